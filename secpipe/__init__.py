@@ -1,0 +1,86 @@
+"""Secure on-off transmission design with channel estimation errors (He and Zhou, 2013).
+
+The names here and in `secpipe.testing` are the public interface; every other module is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from secpipe._version import __version__
+from secpipe.errors import InputError, SecpipeWarning, SolverError
+
+if TYPE_CHECKING:
+    from secpipe.channels.base import Channel
+    from secpipe.model.blocks import Blocks
+    from secpipe.model.parameters import Parameter, Variable
+    from secpipe.model.setting import Setting
+    from secpipe.plugins import register
+    from secpipe.report.figures.base import FigureKind, Panel
+    from secpipe.scenarios.base import Scenario
+    from secpipe.schemes.base import Decision, Design, Scheme
+    from secpipe.stages.base import Case, Stage
+    from secpipe.stages.functions import (
+        best_secrecy,
+        design,
+        evaluate,
+        optimal_pilot,
+        rate_schedule,
+        run_stage,
+        secrecy_frontier,
+        simulate,
+    )
+
+# Imported on first use, so that a job or `--help` pays only for what it needs.
+_HOMES = {
+    "channels.base": ("Channel",),
+    "model.blocks": ("Blocks",),
+    "model.parameters": ("Parameter", "Variable"),
+    "model.setting": ("Setting",),
+    "plugins": ("register",),
+    "report.figures.base": ("FigureKind", "Panel"),
+    "scenarios.base": ("Scenario",),
+    "schemes.base": ("Decision", "Design", "Scheme"),
+    "stages.base": ("Case", "Stage"),
+}
+
+__all__ = [
+    "Blocks",
+    "Case",
+    "Channel",
+    "Decision",
+    "Design",
+    "FigureKind",
+    "InputError",
+    "Panel",
+    "Parameter",
+    "Scenario",
+    "Scheme",
+    "SecpipeWarning",
+    "Setting",
+    "SolverError",
+    "Stage",
+    "Variable",
+    "__version__",
+    "best_secrecy",
+    "design",
+    "evaluate",
+    "optimal_pilot",
+    "rate_schedule",
+    "register",
+    "run_stage",
+    "secrecy_frontier",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name == "testing":
+        return import_module("secpipe.testing")
+    if name not in __all__:
+        raise AttributeError(f"module 'secpipe' has no attribute {name!r}")
+    home = next((module for module, names in _HOMES.items() if name in names), "stages.functions")
+    return getattr(import_module(f"secpipe.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

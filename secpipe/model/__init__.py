@@ -1,0 +1,1 @@
+"""The estimated link, and each parameter's domain, unit and symbol."""

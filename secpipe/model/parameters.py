@@ -1,0 +1,143 @@
+"""What goes into a stage and what comes out: names, symbols, units and domains, each declared once."""
+
+from dataclasses import KW_ONLY, dataclass
+from math import inf, nan
+
+import numpy as np
+
+from secpipe.errors import InputError
+from secpipe.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`symbol` is TeX without dollar signs, and `unit` is "1" for a pure number."""
+
+    name: str
+    description: str
+    _: KW_ONLY
+    symbol: str = ""
+    unit: str = "1"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variable(Quantity):
+    """An output of a stage."""
+
+    dtype: type = float
+    when_infeasible: float | None = None
+    """What replaces the value where the stage's result `feasible` is false; None leaves it alone."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter(Quantity):
+    """A numeric input, from `low` to `high`. Without a default it is required."""
+
+    low: float = -inf
+    high: float = inf
+    exclude_low: bool = False
+    exclude_high: bool = False
+    allow_inf: bool = False
+    integer: bool = False
+    default: float | None = None
+
+    @property
+    def domain(self) -> str:
+        """The allowed values, in words."""
+        bounds = []
+        if self.low > -inf:
+            bounds.append(f"{'above' if self.exclude_low else 'from'} {self.low:g}")
+        if self.high < inf or self.allow_inf:
+            upper = "and below" if self.exclude_high else "up to" if self.exclude_low or not bounds else "to"
+            bounds.append(f"{upper} {self.high:g}")
+        elif bounds and not self.exclude_low:
+            bounds.append("up")
+        return " ".join(["a whole number" if self.integer else "a number", *bounds])
+
+    def admits(self, values: Array) -> Array:
+        above = values > self.low if self.exclude_low else values >= self.low
+        below = values < self.high if self.exclude_high else values <= self.high
+        admitted: Array = above & below & (self.allow_inf | np.isfinite(values))
+        return admitted & (values == np.floor(values)) if self.integer else admitted
+
+    def check(self, values: Array) -> None:
+        # The extremes decide, and they are NaN if any value is.
+        tested = values if self.integer else np.array([values.min(), values.max()])
+        refused = tested[~self.admits(tested)]
+        if refused.size:
+            raise InputError(f"{refused[0]:.15g} is not allowed. Give {self.domain}.", self.name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileParameter(Quantity):
+    """An input that names a file. The file's content, not only its name, identifies a result."""
+
+    default: None = None
+    domain: str = "a file"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choice(Quantity):
+    """An input that names a plugin; its own name is the kind of plugin."""
+
+    default: str | None = None
+    domain: str = "a plugin's name"
+
+
+Input = Parameter | FileParameter | Choice
+
+RATE_UNIT = "bit/channel use"
+
+SCENARIO = Choice("scenario", "What Alice and Eve know")
+SCHEME = Choice("scheme", "How rates and thresholds are chosen", default="fixed")
+CHANNEL = Choice("channel", "Simulated fading", default="rayleigh")
+
+SNR_BOB = Parameter("snr_bob_db", "Mean SNR at Bob", symbol="P_b", unit="dB", low=-60, high=90)
+SNR_EVE = Parameter("snr_eve_db", "Mean SNR at Eve", symbol="P_e", unit="dB", low=-60, high=90)
+ALPHA = Parameter("alpha", "Normalised pilot power", symbol=r"\alpha", low=0, allow_inf=True)
+PILOT_LENGTH = Parameter("pilot_length", "Pilot length", symbol="T_t", low=0, exclude_low=True, default=1)
+LINK = (SNR_BOB, SNR_EVE, ALPHA, PILOT_LENGTH)
+
+EPSILON = Parameter("epsilon", "Secrecy outage limit", symbol=r"\epsilon", low=0, high=1)
+DELTA = Parameter("delta", "Connection outage limit", symbol=r"\delta", low=0, high=1)
+OVERHEAD = Parameter("overhead", "Pilot and feedback overhead", symbol=r"\theta", low=0, default=0)
+RATE_B = Parameter("rate_b", "Codeword rate", symbol="R_b", unit=RATE_UNIT, low=0, high=40, exclude_low=True)
+RATE_S = Parameter("rate_s", "Secret rate", symbol="R_s", unit=RATE_UNIT, low=0, high=40, exclude_low=True)
+MU_B = Parameter("mu_b", "Threshold on Bob's estimate", symbol=r"\mu_b", low=0, allow_inf=True)
+MU_E = Parameter("mu_e", "Threshold on Eve's estimate", symbol=r"\mu_e", low=0, allow_inf=True, default=inf)
+
+SHARED: dict[str, Input] = {
+    item.name: item
+    for item in (SCHEME, SCENARIO, CHANNEL, *LINK, EPSILON, DELTA, OVERHEAD, RATE_B, RATE_S, MU_B, MU_E)
+}
+"""The inputs that a stage can take by name."""
+
+
+def output_for(quantity: Quantity, name: str = "") -> Variable:
+    """An input of one stage as a chosen value in another's design."""
+    return Variable(
+        name or quantity.name, quantity.description, symbol=quantity.symbol, unit=quantity.unit, when_infeasible=nan
+    )
+
+
+FEASIBLE = Variable("feasible", "A design meets both limits", dtype=bool)
+THROUGHPUT = Variable("throughput", "Throughput", symbol=r"\eta", unit=RATE_UNIT, when_infeasible=0)
+P_TX = Variable("p_tx", "Transmission probability", symbol="p_{tx}", when_infeasible=0)
+P_CO = Variable("p_co", "Connection outage probability", symbol="p_{co}", when_infeasible=nan)
+P_SO = Variable("p_so", "Secrecy outage probability", symbol="p_{so}", when_infeasible=nan)
+CODEWORD_RATE = output_for(RATE_B, "codeword_rate")
+SECRET_RATE = output_for(RATE_S, "secret_rate")
+EPSILON_MIN = Variable("epsilon_min", "Tightest secrecy limit", symbol=r"\epsilon_{\min}", when_infeasible=nan)
+
+PERFORMANCE = (THROUGHPUT, P_TX, P_CO, P_SO)
+DESIGN = (
+    FEASIBLE,
+    THROUGHPUT,
+    output_for(MU_B),
+    output_for(MU_E),
+    P_TX,
+    P_CO,
+    P_SO,
+    CODEWORD_RATE,
+    SECRET_RATE,
+)

@@ -1,0 +1,1 @@
+"""Special functions, roots, maxima and quadrature on arrays. Knows nothing of radios."""

@@ -1,0 +1,101 @@
+"""Global maxima of many functions of one variable: a scan, then Brent's method on every peak."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from secpipe.errors import SolverError
+from secpipe.numerics.arrays import Floats, Indices
+
+Objective = Callable[[Floats, Indices], Floats]
+"""Takes trial values and, for each, the index of its point. It may return -inf."""
+
+_GOLDEN = (3 - 5**0.5) / 2
+_MAX_STEPS = 200
+_SCAN_BATCH = 16384
+_RIPPLE = 1e-9
+_END_PROBE = 1e-6
+
+
+def scan(objective: Objective, grid: Floats) -> Floats:
+    """The objective on `grid`, which has a row of trial values for each point."""
+    trials, owners = grid.ravel(), np.repeat(np.arange(len(grid)), grid.shape[1])
+    values = np.empty(trials.size)
+    for start in range(0, trials.size, _SCAN_BATCH):
+        batch = slice(start, start + _SCAN_BATCH)
+        values[batch] = objective(trials[batch], owners[batch])
+    if np.isnan(values).any():
+        raise SolverError("a search for a maximum met a value that is not a number")
+    return values.reshape(grid.shape)
+
+
+def maximise(
+    objective: Objective, low: Floats, high: Floats, samples: int, tolerance: float = 1e-8
+) -> tuple[Floats, Floats]:
+    """Where in `[low, high]` each point's objective is greatest, and its value there.
+
+    The objective should be a logarithm: peaks that rise less than 1e-9 are taken for rounding.
+    """
+    # A probe just inside each end reveals a peak that lies within the first or last step.
+    steps = np.linspace(0, 1, samples)
+    shares = np.concatenate([[0, _END_PROBE], steps[1:-1], [1 - _END_PROBE, 1]])
+    grid = low[:, None] * (1 - shares) + high[:, None] * shares
+    values = scan(objective, grid)
+    points, best = np.arange(len(grid)), values.argmax(axis=1)
+    place, height = grid[points, best], values[points, best]
+
+    left, middle, right = values[:, :-2], values[:, 1:-1], values[:, 2:]
+    is_peak = (middle > left) & (middle >= right) & (middle - np.minimum(left, right) > _RIPPLE)
+    owner, column = np.nonzero(is_peak)
+    triple = (owner, column + np.arange(3)[:, None])
+    peak_place, peak_height = _brent(objective, owner, grid[triple], values[triple], tolerance)
+    np.maximum.at(height, owner, peak_height)
+    wins = peak_height == height[owner]
+    place[owner[wins]] = peak_place[wins]
+    return place, height
+
+
+def _brent(
+    objective: Objective, owner: Indices, triple: Floats, values: Floats, tolerance: float
+) -> tuple[Floats, Floats]:
+    """Refine peaks, each given as three places of which the middle one is highest."""
+    place, height = triple[1].copy(), values[1].copy()
+    active = np.arange(owner.size)
+    width = triple[2] - triple[0]
+    state = np.stack([triple[0], triple[2], *triple, *values, width, width])
+    for _ in range(_MAX_STEPS):
+        going = state[1] - state[0] > 4 * tolerance
+        active, state = active[going], state[:, going]
+        if not active.size:
+            return place, height
+        # x is the best place so far, w and v the runners-up, and [low, high] holds the peak.
+        low, high, w, x, v, fw, fx, fv, last_step, earlier_step = state
+        r, q = (x - w) * (fx - fv), (x - v) * (fx - fw)
+        vertex = ((x - v) * q - (x - w) * r) / (2 * (r - q))
+        wider_side = np.where(high - x > x - low, high - x, low - x)
+        trusted = (np.abs(vertex) < np.abs(earlier_step) / 2) & (x + vertex > low) & (x + vertex < high)
+        step = np.where(trusted, vertex, _GOLDEN * wider_side)
+        step = np.where(np.abs(step) < tolerance, np.copysign(tolerance, wider_side), step)
+        u = x + step
+        fu = objective(u, owner[active])
+        if np.isnan(fu).any():
+            raise SolverError("a search for a maximum met a value that is not a number")
+        best, second = fu > fx, fu >= fw
+        third = ~second & (fu >= fv)
+        new_end, moves_low = np.where(best, x, u), best == (u > x)
+        state = np.stack(
+            [
+                np.where(moves_low, new_end, low),
+                np.where(moves_low, high, new_end),
+                np.where(best, x, np.where(second, u, w)),
+                np.where(best, u, x),
+                np.where(second, w, np.where(third, u, v)),
+                np.where(best, fx, np.where(second, fu, fw)),
+                np.where(best, fu, fx),
+                np.where(second, fw, np.where(third, fu, fv)),
+                step,
+                np.where(trusted, last_step, wider_side),
+            ]
+        )
+        place[active], height[active] = state[3], state[6]
+    raise SolverError(f"a search for a maximum did not converge at {active.size} points")

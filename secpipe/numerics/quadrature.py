@@ -1,0 +1,83 @@
+"""Adaptive Clenshaw-Curtis quadrature of many integrals at once.
+
+The rule samples the ends of each panel, so a step or a kink cannot hide between a node and an edge.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from secpipe.errors import SolverError
+from secpipe.numerics.arrays import EPS, Floats, Indices
+
+Integrand = Callable[[Floats, Indices], Floats]
+"""Takes nodes (panels, nodes) and their points' indices (panels, 1); gives (components, panels, nodes)."""
+
+_ORDER = 32
+_PANEL_BATCH = 384
+_MAX_DEPTH = 120
+_MAX_PANELS = 4096
+
+_ANGLES = np.pi * np.arange(_ORDER + 1) / _ORDER
+_NODES = np.sin(_ANGLES / 2) ** 2
+
+
+def _chebyshev_rows(degrees: Indices) -> Floats:
+    """Rows that turn values at the nodes into the Chebyshev coefficients of these degrees."""
+    rows: Floats = np.cos(degrees[:, None] * _ANGLES) * 2 / _ORDER
+    rows[:, [0, -1]] /= 2
+    rows[degrees % _ORDER == 0] /= 2
+    return rows
+
+
+_EVEN = np.arange(0, _ORDER + 1, 2)
+_WEIGHTS = (_chebyshev_rows(_EVEN) / (1 - _EVEN[:, None] ** 2)).sum(axis=0)
+_LAST_COEFFICIENTS = _chebyshev_rows(np.arange(_ORDER - 2, _ORDER + 1))
+
+
+def _panel_sums(integrand: Integrand, low: Floats, high: Floats, owner: Indices) -> tuple[Floats, Floats]:
+    """Each panel's integrals and their errors. Three coefficients do not all vanish by accident."""
+    sums, errors = [], []
+    for start in range(0, low.size, _PANEL_BATCH):
+        batch = slice(start, start + _PANEL_BATCH)
+        nodes = low[batch, None] * (1 - _NODES) + high[batch, None] * _NODES
+        values = integrand(nodes, owner[batch, None])
+        # Not matrix products: BLAS would round a row differently according to its neighbours.
+        sums.append((values * _WEIGHTS).sum(axis=-1))
+        errors.append(sum(np.abs(np.einsum("cpn,n->cp", values, row)) for row in _LAST_COEFFICIENTS))
+    return np.hstack(sums) * (high - low), np.hstack(errors) * (high - low)
+
+
+def integrate(
+    integrand: Integrand, edges: Floats, tolerance: Floats, known: Floats | float = 0.0
+) -> Floats:
+    """Integrals, as (components, points), over each point's row of `edges`, added to `known`.
+
+    A panel is halved until its last Chebyshev coefficients are within the component's
+    relative `tolerance`. A component whose tolerance is inf is carried along unchecked.
+    """
+    count = len(edges)
+    total = np.zeros((len(tolerance), count)) + known
+    owner = np.repeat(np.arange(count), edges.shape[1] - 1)
+    low, high = edges[:, :-1].ravel(), edges[:, 1:].ravel()
+    used = high > low
+    low, high, owner = low[used], high[used], owner[used]
+
+    def by_point(sums: Floats, owners: Indices) -> Floats:
+        return np.stack([np.bincount(owners, row, count) for row in sums])
+
+    for _ in range(_MAX_DEPTH):
+        if not owner.size:
+            return total
+        if np.bincount(owner).max() > _MAX_PANELS:
+            break
+        sums, errors = _panel_sums(integrand, low, high, owner)
+        if not np.isfinite(sums).all():
+            raise SolverError("an integrand is not finite")
+        allowed = tolerance[:, None] * (np.abs(total + by_point(sums, owner))[:, owner] + 1e-300)
+        split = (errors > allowed).any(axis=0) & (high - low > 8 * EPS * np.abs(high))
+        total += by_point(sums[:, ~split], owner[~split])
+        low, high, owner = low[split], high[split], np.tile(owner[split], 2)
+        middle = (low + high) / 2
+        low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
+    raise SolverError(f"an integral did not converge at {np.unique(owner).size} points")

@@ -1,0 +1,199 @@
+"""The registry of plugins. They arrive by entry point, from a file, or through `register`."""
+
+import hashlib
+import inspect
+import re
+import sys
+import warnings
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import EntryPoints, entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import ClassVar, TypeVar
+
+from secpipe.errors import InputError, SecpipeWarning, unknown
+from secpipe.model.parameters import Input
+
+KINDS = ("scenario", "scheme", "stage", "channel", "figure")
+_NAME = re.compile(r"[a-z][a-z0-9_]*")
+
+
+class Plugin:
+    """What the five kinds of plugin share. The first line of the docstring describes the plugin."""
+
+    kind: ClassVar[str]
+    name: ClassVar[str]
+    aliases: ClassVar[tuple[str, ...]] = ()
+    parameters: ClassVar[tuple[Input, ...]] = ()
+
+    @property
+    def summary(self) -> str:
+        return (type(self).__doc__ or "").strip().split("\n")[0]
+
+
+PluginType = TypeVar("PluginType", bound=type[Plugin])
+
+
+@dataclass(frozen=True)
+class PluginFile:
+    """A plugin file as it was when loaded, and the files beside it that it imported."""
+
+    path: Path
+    source: bytes
+    helpers: tuple[Path, ...]
+
+
+@dataclass(frozen=True)
+class Entry:
+    plugin: Plugin
+    origin: str
+
+
+_registered: dict[tuple[str, str], Entry] = {}
+_files: dict[str, PluginFile] = {}
+
+
+def canonical(name: object) -> str:
+    """A plugin's name as typed, without regard to letter case or hyphens."""
+    return re.sub(r"[-\s]+", "_", str(name).strip().lower()).removesuffix(".0")
+
+
+def _instantiate(plugin_class: object) -> Plugin:
+    if not (inspect.isclass(plugin_class) and issubclass(plugin_class, Plugin)):
+        raise TypeError("a plugin must subclass Scenario, Scheme, Stage, Channel or FigureKind")
+    if not _NAME.fullmatch(getattr(plugin_class, "name", "")):
+        raise TypeError(f"{plugin_class.__name__} needs a `name` of lower-case letters, digits and _")
+    declared = plugin_class.parameters
+    if not (isinstance(declared, tuple | list) and all(isinstance(item, Input) for item in declared)):
+        raise TypeError(f"{plugin_class.__name__}.parameters must be a tuple of Parameter")
+    return plugin_class()
+
+
+def _warn_broken(what: str, error: BaseException) -> None:
+    warnings.warn(f"skipped the broken plugin {what}: {type(error).__name__}: {error}", SecpipeWarning, 2)
+
+
+@cache
+def _entry_points() -> EntryPoints:
+    return entry_points()
+
+
+def installed_names(kind: str) -> list[str]:
+    """The names that packages advertise, found without importing any of them."""
+    return [point.name for point in _entry_points().select(group=f"secpipe.{kind}s")]
+
+
+@cache
+def _installed(kind: str) -> list[Entry]:
+    entries = []
+    for point in _entry_points().select(group=f"secpipe.{kind}s"):
+        try:
+            plugin = _instantiate(point.load())
+            if (plugin.kind, plugin.name) != (kind, canonical(point.name)):
+                raise TypeError(f'it is the {plugin.kind} "{plugin.name}", not the {kind} "{point.name}"')
+        except (Exception, SystemExit) as error:
+            _warn_broken(f'"{point.name}" ({point.value})', error)
+        else:
+            entries.append(Entry(plugin, f"{point.dist.name} {point.dist.version}" if point.dist else ""))
+    return entries
+
+
+def _identity(plugin: Plugin) -> tuple[str, str]:
+    return type(plugin).__module__, type(plugin).__qualname__
+
+
+def _by_name(kind: str) -> dict[str, list[Entry]]:
+    installed = {_identity(entry.plugin): entry for entry in _installed(kind)}
+    named = defaultdict(list)
+    for entry in (_registered | installed).values():
+        if entry.plugin.kind == kind:
+            named[entry.plugin.name].append(entry)
+    return named
+
+
+def _only(entries: list[Entry]) -> Entry:
+    if len(entries) > 1:
+        plugin = entries[0].plugin
+        origins = " and ".join(f"{type(entry.plugin).__name__} ({entry.origin})" for entry in entries)
+        raise InputError(f'two {plugin.kind} plugins are named "{plugin.name}": {origins}. Rename one.')
+    return entries[0]
+
+
+def available(kind: str) -> list[Entry]:
+    return [_only(entries) for entries in _by_name(kind).values()]
+
+
+def find(kind: str, name: object) -> Entry:
+    named, wanted = _by_name(kind), canonical(name)
+    matches = [
+        entry for known in named.values() for entry in known if wanted in (entry.plugin.name, *entry.plugin.aliases)
+    ]
+    if not matches:
+        raise InputError(unknown(kind, name, named))
+    return _only(matches)
+
+
+def register(plugin_class: PluginType) -> PluginType:
+    """Make a plugin class available under its `name`. Works as a class decorator.
+
+    Running the same definition again, as in a notebook, replaces the earlier one.
+    """
+    plugin = _instantiate(plugin_class)
+    module = sys.modules.get(plugin_class.__module__)
+    entry = Entry(plugin, getattr(module, "__file__", None) or plugin_class.__module__)
+    rivals = _by_name(plugin.kind).get(plugin.name, [])
+    _only([*(rival for rival in rivals if _identity(rival.plugin) != _identity(plugin)), entry])
+    _registered[_identity(plugin)] = entry
+    return plugin_class
+
+
+def load_file(path: Path, source: bytes | None = None) -> PluginFile | None:
+    """Run a Python file, or a frozen copy of its `source`, and register the plugins that it defines."""
+    if source is None:
+        try:
+            source = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"cannot read the plugin file {path}: {error.strerror}.") from None
+    module = ModuleType("secpipe_plugin_" + hashlib.sha256(bytes(path)).hexdigest()[:12])
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    try:
+        # Compiled here, since a cached .pyc can outlive an edit made within the same second.
+        exec(compile(source, str(path), "exec"), vars(module))
+        classes = [
+            value
+            for value in vars(module).values()
+            if inspect.isclass(value) and issubclass(value, Plugin) and value.__module__ == module.__name__
+        ]
+        named = [plugin_class for plugin_class in classes if "name" in vars(plugin_class)]
+        if not named:
+            raise TypeError("the file defines no plugin class with a `name`")
+        for plugin_class in named:
+            register(plugin_class)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        _warn_broken(str(path), error)
+        return None
+    _files[module.__name__] = PluginFile(path, source, _modules_beside(path))
+    return _files[module.__name__]
+
+
+def _modules_beside(path: Path) -> tuple[Path, ...]:
+    """The imported modules that live in the folder of `path`, other than secpipe's own."""
+    found = set()
+    for name, module in list(sys.modules.items()):
+        file, top = getattr(module, "__file__", None), name.split(".")[0]
+        if isinstance(file, str) and top != "secpipe":
+            folder = path.parent / top
+            if Path(file) == folder.with_suffix(".py") or folder in Path(file).parents:
+                found.add(Path(file))
+    return tuple(sorted(found))
+
+
+def file_of(module_name: str) -> PluginFile | None:
+    return _files.get(module_name)

@@ -1,0 +1,1 @@
+"""What Alice and Eve know: one scenario a file."""

@@ -1,0 +1,1 @@
+"""How rates and thresholds are chosen: one scheme a file, and the solvers that they share."""

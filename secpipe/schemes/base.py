@@ -1,0 +1,91 @@
+"""The scheme contract."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from secpipe.model.connection import Connection
+from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Array, Bools, Floats
+from secpipe.plugins import Plugin
+from secpipe.scenarios.base import Scenario
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """A scheme's answer, in arrays that broadcast against the setting's.
+
+    `throughput` leaves out the overhead. Values at infeasible points are never shown.
+    """
+
+    feasible: Bools
+    throughput: Floats
+    mu_b: Floats
+    mu_e: Floats
+    p_tx: Floats
+    p_co: Floats
+    p_so: Floats
+    codeword_rate: Floats
+    secret_rate: Floats
+    table: Mapping[str, Array] = field(default_factory=dict)
+    """Anything more that the scheme's own `decide` needs; each array has one extra, last axis."""
+
+
+class Decision(NamedTuple):
+    """What Alice does in each block. The rates matter only where she transmits."""
+
+    transmit: Bools
+    codeword_rate: Floats
+    secret_rate: Floats
+
+
+class Scheme(Plugin, ABC):
+    """A way to choose when to transmit, and at what rates."""
+
+    kind = "scheme"
+
+    @abstractmethod
+    def design(self, scenario: Scenario, setting: Setting) -> Design:
+        """The best design within `setting["epsilon"]` and `setting["delta"]`."""
+
+    def decide(
+        self, scenario: Scenario, setting: Setting, design: Design, estimate_bob: Floats, estimate_eve: Floats
+    ) -> Decision:
+        """The decision rule. By default it is on-off: the design's two thresholds and two rates."""
+        transmit = (estimate_bob > design.mu_b) & (estimate_eve < design.mu_e)
+        return Decision(transmit, design.codeword_rate, design.secret_rate)
+
+    def refusal(self, scenario: Scenario) -> str | None:
+        """Why this scheme cannot serve `scenario`, if it cannot."""
+        return None
+
+    def seconds_per_point(self, scenario: Scenario) -> float:
+        """A rough cost, which sizes shards."""
+        return 1e-4
+
+    def _separates_sides(self, scenario: Scenario) -> bool:
+        """Whether the work is one solve for Bob and one for Eve, each on its own axes."""
+        return False
+
+
+def on_off_design(
+    setting: Setting, connection: Connection, mu_e: Floats, p_so: Floats, rate_b: Floats, rate_s: Floats
+) -> Design:
+    """The figures of two thresholds and two constant rates."""
+    bob_passes = np.exp(-connection.threshold / setting.bob.estimate_snr)
+    eve_passes = -np.expm1(-mu_e / setting.eve.estimate_snr)
+    bob_can = np.isfinite(connection.threshold) & (setting["alpha"] > 0)
+    return Design(
+        feasible=bob_can & ((mu_e > 0) & (rate_s <= rate_b)),
+        throughput=(bob_passes * connection.success) * (eve_passes * rate_s),
+        mu_b=connection.threshold,
+        mu_e=mu_e,
+        p_tx=bob_passes * eve_passes,
+        p_co=connection.outage,
+        p_so=p_so,
+        codeword_rate=rate_b,
+        secret_rate=rate_s,
+    )

@@ -1,0 +1,71 @@
+"""The best constant rate for an interval of Bob's estimate, and how its value moves with the edges.
+
+Edges are in means of the estimate. As in `block_rate`, m is the margin at the interval's lower edge.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from secpipe.numerics.arrays import Floats, flatten
+from secpipe.numerics.roots import crossing
+
+
+class Interval(NamedTuple):
+    """`value` and its slopes are per unit of the density at the lower edge."""
+
+    secret_nats: Floats
+    outage: Floats
+    value: Floats
+    lower_slope: Floats
+    upper_slope: Floats
+
+
+class _AtMargin(NamedTuple):
+    secret_nats: Floats
+    log_outage: Floats
+    rate_loss: Floats
+    """-ds/dm."""
+    outage_fall: Floats
+    """-d ln(p_co) / dm."""
+    decay: Floats
+    """How fast the margin grows across the interval."""
+
+
+def _at_margin(m: Floats, lower: Floats, width: Floats, y: Floats, a: Floats, b: Floats) -> _AtMargin:
+    room = 1 + b * m
+    x, decay = a * lower / room, room / (b * lower)
+    spread = np.minimum((1 + decay) * width, 1e3)
+    log_outage = np.log(np.expm1(-spread) / ((1 + decay) * np.expm1(-width))) - m
+    outage_fall = 1 + (1 - spread / np.expm1(spread)) / ((1 + decay) * lower)
+    return _AtMargin(np.log1p((x - y) / (1 + y)), log_outage, b * x / ((1 + x) * room), outage_fall, decay)
+
+
+def _past_best(m: Floats, level: Floats, *interval: Floats) -> Floats:
+    """Positive where the margin both meets delta and costs more rate than it saves."""
+    at = _at_margin(m, *interval)
+    cost = at.rate_loss * -np.expm1(at.log_outage)
+    saving = at.secret_nats * np.exp(at.log_outage) * at.outage_fall
+    return np.minimum(-at.log_outage - level, np.where(saving > 0, np.log(cost / saving), np.inf))
+
+
+def best_interval(lower: Floats, upper: Floats, y: Floats, a: Floats, b: Floats, level: Floats) -> Interval:
+    """The secret rate that delivers most from `lower` to `upper`, with a mean p_co of at most exp(-level)."""
+    shape, (level, *interval) = flatten(level, lower, upper - lower, y, a, b)
+    lower, width, _, _, b = interval
+    ample = level + 2 * np.log1p(100 * (1 + 1 / b)) + 1
+    _, m = crossing(_past_best, np.zeros_like(ample), ample, (level, *interval), tolerance=1e-13)
+    at = _at_margin(m, *interval)
+    s, outage, mass = at.secret_nats, np.exp(at.log_outage), -np.expm1(-width)
+    success = -np.expm1(at.log_outage)
+    # By the envelope theorem, an edge earns its own block's throughput, plus its share of the
+    # outage allowance at the price of whichever bound is active.
+    unspent = at.rate_loss * success - s * outage * at.outage_fall
+    price = np.where(m > 0, unspent / at.outage_fall, 0)
+
+    def block_value(margin: Floats) -> Floats:
+        return -s * np.expm1(-margin) - price * np.expm1(-margin - at.log_outage)
+
+    lower_slope = np.where(m > 0, -block_value(m), mass * unspent / (b * lower))
+    upper_slope = np.exp(-width) * block_value(m + at.decay * width)
+    return Interval(*(row.reshape(shape) for row in (s, outage, mass * success * s, lower_slope, upper_slope)))

@@ -1,0 +1,1 @@
+"""Stages: labelled arrays in, a Dataset out."""

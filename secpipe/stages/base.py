@@ -1,0 +1,134 @@
+"""The stage contract."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from secpipe.channels.base import Channel
+from secpipe.errors import SolverError
+from secpipe.model.parameters import DESIGN, SHARED, Input, Variable
+from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Array
+from secpipe.plugins import Plugin
+from secpipe.scenarios.base import Scenario
+from secpipe.schemes.base import Design, Scheme
+
+Results = Mapping[str, Array]
+Chosen = Mapping[str, Sequence[Plugin]]
+
+LINK_INPUTS = ("snr_bob_db", "snr_eve_db", "alpha", "pilot_length")
+DESIGN_INPUTS = ("scheme", "scenario", *LINK_INPUTS, "epsilon", "delta", "overhead")
+
+# A threshold that is not one number is NaN, even in a feasible design.
+_MAY_BE_NAN = ("mu_b", "mu_e")
+
+
+@dataclass(frozen=True)
+class Case:
+    """Points that share their plugins."""
+
+    setting: Setting
+    plugins: Mapping[str, Plugin]
+
+    @property
+    def scenario(self) -> Scenario:
+        return cast(Scenario, self.plugins["scenario"])
+
+    @property
+    def scheme(self) -> Scheme:
+        return cast(Scheme, self.plugins["scheme"])
+
+    @property
+    def channel(self) -> Channel:
+        return cast(Channel, self.plugins["channel"])
+
+    def design(self, **changes: ArrayLike) -> dict[str, Array]:
+        """The variables of the stage `design` at these points, with some parameters changed."""
+        setting = self.setting.replace(**changes)
+        results = design_results(self.scheme.design(self.scenario, setting), setting)
+        finished = {variable.name: np.empty(setting.shape, variable.dtype) for variable in DESIGN}
+        write_results(results, DESIGN, finished)
+        return finished
+
+
+class Stage(Plugin, ABC):
+    """A function from parameter values to variables, point by point."""
+
+    kind = "stage"
+
+    takes: ClassVar[tuple[str, ...]] = DESIGN_INPUTS
+    """The shared inputs that it takes, beside its own `parameters`."""
+    outputs: ClassVar[tuple[Variable, ...]]
+
+    @abstractmethod
+    def compute(self, case: Case) -> Results:
+        """Each output, as an array that broadcasts to `case.setting.shape`."""
+
+    def seconds_per_point(self, case: Case) -> float:
+        """A rough cost, which sizes shards. The setting holds each parameter's largest value."""
+        return case.scheme.seconds_per_point(case.scenario) if "scheme" in case.plugins else 1e-6
+
+    def _inputs(self, chosen: Chosen) -> list[Input]:
+        """Its inputs, other than those that the `chosen` plugins declare."""
+        return [*(SHARED[name] for name in self.takes), *self.parameters]
+
+    def _implied(self, given: Mapping[str, object]) -> dict[str, object]:
+        """Defaults that follow from the `given` inputs."""
+        return {}
+
+    def _check(self, values: Mapping[str, Array], chosen: Chosen) -> None:
+        """Refuse what is wrong in the inputs taken together."""
+
+    def _sides(self, case: Case) -> list[set[str]]:
+        """Groups of parameters that are solved apart, if the rest of the work is negligible."""
+        return []
+
+
+class CountingStage(Stage):
+    """A stage whose work on one point can be split into parts whose tallies add up."""
+
+    tallies: ClassVar[tuple[Variable, ...]]
+
+    @abstractmethod
+    def tally(self, case: Case, part: int, parts: int) -> Results: ...
+
+    @abstractmethod
+    def conclude(self, case: Case, tallies: Results) -> Results: ...
+
+    def compute(self, case: Case) -> Results:
+        return self.conclude(case, self.tally(case, 0, 1))
+
+
+def design_results(design: Design, setting: Setting) -> dict[str, Array]:
+    results = {variable.name: np.asarray(getattr(design, variable.name)) for variable in DESIGN}
+    if setting["overhead"].any():
+        results["throughput"] = results["throughput"] / (1 + setting["overhead"])
+    # Without a pilot there is no estimate, whatever the scheme makes of that.
+    if not setting["alpha"].all():
+        results["feasible"] = results["feasible"] & (setting["alpha"] > 0)
+    return results
+
+
+def write_results(results: Results, variables: Sequence[Variable], targets: Mapping[str, Array]) -> None:
+    """Spread `results` over `targets`, blanking infeasible points and refusing NaN at feasible ones."""
+    feasible = np.asarray(results.get("feasible", True))
+    # Adding 0 or NaN takes one pass, where a mask would take two and mispredict branches.
+    blank = None if feasible.all() else np.divide(0.0, feasible)
+    for variable in variables:
+        values, target = np.asarray(results[variable.name]), targets[variable.name]
+        checked = variable.when_infeasible is not None and variable.name not in _MAY_BE_NAN
+        if checked and np.isnan(values.max()) and (np.isnan(values) & feasible).any():
+            raise SolverError(f"{variable.name} is not a number in a feasible design")
+        if blank is None or variable.when_infeasible is None:
+            target[...] = values
+        elif np.isnan(variable.when_infeasible):
+            np.add(values, blank, out=target)
+        elif variable.when_infeasible == 0 and np.isfinite(values.max()):
+            np.multiply(values, feasible, out=target)
+            target += 0.0  # Turns -0 into 0.
+        else:
+            target[...] = np.where(feasible, values, variable.when_infeasible)

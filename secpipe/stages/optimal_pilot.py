@@ -1,0 +1,60 @@
+"""The stage `optimal_pilot`."""
+
+from math import inf, nan
+
+import numpy as np
+
+from secpipe.model.parameters import DESIGN, Parameter, Variable
+from secpipe.numerics.arrays import Floats, Indices
+from secpipe.numerics.maxima import maximise
+from secpipe.stages.base import DESIGN_INPUTS, Case, Results, Stage
+
+_SAMPLES = 96
+# A gain smaller than this is within the solvers' own error, and does not count as a peak.
+_REAL_GAIN = 2e-9
+_LOG_UNDERFLOW = -800.0
+
+
+class OptimalPilot(Stage):
+    """The pilot power of greatest throughput, and the design there."""
+
+    name = "optimal_pilot"
+    takes = tuple(name for name in DESIGN_INPUTS if name != "alpha")
+    parameters = (
+        Parameter(
+            "alpha_max",
+            "Largest pilot power",
+            symbol=r"\alpha_{\max}",
+            low=0,
+            allow_inf=True,
+            default=inf,
+        ),
+    )
+    outputs = (
+        Variable("alpha_opt", "Optimal pilot power", symbol=r"\alpha_{\mathrm{opt}}", when_infeasible=nan),
+        *DESIGN,
+    )
+
+    def compute(self, case: Case) -> Results:
+        setting = case.setting
+        strong_db = np.maximum(np.maximum(setting["snr_bob_db"], setting["snr_eve_db"]), 0)
+        weak_db = np.minimum(np.minimum(setting["snr_bob_db"], setting["snr_eve_db"]), 0)
+        # From a pilot 40 dB under the noise at both receivers, to one that leaves errors 80 dB under it.
+        offset = np.log(setting["pilot_length"])
+        shape, points, (low, high, alpha_max) = setting.flatten(
+            np.log(10) * (-4 - strong_db / 10) - offset, np.log(10) * (8 - weak_db / 10) - offset, setting["alpha_max"]
+        )
+        high = np.clip(np.minimum(high, np.log(alpha_max)), -700, 700)
+        low = np.minimum(low, high - 5)
+
+        def log_throughput(alpha: Floats, at: Indices) -> Floats:
+            design = Case(points.take(at), case.plugins).design(alpha=np.minimum(alpha, alpha_max[at]))
+            return np.where(design["feasible"], np.maximum(np.log(design["throughput"]), _LOG_UNDERFLOW), -np.inf)
+
+        log_alpha, peak = maximise(lambda z, at: log_throughput(np.exp(z), at), low, high, _SAMPLES)
+        at_most = log_throughput(alpha_max, np.arange(low.size))
+        alpha = np.where(peak > at_most + _REAL_GAIN, np.minimum(np.exp(log_alpha), alpha_max), alpha_max)
+        return {"alpha_opt": alpha.reshape(shape), **case.design(alpha=alpha.reshape(shape))}
+
+    def seconds_per_point(self, case: Case) -> float:
+        return 1.3 * _SAMPLES * super().seconds_per_point(case)

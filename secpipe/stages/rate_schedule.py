@@ -1,0 +1,36 @@
+"""The stage `rate_schedule`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from secpipe.model.parameters import CODEWORD_RATE, SECRET_RATE, Input, Parameter, Variable
+from secpipe.stages.base import Case, Chosen, Results, Stage, design_results
+from secpipe.stages.evaluate import has_feedback
+
+_ESTIMATE_BOB = Parameter("estimate_bob", "Bob's estimated SNR", symbol=r"\hat{\gamma}_b", low=0)
+_ESTIMATE_EVE = Parameter("estimate_eve", "Eve's estimated SNR", symbol=r"\hat{\gamma}_e", low=0)
+
+
+class RateSchedule(Stage):
+    """What Alice does for given estimates: the table that a radio would load."""
+
+    name = "rate_schedule"
+    parameters = (_ESTIMATE_BOB, _ESTIMATE_EVE)
+    outputs = (
+        Variable("transmit", "Alice transmits", dtype=bool),
+        replace(CODEWORD_RATE, when_infeasible=0),
+        replace(SECRET_RATE, when_infeasible=0),
+    )
+
+    def compute(self, case: Case) -> Results:
+        setting = case.setting.without("estimate_bob", "estimate_eve")
+        design = case.scheme.design(case.scenario, setting)
+        estimate_eve = case.setting["estimate_eve"] if case.scenario.clue == "eve_estimate" else np.zeros(1)
+        decision = case.scheme.decide(case.scenario, setting, design, case.setting["estimate_bob"], estimate_eve)
+        transmit = decision.transmit & design_results(design, setting)["feasible"]
+        return decision._asdict() | {"transmit": transmit, "feasible": transmit}
+
+    def _inputs(self, chosen: Chosen) -> list[Input]:
+        silent = bool(chosen) and not has_feedback(chosen)
+        return [declared for declared in super()._inputs(chosen) if not (silent and declared is _ESTIMATE_EVE)]
