@@ -80,11 +80,6 @@ def _entry_points() -> EntryPoints:
     return entry_points()
 
 
-def installed_names(kind: str) -> list[str]:
-    """The names that packages advertise, found without importing any of them."""
-    return [point.name for point in _entry_points().select(group=f"secpipe.{kind}s")]
-
-
 @cache
 def _installed(kind: str) -> list[Entry]:
     entries = []
@@ -122,13 +117,17 @@ def _only(entries: list[Entry]) -> Entry:
 
 
 def available(kind: str) -> list[Entry]:
-    return [_only(entries) for entries in _by_name(kind).values()]
+    """Every plugin of a kind. Two of one name are refused only when that name is asked for."""
+    return [entry for entries in _by_name(kind).values() for entry in entries]
 
 
 def find(kind: str, name: object) -> Entry:
     named, wanted = _by_name(kind), canonical(name)
     matches = [
-        entry for known in named.values() for entry in known if wanted in (entry.plugin.name, *entry.plugin.aliases)
+        entry
+        for known in named.values()
+        for entry in known
+        if wanted in (entry.plugin.name, *entry.plugin.aliases)
     ]
     if not matches:
         raise InputError(unknown(kind, name, named))

@@ -12,7 +12,9 @@ from secpipe.numerics.arrays import Array
 Role = tuple[str, str]
 """A link and a part: "complex", "re", "im" or "db"."""
 
-EXPECTED = "Name the columns bob_re, bob_im, eve_re, eve_im; or bob, eve (complex); or bob_db, eve_db (powers)."
+EXPECTED = (
+    "Name the columns bob_re, bob_im, eve_re, eve_im; or bob, eve (complex); or bob_db, eve_db (powers)."
+)
 
 _LINKS = {"bob": "bob", "hb": "bob", "eve": "eve", "he": "eve"}
 _PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im", "db": "db", "dbm": "db"}
@@ -40,7 +42,9 @@ def locate(headings: Sequence[str]) -> dict[Role, int]:
         if len(set(parts)) < len(parts) or set(parts) not in _LAYOUTS:
             own = [headings[column] for (owner, _), column in roles if owner == link]
             state = "missing" if not parts else "missing a part" if len(parts) == 1 else "ambiguous"
-            raise InputError(f"{link.title()}'s gain is {state}: found {', '.join(own or headings)}. {EXPECTED}")
+            raise InputError(
+                f"{link.title()}'s gain is {state}: found {', '.join(own or headings)}. {EXPECTED}"
+            )
     return dict(roles)
 
 

@@ -77,7 +77,9 @@ class _DecimalMarks:
         doubtful = set(self._first) - self._certain
         if "," in doubtful or (doubtful and "," in self._first):
             place = self._first["," if "," in doubtful else "."]
-            raise InputError(f"{place} could be a decimal or thousands. Save the file with decimal points only.")
+            raise InputError(
+                f"{place} could be a decimal or thousands. Save the file with decimal points only."
+            )
 
 
 def read_csv(text: str) -> dict[Role, Array]:
@@ -100,10 +102,14 @@ def read_csv(text: str) -> dict[Role, Array]:
         for role, column in columns.items():
             cell = cells[column] if column < len(cells) else ""
             try:
-                value = _number(cell.lower().removesuffix("db") if role[1] == "db" else cell, role[1] == "complex")
+                value = _number(
+                    cell.lower().removesuffix("db") if role[1] == "db" else cell, role[1] == "complex"
+                )
             except ValueError:
                 found = f'"{cell[:40]}" is not a finite number' if cell else "the cell is empty"
-                raise InputError(f"row {row}, column {headings[column]}: {found}. Mend or remove the row.") from None
+                raise InputError(
+                    f"row {row}, column {headings[column]}: {found}. Mend or remove the row."
+                ) from None
             marks.see(cell, row)
             values[role].append(value.real)
             if role[1] == "complex":

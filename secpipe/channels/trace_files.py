@@ -77,7 +77,9 @@ def _columns(arrays: Mapping[str, Array]) -> dict[Role, Array]:
     for role, position in locate(names).items():
         name, values = names[position], arrays[names[position]]
         if values.dtype.kind not in ("iufc" if role[1] == "complex" else "iuf") or values.squeeze().ndim > 1:
-            raise InputError(f"{name} must be a vector of numbers; it is {values.dtype} of shape {values.shape}.")
+            raise InputError(
+                f"{name} must be a vector of numbers; it is {values.dtype} of shape {values.shape}."
+            )
         column = values.ravel().astype(np.complex128 if role[1] == "complex" else np.float64)
         bad = np.flatnonzero(~np.isfinite(column))
         if bad.size:

@@ -116,7 +116,11 @@ SHARED: dict[str, Input] = {
 def output_for(quantity: Quantity, name: str = "") -> Variable:
     """An input of one stage as a chosen value in another's design."""
     return Variable(
-        name or quantity.name, quantity.description, symbol=quantity.symbol, unit=quantity.unit, when_infeasible=nan
+        name or quantity.name,
+        quantity.description,
+        symbol=quantity.symbol,
+        unit=quantity.unit,
+        when_infeasible=nan,
     )
 
 
@@ -127,7 +131,9 @@ P_CO = Variable("p_co", "Connection outage probability", symbol="p_{co}", when_i
 P_SO = Variable("p_so", "Secrecy outage probability", symbol="p_{so}", when_infeasible=nan)
 CODEWORD_RATE = output_for(RATE_B, "codeword_rate")
 SECRET_RATE = output_for(RATE_S, "secret_rate")
-EPSILON_MIN = Variable("epsilon_min", "Tightest secrecy limit", symbol=r"\epsilon_{\min}", when_infeasible=nan)
+EPSILON_MIN = Variable(
+    "epsilon_min", "Tightest secrecy limit", symbol=r"\epsilon_{\min}", when_infeasible=nan
+)
 
 PERFORMANCE = (THROUGHPUT, P_TX, P_CO, P_SO)
 DESIGN = (

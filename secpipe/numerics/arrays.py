@@ -1,6 +1,7 @@
-"""Array types, and the two helpers that every elementwise solver needs."""
+"""Array types, and the helpers that elementwise solvers need."""
 
 from collections.abc import Callable
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -30,3 +31,17 @@ def fill(target: Floats, where: Bools, compute: Callable[..., Array], *rows: Arr
         target[...] = compute(*rows)
     elif index.size:
         target[..., index] = compute(*(row[index] for row in rows))
+
+
+def combine(operation: np.ufunc, first: Array, second: Array, out: Array | None = None) -> Array:
+    """`operation(first, second)`, several times faster when small arrays span a large grid.
+
+    NumPy pays for each run along the last axes, so the operands are spread over those first.
+    """
+    shape = np.broadcast(first, second).shape if out is None else out.shape
+    if len(shape) > 2 and prod(shape) > 2**16:
+        inner = next((count for count in range(1, len(shape)) if prod(shape[-count:]) >= 256), 1)
+        spread = [np.broadcast_to(x, np.broadcast_shapes(x.shape, shape[-inner:])) for x in (first, second)]
+        first, second = (x.copy() if 4 * x.size <= prod(shape) else x for x in spread)
+    result: Array = operation(first, second, out=out)
+    return result

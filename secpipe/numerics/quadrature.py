@@ -48,9 +48,7 @@ def _panel_sums(integrand: Integrand, low: Floats, high: Floats, owner: Indices)
     return np.hstack(sums) * (high - low), np.hstack(errors) * (high - low)
 
 
-def integrate(
-    integrand: Integrand, edges: Floats, tolerance: Floats, known: Floats | float = 0.0
-) -> Floats:
+def integrate(integrand: Integrand, edges: Floats, tolerance: Floats, known: Floats | float = 0.0) -> Floats:
     """Integrals, as (components, points), over each point's row of `edges`, added to `known`.
 
     A panel is halved until its last Chebyshev coefficients are within the component's

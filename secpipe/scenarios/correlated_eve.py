@@ -32,7 +32,9 @@ class CorrelatedEve(Scenario):
         return setting.eve.snr * power(blocks.eve_gain(correlation=setting["correlation"].item()))
 
     def secrecy_outage(self, setting: Setting, y: Floats, mu_b: Floats, mu_e: Floats) -> Floats:
-        shape, (u, v, r, beta) = flatten(y / setting.eve.snr, mu_b / setting.bob.estimate_snr, *_shares(setting))
+        shape, (u, v, r, beta) = flatten(
+            y / setting.eve.snr, mu_b / setting.bob.estimate_snr, *_shares(setting)
+        )
         log_outage = np.where(r > 0, np.fmin(v - u, 0), -u)
         partly = (r > 0) & (beta > 0) & np.isfinite(u + v)
         fill(log_outage, partly, lambda *rows: log_above_given_above(*rows)[0], u, v, r, beta)
@@ -42,7 +44,9 @@ class CorrelatedEve(Scenario):
         return rician_redundancy(epsilon, *_known_and_spread(setting, estimate))
 
     def redundancy(self, setting: Setting, epsilon: Floats, mu_b: Floats) -> Floats:
-        shape, (v, r, beta, level) = flatten(mu_b / setting.bob.estimate_snr, *_shares(setting), log_inverse(epsilon))
+        shape, (v, r, beta, level) = flatten(
+            mu_b / setting.bob.estimate_snr, *_shares(setting), log_inverse(epsilon)
+        )
         u = np.where((r > 0) & (level > 0), v + level, level)
         fill(u, (r > 0) & (beta > 0) & (u > 0) & np.isfinite(u), _solve_redundancy, v, r, beta, level)
         return setting.eve.snr * u.reshape(shape) * (1 + 8 * EPS)

@@ -47,7 +47,9 @@ class EstimatingEve(Scenario):
             return (t + np.log1p(b * t)) / level - 1, (1 + b / (1 + b * t)) / level
 
         def solve(b: Floats, level: Floats) -> Floats:
-            return newton(residual, level / (2 + 2 * b), level, np.fmin(np.expm1(level) / (1 + b), level), (b, level))
+            return newton(
+                residual, level / (2 + 2 * b), level, np.fmin(np.expm1(level) / (1 + b), level), (b, level)
+            )
 
         shape, (a, b, level) = flatten(setting.eve.estimate_snr, setting.eve.error_snr, log_inverse(epsilon))
         in_means = level.copy()

@@ -50,7 +50,9 @@ class InformedEve(Scenario):
         mu_e = np.where(gated, 0, np.inf)
         fill(mu_e, gated & (beta == 0), _perfect_threshold, y, u, a, epsilon)
         # Even an estimate of zero leaks with probability exp(-u / beta).
-        fill(mu_e, gated & (beta > 0) & (r > 0) & (u > beta * level), _solve_threshold, u, a, r, beta, epsilon)
+        fill(
+            mu_e, gated & (beta > 0) & (r > 0) & (u > beta * level), _solve_threshold, u, a, r, beta, epsilon
+        )
         return mu_e.reshape(shape), np.minimum(np.exp(-u), epsilon).reshape(shape)
 
 

@@ -63,7 +63,9 @@ class Adaptive(Scheme):
     def decide(
         self, scenario: Scenario, setting: Setting, design: Design, estimate_bob: Floats, estimate_eve: Floats
     ) -> Decision:
-        clue = {"none": np.zeros(1), "eve_estimate": estimate_eve, "bob_estimate": estimate_bob}[scenario.clue]
+        clue = {"none": np.zeros(1), "eve_estimate": estimate_eve, "bob_estimate": estimate_bob}[
+            scenario.clue
+        ]
         y = scenario.block_redundancy(setting, setting["epsilon"], clue)
         bob, delta = setting.bob, setting["delta"]
         excess = estimate_bob - y * headroom(bob, delta)
@@ -97,9 +99,7 @@ def _with_feedback(scenario: Scenario, points: Setting, least_y: Floats) -> _Mea
     """Each estimate of Eve's gives a redundancy, and so one design of Proposition 5: their average."""
     bob = points.bob
     true_decay = headroom(bob, points["delta"]) / bob.estimate_snr
-    _, _, (mean, decay) = points.flatten(
-        points.eve.estimate_snr, np.minimum(true_decay, _FARTHEST / least_y)
-    )
+    _, _, (mean, decay) = points.flatten(points.eve.estimate_snr, np.minimum(true_decay, _FARTHEST / least_y))
 
     def exponent(t: Floats, y: Floats, at: Indices) -> Floats:
         """-ln of the density of Eve's estimate t times the chance that Bob's passes, over that at t = 0."""

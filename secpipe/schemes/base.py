@@ -9,7 +9,7 @@ import numpy as np
 
 from secpipe.model.connection import Connection
 from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import Array, Bools, Floats
+from secpipe.numerics.arrays import Array, Bools, Floats, combine
 from secpipe.plugins import Plugin
 from secpipe.scenarios.base import Scenario
 
@@ -78,12 +78,14 @@ def on_off_design(
     bob_passes = np.exp(-connection.threshold / setting.bob.estimate_snr)
     eve_passes = -np.expm1(-mu_e / setting.eve.estimate_snr)
     bob_can = np.isfinite(connection.threshold) & (setting["alpha"] > 0)
+    eve_can = (mu_e > 0) & (rate_s <= rate_b)
     return Design(
-        feasible=bob_can & ((mu_e > 0) & (rate_s <= rate_b)),
-        throughput=(bob_passes * connection.success) * (eve_passes * rate_s),
+        # Kept on Eve's axes alone where possible, which spares a grid a pass over every variable.
+        feasible=eve_can if bob_can.all() else bob_can & eve_can,
+        throughput=combine(np.multiply, bob_passes * connection.success, eve_passes * rate_s),
         mu_b=connection.threshold,
         mu_e=mu_e,
-        p_tx=bob_passes * eve_passes,
+        p_tx=combine(np.multiply, bob_passes, eve_passes),
         p_co=connection.outage,
         p_so=p_so,
         codeword_rate=rate_b,

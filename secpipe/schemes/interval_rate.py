@@ -36,7 +36,7 @@ def _at_margin(m: Floats, lower: Floats, width: Floats, y: Floats, a: Floats, b:
     room = 1 + b * m
     x, decay = a * lower / room, room / (b * lower)
     spread = np.minimum((1 + decay) * width, 1e3)
-    log_outage = np.log(np.expm1(-spread) / ((1 + decay) * np.expm1(-width))) - m
+    log_outage = np.minimum(np.log1p(-np.expm1(-decay * width) / np.expm1(width)) - np.log1p(decay), 0) - m
     outage_fall = 1 + (1 - spread / np.expm1(spread)) / ((1 + decay) * lower)
     return _AtMargin(np.log1p((x - y) / (1 + y)), log_outage, b * x / ((1 + x) * room), outage_fall, decay)
 
@@ -54,7 +54,7 @@ def best_interval(lower: Floats, upper: Floats, y: Floats, a: Floats, b: Floats,
     shape, (level, *interval) = flatten(level, lower, upper - lower, y, a, b)
     lower, width, _, _, b = interval
     ample = level + 2 * np.log1p(100 * (1 + 1 / b)) + 1
-    _, m = crossing(_past_best, np.zeros_like(ample), ample, (level, *interval), tolerance=1e-13)
+    _, m = crossing(_past_best, np.zeros_like(ample), ample, (level, *interval), tolerance=1e-25)
     at = _at_margin(m, *interval)
     s, outage, mass = at.secret_nats, np.exp(at.log_outage), -np.expm1(-width)
     success = -np.expm1(at.log_outage)
@@ -68,4 +68,6 @@ def best_interval(lower: Floats, upper: Floats, y: Floats, a: Floats, b: Floats,
 
     lower_slope = np.where(m > 0, -block_value(m), mass * unspent / (b * lower))
     upper_slope = np.exp(-width) * block_value(m + at.decay * width)
-    return Interval(*(row.reshape(shape) for row in (s, outage, mass * success * s, lower_slope, upper_slope)))
+    return Interval(
+        *(row.reshape(shape) for row in (s, outage, mass * success * s, lower_slope, upper_slope))
+    )

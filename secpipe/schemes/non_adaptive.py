@@ -43,8 +43,15 @@ class NonAdaptive(Scheme):
         if scenario.clue == "eve_estimate":
             mu_e, p_so = scenario.eve_threshold(setting, y, epsilon)
         else:
-            mu_b = connection.threshold if scenario.clue == "none" else np.where(feasible, connection.threshold, 0)
-            mu_e, p_so = NO_THRESHOLD, np.minimum(scenario.secrecy_outage(setting, y, mu_b, NO_THRESHOLD), epsilon)
+            mu_b = (
+                connection.threshold
+                if scenario.clue == "none"
+                else np.where(feasible, connection.threshold, 0)
+            )
+            mu_e, p_so = (
+                NO_THRESHOLD,
+                np.minimum(scenario.secrecy_outage(setting, y, mu_b, NO_THRESHOLD), epsilon),
+            )
         if not feasible.all():
             mu_e = np.where(feasible, mu_e, 0)
         return on_off_design(setting, connection, mu_e, p_so, rate_b, rate_s)
@@ -82,7 +89,9 @@ def _search_with_correlation(scenario: Scenario, points: Setting, least_y: Float
 
     def redundancy(x: Floats, at: Indices) -> Floats:
         here = points.take(at)
-        return scenario.redundancy(here, here["epsilon"], best_connection(here.bob, x, here["delta"]).threshold)
+        return scenario.redundancy(
+            here, here["epsilon"], best_connection(here.bob, x, here["delta"]).threshold
+        )
 
     bob = points.bob
     first_x, _ = window_above(redundancy, least_y, bob.estimate_snr)

@@ -5,11 +5,11 @@ import numpy as np
 from secpipe.model.link import LN2, capacity
 from secpipe.model.parameters import Parameter
 from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import EPS, Floats
+from secpipe.numerics.arrays import EPS, Floats, Indices
 from secpipe.scenarios.base import NO_THRESHOLD, Scenario
 from secpipe.schemes.base import Decision, Design, Scheme
 from secpipe.schemes.block_rate import margin_level
-from secpipe.schemes.interval_edges import best_edges, upper_edges
+from secpipe.schemes.interval_edges import best_edges, grid_guess, may_pool, smooth_guess, upper_edges
 from secpipe.schemes.interval_rate import best_interval
 from secpipe.schemes.non_adaptive import NonAdaptive
 
@@ -24,9 +24,7 @@ class Quantised(Scheme):
     """Bob reports one of 2^B intervals of his estimate; the lowest is off, and each other has its rates."""
 
     name = "quantised"
-    parameters = (
-        Parameter("feedback_bits", "Feedback bits", symbol="B", low=1, high=6, integer=True),
-    )
+    parameters = (Parameter("feedback_bits", "Feedback bits", symbol="B", low=1, high=6, integer=True),)
 
     def refusal(self, scenario: Scenario) -> str | None:
         return None if scenario.clue == "none" else "it needs an Eve who is silent and independent of Bob"
@@ -51,21 +49,32 @@ class Quantised(Scheme):
         rates = np.zeros_like(edges)
         edges[:, 0], rates[:, 0] = mu_b, rate_s
         rate_s, p_co, delivered = rate_s.copy(), p_co.copy(), delivered.copy()
+
+        def adopt_if_better(at: Indices, guess: Floats) -> None:
+            lower = best_edges(guess, link[:, at])
+            upper = upper_edges(lower)
+            found = best_interval(lower, upper, *link[:, at])
+            share = np.exp(lower[:, :1] - lower) * -np.expm1(lower - upper)
+            reached = (np.exp(-lower) * found.value).sum(axis=1) / LN2
+            better = reached > delivered[at]
+            at, count = at[better], lower.shape[1]
+            # Rounded up, because a margin near the precision of x would otherwise be lost.
+            edges[at, :count] = lower[better] * a[at, None] * (1 + 64 * EPS)
+            rates[at, :count] = found.secret_nats[better] / LN2
+            rate_s[at] = (share * found.secret_nats).sum(axis=1)[better] / LN2
+            p_co[at] = (share * found.outage).sum(axis=1)[better]
+            delivered[at] = reached[better]
+
+        reachable, pools = (feasible > 0) & (mu_b < _FARTHEST * a), may_pool(link)
         for depth in range(2, int(bits.max()) + 1):
             count = 2**depth - 1
-            index = np.flatnonzero((bits == depth) & (feasible > 0) & (mu_b < _FARTHEST * a))
-            for start in range(0, index.size, _BATCH_INTERVALS // count):
-                at = index[start : start + _BATCH_INTERVALS // count]
-                lower = best_edges(count, link[:, at])
-                upper = upper_edges(lower)
-                found = best_interval(lower, upper, *link[:, at])
-                share = np.exp(lower[:, :1] - lower) * -np.expm1(lower - upper)
-                # Rounded up, because a margin near the precision of x would otherwise be lost.
-                edges[at, :count] = lower * a[at, None] * (1 + 64 * EPS)
-                rates[at, :count] = found.secret_nats / LN2
-                rate_s[at] = (share * found.secret_nats).sum(axis=1) / LN2
-                p_co[at] = (share * found.outage).sum(axis=1)
-                delivered[at] = (np.exp(-lower) * found.value).sum(axis=1) / LN2
+            # Where optima abound, each depth must beat the one before, so that more bits never lose.
+            rough = pools & (bits >= depth)
+            for guess, wanted in ((smooth_guess, rough | (bits == depth)), (grid_guess, rough)):
+                index = np.flatnonzero(reachable & wanted)
+                for start in range(0, index.size, _BATCH_INTERVALS // count):
+                    at = index[start : start + _BATCH_INTERVALS // count]
+                    adopt_if_better(at, guess(count, link[:, at]))
 
         return Design(
             feasible=one_bit.feasible,

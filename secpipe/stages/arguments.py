@@ -54,7 +54,9 @@ class Argument:
 
     @property
     def is_log(self) -> bool:
-        return isinstance(self.source, list) and any(isinstance(part, Range) and part.log for part in self.source)
+        return isinstance(self.source, list) and any(
+            isinstance(part, Range) and part.log for part in self.source
+        )
 
     def spec(self) -> object:
         """The values in strict JSON, the same however they were spelt."""

@@ -12,7 +12,7 @@ from secpipe.channels.base import Channel
 from secpipe.errors import SolverError
 from secpipe.model.parameters import DESIGN, SHARED, Input, Variable
 from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import Array
+from secpipe.numerics.arrays import Array, combine
 from secpipe.plugins import Plugin
 from secpipe.scenarios.base import Scenario
 from secpipe.schemes.base import Design, Scheme
@@ -120,15 +120,15 @@ def write_results(results: Results, variables: Sequence[Variable], targets: Mapp
     blank = None if feasible.all() else np.divide(0.0, feasible)
     for variable in variables:
         values, target = np.asarray(results[variable.name]), targets[variable.name]
-        checked = variable.when_infeasible is not None and variable.name not in _MAY_BE_NAN
-        if checked and np.isnan(values.max()) and (np.isnan(values) & feasible).any():
+        fill = variable.when_infeasible
+        finite = fill is None or np.isfinite(values.max())
+        if not finite and variable.name not in _MAY_BE_NAN and (np.isnan(values) & feasible).any():
             raise SolverError(f"{variable.name} is not a number in a feasible design")
-        if blank is None or variable.when_infeasible is None:
+        if blank is None or fill is None:
             target[...] = values
-        elif np.isnan(variable.when_infeasible):
-            np.add(values, blank, out=target)
-        elif variable.when_infeasible == 0 and np.isfinite(values.max()):
-            np.multiply(values, feasible, out=target)
-            target += 0.0  # Turns -0 into 0.
+        elif np.isnan(fill):
+            combine(np.add, values, blank, target)
+        elif fill == 0 and finite:
+            combine(np.multiply, values, feasible.astype(np.float64), target)
         else:
-            target[...] = np.where(feasible, values, variable.when_infeasible)
+            target[...] = np.where(feasible, values, fill)

@@ -17,7 +17,9 @@ class BestSecrecy(Stage):
     name = "best_secrecy"
     takes = tuple(name for name in DESIGN_INPUTS if name != "epsilon")
     parameters = (
-        Parameter("target_throughput", "Target throughput", symbol=r"\eta", unit=RATE_UNIT, low=0, exclude_low=True),
+        Parameter(
+            "target_throughput", "Target throughput", symbol=r"\eta", unit=RATE_UNIT, low=0, exclude_low=True
+        ),
     )
     outputs = (EPSILON_MIN, *DESIGN)
 

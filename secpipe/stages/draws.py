@@ -48,7 +48,9 @@ class Draws:
         )
 
     def estimation(self, antenna: int | None, snr: float, pilot_energy: float) -> Estimation:
-        return self._remember((antenna, snr, pilot_energy), lambda: self._estimate(antenna, snr, pilot_energy))
+        return self._remember(
+            (antenna, snr, pilot_energy), lambda: self._estimate(antenna, snr, pilot_energy)
+        )
 
     def _estimate(self, antenna: int | None, snr: float, pilot_energy: float) -> Estimation:
         gain, pilot_snr = self.gain(antenna), pilot_energy * snr

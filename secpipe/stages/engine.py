@@ -19,6 +19,7 @@ from secpipe.stages.tiles import Box, box_shape, tiles
 _SOLVED_POINTS = 16384
 _SPREAD_POINTS = 2**21
 _FEWEST_POINTS = 512
+_SHORTEST_RUN = 256
 _TILE_SECONDS = 2.0
 
 Work = Callable[[Case, Results], Results]
@@ -41,10 +42,12 @@ def compute_box(
     extras = {name: values.reshape(shape) for name, values in (alongside or {}).items()}
     results = {variable.name: np.empty(shape, variable.dtype) for variable in variables}
     done = 0
-    for tile in tiles(shape, _limits(request, grid, len(shape))):
+    for tile in tiles(shape, _limits(request, grid, shape)):
         targets = {name: values[tile] for name, values in results.items()}
         with progress.portion(done, prod(box_shape(tile)), prod(shape)):
-            for case, mask in _cases(request, {name: _cut(values, tile) for name, values in grid.items()}, tile):
+            for case, mask in _cases(
+                request, {name: _cut(values, tile) for name, values in grid.items()}, tile
+            ):
                 where = slice(None) if mask is None else mask
                 found = work(case, {name: values[tile][where] for name, values in extras.items()})
                 if missing := [variable.name for variable in variables if variable.name not in found]:
@@ -63,18 +66,26 @@ def _cut(values: Array, box: Box) -> Array:
     return np.asarray(values[index])
 
 
-def _limits(request: Request, grid: Mapping[str, Array], rank: int) -> list[tuple[Sequence[int], int]]:
+def _limits(
+    request: Request, grid: Mapping[str, Array], shape: Sequence[int]
+) -> list[tuple[Sequence[int], int]]:
     def axes_of(names: set[str]) -> set[int]:
-        return {axis for name in names & grid.keys() for axis in range(rank) if grid[name].shape[axis] > 1}
+        return {
+            axis for name in names & grid.keys() for axis in range(len(shape)) if grid[name].shape[axis] > 1
+        }
 
     numeric = {name for name in grid if isinstance(request.arguments[name].declared, Parameter)}
     limits: list[tuple[Sequence[int], int]] = [(sorted(axes_of(grid.keys() - numeric) - axes_of(numeric)), 1)]
     mixed = axes_of(grid.keys() - numeric) & axes_of(numeric)
     most = int(np.clip(_TILE_SECONDS / max(request.seconds_per_point, 1e-9), _FEWEST_POINTS, _SOLVED_POINTS))
     for case in request.cases():
-        sides = request.stage._sides(case)
-        limits += [(sorted(axes_of(side)), most) for side in sides]
-        limits.append((range(rank), _SPREAD_POINTS if sides and not mixed else most))
+        sides = [] if mixed else [axes_of(side) for side in request.stage._sides(case)]
+        # Cutting an axis that both sides share repeats no work, but an inner one would scatter the writes.
+        shared = [axis for axis in range(len(shape)) if all(axis in side for side in sides)]
+        first = [axis for axis in shared if prod(shape[axis + 1 :]) >= _SHORTEST_RUN]
+        order = first + [axis for axis in range(len(shape)) if axis not in first] if sides else shared
+        limits.append((order, _SPREAD_POINTS if sides else most))
+        limits += [([axis for axis in order if axis in side], most) for side in sides]
     return limits
 
 
@@ -82,7 +93,9 @@ def _cases(request: Request, grid: Mapping[str, Array], tile: Box) -> Iterator[t
     """The tile's points, grouped by their plugins and files; the mask is None for the whole tile."""
     texts = {name: values for name, values in grid.items() if values.dtype.kind == "U"}
     numbers = {name: values for name, values in grid.items() if name not in texts}
-    options = [np.unique(values).tolist() if values.size > 1 else [values.item()] for values in texts.values()]
+    options = [
+        np.unique(values).tolist() if values.size > 1 else [values.item()] for values in texts.values()
+    ]
     for combination in itertools.product(*options):
         picked = dict(zip(texts, combination, strict=True))
         values, mask = numbers, None
@@ -97,5 +110,9 @@ def _cases(request: Request, grid: Mapping[str, Array], tile: Box) -> Iterator[t
             kind: next(plugin for plugin in candidates if plugin.name == picked[kind])
             for kind, candidates in request.chosen.items()
         }
-        files = {name: text for name, text in picked.items() if not isinstance(request.arguments[name].declared, Choice)}
+        files = {
+            name: text
+            for name, text in picked.items()
+            if not isinstance(request.arguments[name].declared, Choice)
+        }
         yield Case(Setting(values, files), chosen), mask

@@ -24,7 +24,9 @@ class AtThresholds(Stage):
 
     def _check(self, values: Mapping[str, Array], chosen: Chosen) -> None:
         if np.isfinite(values["mu_e"]).any() and not has_feedback(chosen):
-            raise InputError("Alice has no estimate of Eve's in this scenario. Leave it out, or give inf.", "mu_e")
+            raise InputError(
+                "Alice has no estimate of Eve's in this scenario. Leave it out, or give inf.", "mu_e"
+            )
 
     @staticmethod
     def _secrecy_outage(case: Case, y: Floats) -> tuple[Floats, Floats]:

@@ -49,5 +49,7 @@ def product(first: Estimate, second: Estimate) -> Estimate:
 
     seen = value > 0
     return Estimate(
-        value, np.where(seen, value / spread(1), 0), np.where(seen, value * spread(2), first.high * second.high)
+        value,
+        np.where(seen, value / spread(1), 0),
+        np.where(seen, value * spread(2), first.high * second.high),
     )

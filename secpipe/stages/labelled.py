@@ -19,7 +19,9 @@ _CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 def solve(stage: str, parameters: Mapping[str, object]) -> xr.Dataset:
     given = {
-        name: Labelled(tuple(map(str, value.dims)), value.values) if isinstance(value, xr.DataArray) else value
+        name: Labelled(tuple(map(str, value.dims)), value.values)
+        if isinstance(value, xr.DataArray)
+        else value
         for name, value in parameters.items()
     }
     request = resolve(find_stage(stage), given)
@@ -51,7 +53,9 @@ def _indexes(parameters: Mapping[str, object], request: Request) -> dict[str, xr
             if dim in request.arguments:
                 labels = request.arguments[dim].values
             if not np.array_equal(labels, value[dim].values):
-                raise InputError(f'its labels along "{dim}" differ from another argument\'s. Align them.', name)
+                raise InputError(
+                    f'its labels along "{dim}" differ from another argument\'s. Align them.', name
+                )
     return indexes
 
 

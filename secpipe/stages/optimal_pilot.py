@@ -42,14 +42,18 @@ class OptimalPilot(Stage):
         # From a pilot 40 dB under the noise at both receivers, to one that leaves errors 80 dB under it.
         offset = np.log(setting["pilot_length"])
         shape, points, (low, high, alpha_max) = setting.flatten(
-            np.log(10) * (-4 - strong_db / 10) - offset, np.log(10) * (8 - weak_db / 10) - offset, setting["alpha_max"]
+            np.log(10) * (-4 - strong_db / 10) - offset,
+            np.log(10) * (8 - weak_db / 10) - offset,
+            setting["alpha_max"],
         )
         high = np.clip(np.minimum(high, np.log(alpha_max)), -700, 700)
         low = np.minimum(low, high - 5)
 
         def log_throughput(alpha: Floats, at: Indices) -> Floats:
             design = Case(points.take(at), case.plugins).design(alpha=np.minimum(alpha, alpha_max[at]))
-            return np.where(design["feasible"], np.maximum(np.log(design["throughput"]), _LOG_UNDERFLOW), -np.inf)
+            return np.where(
+                design["feasible"], np.maximum(np.log(design["throughput"]), _LOG_UNDERFLOW), -np.inf
+            )
 
         log_alpha, peak = maximise(lambda z, at: log_throughput(np.exp(z), at), low, high, _SAMPLES)
         at_most = log_throughput(alpha_max, np.arange(low.size))

@@ -27,10 +27,14 @@ class RateSchedule(Stage):
         setting = case.setting.without("estimate_bob", "estimate_eve")
         design = case.scheme.design(case.scenario, setting)
         estimate_eve = case.setting["estimate_eve"] if case.scenario.clue == "eve_estimate" else np.zeros(1)
-        decision = case.scheme.decide(case.scenario, setting, design, case.setting["estimate_bob"], estimate_eve)
+        decision = case.scheme.decide(
+            case.scenario, setting, design, case.setting["estimate_bob"], estimate_eve
+        )
         transmit = decision.transmit & design_results(design, setting)["feasible"]
         return decision._asdict() | {"transmit": transmit, "feasible": transmit}
 
     def _inputs(self, chosen: Chosen) -> list[Input]:
         silent = bool(chosen) and not has_feedback(chosen)
-        return [declared for declared in super()._inputs(chosen) if not (silent and declared is _ESTIMATE_EVE)]
+        return [
+            declared for declared in super()._inputs(chosen) if not (silent and declared is _ESTIMATE_EVE)
+        ]

@@ -119,7 +119,9 @@ def resolve(
     _check_pairs(request)
     stage._check(values, chosen)
     if clash := {*arguments, *sizes} & {variable.name for variable in request.outputs}:
-        raise InputError(f"this is an output of {stage.name}, so no input or dimension can share its name.", clash.pop())
+        raise InputError(
+            f"this is an output of {stage.name}, so no input or dimension can share its name.", clash.pop()
+        )
     return request
 
 
@@ -160,7 +162,9 @@ def _sizes(arguments: Mapping[str, Argument]) -> dict[str, int]:
             if sizes.setdefault(dim, size) != size:
                 raise InputError(f'it has {size} values along "{dim}", where another has {sizes[dim]}.', name)
             if dim in arguments and arguments[dim].dims != (dim,):
-                raise InputError(f'its dimension "{dim}" is named after a parameter that is not that axis.', name)
+                raise InputError(
+                    f'its dimension "{dim}" is named after a parameter that is not that axis.', name
+                )
     if prod(sizes.values()) > MAX_POINTS:
         grid = " x ".join(f"{size:,} {dim}" for dim, size in sizes.items())
         raise InputError(f"the grid is {grid}, and the limit is 1e9 points. Coarsen or split it.")
@@ -180,7 +184,9 @@ def _check_pairs(request: Request) -> None:
         return
     for case in request.cases():
         reason = case.scheme.refusal(case.scenario)
-        paired = (request.grid["scheme"] == case.scheme.name) & (request.grid["scenario"] == case.scenario.name)
+        paired = (request.grid["scheme"] == case.scheme.name) & (
+            request.grid["scenario"] == case.scenario.name
+        )
         if reason and paired.any():
             problem = f"{case.scheme.name} cannot serve the scenario {case.scenario.name}: {reason}."
             raise InputError(f"{problem} Choose another scheme or scenario.", "scheme")

@@ -41,10 +41,15 @@ class Simulate(CountingStage):
     parameters = (
         Parameter("blocks", "Simulated blocks", symbol="N", low=1, high=1e15, integer=True, default=100_000),
         Parameter("seed", "Random seed", low=0, integer=True, default=0),
-        Parameter("confidence", "Confidence level", low=0, high=1, exclude_low=True, exclude_high=True, default=0.95),
+        Parameter(
+            "confidence", "Confidence level", low=0, high=1, exclude_low=True, exclude_high=True, default=0.95
+        ),
     )
     outputs = (*DESIGN, *(simulated for variable in PERFORMANCE for simulated in _simulated(variable)))
-    tallies = (*(Variable(name, name, dtype=int) for name in _COUNTS), *(Variable(name, name) for name in _SUMS))
+    tallies = (
+        *(Variable(name, name, dtype=int) for name in _COUNTS),
+        *(Variable(name, name) for name in _SUMS),
+    )
 
     def tally(self, case: Case, part: int, parts: int) -> Results:
         points = _feasible_points(case, self._design(case))
@@ -83,7 +88,9 @@ class Simulate(CountingStage):
         }
         results = design_results(design, setting)
         for name, estimate in estimates.items():
-            results |= dict(zip((f"sim_{name}", f"sim_{name}_low", f"sim_{name}_high"), estimate, strict=True))
+            results |= dict(
+                zip((f"sim_{name}", f"sim_{name}_low", f"sim_{name}_high"), estimate, strict=True)
+            )
         return results
 
     def seconds_per_point(self, case: Case) -> float:
@@ -106,7 +113,9 @@ class Simulate(CountingStage):
             return
         rows = _longest_trace(values["trace"])
         if values["blocks"].max() < rows:
-            message = f"blocks is {values['blocks'].max()}, so only that many of the trace's {rows} rows are used"
+            message = (
+                f"blocks is {values['blocks'].max()}, so only that many of the trace's {rows} rows are used"
+            )
             warnings.warn(message, SecpipeWarning, 2)
 
 
@@ -156,5 +165,7 @@ def _rate_range(case: Case, design: Design) -> tuple[Floats, Array]:
         estimates = np.nan_to_num(alone.mu_b) + setting.bob.estimate_snr * _ESTIMATE_LADDER
         decision = case.scheme.decide(case.scenario, setting, alone, estimates, np.zeros(1))
         varies.flat[index] = np.size(decision.secret_rate) > 1
-        top.flat[index] = max(np.where(decision.transmit, decision.secret_rate, 0).max(), alone.secret_rate.item())
+        top.flat[index] = max(
+            np.where(decision.transmit, decision.secret_rate, 0).max(), alone.secret_rate.item()
+        )
     return top, varies

@@ -14,11 +14,11 @@ def box_shape(box: Box) -> tuple[int, ...]:
 def tiles(shape: Sequence[int], limits: Sequence[tuple[Sequence[int], int]]) -> Iterator[Box]:
     """Boxes that cover `shape`. Each limit gives some axes, and the most points that a box may span on them.
 
-    Outer axes are cut first, so that boxes stay contiguous in memory where they can.
+    A limit's axes are cut in the order given.
     """
     lengths = list(shape)
     for axes, most in limits:
-        for axis in sorted(axes):
+        for axis in axes:
             rest = prod(lengths[other] for other in axes if other != axis)
             lengths[axis] = min(lengths[axis], max(most // rest, 1))
     cuts = []
@@ -39,5 +39,8 @@ def runs(shape: Sequence[int], start: int, stop: int, most: int) -> Iterator[tup
         corner = [start // stride % size for stride, size in zip(strides, shape, strict=True)]
         axis = next(axis for axis, stride in enumerate(strides) if stride <= room and start % stride == 0)
         lengths = [*[1] * axis, min(room // strides[axis], shape[axis] - corner[axis]), *shape[axis + 1 :]]
-        yield start, tuple(slice(first, first + length) for first, length in zip(corner, lengths, strict=True))
+        yield (
+            start,
+            tuple(slice(first, first + length) for first, length in zip(corner, lengths, strict=True)),
+        )
         start += prod(lengths)

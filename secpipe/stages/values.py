@@ -67,7 +67,7 @@ def _plain(text: str, unit: str) -> str:
     if re.search(r"\d,\d", plain) and not plain.startswith("["):
         raise InputError(
             f'"{text}" is ambiguous. For a decimal, write a point ({text.replace(",", ".", 1)}); '
-            f'for a list, write [{text.replace(",", ", ")}].'
+            f"for a list, write [{text.replace(',', ', ')}]."
         )
     return re.sub(r"\s*:\s*", ":", _DECIBELS.sub("", plain))
 
@@ -80,7 +80,9 @@ def read_number(value: object, unit: str = "1") -> Number:
         if text.lstrip("+-.") == "nan":
             return read_number(math.nan)
         if not _NUMBER.fullmatch(text):
-            raise InputError(f'"{value}" is not a number. Write it as 0.05, 1e-3 or inf, or a range as 0:5:20.')
+            raise InputError(
+                f'"{value}" is not a number. Write it as 0.05, 1e-3 or inf, or a range as 0:5:20.'
+            )
         number = float(text)
         if math.isinf(number) or (number == 0 and re.search("[1-9]", text.split("e")[0])):
             raise InputError(f'"{value}" is beyond the range of floating-point numbers.')
@@ -184,7 +186,9 @@ def count(pieces: Sequence[Number | Range]) -> int:
 def expand(pieces: Sequence[Number | Range]) -> Array:
     if not any(isinstance(piece, Range) for piece in pieces):
         return np.array(pieces, dtype=np.float64)
-    return np.concatenate([piece.values() if isinstance(piece, Range) else [float(piece)] for piece in pieces])
+    return np.concatenate(
+        [piece.values() if isinstance(piece, Range) else [float(piece)] for piece in pieces]
+    )
 
 
 def spec_of(piece: Number | Range) -> object:

@@ -1,0 +1,3 @@
+# @package executor
+name: local
+retries: 0

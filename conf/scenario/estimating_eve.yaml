@@ -1,0 +1,3 @@
+# @package parameters
+defaults: [paper_link]
+scenario: estimating_eve

@@ -1,0 +1,2 @@
+# @package parameters
+alpha: [{start: 0.1, stop: 100, num: 601, scale: log}, inf]

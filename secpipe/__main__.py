@@ -1,0 +1,5 @@
+import sys
+
+from secpipe.cli import main
+
+sys.exit(main())

@@ -1,0 +1,31 @@
+"""The command line. Exit status: 0 done, 2 bad input, 1 anything else."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from secpipe.cli.commands import app, split_snakemake_arguments
+from secpipe.errors import InputError, RunError, SecpipeWarning, SolverError
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    own, passed = split_snakemake_arguments(sys.argv[1:] if arguments is None else arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", SecpipeWarning)
+            warnings.showwarning = _show_warning
+            app(own)(own, prog_name="secpipe", obj=passed)
+    except SystemExit as finished:
+        return int(finished.code or 0)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, RunError, SolverError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    return 0

@@ -1,0 +1,70 @@
+"""A stage as a subcommand."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import xarray as xr
+
+from secpipe.errors import InputError
+from secpipe.pipeline.watching import progress_display
+from secpipe.stages import progress
+from secpipe.stages.labelled import solve
+from secpipe.study import tables, yaml_text
+
+_MOST_TABLE_ROWS = 1000
+
+
+@contextmanager
+def showing_progress(title: str) -> Iterator[None]:
+    with progress_display(title) as update, progress.listening(lambda fraction: update(fraction, "")):
+        yield
+
+
+def call_stage(stage: str, assignments: Sequence[str], output: str) -> None:
+    parameters = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals and assignment.lower() == "db" and parameters:
+            # The shell split an unquoted `10 dB`.
+            last = next(reversed(parameters))
+            parameters[last] = f"{parameters[last]} dB"
+            continue
+        if not (equals and key):
+            raise InputError(
+                f'"{assignment}" is not KEY=VALUE. Quote a value that has spaces: "alpha=[1, 5]".'
+            )
+        if key in parameters:
+            raise InputError("this key is repeated. Keep one.", key)
+        parameters[key] = yaml_text.parse_argument(key, text)
+    with showing_progress(stage):
+        result = solve(stage, parameters)
+    if output == "table":
+        _print_table(result)
+    else:
+        (tables.write_csv if output == "csv" else tables.write_json)(result, sys.stdout)
+
+
+def _cell(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _print_table(result: xr.Dataset) -> None:
+    dims = tables.dimensions(result)
+    print(
+        ", ".join(f"{name}={_cell(value.item())}" for name, value in result.coords.items() if not value.ndim)
+    )
+    names = [*dims, *map(str, result.data_vars)]
+    columns = [[name] for name in names]
+    for piece in tables.pieces(result, names, _MOST_TABLE_ROWS):
+        for column, values in zip(columns, piece.values(), strict=True):
+            column += map(_cell, values.tolist())
+        if len(columns[0]) > _MOST_TABLE_ROWS:
+            break
+    # One point reads better down the page than across it.
+    rows = list(zip(*columns, strict=True)) if dims else [tuple(column) for column in columns]
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    if (hidden := result[names[-1]].size - len(columns[0]) + 1) > 0:
+        print(f"... and {hidden:,} more rows. Use --format csv for all of them.")

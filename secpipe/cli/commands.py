@@ -1,0 +1,149 @@
+"""The subcommands and their options. Each imports its work only when called, so that help is quick."""
+
+from collections.abc import Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from secpipe import plugins
+from secpipe._version import __version__
+
+Out = Annotated[Path, typer.Option(help="The folder for data/ and reports/.", metavar="DIR")]
+PluginFiles = Annotated[
+    list[Path] | None, typer.Option("--plugin", help="A plugin file to run first.", metavar="FILE")
+]
+
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+    csv = "csv"
+
+
+def split_snakemake_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
+    """secpipe's own arguments, with hyphens allowed in a stage's name, and those after `run ... --`."""
+    listed = list(arguments)
+    if listed and not listed[0].startswith("-"):
+        listed[0] = plugins.canonical(listed[0])
+    end = listed.index("--") if listed[:1] == ["run"] and "--" in listed else len(listed)
+    return listed[:end], listed[end + 1 :]
+
+
+def run(
+    context: typer.Context,
+    arguments: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[STUDY] [KEY=VALUE ...] [-- SNAKEMAKE_ARGS]",
+            help="A shipped study (default: paper) or a YAML file, then overrides such as executor=slurm.",
+        ),
+    ] = None,
+    out: Out = Path(),
+    cores: Annotated[
+        int | None, typer.Option(min=1, help="Jobs at once on this machine. Default: all cores.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show the work and its size, and do none.")
+    ] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if a claim fails.")] = False,
+) -> None:
+    """Build a study's results, figures and report."""
+    from secpipe.cli.studies import run_study
+
+    raise typer.Exit(run_study(arguments or [], out, cores, dry_run, strict, context.obj))
+
+
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write a short study to start from, as DIR/study.yaml."""
+    from secpipe.cli.studies import write_starter
+
+    write_starter(folder)
+
+
+def clean(
+    out: Out = Path(),
+    everything: Annotated[bool, typer.Option("--all", help="Delete every shard. Results stay.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say how much would go.")] = False,
+) -> None:
+    """Delete the shards that no study's latest run needs."""
+    from secpipe.cli.studies import clean_shards
+
+    clean_shards(out, everything, dry_run)
+
+
+def export(
+    result: Annotated[Path, typer.Argument(metavar="RESULT.nc")],
+    target: Annotated[Path, typer.Argument(metavar="OUT.csv|OUT.mat")],
+) -> None:
+    """Write a result as tidy CSV, or for MATLAB."""
+    from secpipe.cli.calls import showing_progress
+    from secpipe.study.export import export
+
+    with showing_progress("export"):
+        export(result, target)
+
+
+def list_plugins(plugin: PluginFiles = None) -> None:
+    """Show the plugins with their parameters, and the shipped studies."""
+    from secpipe.cli.listing import print_listing
+
+    _load(plugin)
+    print_listing()
+
+
+def _load(files: list[Path] | None) -> None:
+    for file in files or ():
+        plugins.load_file(file.resolve())
+
+
+def _add_stage(commands: typer.Typer, name: str, text: str) -> None:
+    @commands.command(name, help=text, rich_help_panel="Stages")
+    def stage(
+        assignments: Annotated[list[str] | None, typer.Argument(metavar="KEY=VALUE ...")] = None,
+        output: Annotated[Format, typer.Option("--format", case_sensitive=False)] = Format.table,
+        plugin: PluginFiles = None,
+    ) -> None:
+        from secpipe.cli.calls import call_stage
+
+        _load(plugin)
+        call_stage(name, assignments or [], output.value)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"secpipe {__version__}")
+        raise typer.Exit
+
+
+def app(arguments: Sequence[str]) -> typer.Typer:
+    commands = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+    @commands.callback()
+    def secpipe(
+        version: Annotated[
+            bool, typer.Option("--version", callback=_version, help="Show the version.")
+        ] = False,
+    ) -> None:
+        """Secure on-off transmission design with channel estimation errors (He and Zhou, 2013)."""
+
+    own = {"run": run, "init": init, "list": list_plugins, "export": export, "clean": clean}
+    for name, command in own.items():
+        commands.command(name)(command)  # type: ignore[type-var]
+    first = arguments[0] if arguments else ""
+    if first not in own and first != "--version":
+        from secpipe.cli.listing import stage_help
+
+        texts = stage_help()
+        if any(argument.startswith("--plugin") for argument in arguments):
+            texts.setdefault(first, "A stage from a plugin file.")
+        for name, text in texts.items():
+            if name not in own:
+                _add_stage(commands, name, text)
+    return commands

@@ -1,0 +1,53 @@
+"""`secpipe list`, and the help of each stage."""
+
+from collections.abc import Iterator
+
+from secpipe import plugins
+from secpipe.model.parameters import SHARED, Input
+from secpipe.plugins import Plugin
+from secpipe.stages.base import Stage
+from secpipe.study.folders import CONF, shipped
+
+
+def _describe(declared: Input) -> str:
+    unit = "" if declared.unit == "1" else f", in {declared.unit}"
+    default = "" if declared.default is None else f"; default {declared.default}"
+    return f"{declared.description}{unit}: {declared.domain}{default}"
+
+
+def _details(plugin: Plugin) -> Iterator[str]:
+    if isinstance(plugin, Stage):
+        yield f"takes: {', '.join(plugin.takes)}"
+    for declared in plugin.parameters:
+        yield f"{declared.name}: {_describe(declared)}"
+    if isinstance(plugin, Stage):
+        yield f"gives: {', '.join(variable.name for variable in plugin.outputs)}"
+
+
+def stage_help() -> dict[str, str]:
+    closing = "`secpipe list` shows the shared parameters, and those of each scenario, scheme and channel."
+    return {
+        entry.plugin.name: "\n\n".join([entry.plugin.summary, *_details(entry.plugin), closing])
+        for entry in plugins.available("stage")
+    }
+
+
+def print_listing() -> None:
+    from secpipe.study import yaml_text
+
+    for kind in plugins.KINDS:
+        print(f"{kind.title()}s")
+        for entry in plugins.available(kind):
+            plugin = plugins.find(kind, entry.plugin.name).plugin
+            origin = "" if entry.origin.startswith("secpipe ") else f" [{entry.origin}]"
+            print(f"  {plugin.name:<18} {plugin.summary}{origin}")
+            for line in _details(plugin):
+                print(f"  {'':<20} {line}")
+        print()
+    print("Shared parameters")
+    for declared in SHARED.values():
+        print(f"  {declared.name:<18} {_describe(declared)}")
+    print("\nShipped studies")
+    for name in shipped("study"):
+        study = yaml_text.parse(yaml_text.read_text(CONF / "study" / f"{name}.yaml"))
+        print(f"  {name:<18} {study.get('title', '')}")

@@ -1,0 +1,114 @@
+"""The subcommands that work on studies and their folders."""
+
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from secpipe.errors import InputError
+from secpipe.pipeline import workspace
+from secpipe.pipeline.plan import Plan, read_receipt
+from secpipe.study import atomic
+from secpipe.study.folders import PACKAGE, Folders
+
+
+def _size(count: float) -> str:
+    unit, scale = next(pair for pair in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3), ("B", 0)) if count >= pair[1])
+    return f"{count / (scale or 1):.3g} {unit}"
+
+
+def _short(path: Path) -> str:
+    return min(str(path), os.path.relpath(path), key=len)
+
+
+def run_study(
+    arguments: Sequence[str], out: Path, cores: int | None, dry_run: bool, strict: bool, passed: Sequence[str]
+) -> int:
+    from secpipe.pipeline.planning import make_plan
+    from secpipe.pipeline.runner import run_plan
+
+    named = bool(arguments) and (
+        Path(arguments[0]).is_file() or not ("=" in arguments[0] or arguments[0].startswith("~"))
+    )
+    plan = make_plan(arguments[0] if named else None, arguments[named:])
+    if out != Path():
+        plan.provenance["command"] += f" --out {shlex.quote(str(out))}"
+    folders = Folders(out.expanduser().absolute(), plan.name)
+    if dry_run:
+        _print_work(plan, folders)
+        workspace.check_disk(folders, plan.pending(folders.out))
+        return 0
+    jobs = run_plan(plan, folders.out, cores, passed)
+    print(
+        f"{plan.name}: {f'{jobs} jobs done' if jobs > 1 else '1 job done' if jobs else 'up to date, nothing to do'}."
+    )
+    failed = _print_verdicts(plan, folders)
+    if left := sorted(path.name for path in folders.data.glob("*.nc") if path.stem not in plan.experiments):
+        print(f"Not part of this study any more, and left as they were: {', '.join(left)}")
+    print(f"Results: {_short(folders.data)}\nReport:  {_short(folders.report / 'index.html')}")
+    return int(strict and failed)
+
+
+def _print_verdicts(plan: Plan, folders: Folders) -> bool:
+    receipt = read_receipt(folders.out, next(reversed(plan.jobs.values())))
+    others = [finding for finding in receipt["findings"] if finding["verdict"] != "holds"]
+    if count := len(receipt["findings"]):
+        print(f"Claims that hold: {count - len(others)} of {count}.")
+    for finding in others:
+        print(
+            f"  {finding['name']}: {finding['verdict']} (stated: {finding['stated']}; computed: {finding['computed']})"
+        )
+    for name in receipt["disagreements"]:
+        print(f"warning: in {name}, simulation disagrees with the formulas", file=sys.stderr)
+    return any(finding["verdict"] == "fails" for finding in others)
+
+
+def _print_work(plan: Plan, folders: Folders) -> None:
+    pending = {job.key for job in plan.pending(folders.out)}
+    rows = [("experiment", "stage", "points", "shards", "size", "state")]
+    for job in plan.jobs.values():
+        if job.step == "merge":
+            frozen, shards = plan.experiments[job.subject], len(job.needs)
+            state = (
+                f"{shards - len(pending & set(job.needs))} of {shards} shards done"
+                if job.key in pending
+                else "done"
+            )
+            rows.append(
+                (
+                    job.subject,
+                    frozen["stage"],
+                    f"{frozen['points']:,}",
+                    str(shards),
+                    _size(frozen["bytes"]),
+                    state,
+                )
+            )
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    needed = sum(plan.jobs[key].details.get("bytes", 0) for key in pending)
+    print(f"Jobs to run: {len(pending)}. Disk needed, for results and their shards: {_size(needed)}.")
+
+
+def write_starter(folder: Path) -> None:
+    path = folder / "study.yaml"
+    if path.exists():
+        raise InputError("this file exists, and is left as it is. Choose another folder.", str(path))
+    try:
+        atomic.write_text(path, (PACKAGE / "cli" / "starter.yaml").read_text(encoding="utf-8"))
+    except OSError as error:
+        raise InputError(f"cannot write here: {error.strerror}.", str(folder)) from None
+    print(f"Wrote {path}. Next:\n  cd {shlex.quote(str(folder))}\n  secpipe run study.yaml")
+
+
+def clean_shards(out: Path, everything: bool, dry_run: bool) -> None:
+    if not (out / ".secpipe").is_dir():
+        raise InputError(f"no study has run in {out.absolute()}.", "--out")
+    with workspace.lock(out):
+        files = workspace.unneeded_files(out, everything)
+        shards, size = sum(path.suffix == ".nc" for path in files), sum(path.stat().st_size for path in files)
+        for path in () if dry_run else files:
+            path.unlink()
+    print(f"{'Would delete' if dry_run else 'Deleted'} {shards} shards, {_size(size)}.")

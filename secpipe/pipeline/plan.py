@@ -1,0 +1,108 @@
+"""The frozen plan: everything that a run's jobs may know. They read it, and never the study file."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from secpipe.study.folders import Folders
+
+Step = Literal["solve", "merge", "figure", "report"]
+
+# How the lines of a job's log begin that the run reads.
+FAILED = "FAILED: "
+PROGRESS = "progress: "
+
+
+@dataclass(frozen=True)
+class Job:
+    """`key` hashes all that the job's outputs depend on, and names them."""
+
+    key: str
+    step: Step
+    subject: str
+    title: str
+    needs: list[str] = field(default_factory=list)
+    seconds: float = 1.0
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def output(self) -> str:
+        """What Snakemake waits for, under the output folder.
+
+        For all but shards this is a receipt: Snakemake deletes a job's output before it starts the
+        job, and must not do that to a result.
+        """
+        return (
+            f".secpipe/shards/{self.key}.nc"
+            if self.step == "solve"
+            else f".secpipe/done/{self.step}-{self.key}.json"
+        )
+
+    @property
+    def log(self) -> str:
+        return f".secpipe/logs/{self.step}-{self.key}.log"
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    study: dict[str, Any]
+    experiments: dict[str, dict[str, Any]]
+    plugin_files: dict[str, str]
+    """The source of each, in base 64."""
+    provenance: dict[str, Any]
+    jobs: dict[str, Job]
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    def needs(self, key: str) -> list[str]:
+        return [self.jobs[need].output for need in self.jobs[key].needs]
+
+    def receipts(self) -> list[str]:
+        return [job.output for job in self.jobs.values() if job.step != "solve"]
+
+    def pending(self, out: Path) -> list[Job]:
+        """The jobs that a run would start. Shards are wanted only by a merge that is still to come."""
+        todo: dict[str, Job] = {}
+        for job in self.jobs.values():
+            if job.step != "solve" and (not receipt_holds(out, job) or todo.keys() & set(job.needs)):
+                shards = (self.jobs[need] for need in job.needs if self.jobs[need].step == "solve")
+                todo |= {shard.key: shard for shard in shards if not (out / shard.output).exists()}
+                todo[job.key] = job
+        return list(todo.values())
+
+
+def plan_path(out: Path, run: str) -> Path:
+    return out / ".secpipe" / "plans" / f"{run}.json"
+
+
+def current_run_path(folders: Folders) -> Path:
+    """The file that names a study's latest run."""
+    return folders.work / "current" / folders.study
+
+
+def load_plan(out: Path, run: str) -> Plan:
+    stored = json.loads(plan_path(out, run).read_text(encoding="utf-8"))
+    return Plan(**stored | {"jobs": {key: Job(**job) for key, job in stored["jobs"].items()}})
+
+
+def signature(path: Path) -> list[int]:
+    status = path.stat()
+    return [status.st_size, status.st_mtime_ns, status.st_ino]
+
+
+def read_receipt(out: Path, job: Job) -> dict[str, Any]:
+    receipt: dict[str, Any] = json.loads((out / job.output).read_text(encoding="utf-8"))
+    return receipt
+
+
+def receipt_holds(out: Path, job: Job) -> bool:
+    """Whether the files that the job wrote are still the ones in place."""
+    try:
+        return all(
+            signature(out / name) == written for name, written in read_receipt(out, job)["files"].items()
+        )
+    except (OSError, ValueError, KeyError):
+        return False

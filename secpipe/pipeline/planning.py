@@ -1,0 +1,159 @@
+"""From a study file to a plan. Everything that can be refused is refused here, before any job starts."""
+
+import base64
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+
+from secpipe import plugins
+from secpipe.errors import InputError
+from secpipe.pipeline.plan import Job, Plan
+from secpipe.report.claims import check_claim
+from secpipe.report.figures.automatic import automatic_figures
+from secpipe.report.figures.render import check_labels, read_style
+from secpipe.report.figures.view import view_of
+from secpipe.report.selection import Results, result_named, skeleton
+from secpipe.stages.request import Request
+from secpipe.study import provenance, shards
+from secpipe.study.compose import compose, default_study, locate, own_parameters
+from secpipe.study.experiments import requests_of, warn_of_unused
+from secpipe.study.fingerprint import code_of, digest, input_files, own_code, request_key
+from secpipe.study.schema import Figure, Study, validated
+
+REPORT_CODE = ("report", "study/tables.py", "pipeline/steps.py")
+# Beside its sums, a job pays for starting Python; this only weights the progress bar.
+_START_SECONDS = 0.5
+
+
+@contextmanager
+def _at(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise error.under(key) from None
+
+
+def make_plan(study_name: str | None, overrides: Sequence[str] = ()) -> Plan:
+    """The plan of a shipped study or a file; without a name, of the study that conf/config.yaml selects."""
+    named = [override.partition("=")[2] for override in overrides if override.startswith("study=")]
+    if study_name is None:
+        study_name = named[-1] if named else default_study()
+        overrides = [override for override in overrides if not override.startswith("study=")]
+    source = locate(study_name)
+    try:
+        if source.stem.strip(".") == "":
+            raise InputError("the file's name, without its ending, names the study. Rename it.")
+        return _plan(source.absolute(), overrides, shlex.join(["secpipe", "run", study_name, *overrides]))
+    except InputError as error:
+        raise InputError(str(error), source.name) from None
+
+
+def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
+    composed = compose(source, overrides)
+    study = validated(Study, composed)
+    with _at("plugins"):
+        files = [file for path in study.plugins if (file := plugins.load_file(Path(path)))]
+    requests = requests_of(study)
+    # A shipped group offers more than most studies take; only what the user typed deserves a warning.
+    warn_of_unused(
+        study, requests, [name for name in own_parameters(source, overrides) if name in study.parameters]
+    )
+    skeletons = {name: skeleton(request) for name, request in requests.items()}
+    for name, claim in study.claims.items():
+        with _at(f"claims.{name}"):
+            check_claim(name, claim, skeletons)
+
+    jobs: dict[str, Job] = {}
+    experiments, merges = {}, {}
+    for name, request in requests.items():
+        with _at(f"experiments.{name}.sweep"):
+            experiments[name] = _frozen(request)
+        *solves, merge = _experiment_jobs(
+            source.stem, name, request, experiments[name]["key"], study.experiments[name].shards
+        )
+        jobs |= {job.key: job for job in (*solves, merge)}
+        merges[name] = merge.key
+    used = [plugin for request in requests.values() for plugin in request.plugins]
+    for name, spec in (automatic_figures(skeletons) if study.figures is None else study.figures).items():
+        with _at(f"figures.{name}"):
+            job = _figure_job(source.stem, name, spec, study, skeletons, merges)
+        jobs[job.key] = job
+        used.append(plugins.find("figure", spec.kind).plugin)
+
+    # Where a study runs is no part of what it is, so its resolved copy runs anywhere.
+    portable = {key: value for key, value in composed.items() if key != "executor"}
+    needs = [key for key, job in jobs.items() if job.step != "solve"]
+    report = Job(
+        digest(source.stem, portable, needs, own_code(*REPORT_CODE)), "report", "", "the report", needs, 2
+    )
+    record = provenance.environment(source, used) | {
+        "command": command,
+        "executor": study.executor.model_dump(),
+        "started": provenance.now(),
+    }
+    sources = {str(file.path): base64.b64encode(file.source).decode() for file in files}
+    return Plan(source.stem, portable, experiments, sources, record, jobs | {report.key: report})
+
+
+def _frozen(request: Request) -> dict[str, Any]:
+    return {
+        "key": request_key(request),
+        "stage": request.stage.name,
+        "parameters": request.spec(),
+        "keep": [variable.name for variable in request.outputs],
+        "files": input_files(request),
+        "points": request.points,
+        "bytes": request.bytes,
+    }
+
+
+def _experiment_jobs(study: str, name: str, request: Request, key: str, wanted: int | None) -> list[Job]:
+    pieces = shards.cut(request, wanted)
+    seconds = _START_SECONDS + request.points * request.seconds_per_point / len(pieces)
+    solves = [
+        Job(
+            digest(key, shard),
+            "solve",
+            name,
+            f"shard {number} of {len(pieces)} of {name}",
+            seconds=seconds,
+            details={"shard": shard, "bytes": shards.size_in_bytes(request, shard)},
+        )
+        for number, shard in enumerate(pieces, start=1)
+    ]
+    needs = [job.key for job in solves]
+    merging = _START_SECONDS + request.bytes / 2e8
+    return [
+        *solves,
+        Job(
+            digest(study, name, needs),
+            "merge",
+            name,
+            f"merging {name}",
+            needs,
+            merging,
+            {"bytes": request.bytes},
+        ),
+    ]
+
+
+@np.errstate(all="ignore")
+def _figure_job(
+    study_name: str, name: str, spec: Figure, study: Study, skeletons: Results, merges: Mapping[str, str]
+) -> Job:
+    view = view_of(spec, skeletons)
+    check_labels(spec)
+    style = read_style(spec.mplstyle or study.mplstyle)
+    sources = dict.fromkeys(filter(None, (result_named(skeletons, spec.experiment)[0], spec.simulation)))
+    needs = [merges[source] for source in sources]
+    settings = spec.model_dump(exclude_unset=True) | {"experiment": next(iter(sources))}
+    drawn = {key: value for key, value in settings.items() if key != "caption"}
+    key = digest(
+        study_name, name, drawn, style, needs, code_of([view.kind], *REPORT_CODE), matplotlib.__version__
+    )
+    return Job(key, "figure", name, f"the figure {name}", needs, 2, {"spec": settings, "style": style})

@@ -1,0 +1,189 @@
+"""The jobs. A rule runs `python -m secpipe.pipeline.steps RUN KEY` in the output folder."""
+
+import base64
+import json
+import os
+import platform
+import shutil
+import sys
+import time
+import traceback
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from secpipe import plugins
+from secpipe.errors import RunError
+from secpipe.pipeline.plan import (
+    FAILED,
+    PROGRESS,
+    Job,
+    Plan,
+    current_run_path,
+    load_plan,
+    read_receipt,
+    signature,
+)
+from secpipe.stages import progress
+from secpipe.stages.request import Request, find_stage, resolve
+from secpipe.study import atomic, provenance, shards
+from secpipe.study.fingerprint import file_digest, request_key
+from secpipe.study.folders import Folders
+from secpipe.study.storage import open_result
+
+_PROGRESS_EVERY = 1.0
+
+Outcome = tuple[list[Path], dict[str, Any]]
+"""The files that a step wrote, and what its receipt should say of them."""
+
+
+def _request(plan: Plan, name: str) -> Request:
+    frozen = plan.experiments[name]
+    request = resolve(find_stage(frozen["stage"]), frozen["parameters"], keep=frozen["keep"])
+    if request_key(request) != frozen["key"]:
+        raise RunError(
+            "the code or an input file differs from what this run was planned with. "
+            "Run the same command again, with the same environment on every node."
+        )
+    return request
+
+
+def _solve(plan: Plan, job: Job, folders: Folders) -> None:
+    last = time.monotonic()
+
+    def log_progress(fraction: float) -> None:
+        nonlocal last
+        if time.monotonic() - last > _PROGRESS_EVERY:
+            last = time.monotonic()
+            print(f"{PROGRESS}{fraction:.4f}", flush=True)
+
+    request = _request(plan, job.subject)
+    if files := plan.experiments[job.subject]["files"]:
+        atomic.publish_guards.append(lambda: _require_unchanged(files))
+    with progress.listening(log_progress):
+        shards.solve_shard(request, shards.Shard(*job.details["shard"]), folders.out / job.output)
+
+
+def _require_unchanged(checksums: dict[str, str]) -> None:
+    for path, checksum in checksums.items():
+        if file_digest(Path(path)) != checksum:
+            raise RunError(f"{path} changed during the run. Run the same command again.")
+
+
+def _merge(plan: Plan, job: Job, folders: Folders) -> Outcome:
+    solves = [plan.jobs[need] for need in job.needs]
+    pieces = [(shards.Shard(*solve.details["shard"]), folders.out / solve.output) for solve in solves]
+    path = folders.result(job.subject)
+    shards.merge_shards(_request(plan, job.subject), pieces, path)
+    return [path], {"sha256": file_digest(path), "shards": len(pieces)}
+
+
+def _figure(plan: Plan, job: Job, folders: Folders) -> Outcome:
+    from secpipe.report.figures.render import save_figure
+    from secpipe.report.figures.view import view_of
+    from secpipe.study.schema import Figure
+
+    with ExitStack() as stack:
+        names = [plan.jobs[need].subject for need in job.needs]
+        results = {name: stack.enter_context(open_result(folders.result(name))) for name in names}
+        view = view_of(Figure.model_validate(job.details["spec"]), results)
+        return save_figure(view, job.details["style"], folders.figures / job.subject), {}
+
+
+def _report(plan: Plan, job: Job, folders: Folders) -> Outcome:
+    from secpipe.report.agreement import agreements
+    from secpipe.report.claims import check_claim
+    from secpipe.report.page import FIGURE_FORMATS, render_page
+    from secpipe.study import yaml_text
+    from secpipe.study.schema import Figure, Study
+
+    study, earlier = Study.model_validate(plan.study), [plan.jobs[need] for need in job.needs]
+    figures = {
+        each.subject: Figure.model_validate(each.details["spec"]) for each in earlier if each.step == "figure"
+    }
+    receipts = {each.subject: read_receipt(folders.out, each) for each in earlier if each.step == "merge"}
+    with ExitStack() as stack:
+        results = {name: stack.enter_context(open_result(folders.result(name))) for name in plan.experiments}
+        findings = [check_claim(name, claim, results) for name, claim in study.claims.items()]
+        agreement = agreements(results)
+        record = plan.provenance | {
+            "study": plan.name,
+            "finished": provenance.now(),
+            "results": {
+                name: {
+                    "file": next(iter(receipt.pop("files"))),
+                    **receipt,
+                    "inputs": plan.experiments[name]["files"],
+                }
+                for name, receipt in receipts.items()
+            },
+            "figures": list(figures),
+            "claims": {finding.name: finding.verdict for finding in findings},
+        }
+        page = render_page(study, figures, results, findings, agreement, record, folders)
+    # A figure that left the study would otherwise stay beside the others, out of date.
+    for name in set(_earlier_figures(folders)) - figures.keys():
+        for suffix in FIGURE_FORMATS:
+            (folders.figures / f"{Path(name).name}.{suffix}").unlink(missing_ok=True)
+    texts = {
+        "study.yaml": yaml_text.dump(plan.study),
+        "provenance.json": json.dumps(record, indent=2),
+        "index.html": page,
+    }
+    for name, text in texts.items():
+        atomic.write_text(folders.report / name, text)
+    verdicts = {
+        "findings": [asdict(finding) for finding in findings],
+        "disagreements": [row.experiment for row in agreement if row.verdict == "disagrees"],
+    }
+    return [folders.report / name for name in texts], verdicts
+
+
+def _earlier_figures(folders: Folders) -> list[str]:
+    try:
+        return list(json.loads((folders.report / "provenance.json").read_text(encoding="utf-8"))["figures"])
+    except (OSError, ValueError, KeyError):
+        return []
+
+
+def run_job(out: Path, run: str, key: str) -> None:
+    plan = load_plan(out, run)
+    job, folders, started = plan.jobs[key], Folders(out, plan.name), provenance.now()
+    print(f"{job.title}, on {os.environ.get('SLURMD_NODENAME') or platform.node()}", flush=True)
+    for path, source in plan.plugin_files.items():
+        plugins.load_file(Path(path), base64.b64decode(source))
+    if job.step == "solve":
+        _solve(plan, job, folders)
+        return
+
+    def require_current() -> None:
+        # A job can outlive a killed run, and must not overwrite what the next run wrote.
+        if current_run_path(folders).read_text() != run:
+            raise RunError("a later run of this study has started.")
+
+    atomic.publish_guards.append(require_current)
+    files, notes = {"merge": _merge, "figure": _figure, "report": _report}[job.step](plan, job, folders)
+    written = {path.relative_to(out).as_posix(): signature(path) for path in files}
+    receipt = {"files": written, "started": started, "finished": provenance.now(), **notes}
+    atomic.write_text(out / job.output, json.dumps(receipt))
+
+
+def main() -> int:
+    try:
+        run_job(Path(), *sys.argv[1:])
+    except Exception as error:
+        traceback.print_exc()
+        cause = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
+        # HDF5 does not pass on why a write failed.
+        if "HDF error" in cause:
+            cause += (
+                f" (a write or read failed; the disk has {shutil.disk_usage('.').free / 1e6:,.0f} MB free)"
+            )
+        print(FAILED + " ".join(cause.split()), file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

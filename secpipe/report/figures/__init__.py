@@ -1,0 +1,1 @@
+"""Figure kinds, and what they share."""

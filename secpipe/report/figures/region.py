@@ -1,0 +1,37 @@
+"""The figure kind `region`."""
+
+from matplotlib.patches import Patch
+
+from secpipe.numerics.arrays import Array, Floats
+from secpipe.report.figures.base import Panel
+from secpipe.report.figures.line import Curve, Line
+from secpipe.report.figures.ruler import Ruler
+
+
+class Region(Line):
+    """Boundaries `y` against `x`, with the feasible region above each one shaded (the paper's Fig. 5)."""
+
+    name = "region"
+    _settings = ("mark", "steps")
+
+    def draw(self, panel: Panel) -> None:
+        super().draw(panel)
+        panel.axes.margins(x=0)
+        panel._legend["Feasible (above each curve)"] = Patch(facecolor="0.25", alpha=0.2, linewidth=0)
+
+    def _draw_curve(
+        self, panel: Panel, curve: Curve, x: Array, y: Floats, x_ruler: Ruler, y_ruler: Ruler
+    ) -> None:
+        super()._draw_curve(panel, curve, x, y, x_ruler, y_ruler)
+        limits = panel._view.spec.ylim
+        top = limits[1] if limits else y_ruler.at(1.04)
+        area = panel.axes.fill_between(
+            x_ruler.place(x),
+            y_ruler.place(y),
+            top,
+            x_ruler.is_ordinary(x).tolist(),
+            color=curve.color,
+            alpha=0.14,
+            linewidth=0,
+        )
+        area.sticky_edges.y.append(top)  # type: ignore[union-attr]

@@ -1,0 +1,75 @@
+"""The report: one HTML file that needs nothing else to be read."""
+
+import base64
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from secpipe.report import wording
+from secpipe.report.agreement import FAMILY_CONFIDENCE, Agreement
+from secpipe.report.claims import Finding
+from secpipe.report.selection import Results, result_named, select
+from secpipe.report.summary import summarise
+from secpipe.study.folders import Folders
+from secpipe.study.schema import Figure, Study
+
+FIGURE_FORMATS = ("pdf", "svg", "png", "csv")
+
+
+def _figure(name: str, spec: Figure, results: Results, folders: Folders) -> dict[str, object]:
+    experiment, result = result_named(results, spec.experiment)
+    svg = (folders.figures / f"{name}.svg").read_bytes()
+    return {
+        "name": name,
+        "spec": spec,
+        "experiment": experiment,
+        "image": base64.b64encode(svg).decode(),
+        "wide": spec.width == "page" or (spec.width is None and spec.panel is not None),
+        "parameters": {
+            key: wording.span(values) for key, values in select(result, spec.select).coords.items()
+        },
+    }
+
+
+def render_page(
+    study: Study,
+    figures: Mapping[str, Figure],
+    results: Results,
+    findings: Sequence[Finding],
+    agreement: Sequence[Agreement],
+    provenance: Mapping[str, Any],
+    folders: Folders,
+) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    experiments = [
+        {
+            "name": name,
+            "spec": study.experiments[name],
+            "stage": result.attrs["stage"],
+            "summary": summarise(result),
+            "grid": {key: wording.span(values) for key, values in result.coords.items() if values.ndim},
+            "fixed": {key: wording.span(values) for key, values in result.coords.items() if not values.ndim},
+        }
+        for name, result in results.items()
+    ]
+    return environment.get_template("index.html").render(
+        study=study,
+        name=folders.study,
+        figures=[_figure(name, spec, results, folders) for name, spec in figures.items()],
+        formats=FIGURE_FORMATS,
+        experiments=experiments,
+        findings=findings,
+        verdicts=Counter(finding.verdict for finding in findings),
+        agreement=agreement,
+        family_confidence=FAMILY_CONFIDENCE,
+        provenance=provenance,
+    )

@@ -1,0 +1,50 @@
+"""An experiment in a few numbers, found in one streaming pass."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from secpipe.report import wording
+from secpipe.study.tables import dimensions, pieces
+
+_POINTS_AT_ONCE = 2**21
+
+
+@dataclass(frozen=True)
+class Summary:
+    points: int
+    feasible_share: float | None
+    criterion: str
+    """In words, what makes a point the best; empty if no point is."""
+    best_place: str
+    best: dict[str, str]
+
+
+def summarise(result: xr.Dataset) -> Summary:
+    ranked = next((name for name in ("epsilon_min", "throughput") if name in result.data_vars), None)
+    witness = next((name for name in ("feasible", "throughput") if name in result.data_vars), None)
+    sign = -1 if ranked == "epsilon_min" else 1
+    dims = dimensions(result)
+    shape = [result.sizes[dim] for dim in dims]
+    points = int(np.prod(shape))
+    feasible, seen, best_score, best_index = 0, 0, -np.inf, 0
+    for piece in pieces(result, list(filter(None, {ranked, witness})), _POINTS_AT_ONCE):
+        usable = piece[witness] > 0 if witness else True
+        feasible += int(np.count_nonzero(usable))
+        if ranked:
+            scores = np.where(usable & ~np.isnan(piece[ranked]), sign * piece[ranked], -np.inf)
+            if scores.max() > best_score:
+                best_score, best_index = scores.max(), seen + int(scores.argmax())
+            seen += scores.size
+    share = feasible / points if witness else None
+    if best_score == -np.inf and points > 1:
+        return Summary(points, share, "", "", {})
+    point = result.isel(dict(zip(dims, np.unravel_index(best_index, shape), strict=True)))
+    values = {
+        str(name): f"{wording.number(float(value))} {wording.unit_of(value)}".strip()
+        for name, value in point.data_vars.items()
+        if name != "feasible" and not str(name).endswith(("_low", "_high"))
+    }
+    criterion = "Result" if points == 1 else "Tightest secrecy limit" if sign < 0 else "Highest throughput"
+    return Summary(points, share, criterion, wording.place(point, dims), values)

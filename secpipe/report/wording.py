@@ -1,0 +1,42 @@
+"""Numbers and names as a reader should see them."""
+
+import math
+
+import xarray as xr
+
+
+def number(value: float, digits: int = 6) -> str:
+    if math.isnan(value):
+        return "\u2013"
+    if math.isinf(value):
+        return "\u221e" if value > 0 else "\u2212\u221e"
+    return f"{value:,}" if isinstance(value, int) else f"{value:.{digits}g}"
+
+
+def plugin_title(name: str) -> str:
+    words = ["Eve" if word == "eve" else word for word in name.replace("non_", "non-").split("_")]
+    title = " ".join(words)
+    return title[:1].upper() + title[1:]
+
+
+def label(value: object) -> str:
+    return number(value) if isinstance(value, int | float) else str(value)
+
+
+def unit_of(values: xr.DataArray) -> str:
+    unit = str(values.attrs.get("units", "1"))
+    return "" if unit == "1" else unit
+
+
+def span(coordinate: xr.DataArray) -> str:
+    """A coordinate's values in a few words."""
+    values = coordinate.values.reshape(-1)
+    if values.size <= 6 or values.dtype.kind in "UO":
+        listed = ", ".join(map(label, values.tolist()))
+    else:
+        listed = f"{values.size:,} values from {label(values.min().item())} to {label(values.max().item())}"
+    return f"{listed} {unit_of(coordinate)}".strip()
+
+
+def place(point: xr.Dataset | xr.DataArray, names: list[str]) -> str:
+    return ", ".join(f"{name} = {label(point[name].item())}" for name in names)

@@ -1,0 +1,43 @@
+"""A study's experiments as validated requests."""
+
+import warnings
+
+import numpy as np
+
+from secpipe.errors import InputError, SecpipeWarning, unknown
+from secpipe.stages.request import Request, find_stage, known_inputs, resolve
+from secpipe.study.schema import Experiment, Study
+
+
+def requests_of(study: Study) -> dict[str, Request]:
+    for name in study.parameters:
+        if name not in (known := known_inputs()):
+            raise InputError(unknown("parameter", name, known), f"parameters.{name}")
+    requests = {}
+    for name, experiment in study.experiments.items():
+        try:
+            requests[name] = _request(study, experiment)
+        except InputError as error:
+            if error.key in ("stage", "keep"):
+                raise error.under(f"experiments.{name}") from None
+            offered = error.key in study.parameters and error.key not in experiment.sweep
+            raise error.under("parameters" if offered else f"experiments.{name}.sweep") from None
+    return requests
+
+
+def warn_of_unused(study: Study, requests: dict[str, Request], names: list[str]) -> None:
+    """Tell of `names` under `parameters` that reach no experiment."""
+    for name in names:
+        takers = [title for title, request in requests.items() if name in request.arguments]
+        if all(name in study.experiments[title].sweep for title in takers):
+            reason = "every experiment that takes it sets its own" if takers else "no experiment takes it"
+            warnings.warn(f"parameters.{name} has no effect: {reason}", SecpipeWarning, 2)
+
+
+def _request(study: Study, experiment: Experiment) -> Request:
+    request = resolve(find_stage(experiment.stage), experiment.sweep, study.parameters, experiment.keep)
+    for name in request.sizes:
+        values = np.sort(request.arguments[name].values)
+        if (repeated := values[1:][values[1:] == values[:-1]]).size:
+            raise InputError(f"{repeated[0]} is on this axis twice. List each value once.", name)
+    return request

@@ -1,0 +1,40 @@
+"""Where things live: the shipped workflow, and what a run writes under its output folder."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parents[1]
+
+# An editable install also holds a copy from the day it was made, so the checkout comes first.
+WORKFLOW = PACKAGE / "_workflow" if (PACKAGE / "_workflow").is_dir() else PACKAGE.parent
+CONF = WORKFLOW / "conf"
+
+
+def shipped(group: str) -> list[str]:
+    return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
+
+
+@dataclass(frozen=True)
+class Folders:
+    out: Path
+    study: str
+
+    @property
+    def work(self) -> Path:
+        """Shards, plans and logs, shared by the studies of one output folder."""
+        return self.out / ".secpipe"
+
+    @property
+    def data(self) -> Path:
+        return self.out / "data" / self.study
+
+    @property
+    def report(self) -> Path:
+        return self.out / "reports" / self.study
+
+    @property
+    def figures(self) -> Path:
+        return self.report / "figures"
+
+    def result(self, experiment: str) -> Path:
+        return self.data / f"{experiment}.nc"

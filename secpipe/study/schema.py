@@ -1,0 +1,216 @@
+"""The keys of a study file. What their values mean for a stage is checked in `experiments`."""
+
+import re
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    AliasChoices,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from secpipe.errors import InputError, unknown
+from secpipe.model.parameters import SHARED
+from secpipe.stages.values import read_number
+
+MAX_SHARDS = 10_000
+_NAME = re.compile(r"\w([\w .+-]{0,78}[\w+-])?")
+_MINUTES = {"": 1, "m": 1, "min": 1, "minutes": 1, "h": 60, "hours": 60, "d": 1440, "days": 1440, "s": 1 / 60}
+_MEGABYTES = {"": 1, "m": 1, "mb": 1, "mib": 1, "g": 1024, "gb": 1024, "gib": 1024, "t": 2**20, "tb": 2**20}
+
+
+def _file_names(named: dict[str, Any]) -> dict[str, Any]:
+    folded = set()
+    for name in named:
+        if not _NAME.fullmatch(name):
+            problem = "a name becomes a file name. Use up to 80 letters, digits, spaces and _ + - . and begin with a letter or digit."
+            raise InputError(problem, name)
+        if name.casefold() in folded:
+            raise InputError("this differs from another name only in letter case. Rename it.", name)
+        folded.add(name.casefold())
+    return named
+
+
+def _amount(value: object, units: dict[str, Any], example: str) -> int:
+    found = re.fullmatch(r"(\d+\.?\d*)\s*([a-z]*)", str(value).strip().lower())
+    if not found or found[2] not in units or float(found[1]) == 0:
+        raise InputError(f'"{value}" is not understood. Write it as {example}.')
+    return int(-(-float(found[1]) * units[found[2]] // 1))
+
+
+def _minutes(value: object) -> int:
+    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", str(value).strip()):
+        days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
+        return max(1440 * days + 60 * hours + minutes + (seconds > 0), 1)
+    return _amount(value, _MINUTES, "30min, 2h or 2:00:00")
+
+
+def _lower(value: object) -> object:
+    return value.lower() if isinstance(value, str) else value
+
+
+Number = Annotated[float, BeforeValidator(lambda value: read_number(value, "dB"))]
+Count = Annotated[int, BeforeValidator(read_number)]
+Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+Scale = Annotated[Literal["linear", "log"], BeforeValidator(_lower)]
+SlurmName = Annotated[str, Field(pattern=r"^[\w.,-]+$")]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        for key in data:
+            if key not in cls.model_fields and not (key == "colour" and "color" in cls.model_fields):
+                home = {"Study": "parameters", "Experiment": "sweep"}.get(cls.__name__)
+                misplaced = f"a parameter belongs under `{home}`: write {home}.{key}."
+                raise InputError(
+                    misplaced if home and key in SHARED else unknown("key", key, cls.model_fields), key
+                )
+        # A key with no value counts as absent.
+        return {key: value for key, value in data.items() if value is not None}
+
+
+class Experiment(Section):
+    stage: str = "design"
+    description: str = ""
+    sweep: dict[str, Any] = {}
+    shards: Annotated[Count, Field(ge=1, le=MAX_SHARDS)] | None = None
+    keep: Annotated[Names, Field(min_length=1)] | None = None
+
+
+class Figure(Section):
+    kind: str = "line"
+    experiment: str | None = None
+    x: str | None = None
+    y: str | None = None
+    z: str | None = None
+    color: str | None = Field(None, validation_alias=AliasChoices("color", "colour"))
+    style: str | None = None
+    panel: str | None = None
+    select: dict[str, Any] = {}
+    simulation: str | None = None
+    mark: Literal["max", "min"] | None = None
+    steps: bool | None = None
+    diagonal: bool = False
+    title: str = ""
+    caption: str = ""
+    xlabel: str | None = None
+    ylabel: str | None = None
+    zlabel: str | None = None
+    math: bool = False
+    xscale: Scale | None = None
+    yscale: Scale | None = None
+    zscale: Scale | None = None
+    xlim: tuple[Number, Number] | None = None
+    ylim: tuple[Number, Number] | None = None
+    width: Literal["column", "page"] | None = None
+    mplstyle: str | None = None
+    options: dict[str, Any] = {}
+
+
+class Values(Section):
+    """Some values of a result. Inside a claim, what is left out is taken from the claim."""
+
+    experiment: str | None = None
+    variable: str | None = None
+    select: dict[str, Any] = {}
+    minus: "Values | None" = None
+    over: "Values | None" = None
+
+
+class KnownDifference(Section):
+    computed: Number
+    tolerance: Annotated[Number, Field(ge=0)]
+    note: str
+
+
+def _bound(value: Any) -> Values | float:
+    return validated(Values, value) if isinstance(value, dict) else float(read_number(value, "dB"))
+
+
+Bound = Annotated[Values | float, BeforeValidator(_bound)]
+COMPARISONS = ("equals", "above", "below", "at_least", "at_most")
+TRENDS = ("rises", "falls", "never_falls", "never_rises", "constant")
+
+
+class Claim(Values):
+    text: str = ""
+    equals: Bound | None = None
+    above: Bound | None = None
+    below: Bound | None = None
+    at_least: Bound | None = None
+    at_most: Bound | None = None
+    rises: str | None = None
+    falls: str | None = None
+    never_falls: str | None = None
+    never_rises: str | None = None
+    constant: str | None = None
+    tolerance: Annotated[Number, Field(ge=0, allow_inf_nan=False)] | None = None
+    known_difference: KnownDifference | None = None
+    show: dict[str, Values] = {}
+
+    @property
+    def relation(self) -> str:
+        return next(name for name in (*COMPARISONS, *TRENDS) if getattr(self, name) is not None)
+
+    @model_validator(mode="after")
+    def _one_relation(self) -> Self:
+        if sum(getattr(self, name) is not None for name in (*COMPARISONS, *TRENDS)) != 1:
+            raise InputError(f"a claim needs exactly one of: {', '.join((*COMPARISONS, *TRENDS))}.")
+        if self.known_difference and not isinstance(self.equals, float):
+            raise InputError("this goes with `equals: NUMBER`.", "known_difference")
+        return self
+
+
+class Executor(Section):
+    name: Literal["local", "slurm"] = "local"
+    partition: SlurmName | None = None
+    account: SlurmName | None = None
+    memory: Annotated[int, BeforeValidator(lambda value: _amount(value, _MEGABYTES, "800MB or 2GB"))] = 1024
+    time: Annotated[int, BeforeValidator(_minutes)] = 60
+    jobs: Annotated[Count, Field(ge=1)] = 100
+    retries: Annotated[Count, Field(ge=0)] = 0
+    poll_seconds: Annotated[Count, Field(ge=1)] = 10
+
+
+class Study(Section):
+    title: str = ""
+    description: str = ""
+    plugins: Names = []
+    mplstyle: str | None = None
+    parameters: dict[str, Any] = {}
+    experiments: Annotated[dict[str, Experiment], Field(min_length=1), AfterValidator(_file_names)]
+    figures: Annotated[dict[str, Figure], AfterValidator(_file_names)] | None = None
+    claims: dict[str, Claim] = {}
+    executor: Executor = Executor()
+
+
+Model = TypeVar("Model", bound=Section)
+
+
+def validated(model: type[Model], data: object) -> Model:
+    try:
+        return model.model_validate(data)
+    except ValidationError as errors:
+        first = errors.errors()[0]
+        key, cause = ".".join(map(str, first["loc"])), first.get("ctx", {}).get("error")
+        if isinstance(cause, InputError):
+            raise (cause.under(key) if key else cause) from None
+        if first["type"] == "missing":
+            raise InputError("missing. Add it; docs/studies.md lists the keys.", key) from None
+        wanted = (
+            "Give keys and values, as `key: value`"
+            if first["type"] in ("model_type", "dict_type")
+            else first["msg"]
+        )
+        raise InputError(f"{str(first['input'])[:60]!r} is not allowed. {wanted}.", key) from None
