@@ -8,7 +8,7 @@ import warnings
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import EntryPoints, entry_points
+from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
 from typing import ClassVar, TypeVar
@@ -60,7 +60,7 @@ def canonical(name: object) -> str:
     return re.sub(r"[-\s]+", "_", str(name).strip().lower()).removesuffix(".0")
 
 
-def _instantiate(plugin_class: object) -> Plugin:
+def instantiate(plugin_class: object) -> Plugin:
     if not (inspect.isclass(plugin_class) and issubclass(plugin_class, Plugin)):
         raise TypeError("a plugin must subclass Scenario, Scheme, Stage, Channel or FigureKind")
     if not _NAME.fullmatch(getattr(plugin_class, "name", "")):
@@ -75,9 +75,8 @@ def _warn_broken(what: str, error: BaseException) -> None:
     warnings.warn(f"skipped the broken plugin {what}: {type(error).__name__}: {error}", SecpipeWarning, 2)
 
 
-@cache
-def _entry_points() -> EntryPoints:
-    return entry_points()
+# One scan of the installed packages serves all five kinds.
+_entry_points = cache(entry_points)
 
 
 @cache
@@ -85,7 +84,7 @@ def _installed(kind: str) -> list[Entry]:
     entries = []
     for point in _entry_points().select(group=f"secpipe.{kind}s"):
         try:
-            plugin = _instantiate(point.load())
+            plugin = instantiate(point.load())
             if (plugin.kind, plugin.name) != (kind, canonical(point.name)):
                 raise TypeError(f'it is the {plugin.kind} "{plugin.name}", not the {kind} "{point.name}"')
         except (Exception, SystemExit) as error:
@@ -139,7 +138,7 @@ def register(plugin_class: PluginType) -> PluginType:
 
     Running the same definition again, as in a notebook, replaces the earlier one.
     """
-    plugin = _instantiate(plugin_class)
+    plugin = instantiate(plugin_class)
     module = sys.modules.get(plugin_class.__module__)
     entry = Entry(plugin, getattr(module, "__file__", None) or plugin_class.__module__)
     rivals = _by_name(plugin.kind).get(plugin.name, [])

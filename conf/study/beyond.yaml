@@ -74,7 +74,7 @@ figures:
 
 claims:
   feedback_worth:
-    text: Eve's feedback raises throughput at every SNR, and is worth most when the rates can follow it.
+    text: Eve's feedback raises throughput at every SNR.
     experiment: feedback
     select: {scenario: informed_eve}
     over: {select: {scenario: silent_eve}}
@@ -96,7 +96,7 @@ claims:
     minus: {select: {scenario: silent_eve}}
     rises: scheme
   correlation_cost:
-    text: Correlation of up to 0.8 costs a constant-rate design throughput; at 10 dB, adaptive rates lose little and end up gaining.
+    text: Correlation of up to 0.8 costs a constant-rate design throughput, at 5 and at 10 dB.
     experiment: correlation
     select: {scheme: non_adaptive, snr_bob_db: [5, 10], correlation: {to: 0.8}}
     falls: correlation
@@ -107,15 +107,24 @@ claims:
       At 0.8:
         select: {snr_bob_db: 10, correlation: 0.8}
         over: {select: {correlation: 0}}
-      Of adaptive throughput, over all correlations:
-        select: {snr_bob_db: 10, scheme: adaptive, correlation: {from: 0}}
+  correlation_informs:
+    text: Adaptive rates gain from full correlation, because Bob's estimate then tells Alice about Eve.
+    experiment: correlation
+    select: {scheme: adaptive, correlation: 1}
+    above: {select: {correlation: 0}}
+    show:
+      Adaptive throughput at 0.5, as a share of that at 0:
+        select: {snr_bob_db: 10, correlation: 0.5}
+        over: {select: {correlation: 0}}
+      At 1:
+        select: {snr_bob_db: 10}
         over: {select: {correlation: 0}}
   uncorrelated_is_silent:
     text: Without correlation, the design is the silent Eve's.
     experiment: correlation
     select: {correlation: 0, snr_bob_db: [5, 10, 15]}
     equals: {experiment: feedback, select: {scenario: silent_eve}}
-    tolerance: 1e-7
+    tolerance: 1e-8
   three_bits:
     text: Three feedback bits reach at least 95% of the throughput of unlimited feedback, from 5 to 20 dB.
     experiment: bits

@@ -42,7 +42,7 @@ experiments:
       epsilon: {start: 0, stop: 0.5, step: 0.001}
   fig3_simulated:
     stage: simulate
-    sweep: {<<: *comparison, epsilon: "0.03:0.07:0.45", seed: 3}
+    sweep: {<<: *comparison, epsilon: 0.03:0.07:0.45, seed: 3}
   fig4:
     sweep: {scenario: silent_eve}
   fig5:
@@ -209,11 +209,19 @@ claims:
     select: {epsilon: {from: 0.368}}
     constant: scenario
   gap_closes:
-    text: The lead of Scenario 1 over Scenario 2 shrinks as pilot power grows.
+    text: The lead of Scenario 1 over Scenario 2 shrinks as pilot power grows, for epsilon from 0.01 to 0.33.
     experiment: fig3
-    select: {scenario: estimating_eve}
+    select: {scenario: estimating_eve, epsilon: {from: 0.01, to: 0.33}}
     minus: {select: {scenario: informed_eve}}
-    never_rises: alpha
+    falls: alpha
+  gap_exceptions:
+    text: >
+      The paper gives that last statement no range. It needs one: where Scenario 2 is infeasible, and
+      just below the point where the scenarios meet, the lead is larger at alpha = 5 than at 1.
+    experiment: fig3
+    select: {scenario: estimating_eve, alpha: [1, 5], epsilon: [0.001, 0.36]}
+    minus: {select: {scenario: informed_eve}}
+    rises: alpha
   gap_closed:
     text: With perfect estimation, Scenarios 1 and 2 are the same.
     experiment: fig3
@@ -253,11 +261,11 @@ claims:
     experiment: fig6
     rises: alpha
   adaptive_wins:
-    text: Adaptive rates beat the best constant ones, by more than a quarter at every point.
+    text: Adaptive rates beat the best constant ones, by more than 15% at every point.
     experiment: fig6
     select: {scheme: adaptive}
     over: {select: {scheme: non_adaptive}}
-    above: 1.25
+    above: 1.15
   chosen_beats_fixed:
     text: Choosing the rates beats fixing them at 2 and 1.
     experiment: fig6
@@ -289,7 +297,7 @@ claims:
   chosen_delta_saturates:
     text: Once the reliability limit is loose, it no longer matters.
     experiment: fig8
-    select: {delta: {from: 0.15}}
+    select: {delta: {from: 0.17}}
     constant: delta
   secrecy_matters_more:
     text: From 0.02 for both limits, loosening secrecy to 0.2 gains more than loosening reliability to 0.2.

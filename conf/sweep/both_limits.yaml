@@ -1,3 +1,3 @@
 # @package parameters
 epsilon: {start: 0.02, stop: 1, step: 0.02}
-delta: {start: 0.005, stop: 0.2, step: 0.005}
+delta: {start: 0.005, stop: 0.25, step: 0.005}

@@ -9,7 +9,8 @@ from secpipe.model.setting import Setting
 
 
 def _random_phase(rng: np.random.Generator, size: int) -> Gains:
-    return np.exp(2j * np.pi * rng.random(size))
+    phases: Gains = np.exp(2j * np.pi * rng.random(size))
+    return phases
 
 
 class Rayleigh(Channel):

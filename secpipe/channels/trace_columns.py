@@ -64,7 +64,8 @@ def _link_gains(link: str, columns: Mapping[Role, Array]) -> Gains:
         gains = columns[link, "complex"]
         if not gains.imag.any():
             raise InputError(
-                f"{link.title()}'s column is ambiguous: real numbers could be amplitudes, powers or dB. {EXPECTED}"
+                f"{link.title()}'s column is ambiguous: real numbers could be amplitudes, powers or dB. "
+                + EXPECTED
             )
     if not gains.any():
         raise InputError(f"{link.title()}'s gain is zero in every row.")

@@ -61,7 +61,7 @@ def _read_matlab(content: bytes) -> dict[str, Array]:
 
     if sum(8 * prod(shape) for _, shape, _ in whosmat(io.BytesIO(content))) > MAX_BYTES:
         raise InputError(_TOO_LARGE)
-    arrays = {}
+    arrays: dict[str, Array] = {}
     for name, value in loadmat(io.BytesIO(content), simplify_cells=True).items():
         if not name.startswith("__"):
             members = value if isinstance(value, dict) else {name: value}

@@ -22,7 +22,7 @@ def showing_progress(title: str) -> Iterator[None]:
 
 
 def call_stage(stage: str, assignments: Sequence[str], output: str) -> None:
-    parameters = {}
+    parameters: dict[str, object] = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         if not equals and assignment.lower() == "db" and parameters:

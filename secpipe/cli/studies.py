@@ -40,9 +40,8 @@ def run_study(
         workspace.check_disk(folders, plan.pending(folders.out))
         return 0
     jobs = run_plan(plan, folders.out, cores, passed)
-    print(
-        f"{plan.name}: {f'{jobs} jobs done' if jobs > 1 else '1 job done' if jobs else 'up to date, nothing to do'}."
-    )
+    outcome = f"{jobs} job{'s' * (jobs > 1)} done" if jobs else "up to date, nothing to do"
+    print(f"{plan.name}: {outcome}.")
     failed = _print_verdicts(plan, folders)
     if left := sorted(path.name for path in folders.data.glob("*.nc") if path.stem not in plan.experiments):
         print(f"Not part of this study any more, and left as they were: {', '.join(left)}")
@@ -57,7 +56,8 @@ def _print_verdicts(plan: Plan, folders: Folders) -> bool:
         print(f"Claims that hold: {count - len(others)} of {count}.")
     for finding in others:
         print(
-            f"  {finding['name']}: {finding['verdict']} (stated: {finding['stated']}; computed: {finding['computed']})"
+            f"  {finding['name']}: {finding['verdict']} "
+            f"(stated: {finding['stated']}; computed: {finding['computed']})"
         )
     for name in receipt["disagreements"]:
         print(f"warning: in {name}, simulation disagrees with the formulas", file=sys.stderr)

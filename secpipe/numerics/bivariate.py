@@ -32,7 +32,8 @@ def _by_series(u: Floats, v: Floats, r: Floats, beta: Floats) -> Floats:
 def _erfc_times(d: Floats, exponent: Floats, gap: Floats) -> Floats:
     """exp(exponent) erfc(d), given gap = d^2 - exponent, by whichever form cannot overflow."""
     scaled = special.erfcx(np.abs(d)) * np.exp(-gap)
-    return np.where(d > 0, scaled, 2 * np.exp(exponent) - scaled)
+    value: Floats = np.where(d > 0, scaled, 2 * np.exp(exponent) - scaled)
+    return value
 
 
 def _close_erfcx_difference(near: Floats, width: Floats, gap: Floats) -> Floats:
@@ -76,7 +77,8 @@ def _by_hermite(u: Floats, v: Floats, r: Floats, beta: Floats) -> Floats:
 
 def _by_symmetry(u: Floats, v: Floats, r: Floats, beta: Floats) -> Floats:
     between = np.log(-np.expm1(u - v)) - u
-    return np.logaddexp(between, _by_series(v, u, r, beta)[0])
+    log_joint: Floats = np.logaddexp(between, _by_series(v, u, r, beta)[0])
+    return log_joint
 
 
 def _by_long_tail(u: Floats, v: Floats, r: Floats, beta: Floats) -> Floats:

@@ -55,7 +55,8 @@ def skellam_sums(x: Floats, product: Floats, r: Floats, one_minus_r: Floats) -> 
 def _series_tail(x: Floats, y: Floats, upper: Bools) -> Floats:
     r = upper.astype(np.float64)
     strict, inclusive = skellam_sums(np.where(upper, x, y), x * y, r, 1 - r)
-    return np.where(upper, inclusive, strict) * np.exp(-2 * np.sqrt(x * y))
+    tail: Floats = np.where(upper, inclusive, strict) * np.exp(-2 * np.sqrt(x * y))
+    return tail
 
 
 def _hermite_tail(x: Floats, y: Floats, upper: Bools) -> Floats:
@@ -84,7 +85,8 @@ def scaled_tail(x: Floats, y: Floats) -> tuple[Bools, Floats]:
 
 def squared_gap(x: Floats, y: Floats) -> Floats:
     """(sqrt(y) - sqrt(x))^2, without cancellation."""
-    return ((y - x) / np.maximum(np.sqrt(x) + np.sqrt(y), 1e-300)) ** 2
+    gap: Floats = ((y - x) / np.maximum(np.sqrt(x) + np.sqrt(y), 1e-300)) ** 2
+    return gap
 
 
 @np.errstate(all="ignore")

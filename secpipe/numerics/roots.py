@@ -104,7 +104,8 @@ def crossing(
         least = (tolerance / 2 + 2 * EPS * np.abs(x1)) / np.abs(x2 - x1)
         share = np.clip(_interpolated_share(x1, f1, x2, f2, x3, f3), least, 1 - least)
         going = np.flatnonzero(least < 0.5)
-        active, share, x1, f1, x2, f2 = (row[going] for row in (active, share, x1, f1, x2, f2))
+        active = active[going]
+        share, x1, f1, x2, f2 = (row[going] for row in (share, x1, f1, x2, f2))
     raise SolverError(f"a root search did not converge at {active.size} points")
 
 

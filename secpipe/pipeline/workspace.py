@@ -63,7 +63,8 @@ def check_disk(folders: Folders, pending: Sequence[Job]) -> None:
     for device, size in needed.items():
         if size + _SPARE_BYTES > (free := shutil.disk_usage(places[device]).free):
             raise InputError(
-                f"the results and their shards need {(size + _SPARE_BYTES) / 1e9:.3g} GB, and the disk of {places[device]} has "
+                f"the results and their shards need {(size + _SPARE_BYTES) / 1e9:.3g} GB, "
+                f"and the disk of {places[device]} has "
                 f"{free / 1e9:.3g} GB free. Use `keep`, fewer points, `secpipe clean` or another --out.",
                 folders.study,
             )

@@ -1,5 +1,6 @@
 """Checking what a study says that its results should show."""
 
+import operator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -41,9 +42,9 @@ def _values(results: Results, spec: Values, parent: Values | None = None) -> xr.
         raise InputError(f"a claim may cover {_MOST_POINTS:,} values at most. Select fewer.", "select")
     values = values.astype(float)
     if spec.minus:
-        values = np.subtract(*_paired(values, _operand(results, spec.minus, own, "minus"), "minus"))
+        values = operator.sub(*_paired(values, _operand(results, spec.minus, own, "minus"), "minus"))
     if spec.over:
-        values = np.divide(*_paired(values, _operand(results, spec.over, own, "over"), "over"))
+        values = operator.truediv(*_paired(values, _operand(results, spec.over, own, "over"), "over"))
     return values
 
 

@@ -56,7 +56,8 @@ class Scenario(Plugin, ABC):
             return (outage * np.exp(-t) / -np.expm1(-span[at]))[None]
 
         edges = np.minimum(_ESTIMATE_EDGES, span[:, None])
-        return np.minimum(integrate(integrand, edges, np.array([1e-11]))[0], 1).reshape(shape)
+        averaged: Floats = np.minimum(integrate(integrand, edges, np.array([1e-11]))[0], 1).reshape(shape)
+        return averaged
 
     def block_redundancy(self, setting: Setting, epsilon: Floats, estimate: Floats) -> Floats:
         """The least y whose `block_outage` is within epsilon; inf if there is none."""

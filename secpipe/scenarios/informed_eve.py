@@ -34,7 +34,8 @@ class InformedEve(Scenario):
         # This is exact with perfect estimation, and with a threshold that no estimate reaches.
         outage = np.exp(-u) * np.expm1(np.fmin(u - v, 0)) / np.expm1(-v)
         fill(outage, (beta > 0) & (v > 0) & (v < 1e3 + u) & np.isfinite(u), gated, u, v, r, beta)
-        return np.fmin(np.abs(outage), 1).reshape(shape)
+        p_so: Floats = np.fmin(np.abs(outage), 1).reshape(shape)
+        return p_so
 
     def block_redundancy(self, setting: Setting, epsilon: Floats, estimate: Floats) -> Floats:
         return rician_redundancy(epsilon, estimate, setting.eve.error_snr)

@@ -121,7 +121,8 @@ def _with_feedback(scenario: Scenario, points: Setting, least_y: Floats) -> _Mea
         y = np.broadcast_to(_redundancy(scenario, here, estimate), t.shape)
         blocks = mean_over_blocks(here.bob, y, margin_level(here.bob, here["delta"]))
         rows = np.broadcast_arrays(*blocks, capacity(y), scenario.block_outage(here, y, estimate), 1.0)
-        return np.stack(rows) * (np.exp(-exponent(t, y, at)) * (t + gap[at]))
+        weighted: Floats = np.stack(rows) * (np.exp(-exponent(t, y, at)) * (t + gap[at]))
+        return weighted
 
     *sums, mass = integrate(integrand, np.log1p(edges / gap[:, None]), _TOLERANCE)
     p_tx = np.minimum(mass * np.exp(-least_y * true_decay), 1)
@@ -147,7 +148,8 @@ def _with_correlation(scenario: Scenario, points: Setting, least_y: Floats) -> _
         excess = np.maximum(estimate - y * room[at], 1e-200)
         block = best_block(excess, y, here.bob.error_snr, margin_level(here.bob, here["delta"]))
         rows = np.broadcast_arrays(*block, capacity(y), scenario.block_outage(here, y, estimate), 1.0)
-        return np.stack(rows) * np.exp(-t)
+        weighted: Floats = np.stack(rows) * np.exp(-t)
+        return weighted
 
     span = np.where(exists, (last - first) / mean, 0)
     *sums, mass = integrate(integrand, np.minimum(_DECAYS, span[:, None]), _TOLERANCE * 10)

@@ -1,4 +1,4 @@
-"""The edges of a quantised design: Newton's method, damped as Levenberg and Marquardt do, on a tridiagonal system.
+"""The edges of a quantised design: damped Newton steps on a tridiagonal system.
 
 Arrays hold a row of edges for each point, in means of Bob's estimate. `link` is y, a, b and
 ln(1/delta), each as a column.

@@ -64,7 +64,8 @@ def best_interval(lower: Floats, upper: Floats, y: Floats, a: Floats, b: Floats,
     price = np.where(m > 0, unspent / at.outage_fall, 0)
 
     def block_value(margin: Floats) -> Floats:
-        return -s * np.expm1(-margin) - price * np.expm1(-margin - at.log_outage)
+        value: Floats = -s * np.expm1(-margin) - price * np.expm1(-margin - at.log_outage)
+        return value
 
     lower_slope = np.where(m > 0, -block_value(m), mass * unspent / (b * lower))
     upper_slope = np.exp(-width) * block_value(m + at.decay * width)

@@ -50,7 +50,9 @@ class Case:
         """The variables of the stage `design` at these points, with some parameters changed."""
         setting = self.setting.replace(**changes)
         results = design_results(self.scheme.design(self.scenario, setting), setting)
-        finished = {variable.name: np.empty(setting.shape, variable.dtype) for variable in DESIGN}
+        finished: dict[str, Array] = {
+            variable.name: np.empty(setting.shape, variable.dtype) for variable in DESIGN
+        }
         write_results(results, DESIGN, finished)
         return finished
 

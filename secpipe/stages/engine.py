@@ -40,7 +40,7 @@ def compute_box(
     shape = box_shape(box) or (1,)
     grid = {name: np.atleast_1d(_cut(values, box)) for name, values in request.grid.items()}
     extras = {name: values.reshape(shape) for name, values in (alongside or {}).items()}
-    results = {variable.name: np.empty(shape, variable.dtype) for variable in variables}
+    results: dict[str, Array] = {variable.name: np.empty(shape, variable.dtype) for variable in variables}
     done = 0
     for tile in tiles(shape, _limits(request, grid, shape)):
         targets = {name: values[tile] for name, values in results.items()}

@@ -41,7 +41,7 @@ def solve(stage: str, parameters: Mapping[str, object]) -> xr.Dataset:
 
 
 def _indexes(parameters: Mapping[str, object], request: Request) -> dict[str, xr.Variable]:
-    """The labels that DataArrays put on their dimensions. Points are paired by position, so all must agree."""
+    """The labels on DataArrays' dimensions. Points are paired by position, so all must agree."""
     indexes: dict[str, xr.Variable] = {}
     for name, value in parameters.items():
         if not isinstance(value, xr.DataArray):
@@ -73,6 +73,7 @@ def _check_memory(request: Request) -> None:
             available = min(available, allowed - process.memory_info().vms)
     if request.bytes + 2 * _ALWAYS_FITS > available:
         raise InputError(
-            f"{request.points:,} points need {request.bytes / 1e9:.1f} GB of memory, and {available / 1e9:.1f} GB "
+            f"{request.points:,} points need {request.bytes / 1e9:.1f} GB of memory, and "
+            f"{available / 1e9:.1f} GB "
             "is free. Use fewer points, or run them as a study, which streams to disk."
         )

@@ -1,4 +1,4 @@
-"""The stage `simulate`: the protocol itself, block by block. Of the analysis it uses only the decision rule."""
+"""The stage `simulate`: the protocol, block by block. Of the analysis it uses only the decision rule."""
 
 import warnings
 from collections import defaultdict

@@ -54,7 +54,7 @@ class Range:
 def _evenly_spaced(start: Fraction, stop: Fraction, size: int) -> Array:
     step = (stop - start) / (size - 1)
     denominator = math.lcm(start.denominator, step.denominator)
-    if max(abs(start), abs(stop), 1) * denominator >= _EXACT_INTEGERS:
+    if max(abs(start), abs(stop), Fraction(1)) * denominator >= _EXACT_INTEGERS:
         return np.linspace(float(start), float(stop), size)
     # Whole numerators and one division give the double nearest to each decimal: 0.3, not 3 * 0.1.
     return (int(start * denominator) + int(step * denominator) * np.arange(size)) / denominator

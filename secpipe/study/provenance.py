@@ -31,7 +31,7 @@ def git_state(folder: Path) -> dict[str, object] | None:
 
 
 def environment(study_file: Path, used: Iterable[Plugin]) -> dict[str, object]:
-    checkout = WORKFLOW == PACKAGE.parent
+    checkout = PACKAGE.parent == WORKFLOW
     return {
         "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
         "platform": platform.platform(),

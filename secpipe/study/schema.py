@@ -28,7 +28,10 @@ def _file_names(named: dict[str, Any]) -> dict[str, Any]:
     folded = set()
     for name in named:
         if not _NAME.fullmatch(name):
-            problem = "a name becomes a file name. Use up to 80 letters, digits, spaces and _ + - . and begin with a letter or digit."
+            problem = (
+                "a name becomes a file name. Use up to 80 letters, digits, spaces and _ + - . "
+                "and begin with a letter or digit."
+            )
             raise InputError(problem, name)
         if name.casefold() in folded:
             raise InputError("this differs from another name only in letter case. Rename it.", name)

@@ -3,7 +3,7 @@
 import csv
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TextIO
 
 import numpy as np
@@ -28,9 +28,14 @@ def pieces(result: xr.Dataset, names: Sequence[str], most: int = _ROWS_AT_ONCE) 
         progress.report(first / math.prod(shape))
         part, sizes = dict(zip(dims, box, strict=True)), dict(zip(dims, box_shape(box), strict=True))
         yield {
-            name: result[name].variable.isel(part, missing_dims="ignore").set_dims(sizes).values.ravel()
-            for name in names
+            name: _spread(result[name].variable.isel(part, missing_dims="ignore"), sizes) for name in names
         }
+
+
+def _spread(variable: xr.Variable, sizes: Mapping[str, int]) -> Array:
+    ordered = variable.compute().transpose(*(dim for dim in sizes if dim in variable.dims))
+    values = ordered.values.reshape([size if dim in variable.dims else 1 for dim, size in sizes.items()])
+    return np.broadcast_to(values, tuple(sizes.values())).ravel()
 
 
 def columns(result: xr.Dataset) -> list[str]:

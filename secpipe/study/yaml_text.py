@@ -85,8 +85,12 @@ class _Reader:
             return _scalar(node, path)
         for first, second in _decimal_commas(node):
             whole, part = first.value, second.value
-            owner = [key.value for key, value in node.value if value is first] if node.id == "mapping" else []  # type: ignore[attr-defined]
-            problem = f'"{whole},{part}" is ambiguous. For a decimal, write a point ({whole}.{part}); in a list, add a space.'
+            entries = node.value if isinstance(node, yaml.MappingNode) else []
+            owner = [key.value for key, value in entries if value is first]
+            problem = (
+                f'"{whole},{part}" is ambiguous. For a decimal, write a point ({whole}.{part}); '
+                "in a list, add a space."
+            )
             raise _where(first, (*path, *owner), problem)
         if isinstance(node, yaml.SequenceNode):
             return [self.read(item, path, depth + 1) for item in node.value]

@@ -69,7 +69,7 @@ class Heatmap(FigureKind):
             panel._legend["Infeasible"] = Patch(**INFEASIBLE_FILL)
         # On a log scale, zero takes the lowest colour and does not pass for infeasible.
         mesh = axes.pcolormesh(
-            *edges, np.ma.maximum(values, field.norm.vmin).T, norm=field.norm, rasterized=True
+            *edges, np.ma.maximum(values, field.norm.vmin or 0).T, norm=field.norm, rasterized=True
         )
         for name, special in (("$\\infty$", np.isinf(field.values)), ("Undefined", np.isnan(field.values))):
             if (cells := special & ~field.excluded).any():

@@ -13,7 +13,7 @@ from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.report.figures.base import FigureKind, Panel
 from secpipe.report.figures.labels import value_labels
 from secpipe.report.figures.marks import INFEASIBLE_FILL, infeasible, mark_optimum
-from secpipe.report.figures.ruler import Ruler
+from secpipe.report.figures.ruler import Ruler, is_log_sweep
 
 _INFEASIBLE_MARK: dict[str, Any] = {"marker": "x", "linestyle": "none", "markersize": 3.2, "zorder": 3}
 _DASHES: tuple[Any, ...] = (
@@ -59,11 +59,7 @@ class Line(FigureKind):
             excluded = infeasible(panel).isel(curve.where).values
             mark_optimum(panel, y, excluded, [x_ruler.place(x), y_ruler.place(y)], curve.color)
         if view.spec.diagonal:
-            ends = (
-                np.geomspace(x_ruler.low, x_ruler.high, 64)
-                if x_ruler.log
-                else np.linspace(x_ruler.low, x_ruler.high, 64)
-            )
+            ends = [x_ruler.at(share) for share in np.linspace(0, 1, 64)]
             axes.plot(ends, ends, color="0.45", linewidth=0.7, zorder=1, label="Equality")
         _shade_infeasible(panel, x_ruler, x)
         x_ruler.apply(axes, "x")
@@ -73,17 +69,13 @@ class Line(FigureKind):
         """Of the whole figure, so that its panels can be compared."""
         view = panel._view
         x, values = view.data[panel.roles["x"]], view.data[view.variable].values.astype(float).ravel()
+        scale = view.spec.xscale or ("log" if is_log_sweep(x) else "linear")
         if view.markers is not None:
-            values = np.concatenate([values, view.markers["value"].values.ravel()])
-            if (
-                x.dtype.kind not in "UO"
-                and (beyond := np.setdiff1d(view.markers[x.name].values, x.values)).size
-            ):
-                both = xr.DataArray(np.union1d(x.values, beyond), name=x.name, attrs=x.attrs)
-                return Ruler.along(
-                    both, view.spec.xscale or ("log" if Ruler.along(x, None).log else "linear")
-                ), _value_ruler(panel, values)
-        return Ruler.along(x, view.spec.xscale), _value_ruler(panel, values)
+            value, low, high = (view.markers[name].values.ravel() for name in ("value", "low", "high"))
+            values = np.concatenate([values, value, low[low > 0], high[high > 0]])
+            if x.dtype.kind not in "UO":
+                x = xr.DataArray(np.union1d(x.values, view.markers[x.name].values))
+        return Ruler.along(x, scale), _value_ruler(panel, values)
 
     def _draw_curve(
         self, panel: Panel, curve: Curve, x: Array, y: Floats, x_ruler: Ruler, y_ruler: Ruler
@@ -91,11 +83,13 @@ class Line(FigureKind):
         places, heights = x_ruler.place(x), y_ruler.place(y)
         joined = x_ruler.is_ordinary(x) & y_ruler.is_ordinary(y)
         steps = panel._view.spec.steps
+        if steps is None and x_ruler.is_discrete:
+            steps = False
         line = np.where(joined, heights, np.nan)
         style = {"color": curve.color, "linestyle": curve.dashes}
         if x.dtype.kind not in "UO":
             panel.axes.plot(
-                *with_steps(places, line, steps if steps is not None or not x_ruler.is_discrete else False),
+                *with_steps(places, line, steps),
                 **style,
             )
         neighbours = np.pad(joined, 1)
@@ -149,13 +143,15 @@ def _curves(panel: Panel) -> Iterator[Curve]:
     # With no other use for them, dashes repeat the colours for a reader in greyscale.
     dashed_colours = "style" not in roles and len(colours) <= len(_DASHES)
     x = panel.values[roles["x"]]
-    has_shapes = view.markers is not None or x.size <= _FEW_POINTS or x.dtype.kind in "UO"
+    has_shapes = (
+        view.markers is not None or x.size <= _FEW_POINTS or x.dtype.kind in "UO" or np.isinf(x.values).any()
+    )
     hollow = {"markerfacecolor": "none"} if view.markers is not None else {"markersize": 2.8}
 
     def key(color: Any, dashes: Any, shape: str | None) -> Line2D:
         return Line2D(
             [], [], color=color, linestyle=dashes, marker=shape if has_shapes and shape else "none", **hollow
-        )  # type: ignore[arg-type]
+        )
 
     listed = np.unique(np.linspace(0, len(colours) - 1, _MOST_LEGEND_COLOURS).round().astype(int))
     for i, color in enumerate(colours):
@@ -182,7 +178,7 @@ def _mark_infeasible(panel: Panel, curve: Curve, x: Floats, y: Floats, y_ruler: 
     index = np.flatnonzero(own)
     if not index.size:
         return
-    stride = max(x.size // 14, 1)
+    stride = max(min(x.size // 12, index.size // 2), 1)
     index = index[min(int(phase * stride), index.size - 1) :: stride]
     heights = np.where(np.isnan(y[index]), y_ruler.at(-0.04), y_ruler.place(y[index]))
     panel.axes.plot(x[index], heights, color=curve.color, **_INFEASIBLE_MARK)

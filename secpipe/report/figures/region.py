@@ -34,4 +34,4 @@ class Region(Line):
             alpha=0.14,
             linewidth=0,
         )
-        area.sticky_edges.y.append(top)  # type: ignore[union-attr]
+        area.sticky_edges.y.append(top)

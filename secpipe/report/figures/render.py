@@ -66,7 +66,7 @@ def build_figure(view: View) -> Figure:
     width = _WIDTHS[spec.width or ("page" if count > 1 else "column")]
     columns = 1 if width < 4 else min(count, 2 if count == 4 or len(kind.axes) > 1 else 3)
     rows = -(-count // columns)
-    figure = Figure(figsize=(width, rows * (2.8 if kind.projection == "3d" else 2.45)), layout="constrained")
+    figure = Figure(figsize=(width, rows * (2.9 if kind.projection == "3d" else 2.45)), layout="constrained")
     FigureCanvasAgg(figure)
     legend: dict[str, Any] = {}
     for index in range(count):

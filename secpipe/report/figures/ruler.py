@@ -128,4 +128,5 @@ class Ruler:
             edges = centres[0] + np.array([-0.5, 0.5])
         else:
             edges = np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
-        return 10**edges if self.log else edges
+        places: Floats = 10**edges if self.log else edges
+        return places

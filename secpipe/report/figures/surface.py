@@ -77,4 +77,4 @@ class Surface(FigureKind):
         axes.set_zlabel(field.label, rotation=90)
         axes.zaxis.set_rotate_label(False)
         axes.view_init(elev=24, azim=-128)
-        axes.set_box_aspect((4, 4, 2.9), zoom=0.98)
+        axes.set_box_aspect((4, 4, 2.9), zoom=0.9)

@@ -54,9 +54,9 @@ def find_kind(spec: Figure) -> FigureKind:
         raise error.under("kind") from None
 
 
-def view_of(spec: Figure, results: Results) -> View:
+def view_of(spec: Figure, results: Results, kind: FigureKind | None = None) -> View:
     """Checks the figure against the results' labels, and reads none of their values."""
-    kind = find_kind(spec)
+    kind = kind or find_kind(spec)
     value_role = "z" if "y" in kind.axes else "y"
     allowed = (*kind.axes, *kind.series, "panel", value_role, *kind._settings)
     for key in ("y", "z", "color", "style", *_OPTIONAL_SETTINGS):
@@ -137,7 +137,8 @@ def _markers(
             ]
             if not all(positions.size for positions in found):
                 raise InputError(
-                    f"its {name} is {wording.span(markers[name])}, and the curves' is {wording.span(data[name])}. "
+                    f"its {name} is {wording.span(markers[name])}, "
+                    f"and the curves' is {wording.span(data[name])}. "
                     "Make them the same.",
                     "simulation",
                 )

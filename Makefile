@@ -1,0 +1,39 @@
+PYTHON ?= $(shell command -v python3.11 || echo python3)
+STUDY ?= paper
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: study test test-cluster test-wheel lint bench pins
+
+study: $(READY)
+	$(BIN)/secpipe run $(STUDY)
+
+test: $(READY)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+# Needs root, and the packages named at the top of tests/slurm/slurm-up.sh.
+test-cluster: $(READY)
+	tests/slurm/with-slurm.sh $(BIN)/pytest -m cluster
+
+test-wheel: $(READY)
+	tests/installed.sh
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: $(READY)
+	$(BIN)/python benchmarks/solvers.py
+	$(BIN)/python benchmarks/pipeline.py
+
+# Needs uv. Its lock file holds download addresses, so only the pins are kept.
+pins:
+	uv export --python 3.11 --all-extras --no-hashes --no-emit-project --no-annotate --no-header -o constraints.txt
+	rm uv.lock
+
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@

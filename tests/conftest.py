@@ -1,0 +1,43 @@
+import sys
+
+import numpy as np
+import pytest
+from support import SMALL_STUDY
+
+from secpipe import plugins
+from secpipe.cli import main
+
+
+@pytest.fixture(autouse=True)
+def own_registry(monkeypatch):
+    """What a test registers is gone when it ends."""
+    monkeypatch.setattr(plugins, "_registered", {})
+    monkeypatch.setattr(plugins, "_files", {})
+    monkeypatch.setattr("sys.path", list(sys.path))
+
+
+@pytest.fixture
+def strict_floats():
+    with np.errstate(all="raise"):
+        yield
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command line in this process, in an empty folder. Gives what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        returned = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert returned == status, printed.out + printed.err
+        return printed
+
+    return run
+
+
+@pytest.fixture
+def study(tmp_path):
+    path = tmp_path / "small.yaml"
+    path.write_text(SMALL_STUDY)
+    return path

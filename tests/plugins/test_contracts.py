@@ -1,0 +1,97 @@
+"""`secpipe.testing`, and what a plugin inherits."""
+
+import numpy as np
+import pytest
+from scipy import special
+from support import MRC_PLUGIN, PAPER, POINT, own_parameters
+
+import secpipe
+from secpipe import plugins
+from secpipe.channels.fading import Rayleigh
+from secpipe.scenarios.silent_eve import SilentEve
+from secpipe.schemes.non_adaptive import NonAdaptive
+from secpipe.testing import ContractError, check_plugin
+
+BUILT_IN = [e.plugin for kind in plugins.KINDS for e in plugins.available(kind) if e.origin.startswith("secpipe ")]
+
+
+@pytest.mark.parametrize("plugin", BUILT_IN, ids=lambda plugin: plugin.name)
+def test_built_in_plugins_keep_their_contracts(plugin, tmp_path):
+    (trace := tmp_path / "t.csv").write_text("bob_db,eve_db\n0,1\n3,-2\n")
+    own = {"trace": {"trace": trace}, "correlated_eve": {"correlation": [0, 0.5, 1]}, "simulate": {"blocks": 1000}}
+    assert check_plugin(plugin, **own.get(plugin.name, {})) is None
+
+
+def wrong(base, **members):
+    return type("Wrong", (base,), {"name": "wrong", **members})
+
+
+def scaled_design(name, factor):
+    def design(self, scenario, setting):
+        right = NonAdaptive().design(scenario, setting)
+        return secpipe.Design(**vars(right) | {name: factor * getattr(right, name)})
+
+    return design
+
+
+OUTPUTS = (secpipe.Variable("gain", "A gain"),)
+
+
+@pytest.mark.parametrize(
+    ("plugin", "message"),
+    [
+        (wrong(SilentEve, block_outage=lambda _, s, y, g: np.exp(-1.05 * y / s.eve.snr)), "law and its draws disagree"),
+        (wrong(SilentEve, block_outage=lambda _, s, y, g: -np.expm1(-y)), "rises with y"),
+        (wrong(SilentEve, block_outage=lambda _, s, y, g: 2 * np.exp(-y)), "not a probability"),
+        (wrong(SilentEve, block_outage=lambda _, s, y, g: np.exp(-y).ravel()), "does not broadcast"),
+        (wrong(SilentEve, block_outage=lambda _, s, y, g: np.exp(-y / (1 + g))), "depends on the estimate"),
+        (wrong(SilentEve, block_redundancy=lambda _, s, e, g: -np.log(e)), "block_redundancy disagrees"),
+        (wrong(SilentEve, draw_eve_snr=lambda _, s, b: np.ones(3)), "one real SNR a block"),
+        (wrong(SilentEve, draw_eve_snr=lambda _, s, b: s.eve.snr * abs(b.eve_gain(correlation=0.5)) ** 2), "disagree"),
+        (wrong(NonAdaptive, design=scaled_design("mu_b", 1.05)), "when simulated"),
+        (wrong(NonAdaptive, design=scaled_design("p_so", 2)), "p_so is above epsilon"),
+        (wrong(Rayleigh, draw=lambda _, s, rng, n: rng.normal(size=n) + 1j * rng.normal(size=n)), "mean power is 2"),
+        (wrong(secpipe.Stage, outputs=OUTPUTS, compute=lambda _, case: {}), "gives no gain"),
+        (wrong(secpipe.Stage, outputs=OUTPUTS, compute=lambda _, case: {"gain": case.setting["delta"].mean()}), "other points"),
+        (wrong(secpipe.FigureKind, draw=lambda _, panel: None), "nothing on the axes"),
+    ],
+)
+def test_a_wrong_plugin_fails_the_check(plugin, message):
+    with pytest.raises(ContractError, match=f"wrong: .*{message}"):
+        check_plugin(plugin)
+
+
+@pytest.mark.parametrize("scheme", ["fixed", "non_adaptive", "adaptive"])
+@pytest.mark.parametrize("scenario", ["estimating_eve", "informed_eve", "silent_eve", "correlated_eve"])
+def test_the_fallbacks_alone_give_the_built_in_designs(scheme, scenario):
+    full = type(plugins.find("scenario", scenario).plugin)
+    members = {name: getattr(full, name) for name in ("clue", "parameters", "block_outage", "draw_eve_snr")}
+    secpipe.register(type("Bare", (secpipe.Scenario,), {"name": "bare", **members}))
+    sweep = POINT | own_parameters(scheme, scenario) | {"epsilon": [0, 0.05, 0.6, 1], "alpha": [0, 5, np.inf]}
+    design = secpipe.design(**sweep | {"scenario": [scenario, "bare"]})
+    np.testing.assert_array_equal(*design.feasible.transpose("scenario", ...))
+    np.testing.assert_allclose(*design.throughput.transpose("scenario", ...), rtol=1e-7)
+
+
+def test_the_example_plugin_gets_every_scheme_and_the_simulator():
+    plugins.load_file(MRC_PLUGIN)
+    check_plugin(plugins.find("scenario", "mrc_eve").plugin, antennas=[1, 3])
+    schemes = ["fixed", "non_adaptive", "adaptive", "quantised"]
+    sweep = PAPER | {"rate_b": 4, "scheme": schemes, "feedback_bits": 2}
+    result = secpipe.simulate(scenario="mrc_eve", antennas=[1, 3], **sweep, confidence=1 - 1e-6)
+    np.testing.assert_allclose(result.throughput.sel(antennas=1), secpipe.design(scenario=3, **sweep).throughput)
+    chosen = result.sel(antennas=3, scheme=schemes[1:])
+    np.testing.assert_allclose(2 ** (chosen.codeword_rate - chosen.secret_rate) - 1, special.gammainccinv(3, 0.05))
+    assert ((result.sim_p_so_low <= result.p_so) & (result.p_so <= result.sim_p_so_high)).all()
+    assert result.antennas.attrs["symbol"] == "N"
+    with pytest.raises(secpipe.InputError, match=r"antennas: 0 .* whole number from 1 to 64"):
+        secpipe.design(scenario="mrc_eve", antennas=0, **PAPER)
+
+
+def test_nan_from_a_plugin_is_an_error_and_never_a_result():
+    secpipe.register(wrong(NonAdaptive, design=scaled_design("throughput", np.nan)))
+    secpipe.register(type("Lawless", (SilentEve,), {"name": "lawless", "block_outage": lambda _, s, y, g: y * np.nan}))
+    with pytest.raises(secpipe.SolverError, match="throughput is not a number"):
+        secpipe.design(scheme="wrong", scenario=3, **POINT)
+    with pytest.raises(secpipe.SolverError, match="not a number"):
+        secpipe.design(scenario="lawless", **PAPER)
