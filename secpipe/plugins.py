@@ -126,7 +126,7 @@ def find(kind: str, name: object) -> Entry:
         entry
         for known in named.values()
         for entry in known
-        if wanted in (entry.plugin.name, *entry.plugin.aliases)
+        if wanted in (entry.plugin.name, *vars(type(entry.plugin)).get("aliases", ()))
     ]
     if not matches:
         raise InputError(unknown(kind, name, named))

@@ -55,7 +55,9 @@ def command(*arguments):
 
 
 def secpipe_process(*arguments, cwd, status=0, **options):
-    finished = subprocess.run(command(*arguments), cwd=cwd, capture_output=True, text=True, timeout=600, **options)
+    finished = subprocess.run(
+        command(*arguments), cwd=cwd, capture_output=True, text=True, timeout=600, **options
+    )
     assert finished.returncode == status, finished.stdout + finished.stderr
     assert "Traceback" not in finished.stderr
     return finished
@@ -63,7 +65,11 @@ def secpipe_process(*arguments, cwd, status=0, **options):
 
 def snapshot(folder, pattern="*"):
     """Which files there are, and which writing of each."""
-    return {path: (path.stat().st_ino, path.stat().st_mtime_ns) for path in folder.rglob(pattern) if path.is_file()}
+    return {
+        path: (path.stat().st_ino, path.stat().st_mtime_ns)
+        for path in folder.rglob(pattern)
+        if path.is_file()
+    }
 
 
 def wait_for(condition, seconds=120):

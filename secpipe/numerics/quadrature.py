@@ -44,8 +44,11 @@ def _panel_sums(integrand: Integrand, low: Floats, high: Floats, owner: Indices)
         values = integrand(nodes, owner[batch, None])
         # Not matrix products: BLAS would round a row differently according to its neighbours.
         sums.append((values * _WEIGHTS).sum(axis=-1))
-        errors.append(sum(np.abs(np.einsum("cpn,n->cp", values, row)) for row in _LAST_COEFFICIENTS))
-    return np.hstack(sums) * (high - low), np.hstack(errors) * (high - low)
+        tail = sum(np.abs(np.einsum("cpn,n->cp", values, row)) for row in _LAST_COEFFICIENTS)
+        # No halving can remove what the rounding of the nodes themselves causes.
+        rounding = 4 * EPS * np.abs(high[batch] * (values[..., -1] - values[..., 0]))
+        errors.append(tail * (high - low)[batch] - rounding)
+    return np.hstack(sums) * (high - low), np.hstack(errors)
 
 
 def integrate(integrand: Integrand, edges: Floats, tolerance: Floats, known: Floats | float = 0.0) -> Floats:

@@ -5,7 +5,7 @@ import math
 import xarray as xr
 
 
-def number(value: float, digits: int = 6) -> str:
+def number(value: float, digits: int = 7) -> str:
     if math.isnan(value):
         return "\u2013"
     if math.isinf(value):

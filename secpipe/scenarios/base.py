@@ -87,6 +87,11 @@ class Scenario(Plugin, ABC):
         lowest = np.full_like(highest, np.log(_SNR_RANGE[0]))
         found = _last_within(outage, epsilon, lowest, highest)
         mu_e = np.exp(found)
+        # A law that is zero for every estimate may only have underflowed.
+        doubtful = np.flatnonzero((epsilon == 0) & (found == np.inf))
+        if doubtful.size:
+            least_y = self.block_redundancy(flat.take(doubtful), epsilon[doubtful], mean[doubtful])
+            mu_e[doubtful] = np.where(np.isfinite(least_y), np.inf, 0)
         return mu_e.reshape(shape), self.secrecy_outage(flat, y, np.zeros(1), mu_e).reshape(shape)
 
     def _effort(self) -> float:
@@ -119,7 +124,7 @@ def _last_within(
     below, above = crossing(excess, low, high, (np.arange(limit.size),))
     found = np.where(below < above, below, np.where(below == low, -np.inf, np.inf))
     # A tail that only underflows never meets a limit of zero; a true zero ends abruptly.
-    doubtful = np.flatnonzero((limit == 0) & (found > -np.inf))
+    doubtful = np.flatnonzero((limit == 0) & np.isfinite(found))
     if doubtful.size:
         underflows = outage(below[doubtful] + 1e-6, doubtful) < 1e-250
         found[doubtful[underflows]] = -np.inf

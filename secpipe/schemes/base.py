@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from secpipe.errors import SolverError
 from secpipe.model.connection import Connection
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Bools, Floats, combine
@@ -69,6 +70,13 @@ class Scheme(Plugin, ABC):
     def _separates_sides(self, scenario: Scenario) -> bool:
         """Whether the work is one solve for Bob and one for Eve, each on its own axes."""
         return False
+
+
+def answered(values: Floats, scenario: Scenario, setting: Setting) -> Floats:
+    """A scenario's `values`. A NaN among them would fail every comparison, and pass for infeasible."""
+    if np.isnan(values).any() and (np.isnan(values) & (setting["alpha"] > 0)).any():
+        raise SolverError(f"the scenario {scenario.name} gave a value that is not a number")
+    return values
 
 
 def on_off_design(

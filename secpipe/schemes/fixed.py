@@ -7,7 +7,7 @@ from secpipe.model.link import snr_for
 from secpipe.model.parameters import RATE_B, RATE_S
 from secpipe.model.setting import Setting
 from secpipe.scenarios.base import NO_THRESHOLD, Scenario
-from secpipe.schemes.base import Design, Scheme, on_off_design
+from secpipe.schemes.base import Design, Scheme, answered, on_off_design
 
 
 class Fixed(Scheme):
@@ -28,12 +28,12 @@ class Fixed(Scheme):
             if scenario.clue == "bob_estimate":
                 mu_b = np.where(np.isfinite(mu_b), mu_b, 0)
             p_so = scenario.secrecy_outage(setting, y, mu_b, NO_THRESHOLD)
-            secure = p_so <= epsilon
+            secure = answered(p_so, scenario, setting) <= epsilon
             if not epsilon.all():
                 # An outage that only underflows to zero does not meet a limit of zero.
                 secure = secure & ((epsilon > 0) | (y >= scenario.redundancy(setting, np.zeros(1), mu_b)))
             mu_e = np.where(secure, np.inf, 0)
-        return on_off_design(setting, connection, mu_e, p_so, rate_b, rate_s)
+        return on_off_design(setting, connection, answered(mu_e, scenario, setting), p_so, rate_b, rate_s)
 
     def seconds_per_point(self, scenario: Scenario) -> float:
         return 2e-7 * scenario._effort()

@@ -8,7 +8,7 @@ from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, Indices
 from secpipe.numerics.maxima import maximise
 from secpipe.scenarios.base import NO_THRESHOLD, Scenario
-from secpipe.schemes.base import Design, Scheme, on_off_design
+from secpipe.schemes.base import Design, Scheme, answered, on_off_design
 from secpipe.schemes.constant_rate import best_secret_nats, log_throughput, needed_snr
 from secpipe.schemes.window import solvable_points, window_above
 
@@ -24,7 +24,7 @@ class NonAdaptive(Scheme):
     def design(self, scenario: Scenario, setting: Setting) -> Design:
         epsilon, delta = setting["epsilon"], setting["delta"]
         if scenario.clue == "none":
-            y = scenario.redundancy(setting, epsilon, _ZERO)
+            y = answered(scenario.redundancy(setting, epsilon, _ZERO), scenario, setting)
             secret_nats = best_secret_nats(setting.bob, y, delta)
         else:
             shape, index, points, least_y = solvable_points(scenario, setting)

@@ -10,6 +10,7 @@ from secpipe.numerics.arrays import Floats, Indices
 from secpipe.numerics.maxima import maximise
 from secpipe.numerics.roots import crossing
 from secpipe.scenarios.base import Scenario
+from secpipe.schemes.base import answered
 
 
 def solvable_points(scenario: Scenario, setting: Setting) -> tuple[tuple[int, ...], Indices, Setting, Floats]:
@@ -17,7 +18,7 @@ def solvable_points(scenario: Scenario, setting: Setting) -> tuple[tuple[int, ..
 
     These come as flat indices, as a flattened setting, and with their redundancy at an estimate of zero.
     """
-    least_y = scenario.block_redundancy(setting, setting["epsilon"], np.zeros(1))
+    least_y = answered(scenario.block_redundancy(setting, setting["epsilon"], np.zeros(1)), scenario, setting)
     room = headroom(setting.bob, setting["delta"])
     shape, flat, (least_y, room, alpha) = setting.flatten(least_y, room, setting["alpha"])
     index = np.flatnonzero(np.isfinite(least_y + room) & (alpha > 0))

@@ -8,7 +8,7 @@ import re
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -159,9 +159,8 @@ class _Staging:
         """Stage a config from beside the study or from the shipped groups. Returns the name found."""
         spellings = [option.removesuffix(".yaml"), plugins.canonical(option)]
         if group == "scenario":
-            spellings += [
-                e.plugin.name for e in plugins.available("scenario") if spellings[1] in e.plugin.aliases
-            ]
+            with suppress(InputError):
+                spellings.append(plugins.find("scenario", option).plugin.name)
         for spelling in spellings:
             name = Path(group, spelling).as_posix()
             if ".." in Path(name).parts or Path(name).is_absolute() or name in chain:

@@ -62,7 +62,8 @@ def _decimal_commas(node: yaml.Node) -> Iterator[tuple[yaml.Node, yaml.Node]]:
     pairs = list(pairwise(node.value))
     tight = [_joined_by_comma(*pair) for pair in pairs]
     texts = [item.value for item in node.value if isinstance(item, yaml.ScalarNode)]
-    in_twos = not all(tight) and not any(map(all, pairwise(tight))) and not any("." in text for text in texts)
+    spaced = any(first.end_mark.index + 1 < second.start_mark.index for first, second in pairs)
+    in_twos = spaced and not any(map(all, pairwise(tight))) and not any("." in text for text in texts)
     mixed = in_twos or any(re.search(r"\d[ ;]+\d|:", text) for text in texts)
     for pair, is_tight in zip(pairs, tight, strict=True):
         if is_tight and (mixed or re.match(r"0\d", pair[1].value)):

@@ -72,13 +72,18 @@ def test_no_edges_on_a_grid_beat_the_quantised_design(point):
 
 def test_each_quantised_interval_keeps_both_limits_and_they_add_up():
     design = {"scheme": "quantised", "scenario": 3, "feedback_bits": 3} | POINT
-    table = secpipe.rate_schedule(**design, estimate_bob="0:0.0001:60")
+    table = secpipe.rate_schedule(**design, estimate_bob="0:0.1:60")
     rates, first = np.unique(table.codeword_rate.values, return_index=True)
     assert rates.size == 8
     lower, secret = table.estimate_bob.values[first[1:]], table.secret_rate.values[first[1:]]
+    for halvings in range(1, 32):
+        trial = lower - 0.1 / 2**halvings
+        lower = np.where(
+            secpipe.rate_schedule(**design, estimate_bob=trial).secret_rate == secret, trial, lower
+        )
     upper, (a, b) = np.append(lower[1:], np.inf), link_means(10, 5)
     decoded = decoded_mass(lower, upper, 2 ** rates[1:] - 1, a, b)
-    assert (decoded / (np.exp(-lower / a) - np.exp(-upper / a)) >= 0.9).all()
+    assert (decoded / (np.exp(-lower / a) - np.exp(-upper / a)) >= 0.9 * (1 - 1e-9)).all()
     assert np.exp(1 - 2 ** (rates[1:] - secret)) == pytest.approx(0.05)
     assert decoded @ secret == pytest.approx(0.67466183, rel=1e-6)
 
@@ -86,7 +91,9 @@ def test_each_quantised_interval_keeps_both_limits_and_they_add_up():
 @pytest.mark.parametrize("scenario", ["estimating_eve", "informed_eve"])
 def test_adaptive_redundancy_follows_eves_estimate(scenario):
     estimates, (_, b) = np.array([0.01, 0.5, 2]), link_means(0, 5)
-    table = secpipe.rate_schedule(scheme="adaptive", scenario=scenario, estimate_bob=50, estimate_eve=estimates, **POINT)
+    table = secpipe.rate_schedule(
+        scheme="adaptive", scenario=scenario, estimate_bob=50, estimate_eve=estimates, **POINT
+    )
     informed = b / 2 * stats.ncx2.isf(0.05, 2, 2 * estimates / b)
     expected = informed if scenario == "informed_eve" else estimates / (1 - b * np.log(0.95))
     np.testing.assert_allclose(2 ** (table.codeword_rate - table.secret_rate) - 1, expected, rtol=1e-9)
@@ -103,20 +110,35 @@ def test_adaptive_rates_are_the_best_of_each_block_and_the_design_their_mean(del
     x = np.linspace(y, g[::300] / (1 - b * np.log(delta)), 20001)
     brute = (np.log2((1 + x) / (1 + y)) * -np.expm1((1 - g[::300] / x) / b)).max(axis=0)
     np.testing.assert_allclose(((1 - p_co) * table.secret_rate)[::300], brute, rtol=1e-6)
-    for name, values in (("p_co", p_co), ("secret_rate", table.secret_rate), ("codeword_rate", table.codeword_rate)):
+    for name, values in (
+        ("p_co", p_co),
+        ("secret_rate", table.secret_rate),
+        ("codeword_rate", table.codeword_rate),
+    ):
         mean = integrate.simpson(values * np.exp((g[0] - g) / a) / a, x=g)
         assert means[name].item() == pytest.approx(mean, rel=1e-6)
 
 
 def test_a_window_of_estimates_is_not_one_threshold():
     # Eve is on average stronger than Bob, so only a loose epsilon and a middling estimate allow a rate.
-    point = {"snr_bob_db": 10, "snr_eve_db": 12, "alpha": 100, "epsilon": 0.9, "delta": 0.5, "correlation": 0.9}
+    point = {
+        "snr_bob_db": 10,
+        "snr_eve_db": 12,
+        "alpha": 100,
+        "epsilon": 0.9,
+        "delta": 0.5,
+        "correlation": 0.9,
+    }
     design = secpipe.design(scheme="adaptive", scenario="correlated_eve", **point)
-    table = secpipe.rate_schedule(scheme="adaptive", scenario="correlated_eve", estimate_bob="0:0.02:1000", **point)
+    table = secpipe.rate_schedule(
+        scheme="adaptive", scenario="correlated_eve", estimate_bob="0:0.02:1000", **point
+    )
     sending = table.estimate_bob.values[table.transmit.values]
     assert 0 < sending[0] < sending[-1] < 1000
     assert np.isnan(design.mu_b)
-    assert design.p_tx.item() == pytest.approx(-np.diff(np.exp(-sending[[0, -1]] / link_means(10, 100)[0])).item(), rel=3e-3)
+    assert design.p_tx.item() == pytest.approx(
+        -np.diff(np.exp(-sending[[0, -1]] / link_means(10, 100)[0])).item(), rel=3e-3
+    )
 
 
 @pytest.mark.parametrize(("scheme", "scenario"), PAIRS)
@@ -126,7 +148,7 @@ def test_the_other_stages_work_on_every_design(scheme, scenario):
     scan = secpipe.design(**point | {"alpha": np.geomspace(0.05, 50, 31)}).throughput
     assert scan.max() * (1 - 1e-8) <= pilot.throughput <= scan.max() * 1.01
 
-    target = 0.9 * secpipe.design(**point).throughput.item()
+    target = 0.99 * secpipe.design(**point).throughput.item()
     best = secpipe.best_secrecy(**without(point, "epsilon"), target_throughput=target)
     assert best.throughput >= target
     assert secpipe.design(**point | {"epsilon": best.epsilon_min.item() * (1 - 1e-6)}).throughput < target

@@ -21,7 +21,9 @@ def wide_points(scheme, scenario, count=60):
         "epsilon": 10 ** (-12 * rng.random(count) ** 2),
         "delta": 10 ** (-12 * rng.random(count) ** 2),
     }
-    own = own_parameters(scheme, scenario, {"rate_b": rate_b, "rate_s": rate_b * rng.uniform(0.02, 0.9, count)})
+    own = own_parameters(
+        scheme, scenario, {"rate_b": rate_b, "rate_s": rate_b * rng.uniform(0.02, 0.9, count)}
+    )
     return scattered(columns | own | ({"correlation": rng.random(count)} if "correlation" in own else {}))
 
 
@@ -41,11 +43,18 @@ def end_points(scheme, scenario, count):
     }
     own = own_parameters(scheme, scenario)
     used = {*POINT, "pilot_length", *own}
-    return scattered(own | {name: rng.choice(values, count) for name, values in choices.items() if name in used})
+    return scattered(
+        own | {name: rng.choice(values, count) for name, values in choices.items() if name in used}
+    )
 
 
 def evaluated(points, design, **factors):
-    chosen = {"mu_b": design.mu_b, "mu_e": design.mu_e, "rate_b": design.codeword_rate, "rate_s": design.secret_rate}
+    chosen = {
+        "mu_b": design.mu_b,
+        "mu_e": design.mu_e,
+        "rate_b": design.codeword_rate,
+        "rate_s": design.secret_rate,
+    }
     chosen = {name: values * factors.get(name, 1) for name, values in chosen.items()}
     return secpipe.evaluate(**without(points, "scheme", "epsilon", "delta", *RATES) | chosen)
 
@@ -54,7 +63,9 @@ def feasible_part(points):
     design = secpipe.design(**points)
     kept = (design.feasible & ~(design.codeword_rate > 40)).values
     assert kept.sum() >= 5
-    return {name: v[kept] if isinstance(v, xr.DataArray) else v for name, v in points.items()}, design.isel(point=kept)
+    return {name: v[kept] if isinstance(v, xr.DataArray) else v for name, v in points.items()}, design.isel(
+        point=kept
+    )
 
 
 @pytest.mark.parametrize(("scheme", "scenario"), PAIRS)
@@ -65,7 +76,9 @@ def test_the_whole_domain_gives_designs_within_their_limits(scheme, scenario):
     thresholds = ["mu_b", "mu_e"] if scheme == "adaptive" and scenario != "silent_eve" else []
     assert good.sizes["point"] > 20
     assert not good.drop_vars(thresholds).to_dataarray().isnull().any()
-    assert ((good.p_so >= 0) & (good.p_so <= good.epsilon) & (good.p_co >= 0) & (good.p_co <= good.delta)).all()
+    assert (
+        (good.p_so >= 0) & (good.p_so <= good.epsilon) & (good.p_co >= 0) & (good.p_co <= good.delta)
+    ).all()
     assert ((good.p_tx <= 1) & (good.secret_rate > 0) & (good.secret_rate <= good.codeword_rate)).all()
     assert not (good.alpha == 0).any()
     assert (bad[["throughput", "p_tx"]].to_dataarray() == 0).all()
@@ -107,7 +120,9 @@ def test_no_other_rates_near_or_far_beat_the_non_adaptive_design(scenario):
     factors = [0.03, 0.2, 0.5, 0.8, 0.95, 0.999, 1, 1.001, 1.05, 1.3, 2]
     rate_s = design.secret_rate * xr.DataArray(factors, dims="secret")
     rate_b = rate_s + (design.codeword_rate - design.secret_rate) * xr.DataArray(factors, dims="redundant")
-    fixed = secpipe.design(**points | {"scheme": "fixed"}, rate_b=rate_b.clip(max=40), rate_s=rate_s.clip(max=40))
+    fixed = secpipe.design(
+        **points | {"scheme": "fixed"}, rate_b=rate_b.clip(max=40), rate_s=rate_s.clip(max=40)
+    )
     best = fixed.throughput.max(["secret", "redundant"]).values
     assert (best <= design.throughput.values * (1 + 1e-9) + 1e-300).all()
     assert (best >= design.throughput.values * 0.9).all()

@@ -32,7 +32,7 @@ def test_propositions(row):
             tolerance = 1e-8 if name == "throughput" else 1e-6
             assert design[name].item() == pytest.approx(float(row[name]), rel=tolerance, abs=0), name
         elif not design.feasible:
-            assert np.isnan(design[name])
+            assert design[name] == 0 if name == "p_tx" else np.isnan(design[name])
 
 
 @pytest.mark.parametrize("row", rows("extensions.csv"))
@@ -53,7 +53,13 @@ def test_the_printed_optimum_of_2_28_is_slightly_worse_than_2_25483():
 
 @pytest.mark.parametrize(
     ("alpha", "delta", "expected"),
-    [(1, 0.01, 0.08798748015), (5, 0.05, 5.176751267e-4), (5, 0.2, 1.234098041e-4), (np.inf, 0, np.exp(-9)), (5, 0, 1)],
+    [
+        (1, 0.01, 0.08798748015),
+        (5, 0.05, 5.176751267e-4),
+        (5, 0.2, 1.234098041e-4),
+        (np.inf, 0, np.exp(-9)),
+        (5, 0, 1),
+    ],
 )
 def test_secrecy_frontier(alpha, delta, expected):
     frontier = secpipe.secrecy_frontier(snr_bob_db=10, snr_eve_db=0, mu_b=9, alpha=alpha, delta=delta)
@@ -62,7 +68,9 @@ def test_secrecy_frontier(alpha, delta, expected):
 
 def test_best_secrecy():
     link = without(POINT, "epsilon")
-    best = secpipe.best_secrecy(scenario=3, scheme=["non_adaptive", "adaptive"], target_throughput=0.5, **link)
+    best = secpipe.best_secrecy(
+        scenario=3, scheme=["non_adaptive", "adaptive"], target_throughput=0.5, **link
+    )
     assert best.epsilon_min.values == pytest.approx([0.074335592, 0.015596628], abs=1e-9)
 
 

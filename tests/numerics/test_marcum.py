@@ -51,7 +51,9 @@ def test_ends_of_the_domain():
 def test_quantile_has_its_probability(probability):
     centres = [1e-9, 0.3, 12, 3000]
     with mp.workdps(60):
-        tails = [exact_tails(x, y) for x, y in zip(centres, marcum_quantile(centres, probability), strict=True)]
+        tails = [
+            exact_tails(x, y) for x, y in zip(centres, marcum_quantile(centres, probability), strict=True)
+        ]
     np.testing.assert_allclose(np.array(tails, dtype=float), [[probability, 1 - probability]] * 4, rtol=1e-10)
 
 

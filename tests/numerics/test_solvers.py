@@ -19,7 +19,9 @@ def quiet_floats():
 
 def test_newton_recovers_from_a_guess_that_diverges():
     roots = np.array([1e-3, 2.0, 700.0])
-    found = newton(lambda x, r: (np.arctan(x - r), 1 / (1 + (x - r) ** 2)), 0 * roots, roots + 1e3, roots + 50, (roots,))
+    found = newton(
+        lambda x, r: (np.arctan(x - r), 1 / (1 + (x - r) ** 2)), 0 * roots, roots + 1e3, roots + 50, (roots,)
+    )
     np.testing.assert_allclose(found, roots, rtol=1e-13)
 
 
@@ -31,7 +33,9 @@ def test_crossing_brackets_a_jump_and_reports_the_ends():
 
 
 def test_maximise_prefers_a_narrow_higher_peak_to_the_best_sample():
-    place, height = maximise(lambda x, _: np.maximum(-((x - 2) ** 2), 0.01 - 3 * abs(x - 7.4)), 0 * ONE, 10 * ONE, 11)
+    place, height = maximise(
+        lambda x, _: np.maximum(-((x - 2) ** 2), 0.01 - 3 * abs(x - 7.4)), 0 * ONE, 10 * ONE, 11
+    )
     assert (place[0], height[0]) == pytest.approx((7.4, 0.01), abs=2e-7)
 
 

@@ -12,13 +12,19 @@ from secpipe.scenarios.silent_eve import SilentEve
 from secpipe.schemes.non_adaptive import NonAdaptive
 from secpipe.testing import ContractError, check_plugin
 
-BUILT_IN = [e.plugin for kind in plugins.KINDS for e in plugins.available(kind) if e.origin.startswith("secpipe ")]
+BUILT_IN = [
+    e.plugin for kind in plugins.KINDS for e in plugins.available(kind) if e.origin.startswith("secpipe ")
+]
 
 
 @pytest.mark.parametrize("plugin", BUILT_IN, ids=lambda plugin: plugin.name)
 def test_built_in_plugins_keep_their_contracts(plugin, tmp_path):
     (trace := tmp_path / "t.csv").write_text("bob_db,eve_db\n0,1\n3,-2\n")
-    own = {"trace": {"trace": trace}, "correlated_eve": {"correlation": [0, 0.5, 1]}, "simulate": {"blocks": 1000}}
+    own = {
+        "trace": {"trace": trace},
+        "correlated_eve": {"correlation": [0, 0.5, 1]},
+        "simulate": {"blocks": 1000},
+    }
     assert check_plugin(plugin, **own.get(plugin.name, {})) is None
 
 
@@ -40,19 +46,33 @@ OUTPUTS = (secpipe.Variable("gain", "A gain"),)
 @pytest.mark.parametrize(
     ("plugin", "message"),
     [
-        (wrong(SilentEve, block_outage=lambda _, s, y, g: np.exp(-1.05 * y / s.eve.snr)), "law and its draws disagree"),
+        (
+            wrong(SilentEve, block_outage=lambda _, s, y, g: np.exp(-1.05 * y / s.eve.snr)),
+            "law and its draws disagree",
+        ),
         (wrong(SilentEve, block_outage=lambda _, s, y, g: -np.expm1(-y)), "rises with y"),
         (wrong(SilentEve, block_outage=lambda _, s, y, g: 2 * np.exp(-y)), "not a probability"),
         (wrong(SilentEve, block_outage=lambda _, s, y, g: np.exp(-y).ravel()), "does not broadcast"),
         (wrong(SilentEve, block_outage=lambda _, s, y, g: np.exp(-y / (1 + g))), "depends on the estimate"),
         (wrong(SilentEve, block_redundancy=lambda _, s, e, g: -np.log(e)), "block_redundancy disagrees"),
         (wrong(SilentEve, draw_eve_snr=lambda _, s, b: np.ones(3)), "one real SNR a block"),
-        (wrong(SilentEve, draw_eve_snr=lambda _, s, b: s.eve.snr * abs(b.eve_gain(correlation=0.5)) ** 2), "disagree"),
+        (
+            wrong(SilentEve, draw_eve_snr=lambda _, s, b: s.eve.snr * abs(b.eve_gain(correlation=0.5)) ** 2),
+            "disagree",
+        ),
         (wrong(NonAdaptive, design=scaled_design("mu_b", 1.05)), "when simulated"),
         (wrong(NonAdaptive, design=scaled_design("p_so", 2)), "p_so is above epsilon"),
-        (wrong(Rayleigh, draw=lambda _, s, rng, n: rng.normal(size=n) + 1j * rng.normal(size=n)), "mean power is 2"),
+        (
+            wrong(Rayleigh, draw=lambda _, s, rng, n: rng.normal(size=n) + 1j * rng.normal(size=n)),
+            "mean power is 2",
+        ),
         (wrong(secpipe.Stage, outputs=OUTPUTS, compute=lambda _, case: {}), "gives no gain"),
-        (wrong(secpipe.Stage, outputs=OUTPUTS, compute=lambda _, case: {"gain": case.setting["delta"].mean()}), "other points"),
+        (
+            wrong(
+                secpipe.Stage, outputs=OUTPUTS, compute=lambda _, case: {"gain": case.setting["delta"].mean()}
+            ),
+            "other points",
+        ),
         (wrong(secpipe.FigureKind, draw=lambda _, panel: None), "nothing on the axes"),
     ],
 )
@@ -79,9 +99,13 @@ def test_the_example_plugin_gets_every_scheme_and_the_simulator():
     schemes = ["fixed", "non_adaptive", "adaptive", "quantised"]
     sweep = PAPER | {"rate_b": 4, "scheme": schemes, "feedback_bits": 2}
     result = secpipe.simulate(scenario="mrc_eve", antennas=[1, 3], **sweep, confidence=1 - 1e-6)
-    np.testing.assert_allclose(result.throughput.sel(antennas=1), secpipe.design(scenario=3, **sweep).throughput)
+    np.testing.assert_allclose(
+        result.throughput.sel(antennas=1), secpipe.design(scenario=3, **sweep).throughput
+    )
     chosen = result.sel(antennas=3, scheme=schemes[1:])
-    np.testing.assert_allclose(2 ** (chosen.codeword_rate - chosen.secret_rate) - 1, special.gammainccinv(3, 0.05))
+    np.testing.assert_allclose(
+        2 ** (chosen.codeword_rate - chosen.secret_rate) - 1, special.gammainccinv(3, 0.05)
+    )
     assert ((result.sim_p_so_low <= result.p_so) & (result.p_so <= result.sim_p_so_high)).all()
     assert result.antennas.attrs["symbol"] == "N"
     with pytest.raises(secpipe.InputError, match=r"antennas: 0 .* whole number from 1 to 64"):
@@ -90,7 +114,9 @@ def test_the_example_plugin_gets_every_scheme_and_the_simulator():
 
 def test_nan_from_a_plugin_is_an_error_and_never_a_result():
     secpipe.register(wrong(NonAdaptive, design=scaled_design("throughput", np.nan)))
-    secpipe.register(type("Lawless", (SilentEve,), {"name": "lawless", "block_outage": lambda _, s, y, g: y * np.nan}))
+    secpipe.register(
+        type("Lawless", (SilentEve,), {"name": "lawless", "block_outage": lambda _, s, y, g: y * np.nan})
+    )
     with pytest.raises(secpipe.SolverError, match="throughput is not a number"):
         secpipe.design(scheme="wrong", scenario=3, **POINT)
     with pytest.raises(secpipe.SolverError, match="not a number"):

@@ -36,7 +36,9 @@ def install(folder, modules, entry_points):
 def test_entry_points_add_a_subcommand_and_a_broken_one_only_warns(tmp_path):
     points = "[secpipe.stages]\nefficiency = good:Efficiency\n[secpipe.scenarios]\nshaky = bad:Shaky\n"
     env = install(tmp_path, {"good": STAGE, "bad": "import no_such_module"}, points)
-    finished = secpipe_process("efficiency", "scenario=1", *ARGUMENTS, "--format", "json", cwd=tmp_path, env=env)
+    finished = secpipe_process(
+        "efficiency", "scenario=1", *ARGUMENTS, "--format", "json", cwd=tmp_path, env=env
+    )
     assert json.loads(finished.stdout)[0]["per_energy"] == pytest.approx(0.5422258382 / 2)
     assert 'broken plugin "shaky"' in finished.stderr
     assert "[stranger 1.0]" in secpipe_process("list", cwd=tmp_path, env=env).stdout
@@ -66,7 +68,9 @@ def test_a_subclass_of_a_built_in_does_not_take_its_number():
     assert secpipe.design(scenario=3, **PAPER).scenario == "silent_eve"
 
 
-@pytest.mark.parametrize("source", ["def broken(:", "raise SystemExit", "x = 1", STAGE.replace("def compute", "def other")])
+@pytest.mark.parametrize(
+    "source", ["def broken(:", "raise SystemExit", "x = 1", STAGE.replace("def compute", "def other")]
+)
 def test_a_broken_file_warns_by_name_and_stops_nothing(cli, study, source):
     study.with_name("mine.py").write_text(source)
     assert "broken plugin" in (warned := cli("run", study, "plugins=[mine.py]", "--dry-run").err)

@@ -21,7 +21,10 @@ def covers(result, name):
 
 @pytest.mark.parametrize(("scheme", "scenario"), PAIRS)
 def test_intervals_cover_at_their_stated_rate(scheme, scenario):
-    seeds, point = 300, POINT | own_parameters(scheme, scenario, {"rate_b": 3, "rate_s": 1}) | {"epsilon": 0.2}
+    seeds, point = (
+        300,
+        POINT | own_parameters(scheme, scenario, {"rate_b": 3, "rate_s": 1}) | {"epsilon": 0.2},
+    )
     result = secpipe.simulate(**point, blocks=3000, seed=range(seeds), confidence=0.9)
     for name in QUANTITIES:
         covered = int(covers(result, name).sum())
@@ -32,8 +35,16 @@ def test_intervals_cover_at_their_stated_rate(scheme, scenario):
 
 @pytest.mark.parametrize(("scheme", "scenario"), PAIRS)
 def test_long_runs_agree_with_the_formulas(scheme, scenario):
-    sweep = POINT | {"alpha": [0.7, np.inf], "epsilon": [0.3, 0.7], "delta": 0.3, "overhead": 0.5, "pilot_length": 2}
-    result = secpipe.simulate(**sweep, **own_parameters(scheme, scenario), blocks=500_000, confidence=1 - 1e-6)
+    sweep = POINT | {
+        "alpha": [0.7, np.inf],
+        "epsilon": [0.3, 0.7],
+        "delta": 0.3,
+        "overhead": 0.5,
+        "pilot_length": 2,
+    }
+    result = secpipe.simulate(
+        **sweep, **own_parameters(scheme, scenario), blocks=500_000, confidence=1 - 1e-6
+    )
     assert result.feasible.sum() >= 2
     for name in QUANTITIES:
         assert covers(result, name).values[result.feasible.values].all(), name
@@ -49,12 +60,19 @@ def test_a_threshold_five_percent_off_is_caught(threshold):
             design = super().design(scenario, setting)
             return secpipe.Design(**vars(design) | {threshold: 1.05 * getattr(design, threshold)})
 
-    results = {name: secpipe.simulate(scheme=name, scenario=1, **PAPER, blocks=10**6) for name in ("fixed", "off")}
-    assert [row.verdict for row in agreements(results)] == ["agrees", "disagrees"]
+    right, off = (
+        secpipe.simulate(scheme=name, scenario=1, **PAPER, blocks=10**6, confidence=1 - 1e-6)
+        for name in ("fixed", "off")
+    )
+    assert all(covers(right, name) for name in QUANTITIES)
+    assert not covers(off, "p_tx")
+    assert agreements({"off": off})[0].verdict == "disagrees"
 
 
 def test_agreement_allows_for_many_comparisons():
-    result = secpipe.simulate(**SILENT | {"scheme": ["non_adaptive", "adaptive"]}, blocks=2000, seed=range(200))
+    result = secpipe.simulate(
+        **SILENT | {"scheme": ["non_adaptive", "adaptive"]}, blocks=2000, seed=range(200)
+    )
     (row,) = agreements({"many": result})
     assert (row.compared, row.verdict) == (1600, "agrees")
     assert row.inside < row.compared
@@ -70,7 +88,9 @@ def test_no_outage_gives_an_upper_bound_and_no_transmission_gives_nan():
     perfect = secpipe.simulate(scenario=1, **PAPER | {"epsilon": 0}, blocks=1000)
     sent = 1000 * perfect.sim_p_tx.item()
     assert (perfect.sim_p_so, perfect.sim_p_so_high) == pytest.approx((0, 1 - 0.025 ** (1 / sent)))
-    silent = secpipe.simulate(**SILENT | {"snr_bob_db": -8, "scheme": ["non_adaptive", "adaptive"]}, blocks=100)
+    silent = secpipe.simulate(
+        **SILENT | {"snr_bob_db": -8, "scheme": ["non_adaptive", "adaptive"]}, blocks=100
+    )
     assert silent[["sim_p_so", "sim_p_co", "sim_p_co_high"]].to_dataarray().isnull().all()
     assert ((silent.sim_throughput == 0) & (silent.sim_throughput_high > silent.throughput)).all()
 

@@ -28,7 +28,9 @@ def test_data_arrays_that_share_a_dimension_are_scattered_points():
     def along(values):
         return xr.DataArray(values, {"site": ["a", "b", "c"]})
 
-    result = design(scenario=along(["1", "Silent-Eve", "2"]), alpha=along([5, 1, np.inf]), epsilon=[0.05, 0.5])
+    result = design(
+        scenario=along(["1", "Silent-Eve", "2"]), alpha=along([5, 1, np.inf]), epsilon=[0.05, 0.5]
+    )
     assert result.throughput.dims == ("site", "epsilon")
     expected = [[0.54222583819, 0.69470435798], [0, 0.50346810122], [0.49293308173, np.exp(-0.3)]]
     np.testing.assert_allclose(result.throughput.sel(site=["a", "b", "c"]), expected, rtol=1e-9)
@@ -44,7 +46,9 @@ def test_a_large_grid_is_the_same_as_its_slices():
     }
     whole = design(scenario=2, **axes)
     for name, index in (("alpha", 21), ("snr_bob_db", 3), ("delta", 0)):
-        xr.testing.assert_equal(whole.isel({name: index}), design(scenario=2, **axes | {name: axes[name][index]}))
+        xr.testing.assert_equal(
+            whole.isel({name: index}), design(scenario=2, **axes | {name: axes[name][index]})
+        )
 
 
 def test_working_memory_does_not_grow_with_the_points():
@@ -82,7 +86,9 @@ def test_values_mean_what_they_say(typed, expected):
 
 
 def test_decibels_and_names_as_people_type_them():
-    result = design(snr_bob_db="10 dB", snr_eve_db=["\u22123dB", "0:3:3 dB"], scenario="Estimating-Eve", scheme="FIXED")
+    result = design(
+        snr_bob_db="10 dB", snr_eve_db=["\u22123dB", "0:3:3 dB"], scenario="Estimating-Eve", scheme="FIXED"
+    )
     assert (result.snr_bob_db, result.snr_eve_db.values.tolist()) == (10, [-3, 0, 3])
     assert result.scenario == "estimating_eve"
 
@@ -115,7 +121,10 @@ def test_decibels_and_names_as_people_type_them():
         ({"scheme": "adaptive"}, "rate_b: nothing selected uses it.*scheme fixed"),
         ({"correlation": 0.5}, "correlation: nothing selected uses it"),
         ({"scenario": "correlated_eve"}, "correlation: missing"),
-        ({"scheme": ["fixed", "quantised"], "feedback_bits": 2}, "quantised cannot serve the scenario estimating_eve"),
+        (
+            {"scheme": ["fixed", "quantised"], "feedback_bits": 2},
+            "quantised cannot serve the scenario estimating_eve",
+        ),
         ({"scheme": ["fixed", "quantised"], "feedback_bits": 2.5}, "feedback_bits: 2.5 .* whole number"),
         ({"alpha": "1:1e5", "snr_bob_db": "0:1e-4:10"}, "the limit is 1e9 points"),
         ({"alpha": "1:1e300"}, "the limit is 1e9 points"),
@@ -124,7 +133,10 @@ def test_decibels_and_names_as_people_type_them():
             {"alpha": xr.DataArray([1, 2], {"n": [0, 1]}), "delta": xr.DataArray([0.1, 0.2], {"n": [1, 0]})},
             'delta: its labels along "n" differ',
         ),
-        ({"alpha": xr.DataArray([1, 2], dims="n"), "delta": xr.DataArray([0.1], dims="n")}, 'delta: .*along "n"'),
+        (
+            {"alpha": xr.DataArray([1, 2], dims="n"), "delta": xr.DataArray([0.1], dims="n")},
+            'delta: .*along "n"',
+        ),
     ],
 )
 def test_bad_input_is_refused_by_name(changes, message):
@@ -162,7 +174,9 @@ def test_inputs_about_an_estimate_that_alice_lacks_are_refused():
         secpipe.design(**without(PAPER, "scenario"))
 
 
-@pytest.mark.parametrize("code", ["import secpipe; secpipe.design", "from secpipe.cli import main; main(['--help'])"])
+@pytest.mark.parametrize(
+    "code", ["import secpipe; secpipe.design", "from secpipe.cli import main; main(['--help'])"]
+)
 def test_import_and_help_load_nothing_heavy(code):
     check = "import sys; assert not {'snakemake', 'hydra', 'matplotlib'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", f"{code}; {check}"], check=True, capture_output=True)

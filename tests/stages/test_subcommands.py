@@ -15,9 +15,25 @@ LIMITS = ["epsilon=5e-2", "delta=0.1"]
         (["design", *FIXED, *LIMITS, "alpha=5"], "throughput", 0.5422258382),
         (["evaluate", *FIXED, "alpha=5", "mu_b=3", "mu_e=1.2637188654921"], "p_so", 0.05),
         (["optimal-pilot", *FIXED, *LIMITS], "alpha_opt", 2.25483),
-        (["best_secrecy", "scenario=3", "scheme=Non-Adaptive", *LINK, "alpha=5", "delta=.1", "target_throughput=0.5"], "epsilon_min", 0.074335592),
+        (
+            [
+                "best_secrecy",
+                "scenario=3",
+                "scheme=Non-Adaptive",
+                *LINK,
+                "alpha=5",
+                "delta=.1",
+                "target_throughput=0.5",
+            ],
+            "epsilon_min",
+            0.074335592,
+        ),
         (["secrecy_frontier", *LINK, "alpha=1", "mu_b=9", "delta=0.01"], "epsilon_min", 0.08798748015),
-        (["rate_schedule", *FIXED, *LIMITS, "alpha=5", "estimate_bob=4", "estimate_eve=1"], "codeword_rate", 2),
+        (
+            ["rate_schedule", *FIXED, *LIMITS, "alpha=5", "estimate_bob=4", "estimate_eve=1"],
+            "codeword_rate",
+            2,
+        ),
         (["simulate", *FIXED, *LIMITS, "alpha=5", "blocks=1e3"], "blocks", 1000),
     ],
 )
@@ -54,5 +70,10 @@ def test_bad_input_is_one_message_and_status_2(cli, last, message):
 
 def test_list_shows_plugins_parameters_and_studies(cli):
     listing = cli("list").out
-    for expected in ("correlated_eve", "correlation: Channel correlation: a number from 0 to 1", "heatmap", "robustness"):
+    for expected in (
+        "correlated_eve",
+        "correlation: Channel correlation: a number from 0 to 1",
+        "heatmap",
+        "robustness",
+    ):
         assert expected in listing

@@ -1,0 +1,256 @@
+"""Whole runs, through Snakemake."""
+
+import hashlib
+import json
+import os
+import pty
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+import xarray as xr
+from support import MRC_PLUGIN, PAPER, ROOT, SMALL_STUDY, command, secpipe_process, snapshot, wait_for
+
+import secpipe
+from secpipe.pipeline.planning import make_plan
+
+# A stage that waits at alpha = 5 for as long as the file `hold` exists.
+GATED = """
+import pathlib, time, secpipe
+
+class Gated(secpipe.Stage):
+    name = "gated"
+    outputs = (secpipe.Variable("value", "A value"),)
+
+    def compute(self, case):
+        while 5 in case.setting["alpha"] and pathlib.Path("hold").exists():
+            pathlib.Path("waiting").touch()
+            time.sleep(0.05)
+        if 5 in case.setting["alpha"] and pathlib.Path("fail").exists():
+            raise KeyError("no such luck")
+        return {"value": 1 + case.setting["delta"]}
+"""
+GATED_RUN = (
+    "run",
+    "small.yaml",
+    "plugins=[gated.py]",
+    "experiments.pilot.stage=gated",
+    "experiments.pilot.shards=3",
+)
+
+
+def shards(folder):
+    return snapshot(folder / ".secpipe" / "shards", "*.nc")
+
+
+def result(folder, name="pilot"):
+    return xr.load_dataset(folder / "data" / "small" / f"{name}.nc")
+
+
+@pytest.fixture
+def held_run(tmp_path, study):
+    """A run that has finished two shards and is waiting in the third."""
+    (tmp_path / "gated.py").write_text(GATED)
+    (tmp_path / "hold").touch()
+    process = subprocess.Popen(command(*GATED_RUN, "--cores", 3), cwd=tmp_path, start_new_session=True)
+    try:
+        wait_for(lambda: len(shards(tmp_path)) == 2 and (tmp_path / "waiting").exists())
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def test_init_writes_a_study_that_runs_and_whose_resolved_copy_gives_the_same_bytes(tmp_path):
+    folder = tmp_path / "mes \xe9tudes {1}'s"
+    secpipe_process("init", folder, cwd=tmp_path)
+    secpipe_process("init", folder, cwd=tmp_path, status=2)
+    assert "0 of 1 shards done" in secpipe_process("run", "study.yaml", "--dry-run", cwd=folder).stdout
+    secpipe_process("run", "study.yaml", "--strict", cwd=folder)
+    report, stored = folder / "reports" / "study", folder / "data" / "study" / "pilot.nc"
+    assert sorted(path.suffix for path in (report / "figures").iterdir()) == [".csv", ".pdf", ".png", ".svg"]
+    provenance = json.loads((report / "provenance.json").read_text())
+    assert provenance["results"]["pilot"]["sha256"] == hashlib.sha256(stored.read_bytes()).hexdigest()
+    assert provenance["versions"]["xarray"] == xr.__version__
+    assert {"informed_eve", "line"} <= {plugin["name"] for plugin in provenance["plugins"]}
+
+    again = ("run", report / "study.yaml", "experiments.pilot.shards=2", "--cores", 1, "--out", "again")
+    secpipe_process(*again, cwd=tmp_path)
+    assert (tmp_path / "again" / "data" / "study" / "pilot.nc").read_bytes() == stored.read_bytes()
+
+
+def test_only_what_an_edit_touches_is_redone(tmp_path, study):
+    text = SMALL_STUDY.replace(
+        "figures: {}",
+        "  other:\n    sweep: {alpha: 1, epsilon: 0.2}\nfigures: {f: {experiment: pilot, x: alpha, caption: One}}",
+    )
+
+    def run(*overrides, status=0):
+        return secpipe_process("run", study, *overrides, cwd=tmp_path, status=status).stdout
+
+    study.write_text(text)
+    run()
+    first, outputs, solved = (
+        result(tmp_path),
+        snapshot(tmp_path / "data") | snapshot(tmp_path / "reports"),
+        shards(tmp_path),
+    )
+    assert "nothing to do" in run()
+    run("parameters.delta=2", status=2)
+    assert outputs == snapshot(tmp_path / "data") | snapshot(tmp_path / "reports")
+
+    study.write_text(text.replace("One", "Two"))
+    assert "1 job done" in run()
+    assert "Two" in (tmp_path / "reports" / "small" / "index.html").read_text()
+
+    shutil.rmtree(tmp_path / ".snakemake")
+    run("experiments.pilot.sweep.epsilon=0.01")
+    assert result(tmp_path).throughput.sel(alpha=5).item() == pytest.approx(0.50756230779614)
+    assert snapshot(tmp_path / "data", "other.nc").items() <= outputs.items()
+
+    run("~figures.f")
+    xr.testing.assert_identical(result(tmp_path), first)
+    assert solved.items() < shards(tmp_path).items()
+    assert not list((tmp_path / "reports" / "small" / "figures").iterdir())
+
+    assert "Deleted 1 shards" in secpipe_process("clean", cwd=tmp_path).stdout
+    assert shards(tmp_path) == solved
+    (tmp_path / "data" / "small" / "pilot.nc").write_text("damaged")
+    run("~figures.f")
+    xr.testing.assert_identical(result(tmp_path), first)
+
+
+def test_editing_a_plugin_or_its_helper_recomputes(tmp_path, study):
+    (home := tmp_path / "home").mkdir()
+    plugin = (
+        MRC_PLUGIN.read_text()
+        .replace("y / setting", "knob.FACTOR * y / setting")
+        .replace("import secpipe", "import secpipe, knob")
+    )
+    (home / "mine.py").write_text(plugin)
+    (home / "knob.py").write_text("FACTOR = 1")
+    (home / "small.yaml").write_text(
+        SMALL_STUDY.replace("estimating_eve", "mrc_eve, antennas: 1").replace("0.05", "1")
+        + "plugins: [mine.py]"
+    )
+
+    def outage():
+        secpipe_process("run", "home/small.yaml", cwd=tmp_path)
+        return result(tmp_path).p_so[0].item()
+
+    assert outage() == pytest.approx(0.36787944117)
+    (home / "knob.py").write_text("FACTOR = 2.0")
+    assert outage() == pytest.approx(0.36787944117**2)
+    (home / "mine.py").write_text(plugin.replace("FACTOR *", "FACTOR * 2 *"))
+    assert outage() == pytest.approx(0.36787944117**4)
+
+
+def test_editing_a_solver_renames_its_shards_and_editing_the_report_does_not(tmp_path, study):
+    for folder in ("secpipe", "conf"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    code = (
+        "from secpipe.pipeline.planning import *; print(make_plan('small.yaml').experiments['pilot']['key'])"
+    )
+
+    def key_after_editing(name):
+        with (tmp_path / "secpipe" / name).open("a") as file:
+            file.write("EDITED = True\n")
+        return subprocess.run(
+            [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True
+        ).stdout.strip()
+
+    assert key_after_editing("report/page.py") == make_plan(str(study)).experiments["pilot"]["key"]
+    assert key_after_editing("numerics/roots.py") != make_plan(str(study)).experiments["pilot"]["key"]
+
+
+def test_a_traces_content_is_part_of_the_hash(study):
+    def key(rows):
+        study.with_name("gains.csv").write_text(f"bob_db,eve_db\n{rows}")
+        return make_plan(str(study)).experiments["pilot"]["key"]
+
+    study.write_text(
+        SMALL_STUDY.replace("    sweep: {", "    stage: simulate\n    sweep: {trace: gains.csv, ")
+    )
+    assert key("1,2\n3,4") != key("1,2\n3,5") != key("1,2\n3,4")
+    assert key("1,2\n3,4") == key("1,2\n3,4")
+
+
+def test_a_live_run_is_not_disturbed_by_a_second_run_or_by_edits(tmp_path, study, held_run):
+    assert "another run is already using" in secpipe_process(*GATED_RUN, cwd=tmp_path, status=1).stderr
+    study.write_text(SMALL_STUDY.replace("delta: 0.1", "delta: 0.5"))
+    (tmp_path / "gated.py").write_text(GATED.replace("1 +", "7 +"))
+    (tmp_path / "hold").unlink()
+    assert held_run.wait() == 0
+    assert result(tmp_path).value.values.tolist() == [1.1] * 3
+
+
+@pytest.mark.parametrize("kill", [os.killpg, os.kill])
+def test_after_kill_9_the_same_command_resumes(tmp_path, held_run, kill):
+    finished = shards(tmp_path)
+    kill(held_run.pid, signal.SIGKILL)
+    held_run.wait()
+    (tmp_path / "hold").unlink()
+    secpipe_process(*GATED_RUN, cwd=tmp_path)
+    assert finished.items() < shards(tmp_path).items()
+    assert result(tmp_path).value.values.tolist() == [1.1] * 3
+    assert not list(tmp_path.rglob("*.partial"))
+
+
+def test_a_failed_job_shows_its_cause_and_log_and_loses_nothing(tmp_path, study):
+    secpipe_process("run", study, cwd=tmp_path)
+    before = snapshot(tmp_path / "data") | snapshot(tmp_path / "reports")
+    (tmp_path / "gated.py").write_text(GATED)
+    (tmp_path / "fail").touch()
+    message = secpipe_process(*GATED_RUN, cwd=tmp_path, status=1).stderr
+    assert "shard 2 of 3 of pilot failed: KeyError: 'no such luck'" in message
+    assert "Traceback" in (tmp_path / message.split("Its log is ")[1].splitlines()[0]).read_text()
+
+    # A limit on file size stands in for a full disk: the two shards fit, and their merger does not.
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (5_000_000, 5_000_000))
+
+    large = ("experiments.pilot.sweep.alpha=1:1e5", "experiments.pilot.shards=2")
+    assert (
+        "merging pilot"
+        in secpipe_process("run", study, *large, cwd=tmp_path, status=1, preexec_fn=limit_files).stderr
+    )
+    assert before == snapshot(tmp_path / "data") | snapshot(tmp_path / "reports")
+
+
+def test_a_terminal_gets_a_bar_and_strict_fails_on_a_false_claim(tmp_path, study):
+    study.write_text(SMALL_STUDY + "claims: {hopeful: {above: 0.9}}")
+    ours, theirs = pty.openpty()
+    process = subprocess.Popen(
+        command("run", study, "--strict"),
+        cwd=tmp_path,
+        stdout=theirs,
+        stderr=theirs,
+        env=os.environ | {"TERM": "xterm"},
+    )
+    os.close(theirs)
+    shown = b""
+    with os.fdopen(ours, "rb", buffering=0) as terminal, suppress(OSError):
+        while more := terminal.read(4096):
+            shown += more
+    assert process.wait() == 1
+    assert b"\x1b[?25l" in shown
+    assert b"hopeful: fails" in shown
+    assert b"Building DAG" not in shown
+    assert "Building DAG" in (tmp_path / ".secpipe" / "logs" / "small.snakemake.log").read_text()
+    assert "hopeful: fails" in secpipe_process("run", study, cwd=tmp_path).stdout
+
+
+def test_snakemake_alone_builds_a_study_and_takes_arguments_from_secpipe(tmp_path, study):
+    snakemake = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "--cores", "2", "--config"]
+    refused = subprocess.run([*snakemake, "study=papr"], cwd=tmp_path, capture_output=True, text=True)
+    assert (refused.returncode, "Traceback" in refused.stderr) == (2, False)
+    passed = secpipe_process("run", study, "--", "--no-such-flag", cwd=tmp_path, status=1)
+    assert "unrecognized arguments: --no-such-flag" in passed.stderr
+    subprocess.run([*snakemake, "study=small.yaml"], cwd=tmp_path, capture_output=True, check=True)
+    xr.testing.assert_equal(result(tmp_path), secpipe.design(scenario=1, **PAPER | {"alpha": "[1 5 inf]"}))
+    assert "nothing to do" in secpipe_process("run", study, cwd=tmp_path).stdout
