@@ -9,37 +9,16 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from importlib.util import find_spec
 from pathlib import Path
 
-from secpipe.errors import InputError, RunError
-from secpipe.pipeline import workspace
+from secpipe.errors import RunError
+from secpipe.pipeline import slurm, workspace
 from secpipe.pipeline.plan import FAILED, PROGRESS, Job, Plan
 from secpipe.pipeline.watching import progress_display
 from secpipe.study.folders import WORKFLOW, Folders
 
 _POLL_SECONDS = 0.25
 _PR_SET_PDEATHSIG = 1
-
-
-def _executor_arguments(plan: Plan, cores: int) -> list[str]:
-    executor = plan.provenance["executor"]
-    retries = ["--retries", str(executor["retries"])]
-    if executor["name"] == "local":
-        return ["--cores", str(cores), *retries]
-    if find_spec("snakemake_executor_plugin_slurm") is None:
-        raise InputError(
-            "Slurm needs an extra. Install secpipe[slurm], as `pip install '.[slurm]'`.", "executor"
-        )
-    if shutil.which("sbatch") is None:
-        raise InputError("there is no sbatch on this machine. Run on a Slurm login node.", "executor")
-    poll = str(executor["poll_seconds"])
-    return [
-        *("--executor", "slurm", "--jobs", str(executor["jobs"]), "--local-cores", str(cores), *retries),
-        *("--slurm-init-seconds-before-status-checks", poll, "--seconds-between-status-checks", poll),
-        # Shared file systems take their time to show a node's file to the others.
-        *("--latency-wait", "60"),
-    ]
 
 
 def _die_with_parent() -> None:
@@ -50,7 +29,9 @@ def run_plan(plan: Plan, out: Path, cores: int | None = None, snakemake_argument
     """Do what is left of the plan. Returns how many jobs that was."""
     folders = Folders(out, plan.name)
     available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    executor = _executor_arguments(plan, cores or available)
+    executor, cores = plan.provenance["executor"], cores or available
+    on_slurm = executor["name"] == "slurm"
+    placement = slurm.arguments(executor, cores) if on_slurm else ["--cores", str(cores)]
     workspace.check_disk(folders, plan.pending(out))
     with workspace.lock(out) as lock:
         pending = plan.pending(out)
@@ -61,7 +42,8 @@ def run_plan(plan: Plan, out: Path, cores: int | None = None, snakemake_argument
         log = folders.work / "logs" / f"{plan.name}.snakemake.log"
         command = [
             *(sys.executable, "-P", "-m", "snakemake", "--snakefile", str(WORKFLOW / "Snakefile")),
-            *("--workflow-profile", str(WORKFLOW / "profiles" / "default"), "--nocolor", *executor),
+            *("--workflow-profile", str(WORKFLOW / "profiles" / "default"), "--nocolor"),
+            *(*placement, "--retries", str(executor["retries"])),
             *snakemake_arguments,
         ]
         with log.open("w") as output:
@@ -69,6 +51,7 @@ def run_plan(plan: Plan, out: Path, cores: int | None = None, snakemake_argument
             process = subprocess.Popen(
                 [*command, "--config", f"run={run}"],
                 cwd=out,
+                env=slurm.environment(folders.work) if on_slurm else None,
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=subprocess.STDOUT,

@@ -100,7 +100,7 @@ def test_markers_must_be_of_the_designs_that_the_curves_show(pilot, tmp_path):
 def test_stray_dollars_and_underscores_stay_text(pilot, tmp_path):
     text = r"costs $5_ and $\oops{"
     save_figure(view(pilot, **ROLES, title=text, xlabel=text, ylabel=text), {}, tmp_path / "f")
-    assert (tmp_path / "f.svg").read_text().count(f"<!-- {text.replace('$', chr(92) + '$')} -->") == 3
+    assert (tmp_path / "f.svg").read_text().count(f"<!-- {text} -->") == 3
 
 
 def test_a_users_style_applies(pilot, tmp_path):

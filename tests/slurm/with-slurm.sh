@@ -3,8 +3,10 @@
 set -euo pipefail
 HERE=$(cd "$(dirname "$0")" && pwd)
 [ "$(id -u)" = 0 ] || { echo "the test cluster needs root" >&2; exit 1; }
-SLURM_DIR=$(mktemp -d)/slurm
-export SLURM_DIR SLURM_NETNS=secpipe-slurm-$$
+WORK=$(mktemp -d)
+chmod 755 "$WORK"  # munged refuses a socket in a private folder
+export SLURM_DIR=$WORK/slurm SLURM_NETNS=secpipe-slurm-$$
 "$HERE/slurm-up.sh"
 trap '"$HERE/slurm-down.sh"' EXIT
-"$SLURM_DIR/in" "$@"
+"$SLURM_DIR/in" "$@" || { echo "Slurm's logs are in $SLURM_DIR/log" >&2; exit 1; }
+trap '"$HERE/slurm-down.sh"; rm -rf "$WORK"' EXIT

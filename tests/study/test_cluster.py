@@ -61,7 +61,7 @@ def test_shards_run_on_both_nodes_survive_a_cancel_and_equal_the_local_result(tm
         try:
             held = wait_for(lambda: run.poll() or ((out / "held").exists() and (out / "held").read_text()))
             subprocess.run(["scancel", held], check=True)
-            assert run.wait(300) == 0
+            assert run.wait(150) == 0
         finally:
             run.kill()
 
