@@ -25,6 +25,7 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-cache
 
 bench: $(READY)
+	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/solvers.py
 	$(BIN)/python benchmarks/pipeline.py
 

@@ -20,7 +20,9 @@ printf '%s\\n' "$output" | sed 's/CANCELLED by [0-9]*/CANCELLED/'
 
 def _has_accounting() -> bool:
     try:
-        probe = subprocess.run(["sacct", "--noheader", "--jobs", "1"], capture_output=True, text=True, timeout=60)
+        probe = subprocess.run(
+            ["sacct", "--noheader", "--jobs", "1"], capture_output=True, text=True, timeout=60
+        )
     except (OSError, subprocess.TimeoutExpired):
         return False
     return probe.returncode == 0 and "disabled" not in probe.stderr

@@ -1,0 +1,82 @@
+"""The manual's examples run, and its references match the code."""
+
+import re
+import shlex
+
+import pytest
+from support import ROOT
+
+from secpipe import plugins
+from secpipe.model.parameters import SHARED, Choice
+from secpipe.study import schema
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    return [
+        pytest.param(code, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, code in enumerate(re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL))
+        if language != "sh" or "secpipe " in code
+    ]
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python_examples_print_what_they_say(code, capsys):
+    exec(code, {"__name__": "__main__"})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"^print\(.*\) +# (.*)$", code, re.MULTILINE)
+
+
+@pytest.mark.parametrize("code", blocks("yaml"))
+def test_example_studies_run(code, cli, study):
+    study.write_text(code)
+    assert "warning" not in cli("run", study, "--strict").err
+
+
+@pytest.mark.parametrize("code", blocks("sh"))
+def test_example_commands_run(code, cli):
+    for line in code.splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        assert program == "secpipe"
+        assert cli(*arguments).out
+
+
+def parameter_rows():
+    built_in = [
+        e.plugin for kind in plugins.KINDS for e in plugins.available(kind) if e.origin.startswith("secpipe ")
+    ]
+    declared = SHARED | {item.name: item for plugin in built_in for item in plugin.parameters}
+    for item in declared.values():
+        unit = "" if item.unit == "1" else f", in {item.unit}"
+        domain = (
+            ", ".join(f"`{p.name}`" for p in built_in if p.kind == item.name)
+            if isinstance(item, Choice)
+            else item.domain
+        )
+        default = "" if item.default is None else f"`{item.default}`"
+        yield f"| `{item.name}` | {item.symbol and f'${item.symbol}$'} | {item.description}{unit} | {domain} | {default} |"
+
+
+def test_the_parameter_reference_is_the_codes():
+    table = (ROOT / "docs" / "model.md").read_text().split("## Parameters")[1]
+    assert re.findall(r"^\| `.*", table, re.MULTILINE) == list(parameter_rows())
+
+
+@pytest.mark.parametrize(
+    ("page", "sections"),
+    [
+        ("studies.md", [schema.Study, schema.Experiment]),
+        ("figures.md", [schema.Figure, schema.Claim]),
+        ("cluster.md", [schema.Executor]),
+    ],
+)
+def test_every_study_key_is_documented(page, sections):
+    quoted = set(re.findall(r"`(\w+)`", (ROOT / "docs" / page).read_text()))
+    assert {key for section in sections for key in section.model_fields} <= quoted
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r'(?:\]\(|src=")([\w./]+\.(?:md|png))', page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
