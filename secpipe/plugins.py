@@ -15,6 +15,7 @@ from typing import ClassVar, TypeVar
 
 from secpipe.errors import InputError, SecpipeWarning, unknown
 from secpipe.model.parameters import Input
+from secpipe.text import decode
 
 KINDS = ("scenario", "scheme", "stage", "channel", "figure")
 _NAME = re.compile(r"[a-z][a-z0-9_]*")
@@ -49,6 +50,10 @@ class PluginFile:
 class Entry:
     plugin: Plugin
     origin: str
+
+
+class _NameTaken(InputError):
+    """Unlike a broken plugin, this cannot be skipped: either of the two might be the one that was meant."""
 
 
 _registered: dict[tuple[str, str], Entry] = {}
@@ -111,7 +116,7 @@ def _only(entries: list[Entry]) -> Entry:
     if len(entries) > 1:
         plugin = entries[0].plugin
         origins = " and ".join(f"{type(entry.plugin).__name__} ({entry.origin})" for entry in entries)
-        raise InputError(f'two {plugin.kind} plugins are named "{plugin.name}": {origins}. Rename one.')
+        raise _NameTaken(f'two {plugin.kind} plugins are named "{plugin.name}": {origins}. Rename one.')
     return entries[0]
 
 
@@ -161,7 +166,7 @@ def load_file(path: Path, source: bytes | None = None) -> PluginFile | None:
         sys.path.append(str(path.parent))
     try:
         # Compiled here, since a cached .pyc can outlive an edit made within the same second.
-        exec(compile(source, str(path), "exec"), vars(module))
+        exec(compile(decode(source), str(path), "exec"), vars(module))
         classes = [
             value
             for value in vars(module).values()
@@ -172,7 +177,7 @@ def load_file(path: Path, source: bytes | None = None) -> PluginFile | None:
             raise TypeError("the file defines no plugin class with a `name`")
         for plugin_class in named:
             register(plugin_class)
-    except InputError:
+    except _NameTaken:
         raise
     except (Exception, SystemExit) as error:
         _warn_broken(str(path), error)

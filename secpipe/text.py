@@ -1,8 +1,10 @@
 """Users' text on its way in from files, and on its way out to spreadsheets."""
 
 import codecs
+import re
+import warnings
 
-from secpipe.errors import InputError
+from secpipe.errors import InputError, SecpipeWarning
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKED_ENCODINGS = (
@@ -12,6 +14,8 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Western text has few accented letters in a row, and no UTF-8 pairs.
+_OTHER_CODE_PAGE = re.compile("[^\x00-\x7f]{4}|[\xc2\xc3][\xa0-\xbf]")
 
 
 def _likely_encodings(content: bytes) -> tuple[str, ...]:
@@ -32,6 +36,12 @@ def decode(content: bytes) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252" and _OTHER_CODE_PAGE.search(text):
+                warnings.warn(
+                    "a file was read as cp1252, and its text looks garbled. Save it as UTF-8",
+                    SecpipeWarning,
+                    2,
+                )
             return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError("this is not text in UTF-8, UTF-16 or cp1252. Save the file as UTF-8.")
 

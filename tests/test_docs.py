@@ -55,7 +55,8 @@ def parameter_rows():
             else item.domain
         )
         default = "" if item.default is None else f"`{item.default}`"
-        yield f"| `{item.name}` | {item.symbol and f'${item.symbol}$'} | {item.description}{unit} | {domain} | {default} |"
+        symbol = item.symbol and f"${item.symbol}$"
+        yield f"| `{item.name}` | {symbol} | {item.description}{unit} | {domain} | {default} |"
 
 
 def test_the_parameter_reference_is_the_codes():

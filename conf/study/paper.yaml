@@ -216,12 +216,15 @@ claims:
     falls: alpha
   gap_exceptions:
     text: >
-      The paper gives that last statement no range. It needs one: where Scenario 2 is infeasible, and
-      just below the point where the scenarios meet, the lead is larger at alpha = 5 than at 1.
+      The paper has the lead of Scenario 1 over Scenario 2 shrink with pilot power at any secrecy limit.
+      There are exceptions, where Scenario 2 is infeasible and just before the two meet.
     experiment: fig3
     select: {scenario: estimating_eve, alpha: [1, 5], epsilon: [0.001, 0.36]}
     minus: {select: {scenario: informed_eve}}
     rises: alpha
+    show:
+      Lead at epsilon = 0.001 and alpha = 1: {select: {epsilon: 0.001, alpha: 1}, minus: {select: {scenario: informed_eve}}}
+      At alpha = 5: {select: {epsilon: 0.001, alpha: 5}, minus: {select: {scenario: informed_eve}}}
   gap_closed:
     text: With perfect estimation, Scenarios 1 and 2 are the same.
     experiment: fig3

@@ -1,5 +1,6 @@
 """The command line. Exit status: 0 done, 2 bad input, 1 anything else."""
 
+import io
 import os
 import sys
 import warnings
@@ -15,13 +16,15 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     own, passed = split_snakemake_arguments(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", SecpipeWarning)
             warnings.showwarning = _show_warning
             app(own)(own, prog_name="secpipe", obj=passed)
     except SystemExit as finished:
-        return int(finished.code or 0)
+        return 2 if finished.code == 2 else int(bool(finished.code))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

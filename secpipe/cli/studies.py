@@ -40,11 +40,19 @@ def run_study(
         workspace.check_disk(folders, plan.pending(folders.out))
         return 0
     jobs = run_plan(plan, folders.out, cores, passed)
+    if left := plan.pending(folders.out):
+        print(
+            f"{plan.name}: Snakemake left {len(left)} jobs undone. Its output is in {_short(folders.snakemake_log)}"
+        )
+        # That is what arguments such as -n or --until ask for.
+        return int(strict or not passed)
     outcome = f"{jobs} job{'s' * (jobs > 1)} done" if jobs else "up to date, nothing to do"
     print(f"{plan.name}: {outcome}.")
     failed = _print_verdicts(plan, folders)
-    if left := sorted(path.name for path in folders.data.glob("*.nc") if path.stem not in plan.experiments):
-        print(f"Not part of this study any more, and left as they were: {', '.join(left)}")
+    if dropped := sorted(
+        path.name for path in folders.data.glob("*.nc") if path.stem not in plan.experiments
+    ):
+        print(f"Not part of this study any more, and left as they were: {', '.join(dropped)}")
     print(f"Results: {_short(folders.data)}\nReport:  {_short(folders.report / 'index.html')}")
     return int(strict and failed)
 

@@ -45,3 +45,13 @@ def combine(operation: np.ufunc, first: Array, second: Array, out: Array | None 
         first, second = (x.copy() if 4 * x.size <= prod(shape) else x for x in spread)
     result: Array = operation(first, second, out=out)
     return result
+
+
+def empty_rows(count: int, shape: tuple[int, ...]) -> list[Floats]:
+    """`count` new arrays. Small ones share a block, since NumPy asks for huge pages only from 4 MiB on.
+
+    Without those, first touching the memory takes as long as solving a fixed-rate design.
+    """
+    if 8 * prod(shape) < 2**22:
+        return list(np.empty((count, *shape)))
+    return [np.empty(shape) for _ in range(count)]

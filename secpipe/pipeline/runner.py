@@ -38,8 +38,8 @@ def run_plan(plan: Plan, out: Path, cores: int | None = None, snakemake_argument
         run = workspace.freeze(plan, folders, pending)
         if not pending and not snakemake_arguments:
             return 0
-        (folders.work / "logs").mkdir(exist_ok=True)
-        log = folders.work / "logs" / f"{plan.name}.snakemake.log"
+        log = folders.snakemake_log
+        log.parent.mkdir(exist_ok=True)
         command = [
             *(sys.executable, "-P", "-m", "snakemake", "--snakefile", str(WORKFLOW / "Snakefile")),
             *("--workflow-profile", str(WORKFLOW / "profiles" / "default"), "--nocolor"),
@@ -61,8 +61,6 @@ def run_plan(plan: Plan, out: Path, cores: int | None = None, snakemake_argument
         _watch(process, plan.name, pending, out)
         if process.returncode:
             raise RunError(_failure(pending, out, log))
-        if left := plan.pending(out):
-            raise RunError(f"Snakemake stopped with {len(left)} jobs left to do. Its output is in {log}")
     return len(pending)
 
 

@@ -68,9 +68,13 @@ def _paired(first: xr.DataArray, second: xr.DataArray, key: str) -> tuple[xr.Dat
     return first, second
 
 
-def _range(values: xr.DataArray) -> str:
+def _range(values: xr.DataArray, digits: int = 4) -> str:
+    """One value in full, or the ends of several."""
     known = values.values[~np.isnan(values.values)]
-    ends = dict.fromkeys(wording.number(float(end(known))) for end in (np.min, np.max)) if known.size else {}
+    if not known.size:
+        return "NaN"
+    low, high = float(known.min()), float(known.max())
+    ends = dict.fromkeys(wording.number(end, 7 if low == high else digits) for end in (low, high))
     return " to ".join(ends) + (" (NaN at some points)" if known.size < values.size else "")
 
 
@@ -107,9 +111,15 @@ def _source(claim: Claim, experiment: str, variable: str) -> str:
     return _named(own) + operand("minus", claim.minus) + operand("over", claim.over)
 
 
+def _pick(value: object) -> str:
+    if isinstance(value, dict):
+        return " ".join(f"{'up to' if word == 'to' else word} {end}" for word, end in value.items())
+    return "= " + ", ".join(map(str, value if isinstance(value, list) else [value]))
+
+
 def _named(spec: Values) -> str:
     name = ".".join(filter(None, (spec.experiment, spec.variable))) or "the same"
-    picks = ", ".join(f"{key} = {value}".replace("'", "") for key, value in spec.select.items())
+    picks = "; ".join(f"{key} {_pick(value)}" for key, value in spec.select.items())
     return f"{name} at {picks}" if picks else name
 
 
@@ -123,7 +133,7 @@ def check_claim(name: str, claim: Claim, results: Results) -> Finding:
     computed = _range(values)
     if relation in TRENDS:
         left, right = _steps(values, bound, relation)
-        stated, computed = f"{words} along {bound}", f"{computed}, in steps of {_range(left - right)}"
+        stated, computed = f"{words} along {bound}", f"{computed}, in steps of {_range(left - right, 2)}"
     elif isinstance(bound, Values):
         other = _operand(results, bound, context, relation)
         left, right = _paired(values, other, relation)

@@ -34,7 +34,9 @@ def span(coordinate: xr.DataArray) -> str:
     if values.size <= 6 or values.dtype.kind in "UO":
         listed = ", ".join(map(label, values.tolist()))
     else:
-        listed = f"{values.size:,} values from {label(values.min().item())} to {label(values.max().item())}"
+        finite = values[values < math.inf]
+        listed = f"{finite.size:,} values from {label(finite.min().item())} to {label(finite.max().item())}"
+        listed += ", and \u221e" * (finite.size < values.size)
     return f"{listed} {unit_of(coordinate)}".strip()
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from secpipe.errors import SolverError
 from secpipe.model.parameters import Choice, Parameter, Variable
 from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import Array, Bools
+from secpipe.numerics.arrays import Array, Bools, empty_rows
 from secpipe.stages import progress
 from secpipe.stages.base import Case, Results, write_results
 from secpipe.stages.request import Request
@@ -21,6 +21,9 @@ _SPREAD_POINTS = 2**21
 _FEWEST_POINTS = 512
 _SHORTEST_RUN = 256
 _TILE_SECONDS = 2.0
+
+# glibc returns freed memory to the system, to be faulted in again, until it has seen a block this large.
+np.empty(_SPREAD_POINTS)
 
 Work = Callable[[Case, Results], Results]
 """Takes a case and, for the same points, whatever arrays were passed `alongside`."""
@@ -40,7 +43,7 @@ def compute_box(
     shape = box_shape(box) or (1,)
     grid = {name: np.atleast_1d(_cut(values, box)) for name, values in request.grid.items()}
     extras = {name: values.reshape(shape) for name, values in (alongside or {}).items()}
-    results: dict[str, Array] = {variable.name: np.empty(shape, variable.dtype) for variable in variables}
+    results = _allocate(shape, variables)
     done = 0
     for tile in tiles(shape, _limits(request, grid, shape)):
         targets = {name: values[tile] for name, values in results.items()}
@@ -59,6 +62,12 @@ def compute_box(
                         targets[name][mask] = values
         done += prod(box_shape(tile))
     return {name: values.reshape(box_shape(box)) for name, values in results.items()}
+
+
+def _allocate(shape: tuple[int, ...], variables: Sequence[Variable]) -> dict[str, Array]:
+    floats = [variable.name for variable in variables if variable.dtype is float]
+    rows = dict(zip(floats, empty_rows(len(floats), shape), strict=True))
+    return {v.name: rows[v.name] if v.name in rows else np.empty(shape, v.dtype) for v in variables}
 
 
 def _cut(values: Array, box: Box) -> Array:

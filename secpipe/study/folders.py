@@ -36,5 +36,9 @@ class Folders:
     def figures(self) -> Path:
         return self.report / "figures"
 
+    @property
+    def snakemake_log(self) -> Path:
+        return self.work / "logs" / f"{self.study}.snakemake.log"
+
     def result(self, experiment: str) -> Path:
         return self.data / f"{experiment}.nc"

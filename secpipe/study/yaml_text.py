@@ -24,6 +24,7 @@ _TOO_LARGE = "a study may take 1 MiB at most, with its aliases expanded. Write l
 _MAX_DEPTH = 32
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 _FLOAT = re.compile(r"-?(\d+\.\d*|\.\d+|\d+(?=e))(e[+-]?\d{1,2})?", re.ASCII | re.IGNORECASE)
+_LAYOUT_SPACES = re.compile("(?:^|(?<=[:,-]))[ \xa0]+|[ \xa0]+(?=#|$)", re.MULTILINE)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
 
@@ -117,6 +118,8 @@ class _Reader:
 
 def parse(text: str, path: tuple[str, ...] = ()) -> Any:
     """The data in `text`, which stands at `path` in a study."""
+    # Text copied from a web page brings no-break spaces, which YAML does not take for layout.
+    text = _LAYOUT_SPACES.sub(lambda found: " " * len(found[0]), text)
     try:
         node = yaml.compose(text, Loader=yaml.BaseLoader)
     except RecursionError:

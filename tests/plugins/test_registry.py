@@ -19,7 +19,8 @@ class Efficiency(secpipe.Stage):
     outputs = (secpipe.Variable("per_energy", "Throughput per energy"),)
 
     def compute(self, case):
-        return {"per_energy": case.design()["throughput"] / (1 + case.setting["share"] * case.setting["alpha"])}
+        energy = 1 + case.setting["share"] * case.setting["alpha"]
+        return {"per_energy": case.design()["throughput"] / energy}
 '''
 
 
@@ -78,6 +79,6 @@ def test_a_broken_file_warns_by_name_and_stops_nothing(cli, study, source):
 
 
 def test_a_stage_from_a_file_is_a_subcommand_and_a_function(cli, tmp_path):
-    (tmp_path / "mine.py").write_text(STAGE)
+    (tmp_path / "mine.py").write_text(STAGE, encoding="utf-16")
     assert "0.2711129191" in cli("efficiency", "scenario=1", *ARGUMENTS, "--plugin", "mine.py").out
     assert secpipe.run_stage("efficiency", scenario=1, share=[0, 1], **PAPER).per_energy.dims == ("share",)

@@ -111,7 +111,7 @@ def test_a_users_style_applies(pilot, tmp_path):
     with Image.open(tmp_path / "f.png") as image:
         assert to_hex(np.array(image.getpixel((0, 0))) / 255) == "#ff0000"
     style.write_text("figure.facecolour: red")
-    with pytest.raises(secpipe.InputError, match="line 1: .*facecolour"):
+    with pytest.raises(secpipe.InputError, match=r"line 1: .*facecolour"):
         read_style(str(style))
 
 

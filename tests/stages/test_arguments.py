@@ -170,7 +170,7 @@ def test_inputs_about_an_estimate_that_alice_lacks_are_refused():
         secpipe.rate_schedule(scenario=3, estimate_bob=3, estimate_eve=1, **PAPER)
     with pytest.raises(secpipe.InputError, match="alpha: nothing selected uses it"):
         secpipe.optimal_pilot(scenario=3, **PAPER)
-    with pytest.raises(secpipe.InputError, match="scenario: missing. Give one of"):
+    with pytest.raises(secpipe.InputError, match=r"scenario: missing\. Give one of"):
         secpipe.design(**without(PAPER, "scenario"))
 
 

@@ -62,6 +62,15 @@ def test_files_as_windows_saves_them(tmp_path, study, encoding):
     assert plan.experiments == make_plan(str(study)).experiments
 
 
+def test_no_break_spaces_from_a_web_page_are_spaces(study):
+    assert plan_of(study, " ", "\xa0").experiments == plan_of(study).experiments
+
+
+def test_a_code_page_other_than_cp1252_is_pointed_out(cli, study):
+    study.write_bytes(SMALL_STUDY.replace("small", "\u043c\u0430\u043b\u043e\u0435").encode("cp1251"))
+    assert "looks garbled" in cli("run", study, "--dry-run").err
+
+
 @pytest.mark.parametrize(
     "text", ["1:10", "1.10", "no", "???", r"${\alpha}$ and ${oc.env:HOME}", "B\xf6b, it's 5%"]
 )

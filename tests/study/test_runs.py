@@ -87,7 +87,8 @@ def test_init_writes_a_study_that_runs_and_whose_resolved_copy_gives_the_same_by
 def test_only_what_an_edit_touches_is_redone(tmp_path, study):
     text = SMALL_STUDY.replace(
         "figures: {}",
-        "  other:\n    sweep: {alpha: 1, epsilon: 0.2}\nfigures: {f: {experiment: pilot, x: alpha, caption: One}}",
+        "  other:\n    sweep: {alpha: 1, epsilon: 0.2}\n"
+        "figures: {f: {experiment: pilot, x: alpha, caption: One}}",
     )
 
     def run(*overrides, status=0):
@@ -251,6 +252,7 @@ def test_snakemake_alone_builds_a_study_and_takes_arguments_from_secpipe(tmp_pat
     assert (refused.returncode, "Traceback" in refused.stderr) == (2, False)
     passed = secpipe_process("run", study, "--", "--no-such-flag", cwd=tmp_path, status=1)
     assert "unrecognized arguments: --no-such-flag" in passed.stderr
+    assert "3 jobs undone" in secpipe_process("run", study, "--", "-n", cwd=tmp_path).stdout
     subprocess.run([*snakemake, "study=small.yaml"], cwd=tmp_path, capture_output=True, check=True)
     xr.testing.assert_equal(result(tmp_path), secpipe.design(scenario=1, **PAPER | {"alpha": "[1 5 inf]"}))
     assert "nothing to do" in secpipe_process("run", study, cwd=tmp_path).stdout

@@ -212,7 +212,7 @@ def _draw_markers(panel: Panel, curve: Curve, markers: xr.Dataset, x_ruler: Rule
     }
     panel.axes.errorbar(x[shown], centre[shown], errors, marker=curve.shape, color=curve.color, **style)
     levels = np.unique(markers["confidence"].values)
-    name = f"Simulated, {100 * levels[0]:g}% interval" if levels.size == 1 else "Simulated"
+    name = f"Simulated, {100 * levels[0]:g}% CI" if levels.size == 1 else "Simulated"
     if name not in panel._legend:
         panel._legend[name] = panel.axes.errorbar(
             [np.nan], [np.nan], [[0], [0]], marker="o", color="0.25", **style

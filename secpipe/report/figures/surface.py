@@ -76,5 +76,5 @@ class Surface(FigureKind):
         axes.tick_params(pad=-2)
         axes.set_zlabel(field.label, rotation=90)
         axes.zaxis.set_rotate_label(False)
-        axes.view_init(elev=24, azim=-128)
-        axes.set_box_aspect((4, 4, 2.9), zoom=0.9)
+        axes.view_init(elev=22, azim=-128)
+        axes.set_box_aspect((4, 4, 3.6), zoom=0.92)
