@@ -39,11 +39,10 @@ PluginType = TypeVar("PluginType", bound=type[Plugin])
 
 @dataclass(frozen=True)
 class PluginFile:
-    """A plugin file as it was when loaded, and the files beside it that it imported."""
+    """A plugin file as it was when loaded."""
 
     path: Path
     source: bytes
-    helpers: tuple[Path, ...]
 
 
 @dataclass(frozen=True)
@@ -182,20 +181,8 @@ def load_file(path: Path, source: bytes | None = None) -> PluginFile | None:
     except (Exception, SystemExit) as error:
         _warn_broken(str(path), error)
         return None
-    _files[module.__name__] = PluginFile(path, source, _modules_beside(path))
+    _files[module.__name__] = PluginFile(path, source)
     return _files[module.__name__]
-
-
-def _modules_beside(path: Path) -> tuple[Path, ...]:
-    """The imported modules that live in the folder of `path`, other than secpipe's own."""
-    found = set()
-    for name, module in list(sys.modules.items()):
-        file, top = getattr(module, "__file__", None), name.split(".")[0]
-        if isinstance(file, str) and top != "secpipe":
-            folder = path.parent / top
-            if Path(file) == folder.with_suffix(".py") or folder in Path(file).parents:
-                found.add(Path(file))
-    return tuple(sorted(found))
 
 
 def file_of(module_name: str) -> PluginFile | None:

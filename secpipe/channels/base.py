@@ -16,7 +16,7 @@ class Channel(Plugin, ABC):
 
     @abstractmethod
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
-        """`size` independent complex gains of unit mean power.
+        """`size` independent complex gains of unit mean power and uniform phase.
 
         The setting holds one value of each of the channel's own parameters.
         """

@@ -19,31 +19,41 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _AROUND_SIGNS = re.compile(r"\s*([+-])\s*")
 
 
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that hold anything, each with its line number."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+def _rows(text: str, delimiter: str) -> Iterator[tuple[range, list[str]]]:
+    """The rows that hold anything, each with the numbers of its lines."""
+    reader, first = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]
             if any(cells):
-                yield reader.line_num, cells
+                yield range(first, reader.line_num + 1), cells
+            first = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"row {reader.line_num}: {error}. Look for an unclosed quote.") from None
+        raise InputError(f"row {first}: {error}. Look for an unclosed quote.") from None
 
 
 def _find_header(text: str) -> tuple[str, int, list[str]]:
-    """The delimiter, row and cells of the line that names the most gain columns."""
+    """The delimiter, row and cells of the first line that names the most gain columns."""
     head = "\n".join(text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
     candidates = [
-        (sum(role_of(cell) is not None for cell in cells), delimiter, number, cells)
+        (sum(role_of(cell) is not None for cell in cells), delimiter, lines[-1], cells)
         for delimiter in _DELIMITERS
-        for number, cells in _rows(head, delimiter)
+        for lines, cells in _rows(head, delimiter)
     ]
-    # Splitting at spaces finds names in any title, so it is the last resort; a title lies above its header.
     named = [candidate for candidate in candidates if candidate[0]]
     if not named:
         raise InputError(f"no header row names Bob's and Eve's gains. {EXPECTED}")
-    return max(named, key=lambda found: (found[1] != " " and found[0] > 1, found[0], found[2]))[1:]
+    # Splitting at spaces finds names in any title, so it is the last resort, and takes its last find.
+    _, delimiter, row, cells = max(
+        named,
+        key=lambda found: (
+            found[1] != " " and found[0] > 1,
+            found[0],
+            found[2] * (1 if found[1] == " " else -1),
+        ),
+    )
+    # NumPy and MATLAB begin a header with a comment sign, which heads no column.
+    return delimiter, row, cells[1:] if delimiter == " " and cells[0] in ("#", "%") else cells
 
 
 def _number(cell: str, is_complex: bool) -> complex:
@@ -82,6 +92,15 @@ class _DecimalMarks:
             )
 
 
+def _is_data(cells: list[str], columns: dict[Role, int]) -> bool:
+    try:
+        for column in columns.values():
+            _number(cells[column], is_complex=True)
+    except (ValueError, IndexError):
+        return False
+    return True
+
+
 def read_csv(text: str) -> dict[Role, Array]:
     delimiter, header_row, headings = _find_header(text)
     try:
@@ -91,14 +110,25 @@ def read_csv(text: str) -> dict[Role, Array]:
     width = max(column for column, heading in enumerate(headings) if heading) + 1
     values = {role: array("d") for role in columns}
     marks = _DecimalMarks()
-    for row, cells in _rows(text, delimiter):
+    for lines, cells in _rows(text, delimiter):
+        row = lines[0]
         if row <= header_row:
+            if row < header_row and _is_data(cells, columns):
+                raise InputError(
+                    f"row {row} holds numbers, but the header is in row {header_row}. Put it first."
+                )
             continue
+        if len(lines) > 1:
+            raise InputError(
+                f"row {row}: a quote opens here and runs on to row {lines[-1]}. Close or remove it."
+            )
         if any(cells[width:]):
             raise InputError(
                 f"row {row} has more cells than the header's {width}. "
                 "If commas are decimals, separate the cells with semicolons."
             )
+        if delimiter == " " and sum(map(bool, cells)) < width:
+            raise InputError(f"row {row} has fewer cells than the header's {width}, so one is missing.")
         for role, column in columns.items():
             cell = cells[column] if column < len(cells) else ""
             try:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from secpipe.channels.trace_columns import EXPECTED, Role, gains_from, locate
+from secpipe.channels.trace_columns import EXPECTED, Role, gains_from, locate, role_of
 from secpipe.channels.trace_csv import read_csv
 from secpipe.errors import InputError
 from secpipe.model.blocks import Gains
@@ -64,13 +64,20 @@ def _read_matlab(content: bytes) -> dict[str, Array]:
     arrays: dict[str, Array] = {}
     for name, value in loadmat(io.BytesIO(content), simplify_cells=True).items():
         if not name.startswith("__"):
-            members = value if isinstance(value, dict) else {name: value}
-            arrays |= {member: np.atleast_1d(numbers) for member, numbers in members.items()}
+            for member, numbers in value.items() if isinstance(value, dict) else [("", value)]:
+                # A struct's name counts where it says whose gain this is, as in bob.re.
+                whole = f"{name}.{member}" if member else name
+                label = whole if not member or role_of(whole) else member
+                if label in arrays:
+                    raise InputError(
+                        f"{label} is ambiguous: more than one struct holds it. Save one of them."
+                    )
+                arrays[label] = np.atleast_1d(numbers)
     return arrays
 
 
 def _columns(arrays: Mapping[str, Array]) -> dict[Role, Array]:
-    if len(arrays) == 1:
+    if len(arrays) == 1 and not role_of(*arrays):
         arrays = _split_matrix(*arrays.values())
     names = list(arrays)
     columns = {}

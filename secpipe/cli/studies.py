@@ -41,13 +41,14 @@ def run_study(
         return 0
     jobs = run_plan(plan, folders.out, cores, passed)
     if left := plan.pending(folders.out):
-        print(
-            f"{plan.name}: Snakemake left {len(left)} jobs undone. Its output is in {_short(folders.snakemake_log)}"
-        )
+        print(f"{plan.name}: Snakemake left {len(left)} jobs undone. See {_short(folders.snakemake_log)}")
         # That is what arguments such as -n or --until ask for.
         return int(strict or not passed)
     outcome = f"{jobs} job{'s' * (jobs > 1)} done" if jobs else "up to date, nothing to do"
     print(f"{plan.name}: {outcome}.")
+    for job in plan.jobs.values():
+        if job.step == "figure" and (told := read_receipt(folders.out, job)["warnings"]):
+            print(f"warning: in {job.title}: {told[0]}", file=sys.stderr)
     failed = _print_verdicts(plan, folders)
     if dropped := sorted(
         path.name for path in folders.data.glob("*.nc") if path.stem not in plan.experiments

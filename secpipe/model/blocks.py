@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from secpipe.numerics.arrays import Floats
+from secpipe.numerics.arrays import Array, Floats
 
 Gains = NDArray[np.complex128]
 
@@ -22,22 +22,32 @@ class Estimation:
     @cached_property
     def snr(self) -> Floats:
         """The SNR of a receiver who decodes with the estimate: the error adds to the noise."""
-        return self.estimate / (self.error + 1)
+        return frozen(self.estimate / (self.error + 1))
 
 
 class Blocks(Protocol):
-    """Gains have unit mean power. Asking twice gives the same draws."""
+    """Gains have unit mean power. Asking twice gives the same, read-only, arrays."""
 
     @property
     def eve(self) -> Estimation:
         """Eve's MMSE estimation of `eve_gain()`. Its estimate is what she feeds back, if she does."""
 
     @property
+    def size(self) -> int:
+        """How many blocks there are."""
+
+    @property
     def rng(self) -> np.random.Generator:
-        """A stream for any further randomness, which starts afresh at each access."""
+        """A stream for any further randomness."""
 
     def eve_gain(self, antenna: int = 0, correlation: float = 0.0) -> Gains:
         """Eve's gain at one of her antennas, with E[h_b h_e*] = `correlation`."""
+
+
+def frozen(values: Array) -> Array:
+    """Draws are shared by the points of a sweep, so none may change them."""
+    values.flags.writeable = False
+    return values
 
 
 def power(gains: Gains) -> Floats:

@@ -10,7 +10,7 @@ from secpipe.numerics.arrays import Floats
 LN2 = float(np.log(2))
 
 # Beyond these, results differ from their limits by less than 1e-60, and products would overflow.
-_PILOT_SNR_RANGE = (1e-80, 1e80)
+PILOT_SNR_RANGE = (1e-80, 1e80)
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Link:
     @classmethod
     def from_pilot(cls, snr_db: Floats, alpha: Floats, pilot_length: Floats) -> Self:
         snr = np.power(10.0, snr_db / 10)
-        pilot_snr = np.clip(alpha * pilot_length * snr, *_PILOT_SNR_RANGE)
+        pilot_snr = np.clip(alpha * pilot_length * snr, *PILOT_SNR_RANGE)
         error_snr = snr / (1 + pilot_snr)
         estimate_snr = error_snr * pilot_snr
         if alpha.min() == 0 or alpha.max() == np.inf:

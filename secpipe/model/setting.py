@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from secpipe.errors import InputError
 from secpipe.model.link import Link
 from secpipe.numerics.arrays import Array, Floats, Indices
 
@@ -21,6 +22,8 @@ class Setting:
         self.files = dict(files or {})
 
     def __getitem__(self, name: str) -> Array:
+        if name not in self._values:
+            raise InputError("a plugin asked for this parameter, but does not declare it.", name)
         return self._values[name]
 
     def __contains__(self, name: str) -> bool:

@@ -20,9 +20,10 @@ from secpipe.report.figures.view import view_of
 from secpipe.report.selection import Results, result_named, skeleton
 from secpipe.stages.request import Request
 from secpipe.study import provenance, shards
-from secpipe.study.compose import compose, default_study, locate, own_parameters
+from secpipe.study.compose import compose, default_study, locate
 from secpipe.study.experiments import requests_of, warn_of_unused
 from secpipe.study.fingerprint import code_of, digest, input_files, own_code, request_key
+from secpipe.study.overrides import plain_scenario, refuse_near_misses, typed_parameters
 from secpipe.study.schema import Figure, Study, validated
 
 REPORT_CODE = ("report", "study/tables.py", "pipeline/steps.py")
@@ -31,11 +32,11 @@ _START_SECONDS = 0.5
 
 
 @contextmanager
-def _at(key: str) -> Iterator[None]:
+def _at(key: str, hint: str = "") -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise error.under(key) from None
+        raise InputError(error.problem + hint, error.key).under(key) from None
 
 
 def make_plan(study_name: str | None, overrides: Sequence[str] = ()) -> Plan:
@@ -54,18 +55,17 @@ def make_plan(study_name: str | None, overrides: Sequence[str] = ()) -> Plan:
 
 
 def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
+    overrides = plain_scenario(source, overrides)
     composed = compose(source, overrides)
+    refuse_near_misses(source, overrides, composed)
     study = validated(Study, composed)
     with _at("plugins"):
         files = [file for path in study.plugins if (file := plugins.load_file(Path(path)))]
     requests = requests_of(study)
-    # A shipped group offers more than most studies take; only what the user typed deserves a warning.
-    warn_of_unused(
-        study, requests, [name for name in own_parameters(source, overrides) if name in study.parameters]
-    )
+    warn_of_unused(study, requests, typed_parameters(source, overrides, composed))
     skeletons = {name: skeleton(request) for name, request in requests.items()}
     for name, claim in study.claims.items():
-        with _at(f"claims.{name}"):
+        with _at(f"claims.{name}", " To run without the claims, add '~claims'." if overrides else ""):
             check_claim(name, claim, skeletons)
 
     jobs: dict[str, Job] = {}

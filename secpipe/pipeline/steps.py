@@ -8,6 +8,7 @@ import shutil
 import sys
 import time
 import traceback
+import warnings
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -88,7 +89,9 @@ def _figure(plan: Plan, job: Job, folders: Folders) -> Outcome:
         names = [plan.jobs[need].subject for need in job.needs]
         results = {name: stack.enter_context(open_result(folders.result(name))) for name in names}
         view = view_of(Figure.model_validate(job.details["spec"]), results)
-        return save_figure(view, job.details["style"], folders.figures / job.subject), {}
+        with warnings.catch_warnings(record=True) as caught:
+            files = save_figure(view, job.details["style"], folders.figures / job.subject)
+    return files, {"warnings": list(dict.fromkeys(str(warning.message) for warning in caught))}
 
 
 def _report(plan: Plan, job: Job, folders: Folders) -> Outcome:

@@ -38,6 +38,8 @@ class Agreement:
 
     @property
     def verdict(self) -> str:
+        if not self.compared:
+            return "not checked"
         if not self.outside_adjusted:
             return "agrees"
         return "disagrees" if self.channel == "rayleigh" else "differs"
@@ -103,4 +105,10 @@ def agreements(results: Results) -> list[Agreement]:
                 rows[name, channel].outside_adjusted += _count_outside(
                     points[quantity], interval.low, interval.high
                 )
-    return [row for row in rows.values() if row.compared]
+    # A simulation that `keep` left without its counts is listed, so that silence never passes for agreement.
+    unchecked = [
+        name
+        for name, result in results.items()
+        if result.attrs.get("stage") == "simulate" and name not in simulated
+    ]
+    return [*rows.values(), *(Agreement(name, "") for name in unchecked)]

@@ -1,6 +1,5 @@
 """Checking what a study says that its results should show."""
 
-import operator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -14,6 +13,7 @@ from secpipe.study.schema import TRENDS, Claim, Values
 
 _MOST_POINTS = 10**7
 _ROUNDING = 1e-9
+_TERM_ROUNDING = 1e-12
 _SIGNS = {"above": 1, "at_least": 1, "rises": 1, "never_falls": 1}
 _STRICT = ("above", "below", "rises", "falls")
 
@@ -41,11 +41,15 @@ def _values(results: Results, spec: Values, parent: Values | None = None) -> xr.
     if values.size > _MOST_POINTS:
         raise InputError(f"a claim may cover {_MOST_POINTS:,} values at most. Select fewer.", "select")
     values = values.astype(float)
+    largest = 0.0
     if spec.minus:
-        values = operator.sub(*_paired(values, _operand(results, spec.minus, own, "minus"), "minus"))
+        values, other = _paired(values, _operand(results, spec.minus, own, "minus"), "minus")
+        largest, values = float(abs(other).where(np.isfinite(other), 0).max()), values - other
     if spec.over:
-        values = operator.truediv(*_paired(values, _operand(results, spec.over, own, "over"), "over"))
-    return values
+        values, other = _paired(values, _operand(results, spec.over, own, "over"), "over")
+        largest, values = largest / float(abs(other).where(other != 0).max().fillna(1)), values / other
+    # A difference carries the rounding error of its terms, however small it is itself.
+    return values.assign_attrs(rounding=_TERM_ROUNDING * largest)
 
 
 def _operand(results: Results, spec: Values, parent: Values, key: str) -> xr.DataArray:
@@ -72,7 +76,7 @@ def _range(values: xr.DataArray, digits: int = 4) -> str:
     """One value in full, or the ends of several."""
     known = values.values[~np.isnan(values.values)]
     if not known.size:
-        return "NaN"
+        return "NaN (infeasible or undefined)"
     low, high = float(known.min()), float(known.max())
     ends = dict.fromkeys(wording.number(end, 7 if low == high else digits) for end in (low, high))
     return " to ".join(ends) + (" (NaN at some points)" if known.size < values.size else "")
@@ -80,6 +84,8 @@ def _range(values: xr.DataArray, digits: int = 4) -> str:
 
 def _steps(values: xr.DataArray, axis: str, key: str) -> tuple[xr.DataArray, xr.DataArray]:
     """Each value along `axis`, and the one before it."""
+    if axis in values.coords and values[axis].size == 1:
+        raise InputError(f"{axis} has only one value here, so nothing can change along it.", key)
     if values.sizes.get(axis, 0) < 2:
         raise InputError(
             unknown("axis", axis, (str(dim) for dim, size in values.sizes.items() if size > 1)), key
@@ -92,7 +98,9 @@ def _steps(values: xr.DataArray, axis: str, key: str) -> tuple[xr.DataArray, xr.
 
 def _holds(relation: str, left: xr.DataArray, right: xr.DataArray, tolerance: float | None) -> xr.DataArray:
     gap = xr.where(left == right, 0.0, left - right)  # type: ignore[no-untyped-call]
-    rounding = _ROUNDING * abs(right).where(np.isfinite(right), 0)
+    rounding = _ROUNDING * abs(right).where(np.isfinite(right), 0) + max(
+        side.attrs.get("rounding", 0) for side in (left, right)
+    )
     # A strict relation must hold by more than its slack, and the others to within it.
     slack = rounding if tolerance is None else tolerance
     if relation in ("equals", "constant"):

@@ -83,8 +83,11 @@ def _window(coordinate: xr.DataArray, window: Mapping[str, object], unit: str) -
     inside = np.flatnonzero((labels >= low) & (labels <= high))
     if not inside.size:
         raise InputError(f"the experiment has no value from {low:g} to {high:g}.")
-    contiguous = inside[-1] - inside[0] + 1 == inside.size
-    return slice(inside[0], inside[-1] + 1, int(every)) if contiguous else inside[:: int(every)]
+    if every == 1 and inside[-1] - inside[0] + 1 == inside.size:
+        return slice(inside[0], inside[-1] + 1)
+    # Thinning keeps the ends, and never drops inf.
+    finite = np.isfinite(labels[inside])
+    return np.unique(np.concatenate([inside[finite][:: int(every)], inside[finite][-1:], inside[~finite]]))
 
 
 def _indexer(coordinate: xr.DataArray, wanted: object) -> int | slice | Array:

@@ -24,6 +24,8 @@ class Summary:
 def summarise(result: xr.Dataset) -> Summary:
     ranked = next((name for name in ("epsilon_min", "throughput") if name in result.data_vars), None)
     witness = next((name for name in ("feasible", "throughput") if name in result.data_vars), None)
+    if result.attrs.get("stage") == "evaluate":
+        witness = None
     sign = -1 if ranked == "epsilon_min" else 1
     dims = dimensions(result)
     shape = [result.sizes[dim] for dim in dims]

@@ -85,7 +85,7 @@ class Scenario(Plugin, ABC):
 
         highest = np.log(np.maximum(mean * _ESTIMATE_EDGES[-1], 2 * _SNR_RANGE[0]))
         lowest = np.full_like(highest, np.log(_SNR_RANGE[0]))
-        found = _last_within(outage, epsilon, lowest, highest)
+        found = _last_within(outage, epsilon, np.log(np.maximum(y, mean) + _SNR_RANGE[0]), lowest, highest)
         mu_e = np.exp(found)
         # A law that is zero for every estimate may only have underflowed.
         doubtful = np.flatnonzero((epsilon == 0) & (found == np.inf))
@@ -104,14 +104,16 @@ class Scenario(Plugin, ABC):
 def _least_y(
     outage: Callable[[Setting, Floats, Floats], Floats], setting: Setting, epsilon: Floats, given: Floats
 ) -> Floats:
-    shape, flat, (epsilon, given) = setting.flatten(epsilon, given)
+    shape, flat, (epsilon, given, typical) = setting.flatten(epsilon, given, -np.log(setting.eve.snr))
     low, high = (np.full_like(epsilon, -np.log(end)) for end in reversed(_SNR_RANGE))
-    found = _last_within(lambda z, at: outage(flat.take(at), np.exp(-z), given[at]), epsilon, low, high)
+    found = _last_within(
+        lambda z, at: outage(flat.take(at), np.exp(-z), given[at]), epsilon, typical, low, high
+    )
     return np.exp(-found).reshape(shape)
 
 
 def _last_within(
-    outage: Callable[[Floats, Indices], Floats], limit: Floats, low: Floats, high: Floats
+    outage: Callable[[Floats, Indices], Floats], limit: Floats, typical: Floats, low: Floats, high: Floats
 ) -> Floats:
     """The largest z at which a rising `outage(z)` is within `limit`: -inf for none, inf for all."""
 
@@ -121,7 +123,13 @@ def _last_within(
         distance = np.abs(np.log(log_inverse(limit[at]) / log_inverse(reached)))
         return np.where(reached > limit[at], np.fmax(distance, 1e-300), -np.fmax(distance, 0))
 
-    below, above = crossing(excess, low, high, (np.arange(limit.size),))
+    # The search widens from a typical value, so that a law meets extreme arguments only when it must.
+    below, above, open_points = np.empty_like(low), np.empty_like(low), np.arange(limit.size)
+    for reach in (3, 10, np.inf):
+        start, stop = (np.clip(typical + side * reach, low, high)[open_points] for side in (-1, 1))
+        below[open_points], above[open_points] = crossing(excess, start, stop, (open_points,))
+        if not (open_points := np.flatnonzero(below == above)).size:
+            break
     found = np.where(below < above, below, np.where(below == low, -np.inf, np.inf))
     # A tail that only underflows never meets a limit of zero; a true zero ends abruptly.
     doubtful = np.flatnonzero((limit == 0) & np.isfinite(found))

@@ -33,10 +33,10 @@ class CorrelatedEve(Scenario):
 
     def secrecy_outage(self, setting: Setting, y: Floats, mu_b: Floats, mu_e: Floats) -> Floats:
         shape, (u, v, r, beta) = flatten(
-            y / setting.eve.snr, mu_b / setting.bob.estimate_snr, *_shares(setting)
+            y / setting.eve.snr, np.minimum(mu_b / setting.bob.estimate_snr, 1e150), *_shares(setting)
         )
         log_outage = np.where(r > 0, np.fmin(v - u, 0), -u)
-        partly = (r > 0) & (beta > 0) & np.isfinite(u + v)
+        partly = (r > 0) & (beta > 0) & (u < 1e151)
         fill(log_outage, partly, lambda *rows: log_above_given_above(*rows)[0], u, v, r, beta)
         return np.exp(log_outage).reshape(shape)
 

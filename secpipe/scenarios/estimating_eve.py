@@ -35,7 +35,7 @@ class EstimatingEve(Scenario):
         shape, (a, b, y, mu_e) = flatten(setting.eve.estimate_snr, setting.eve.error_snr, y, mu_e)
         w, kappa = np.maximum(mu_e - y, 0) / a, _kappa(a, b, y)
         leaks = _leak_mass(w, -np.expm1(-w), -np.expm1(-kappa * w), kappa)
-        return np.fmin(np.exp(-y / a) * leaks / -np.expm1(-mu_e / a), 1).reshape(shape)
+        return np.where(y > 0, np.fmin(np.exp(-y / a) * leaks / -np.expm1(-mu_e / a), 1), 1).reshape(shape)
 
     def block_redundancy(self, setting: Setting, epsilon: Floats, estimate: Floats) -> Floats:
         allowance = -setting.eve.error_snr * np.log1p(-epsilon)

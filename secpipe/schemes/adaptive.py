@@ -7,7 +7,7 @@ import numpy as np
 from secpipe.model.connection import headroom
 from secpipe.model.link import LN2, capacity
 from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import Floats, Indices
+from secpipe.numerics.arrays import EPS, Floats, Indices
 from secpipe.numerics.quadrature import integrate
 from secpipe.numerics.roots import crossing
 from secpipe.scenarios.base import Scenario
@@ -71,8 +71,11 @@ class Adaptive(Scheme):
         excess = estimate_bob - y * headroom(bob, delta)
         transmit = excess > 0
         block = best_block(np.where(transmit, excess, 0), y, bob.error_snr, margin_level(bob, delta))
-        secret_rate = block.secret_nats / LN2
-        return Decision(transmit, capacity(y) + secret_rate, secret_rate)
+        # With perfect estimation the rates equal the capacities, so rounding must fall on the safe side.
+        redundancy = capacity(y) * (1 + 4 * EPS)
+        codeword_rate = (redundancy + block.secret_nats / LN2) * (1 - 12 * EPS)
+        secret_rate = np.maximum(codeword_rate * (1 - 2 * EPS) - redundancy, 0)
+        return Decision(transmit, codeword_rate, secret_rate, redundancy)
 
     def seconds_per_point(self, scenario: Scenario) -> float:
         return 3e-6 if scenario.clue == "none" else 6e-4 * min(scenario._effort(), 10)

@@ -41,6 +41,8 @@ class Decision(NamedTuple):
     transmit: Bools
     codeword_rate: Floats
     secret_rate: Floats
+    redundancy_rate: Floats | None = None
+    """R_b - R_s, if subtracting would lose its digits."""
 
 
 class Scheme(Plugin, ABC):

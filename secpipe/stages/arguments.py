@@ -1,6 +1,7 @@
 """One input's values, read and checked against its declaration."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -81,6 +82,10 @@ def _read(declared: Input, value: object) -> Argument:
         if np.ma.is_masked(value):
             raise InputError("masked values are not allowed. Give numbers.")
         value = np.asarray(value)
+        # MATLAB's vectors arrive as one row or one column.
+        value = value.ravel() if value.size == max(value.shape) else value
+    elif isinstance(declared, Choice):
+        value = _listed_names(declared.name, value)
     elif isinstance(declared, Parameter):
         read = read_values(value, declared.unit)
         if isinstance(read, list):
@@ -94,6 +99,17 @@ def _read(declared: Input, value: object) -> Argument:
         raise InputError("the axis is empty. Give at least one value.")
     dims = (declared.name,)[: array.ndim] if dims is None else dims
     return Argument(declared, dims, array.shape, _convert(declared, array))
+
+
+def _listed_names(kind: str, value: object) -> object:
+    """MATLAB's [1 2 3] and 1:3 as a list of names."""
+    if isinstance(value, str) and re.fullmatch(r"\d:\d", value):
+        return list(range(int(value[0]), int(value[2]) + 1))
+    if isinstance(value, list) and len(value) == 1 and isinstance(value[0], str):
+        known = {entry.plugin.name for entry in plugins.available(kind)}
+        if plugins.canonical(value[0]) not in known:
+            return _listed_names(kind, value[0]) if ":" in value[0] else value[0].split()
+    return value
 
 
 def _convert(declared: Input, array: Array) -> Array:

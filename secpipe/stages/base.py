@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from secpipe.channels.base import Channel
-from secpipe.errors import SolverError
-from secpipe.model.parameters import DESIGN, SHARED, Input, Variable
+from secpipe.errors import InputError, SolverError, unknown
+from secpipe.model.parameters import DESIGN, SHARED, Input, Parameter, Variable
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, combine
-from secpipe.plugins import Plugin
+from secpipe.plugins import Plugin, find
 from secpipe.scenarios.base import Scenario
 from secpipe.schemes.base import Design, Scheme
 
@@ -47,9 +47,25 @@ class Case:
         return cast(Channel, self.plugins["channel"])
 
     def design(self, **changes: ArrayLike) -> dict[str, Array]:
-        """The variables of the stage `design` at these points, with some parameters changed."""
-        setting = self.setting.replace(**changes)
-        results = design_results(self.scheme.design(self.scenario, setting), setting)
+        """The variables of the stage `design` at these points, with some parameters or plugins changed."""
+        chosen: dict[str, Plugin] = {
+            kind: find(kind, changes.pop(kind)).plugin for kind in ("scheme", "scenario") if kind in changes
+        }
+        case = Case(self.setting.replace(**changes), {**self.plugins, **chosen})
+        shared = (SHARED[name] for name in DESIGN_INPUTS)
+        inputs = [*shared, *case.scheme.parameters, *case.scenario.parameters]
+        declared = {item.name: item for item in inputs if isinstance(item, Parameter)}
+        for name in changes:
+            if name not in declared:
+                raise InputError(unknown("parameter", name, declared), name)
+            declared[name].check(case.setting[name])
+        defaults = {
+            name: item.default
+            for name, item in declared.items()
+            if item.default is not None and name not in case.setting
+        }
+        setting = case.setting.replace(**defaults)
+        results = design_results(case.scheme.design(case.scenario, setting), setting)
         finished: dict[str, Array] = {
             variable.name: np.empty(setting.shape, variable.dtype) for variable in DESIGN
         }

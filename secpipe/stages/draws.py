@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar, cast
 
 import numpy as np
 
 from secpipe.channels.base import Channel, complex_normal
-from secpipe.model.blocks import Estimation, Gains, power
+from secpipe.model.blocks import Estimation, Gains, frozen, power
+from secpipe.model.link import PILOT_SNR_RANGE
 from secpipe.model.setting import Setting
 
 BATCH = 2**15
@@ -38,13 +40,15 @@ class Draws:
     def gain(self, antenna: int | None) -> Gains:
         key = (_BOB_GAIN,) if antenna is None else (_EVE_GAIN, int(antenna))
         if key not in self._drawn:
-            self._drawn[key] = self._channel._gains(self._setting, self.stream(*key), self.blocks, antenna)
+            self._drawn[key] = frozen(
+                self._channel._gains(self._setting, self.stream(*key), self.blocks, antenna)
+            )
         return self._drawn[key]
 
     def correlated_gain(self, antenna: int, correlation: float) -> Gains:
         return self._remember(
             ("correlated", antenna, correlation),
-            lambda: self._channel._correlate(self.gain(None), self.gain(antenna), correlation),
+            lambda: frozen(self._channel._correlate(self.gain(None), self.gain(antenna), correlation)),
         )
 
     def estimation(self, antenna: int | None, snr: float, pilot_energy: float) -> Estimation:
@@ -55,13 +59,14 @@ class Draws:
     def _estimate(self, antenna: int | None, snr: float, pilot_energy: float) -> Estimation:
         gain, pilot_snr = self.gain(antenna), pilot_energy * snr
         if pilot_snr == np.inf:
-            return Estimation(snr * power(gain), np.zeros(gain.size))
+            return Estimation(frozen(snr * power(gain)), frozen(np.zeros(gain.size)))
+        pilot_snr = max(pilot_snr, PILOT_SNR_RANGE[0])
         noise_key = _BOB_NOISE if antenna is None else _EVE_NOISE
         if noise_key not in self._drawn:
             self._drawn[noise_key] = complex_normal(self.stream(noise_key), gain.size)
         received = np.sqrt(pilot_snr) * gain + self._drawn[noise_key]
         estimate = np.sqrt(pilot_snr) / (1 + pilot_snr) * received
-        return Estimation(snr * power(estimate), snr * power(gain - estimate))
+        return Estimation(frozen(snr * power(estimate)), frozen(snr * power(gain - estimate)))
 
     def _remember(self, key: Hashable, derive: Callable[[], Kept]) -> Kept:
         if key not in self._derived:
@@ -91,6 +96,10 @@ class PointBlocks:
         return self._estimation(0, "snr_eve_db")
 
     @property
+    def size(self) -> int:
+        return len(self.draws.blocks)
+
+    @cached_property
     def rng(self) -> np.random.Generator:
         return self.draws.stream(_SCENARIO)
 

@@ -20,7 +20,7 @@ _CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
 def solve(stage: str, parameters: Mapping[str, object]) -> xr.Dataset:
     given = {
         name: Labelled(tuple(map(str, value.dims)), value.values)
-        if isinstance(value, xr.DataArray)
+        if isinstance(value, xr.DataArray | xr.Variable)
         else value
         for name, value in parameters.items()
     }
@@ -43,18 +43,26 @@ def solve(stage: str, parameters: Mapping[str, object]) -> xr.Dataset:
 def _indexes(parameters: Mapping[str, object], request: Request) -> dict[str, xr.Variable]:
     """The labels on DataArrays' dimensions. Points are paired by position, so all must agree."""
     indexes: dict[str, xr.Variable] = {}
+    outputs = {variable.name for variable in request.outputs}
     for name, value in parameters.items():
         if not isinstance(value, xr.DataArray):
             continue
-        for dim in map(str, value.dims):
-            if dim == name or dim not in value.coords:
-                continue
-            labels = indexes.setdefault(dim, value[dim].variable).values
-            if dim in request.arguments:
-                labels = request.arguments[dim].values
-            if not np.array_equal(labels, value[dim].values):
+        for label, coordinate in (
+            (str(key), values.variable) for key, values in value.coords.items() if values.ndim
+        ):
+            if label in request.arguments:
+                # A parameter's own values win, unless they are the very axis that pairs the points.
+                pairs_points = label != name and label in value.dims
+                agrees = not pairs_points or np.array_equal(
+                    request.arguments[label].values, coordinate.values
+                )
+            else:
+                agrees = label in outputs or xr.DataArray(indexes.setdefault(label, coordinate)).equals(
+                    xr.DataArray(coordinate)
+                )
+            if not agrees:
                 raise InputError(
-                    f'its labels along "{dim}" differ from another argument\'s. Align them.', name
+                    f'its labels along "{label}" differ from another argument\'s. Align them.', name
                 )
     return indexes
 

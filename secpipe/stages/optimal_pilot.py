@@ -5,11 +5,12 @@ from math import inf, nan
 import numpy as np
 
 from secpipe.model.parameters import DESIGN, Parameter, Variable
-from secpipe.numerics.arrays import Floats, Indices
+from secpipe.numerics.arrays import Bools, Floats, Indices
 from secpipe.numerics.maxima import maximise
 from secpipe.stages.base import DESIGN_INPUTS, Case, Results, Stage
 
 _SAMPLES = 96
+_FURTHER = 25.0
 # A gain smaller than this is within the solvers' own error, and does not count as a peak.
 _REAL_GAIN = 2e-9
 _LOG_UNDERFLOW = -800.0
@@ -55,7 +56,20 @@ class OptimalPilot(Stage):
                 design["feasible"], np.maximum(np.log(design["throughput"]), _LOG_UNDERFLOW), -np.inf
             )
 
-        log_alpha, peak = maximise(lambda z, at: log_throughput(np.exp(z), at), low, high, _SAMPLES)
+        def search(among: Indices, low: Floats, high: Floats) -> tuple[Floats, Floats, Bools]:
+            """The best ln(alpha), its value, and whether throughput still rises at the low end."""
+            found = maximise(lambda z, at: log_throughput(np.exp(z), among[at]), low, high, _SAMPLES)
+            at_end, inside = (log_throughput(np.exp(z), among) for z in (low, low + 0.1))
+            return *found, at_end > inside + _REAL_GAIN
+
+        among = np.arange(low.size)
+        log_alpha, peak, rising = search(among, low, high)
+        # Tiny rates can put the peak lower still.
+        while (among := among[rising]).size:
+            low[among] -= _FURTHER
+            place, height, rising = search(among, low[among], low[among] + _FURTHER)
+            better = height > peak[among]
+            log_alpha[among[better]], peak[among[better]] = place[better], height[better]
         at_most = log_throughput(alpha_max, np.arange(low.size))
         alpha = np.where(peak > at_most + _REAL_GAIN, np.minimum(np.exp(log_alpha), alpha_max), alpha_max)
         return {"alpha_opt": alpha.reshape(shape), **case.design(alpha=alpha.reshape(shape))}

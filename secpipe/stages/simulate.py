@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from secpipe.channels.trace import Trace, load_trace
-from secpipe.errors import SecpipeWarning, SolverError
+from secpipe.errors import InputError, SecpipeWarning, SolverError
 from secpipe.model.link import snr_for
 from secpipe.model.parameters import CHANNEL, DESIGN, PERFORMANCE, Parameter, Variable
 from secpipe.model.setting import Setting
@@ -22,8 +22,8 @@ from secpipe.stages.intervals import Estimate
 
 _COUNTS = ("sent", "decoded", "leaked")
 _SUMS = ("rate_sum", "rate_squares")
-# With perfect estimation an adaptive rate equals the capacity, and rounding must not decide the block.
-_RATE_SLACK = 1e-13
+# A rule may set a rate equal to a capacity, and rounding must not decide such a block.
+_SNR_SLACK = 1e-13
 _ESTIMATE_LADDER = np.geomspace(1e-3, 40, 24)
 
 
@@ -106,21 +106,27 @@ class Simulate(CountingStage):
         if given.get("trace") is None:
             return {}
         paths = read_argument(Trace.parameters[0], given["trace"]).values
-        return {"channel": "trace", "blocks": _longest_trace(paths)}
+        rows = _trace_lengths(paths)
+        if len(rows) > 1 and "blocks" not in given:
+            raise InputError(
+                f"the traces have {min(rows)} to {max(rows)} rows. Give blocks, or an experiment each.",
+                "trace",
+            )
+        return {"channel": "trace", "blocks": max(rows)}
 
     def _check(self, values: Mapping[str, Array], chosen: Chosen) -> None:
         if "trace" not in values:
             return
-        rows = _longest_trace(values["trace"])
-        if values["blocks"].max() < rows:
+        rows = max(_trace_lengths(values["trace"]))
+        if values["blocks"].min() < rows:
             message = (
-                f"blocks is {values['blocks'].max()}, so only that many of the trace's {rows} rows are used"
+                f"blocks is {values['blocks'].min()}, so only that many of the trace's {rows} rows are used"
             )
             warnings.warn(message, SecpipeWarning, 2)
 
 
-def _longest_trace(paths: Array) -> int:
-    return max(load_trace(path)[0].size for path in paths.ravel().tolist())
+def _trace_lengths(paths: Array) -> set[int]:
+    return {load_trace(path)[0].size for path in paths.ravel().tolist()}
 
 
 def _feasible_points(case: Case, design: Design) -> dict[int, tuple[Setting, Design]]:
@@ -144,13 +150,15 @@ def _run_blocks(case: Case, setting: Setting, design: Design, draws: Draws) -> t
     blocks = PointBlocks(draws, setting)
     bob = blocks.bob
     fed_back = blocks.eve.estimate if case.scenario.clue == "eve_estimate" else np.zeros(1)
-    sent, rate_b, rate_s = case.scheme.decide(case.scenario, setting, design, bob.estimate, fed_back)
-    sent = np.broadcast_to(sent, bob.estimate.shape)
-    eve_snr = case.scenario.draw_eve_snr(setting, blocks)
+    decision = case.scheme.decide(case.scenario, setting, design, bob.estimate, fed_back)
+    rate_b, rate_s = np.atleast_1d(decision.codeword_rate, decision.secret_rate)
+    redundancy = rate_b - rate_s if decision.redundancy_rate is None else decision.redundancy_rate
+    sent = np.broadcast_to(decision.transmit, bob.estimate.shape)
+    eve_snr = np.atleast_1d(case.scenario.draw_eve_snr(setting, blocks))
     if np.isnan(eve_snr.max() + bob.snr.max()):
         raise SolverError("a simulated SNR is not a number")
-    decoded = sent & (bob.snr >= snr_for(rate_b * (1 - _RATE_SLACK)))
-    leaked = sent & (eve_snr > snr_for(rate_b * (1 + _RATE_SLACK) - rate_s))
+    decoded = sent & (bob.snr >= snr_for(rate_b) * (1 - _SNR_SLACK))
+    leaked = sent & (eve_snr > snr_for(redundancy) * (1 + _SNR_SLACK))
     counts = [int(np.count_nonzero(events)) for events in (sent, decoded, leaked)]
     if np.size(rate_s) == 1:
         return counts, [counts[1] * rate_s.item(), counts[1] * rate_s.item() ** 2]

@@ -62,6 +62,13 @@ def _evenly_spaced(start: Fraction, stop: Fraction, size: int) -> Array:
 
 def _plain(text: str, unit: str) -> str:
     plain = text.strip().lower().replace("\u2212", "-").replace("\u2013", "-")
+    if re.search(r"(lin|log|geom)space|arange", plain):
+        raise InputError(
+            f'"{text}" is not understood. '
+            "Write {start: 0.1, stop: 100, num: 31}, with scale: log for a log range."
+        )
+    if "%" in plain:
+        raise InputError(f'"{text}" is not a number. Write 5% as 0.05, and begin a comment with #.')
     if _DECIBELS.search(plain) and unit != "dB":
         raise InputError(f'"{text}" is in dB, but this parameter is not. Give its linear value.')
     if re.search(r"\d,\d", plain) and not plain.startswith("["):
@@ -140,7 +147,7 @@ def _mapped_range(mapping: Mapping[object, object], unit: str) -> Range:
 def _read_text(text: str, unit: str) -> Number | list[Number | Range]:
     plain = _plain(text, unit)
     if plain.startswith("[") and plain.endswith("]"):
-        return _read_list(re.split(r",\s+|;", plain[1:-1]), unit)
+        return _read_list(re.split(r",\s+|;" if re.search(r"[\s;]|,0\d", plain) else ",", plain[1:-1]), unit)
     if ":" not in plain:
         return read_number(text, unit)
     ends = [_decimal(part, unit) for part in plain.split(":")]
@@ -152,10 +159,10 @@ def _read_text(text: str, unit: str) -> Number | list[Number | Range]:
 def _read_list(items: Sequence[object], unit: str) -> list[Number | Range]:
     pieces: list[Number | Range] = []
     for item in items:
-        if isinstance(item, list | tuple | np.ndarray) and np.ndim(item):
+        if isinstance(item, list | tuple) or (isinstance(item, np.ndarray) and item.ndim):
             raise InputError("a list inside a list is not an axis. Give a flat list, or a DataArray.")
         # MATLAB separates a list's items with spaces, but "1 000" is a thousand.
-        words = _plain(item, unit).split() if isinstance(item, str) else [item]
+        words = _plain(item, unit).replace(";", " ").split() if isinstance(item, str) else [item]
         if any(re.match(r"0\d", str(word)) for word in words[1:]):
             raise InputError(f'"{item}" is ambiguous. Write numbers without spaces, and commas between them.')
         for word in words:

@@ -48,14 +48,6 @@ def default_study() -> str:
     return name
 
 
-def own_parameters(source: Path, overrides: Sequence[str]) -> list[str]:
-    """The names under `parameters` that the file or the overrides set, and no group."""
-    keys = [override.lstrip("+").partition("=")[0] for override in overrides]
-    overridden = [key.split(".")[1] for key in keys if key.startswith("parameters.")]
-    in_file = yaml_text.parse(yaml_text.read_text(source)).get("parameters")
-    return list(dict.fromkeys([*(in_file if isinstance(in_file, dict) else ()), *overridden]))
-
-
 class _Staging:
     def __init__(self, folder: Path, home: Path) -> None:
         self._folder, self._home = folder, home

@@ -1,5 +1,6 @@
 """Stored results as CSV, or as a MATLAB file."""
 
+import os
 import re
 import struct
 from math import prod
@@ -29,6 +30,9 @@ def export(source: Path, target: Path) -> None:
         raise InputError("the name must end in .csv or .mat.", str(target))
     if target.is_dir() or target.resolve() == source.resolve():
         raise InputError("this is a folder, or the result itself. Name a new file.", str(target))
+    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"{folder} is not a folder that can be written in.", str(target))
     with open_result(source) as result, replacing(target) as partial:
         if suffix == ".csv":
             with partial.open("w", encoding="utf-8", newline="") as text:

@@ -1,10 +1,12 @@
 """Hashes of inputs, and of the code that computes with them."""
 
+import ast
 import hashlib
 import json
 import sys
 from collections.abc import Iterable
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ from secpipe.model.parameters import FileParameter
 from secpipe.plugins import Plugin
 from secpipe.stages.request import Request
 from secpipe.study.folders import PACKAGE
+from secpipe.text import decode
 
 SOLVER_CODE = (
     *("numerics", "model", "scenarios", "schemes", "channels", "stages"),
@@ -46,20 +49,39 @@ def own_code(*parts: str) -> str:
     return digest(__version__, [_tree_digest(PACKAGE / part) for part in parts])
 
 
+def _imported_code(source: bytes, found: dict[Path, str]) -> None:
+    """Add to `found` the user's own modules that `source` imports, anywhere in it, and theirs in turn."""
+    try:
+        nodes = list(ast.walk(ast.parse(decode(source))))
+    except (SyntaxError, ValueError):
+        return
+    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    names += [
+        node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module and not node.level
+    ]
+    for top in sorted({name.split(".")[0] for name in names}):
+        _module_code(top, found, installed_too=False)
+
+
+def _module_code(top: str, found: dict[Path, str], installed_too: bool) -> None:
+    spec = None if top in ("secpipe", "__main__", *sys.stdlib_module_names) else find_spec(top)
+    for root in map(Path, spec.submodule_search_locations or filter(None, [spec.origin]) if spec else ()):
+        if root not in found and (installed_too or not {"site-packages", "dist-packages"} & set(root.parts)):
+            found[root] = _tree_digest(root)
+            for path in sorted(root.rglob("*.py")) if root.is_dir() else [root] * (root.suffix == ".py"):
+                _imported_code(path.read_bytes(), found)
+
+
 def plugin_code(plugin: Plugin) -> list[str]:
-    """The code of a plugin and of its base classes, other than secpipe's own."""
-    digests = []
+    """The code of a plugin, its base classes and its helpers, other than secpipe's own."""
+    found: dict[Path, str] = {}
     for module_name in dict.fromkeys(base.__module__ for base in type(plugin).__mro__):
-        top = module_name.split(".")[0]
         if file := plugins.file_of(module_name):
-            digests += [hashlib.sha256(file.source).hexdigest(), *map(file_digest, file.helpers)]
-        elif top != "secpipe" and top not in sys.stdlib_module_names:
-            module = sys.modules[top]
-            digests += [
-                _tree_digest(Path(root))
-                for root in getattr(module, "__path__", None) or [str(module.__file__)]
-            ]
-    return digests
+            found[file.path] = hashlib.sha256(file.source).hexdigest()
+            _imported_code(file.source, found)
+        else:
+            _module_code(module_name.split(".")[0], found, installed_too=True)
+    return list(found.values())
 
 
 def code_of(used: Iterable[Plugin], *parts: str) -> str:
@@ -85,4 +107,12 @@ def request_key(request: Request) -> str:
     inputs = sorted(request.spec().items()), list(request.sizes), input_files(request)
     kept = [variable.name for variable in request.outputs]
     libraries = np.__version__, scipy.__version__
-    return digest(request.stage.name, inputs, kept, code_of(request.plugins, *SOLVER_CODE), libraries)
+    used = request.plugins
+    if plugin_code(request.stage):
+        # A stranger's stage may call any other plugin by name.
+        used += [
+            entry.plugin
+            for kind in ("scenario", "scheme", "channel", "stage")
+            for entry in plugins.available(kind)
+        ]
+    return digest(request.stage.name, inputs, kept, code_of(used, *SOLVER_CODE), libraries)

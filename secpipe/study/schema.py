@@ -57,7 +57,7 @@ def _lower(value: object) -> object:
     return value.lower() if isinstance(value, str) else value
 
 
-Number = Annotated[float, BeforeValidator(lambda value: read_number(value, "dB"))]
+Number = Annotated[float, BeforeValidator(read_number)]
 Count = Annotated[int, BeforeValidator(read_number)]
 Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 Scale = Annotated[Literal["linear", "log"], BeforeValidator(_lower)]
@@ -71,7 +71,7 @@ class Section(BaseModel):
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
-            return data
+            return {} if data is None else data
         for key in data:
             if key not in cls.model_fields and not (key == "colour" and "color" in cls.model_fields):
                 home = {"Study": "parameters", "Experiment": "sweep"}.get(cls.__name__)
@@ -88,7 +88,9 @@ class Experiment(Section):
     description: str = ""
     sweep: dict[str, Any] = {}
     shards: Annotated[Count, Field(ge=1, le=MAX_SHARDS)] | None = None
-    keep: Annotated[Names, Field(min_length=1)] | None = None
+    keep: (
+        Annotated[Names, Field(min_length=1), AfterValidator(lambda names: " ".join(names).split())] | None
+    ) = None
 
 
 class Figure(Section):
@@ -114,8 +116,8 @@ class Figure(Section):
     xscale: Scale | None = None
     yscale: Scale | None = None
     zscale: Scale | None = None
-    xlim: tuple[Number, Number] | None = None
-    ylim: tuple[Number, Number] | None = None
+    xlim: list[Any] | None = None
+    ylim: list[Any] | None = None
     width: Literal["column", "page"] | None = None
     mplstyle: str | None = None
     options: dict[str, Any] = {}
@@ -138,7 +140,7 @@ class KnownDifference(Section):
 
 
 def _bound(value: Any) -> Values | float:
-    return validated(Values, value) if isinstance(value, dict) else float(read_number(value, "dB"))
+    return validated(Values, value) if isinstance(value, dict) else float(read_number(value))
 
 
 Bound = Annotated[Values | float, BeforeValidator(_bound)]

@@ -25,6 +25,10 @@ _MAX_DEPTH = 32
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 _FLOAT = re.compile(r"-?(\d+\.\d*|\.\d+|\d+(?=e))(e[+-]?\d{1,2})?", re.ASCII | re.IGNORECASE)
 _LAYOUT_SPACES = re.compile("(?:^|(?<=[:,-]))[ \xa0]+|[ \xa0]+(?=#|$)", re.MULTILINE)
+_HINTS = {
+    "\\t": "Indent with spaces, not tabs.",
+    "mapping values are not allowed": "Quote text that holds a colon, and check the indentation.",
+}
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
 
@@ -127,10 +131,9 @@ def parse(text: str, path: tuple[str, ...] = ()) -> Any:
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         cause = getattr(error, "problem", None) or str(error).split("\n")[0]
-        hint = (
-            "Indent with spaces, not tabs."
-            if "\\t" in cause
-            else "Check the indentation, brackets and quotes."
+        hint = next(
+            (hint for sign, hint in _HINTS.items() if sign in cause),
+            "Check the indentation, brackets and quotes.",
         )
         place = f"line {mark.line + 1}: " if mark else ""
         raise InputError(f"{place}this is not valid YAML: {cause}. {hint}", ".".join(path)) from None
@@ -141,7 +144,7 @@ def parse_argument(key: str, text: str) -> Any:
     """The value of KEY=VALUE on a command line, where only lists, mappings and quotes are YAML."""
     path, text = tuple(key.split(".")), text.strip()
     quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
-    if quoted or (text[:1] in ("[", "{") and path[-1] not in TEXT_KEYS):
+    if quoted or (text[:1] in ("[", "{") and not text.lower().endswith("db") and path[-1] not in TEXT_KEYS):
         return parse(text, path)
     return _scalar(yaml.ScalarNode("", text), path)
 

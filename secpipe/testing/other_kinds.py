@@ -101,6 +101,11 @@ def check_channel(channel: Channel, setting: Setting) -> None:
     require(gains.shape == (_DRAWS,) and np.iscomplexobj(gains), "draw must give `size` complex gains")
     require(np.isfinite(gains), "draw gives a gain that is not finite")
     require(gains == again, "draw has randomness that is not from `rng`")
+    # Correlating Bob and Eve mixes two draws, which keeps unit power only if they have no mean.
+    mixed = type(channel)._correlate is Channel._correlate
+    require(
+        not mixed or abs(gains.mean()) <= 6 * gains.std() / np.sqrt(_DRAWS), "its gains need a uniform phase"
+    )
     powers = power(gains)
     # Six standard errors, as in `CONFIDENCE`.
     require(

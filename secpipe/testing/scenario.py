@@ -27,14 +27,19 @@ def _clue_mean(scenario: Scenario, setting: Setting) -> Floats:
 
 
 def _check_law(scenario: Scenario, setting: Setting) -> None:
-    y = np.geomspace(1e-3, 1e4, 43)[:, None, None] * setting.eve.snr
+    y = np.geomspace(1e-3, 1e4, 421)[:, None, None] * setting.eve.snr
     estimate = np.array([0, 0.11, 0.53, 1.3, 3.1, 9.7])[:, None] * _clue_mean(scenario, setting)
     outage = spread(
         scenario.block_outage(setting, y, estimate), (y.shape[0], *estimate.shape), "block_outage"
-    )
+    ).astype(float)
     require((outage >= 0) & (outage <= 1), "block_outage is not a probability from 0 to 1")
     require(np.diff(outage, axis=0) <= _ROUNDING, "block_outage rises with y")
     require(np.diff(outage, axis=1) >= -_ROUNDING, "block_outage falls as the estimate rises")
+    faint = outage[(outage > 0) & (outage < 1e-13)]
+    require(
+        not faint.size or (faint * 2**53 % 1).any(),
+        "block_outage loses its tail: compute it directly, not as 1 - cdf",
+    )
     if scenario.clue == "none":
         require(np.diff(outage, axis=1) == 0, 'block_outage depends on the estimate, but `clue` is "none"')
     require_pointwise(
@@ -57,7 +62,7 @@ def _check_draws(scenario: Scenario, point: Setting) -> None:
         require(snr.shape == (BATCH,) and np.isrealobj(snr), "draw_eve_snr must give one real SNR a block")
         require(snr >= 0, "draw_eve_snr gives an SNR that is negative or NaN")
         require(
-            snr == scenario.draw_eve_snr(point, blocks),
+            snr == scenario.draw_eve_snr(point, PointBlocks(blocks.draws, point)),
             "draw_eve_snr has randomness that is not from `blocks`",
         )
         rows.append([snr, blocks.bob.estimate, blocks.eve.estimate])

@@ -1,10 +1,11 @@
 """The designs beyond the propositions, against each other and against brute force."""
 
+import mpmath as mp
 import numpy as np
 import pytest
 import xarray as xr
 from scipy import integrate, stats
-from support import PAIRS, PAPER, POINT, own_parameters, without
+from support import PAIRS, PAPER, POINT, SCENARIOS, own_parameters, without
 
 import secpipe
 
@@ -167,3 +168,50 @@ def test_optimal_pilot_and_best_secrecy_at_their_ends():
     best = secpipe.best_secrecy(scenario=[1, 3], **without(PAPER, "epsilon"), target_throughput=[0.1, 5])
     np.testing.assert_allclose(best.epsilon_min, [[0, np.nan], [np.exp(-1), np.nan]], rtol=1e-11)
     assert (best.throughput.sel(target_throughput=5) == 0).all()
+
+
+def test_adaptive_rates_are_rounded_to_the_safe_side():
+    bob, eve = xr.DataArray([np.linspace(3, 900, 50), np.linspace(1e-3, 2, 50)], dims=("link", "point"))
+    table = secpipe.rate_schedule(
+        scheme="adaptive", scenario=1, estimate_bob=bob, estimate_eve=eve, **POINT | {"alpha": np.inf}
+    )
+    with mp.workdps(40):
+        for rate_b, rate_s, snr_b, snr_e in np.transpose(
+            [table.codeword_rate, table.secret_rate, bob, eve]
+        ).tolist():
+            assert 2 ** mp.mpf(rate_b) - 1 <= snr_b
+            assert 2 ** (mp.mpf(rate_b) - rate_s) - 1 >= snr_e
+
+
+def test_optimal_pilot_follows_a_peak_below_its_first_scan():
+    point = without(POINT, "alpha") | {
+        "scenario": 1,
+        "snr_bob_db": 20,
+        "snr_eve_db": 20,
+        "rate_b": 1e-5,
+        "rate_s": 5e-6,
+    }
+    scan = secpipe.design(**point, alpha=np.geomspace(1e-9, 1, 3000)).throughput
+    assert scan.max() <= secpipe.optimal_pilot(**point).throughput <= 1.01 * scan.max()
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_thresholds_and_estimates_may_be_of_any_size(scenario):
+    sizes = [0, 1e-300, 1, 1e300]
+    link = without(own_parameters(None, scenario), "scheme") | {
+        "snr_bob_db": 10,
+        "snr_eve_db": 0,
+        "alpha": [1e-20, 1e20, np.inf],
+    }
+    link |= {"correlation": [0.5, 1]} if "correlation" in link else {}
+    feedback = scenario in ("estimating_eve", "informed_eve")
+    figures = secpipe.evaluate(
+        **link, mu_b=sizes, mu_e=sizes[1:] if feedback else np.inf, rate_b=2, rate_s=[1, 2]
+    )
+    assert ((figures.p_so >= 0) & (figures.p_so <= 1)).all()
+    np.testing.assert_allclose(figures.p_so.sel(rate_s=2), 1, rtol=1e-12)
+    eve = {"estimate_eve": sizes} if feedback else {}
+    table = secpipe.rate_schedule(
+        scheme="adaptive", **link, epsilon=0.05, delta=0.1, estimate_bob=sizes, **eve
+    )
+    assert np.isfinite(table.secret_rate).all()

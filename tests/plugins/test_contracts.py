@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 from support import MRC_PLUGIN, PAPER, POINT, own_parameters
 
 import secpipe
@@ -73,6 +73,11 @@ OUTPUTS = (secpipe.Variable("gain", "A gain"),)
             ),
             "other points",
         ),
+        (wrong(Rayleigh, draw=lambda _, s, rng, n: rng.rayleigh(0.5**0.5, n) + 0j), "uniform phase"),
+        (
+            wrong(SilentEve, block_outage=lambda _, s, y, g: 1 - (1 - np.exp(-y / s.eve.snr))),
+            "loses its tail",
+        ),
         (wrong(secpipe.FigureKind, draw=lambda _, panel: None), "nothing on the axes"),
     ],
 )
@@ -121,3 +126,52 @@ def test_nan_from_a_plugin_is_an_error_and_never_a_result():
         secpipe.design(scheme="wrong", scenario=3, **POINT)
     with pytest.raises(secpipe.SolverError, match="not a number"):
         secpipe.design(scenario="lawless", **PAPER)
+
+
+def test_a_scenario_may_draw_twice_from_its_stream_but_not_change_shared_draws():
+    def two_antennas(self, setting, blocks):
+        return setting.eve.snr * (
+            blocks.rng.exponential(size=blocks.size) + blocks.rng.exponential(size=blocks.size)
+        )
+
+    def scale_in_place(self, setting, blocks):
+        gains = blocks.eve_gain()
+        gains *= 2
+
+    members = {
+        "block_outage": lambda _, s, y, g: special.gammaincc(2, y / s.eve.snr),
+        "draw_eve_snr": two_antennas,
+    }
+    check_plugin(type("Two", (secpipe.Scenario,), {"name": "two", **members}))
+    with pytest.raises(ValueError, match="read-only"):
+        check_plugin(wrong(SilentEve, draw_eve_snr=scale_in_place))
+
+
+def test_a_law_from_scipy_stats_is_spared_extreme_arguments():
+    @secpipe.register
+    class Informed(secpipe.Scenario):
+        name, clue, draw_eve_snr = "informed", "eve_estimate", SilentEve.draw_eve_snr
+
+        def block_outage(self, setting, y, estimate):
+            return stats.ncx2.sf(2 * y / setting.eve.error_snr, 2, 2 * estimate / setting.eve.error_snr)
+
+    assert secpipe.design(scheme="adaptive", scenario="informed", **POINT).throughput.item() == pytest.approx(
+        1.0794702
+    )
+
+
+def test_a_stage_can_ask_for_another_design_but_not_for_a_misspelt_one():
+    def stage_of(**changes):
+        secpipe.register(
+            wrong(
+                secpipe.Stage,
+                outputs=OUTPUTS,
+                compute=lambda _, case: {"gain": case.design(**changes)["throughput"]},
+            )
+        )
+        return secpipe.run_stage("wrong", scheme="non_adaptive", scenario=3, **POINT).gain.item()
+
+    assert stage_of(scheme="adaptive") == pytest.approx(0.69758791321688)
+    for changes, message in (({"aplha": 1}, 'Did you mean "alpha"'), ({"epsilon": 1.5}, "from 0 to 1")):
+        with pytest.raises(secpipe.InputError, match=message):
+            stage_of(**changes)

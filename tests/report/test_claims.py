@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from secpipe.report.agreement import agreements
 from secpipe.report.claims import check_claim
 from secpipe.report.summary import summarise
 from secpipe.study.schema import Claim, validated
@@ -65,3 +66,17 @@ def test_a_summary_finds_the_feasible_share_and_the_best_design():
     summary = summarise(RESULT.assign(feasible=RESULT.throughput > 1))
     assert (summary.points, summary.feasible_share) == (6, 5 / 6)
     assert (summary.best_place, summary.best["throughput"]) == ("overhead = 1, alpha = \u221e", "6")
+
+
+def test_rounding_in_a_difference_is_not_a_failure():
+    result = xr.Dataset({"throughput": ("alpha", [0.3, 0.1 + 0.2, 0.3000001])}, {"alpha": [1.0, 2.0, 3.0]})
+    claims = [
+        validated(Claim, {"select": {"alpha": a}, "minus": {"select": {"alpha": 1}}, "equals": 0})
+        for a in (2, 3)
+    ]
+    assert [check_claim("c", claim, {"only": result}).verdict for claim in claims] == ["holds", "fails"]
+
+
+def test_a_simulation_that_cannot_be_compared_is_listed():
+    (row,) = agreements({"trimmed": RESULT.assign_attrs(stage="simulate")})
+    assert (row.experiment, row.verdict) == ("trimmed", "not checked")

@@ -126,6 +126,16 @@ def test_maps_keep_infinity_and_show_what_is_infeasible(kind, variable):
         assert len(figure.axes[0].texts) > 2
 
 
+def test_thinning_an_axis_keeps_infinity(pilot):
+    thinned = view(pilot, **ROLES, select={"alpha": {"every": 7}}).data.alpha
+    assert thinned.values[[0, -2, -1]].tolist() == [0.1, 100, np.inf]
+
+
+def test_zero_on_a_log_colour_scale_has_a_key_of_its_own(pilot):
+    spec = {"kind": "heatmap", "x": "alpha", "y": "snr_bob_db", "select": {"scenario": 1}}
+    assert legend_of(drawn(pilot, **spec, z="p_co", zscale="log")) == ["0"]
+
+
 def test_a_figure_reads_only_its_slice(tmp_path):
     # Reading the whole of this result would take 8 TB.
     axes = {name: np.arange(1.0, 1e4 + 1) for name in ("alpha", "rate_b", "overhead")}
@@ -135,7 +145,7 @@ def test_a_figure_reads_only_its_slice(tmp_path):
         {},
         tmp_path / "f",
     )
-    assert pd.read_csv(tmp_path / "f.csv").shape == (100, 2)
+    assert pd.read_csv(tmp_path / "f.csv").shape == (101, 2)
 
 
 @pytest.mark.parametrize(

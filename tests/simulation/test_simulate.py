@@ -120,3 +120,11 @@ def test_other_channels_leak_as_their_laws_say(channel, law):
     result = secpipe.simulate(**SILENT, **channel, blocks=10**6, confidence=1 - 1e-6)
     assert result.sim_p_so_low <= law.sf(np.log(20)) <= result.sim_p_so_high
     assert result.p_so.item() == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize("scheme", ["non_adaptive", "adaptive"])
+def test_leaks_are_counted_when_the_redundancy_is_tiny_beside_the_rate(scheme):
+    point = POINT | {"snr_bob_db": 30, "snr_eve_db": [-40, -50], "alpha": 1}
+    result = secpipe.simulate(scheme=scheme, scenario=1, **point, confidence=1 - 1e-6)
+    assert (result.p_so > 0.01).all()
+    assert covers(result, "p_so").all()

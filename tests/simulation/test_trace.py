@@ -37,6 +37,10 @@ def assert_gains(path):
         f"sep=;\nBob;Eve\n{GERMAN}".encode(),
         "".join('"' + line.replace(";", '","') + '"\n' for line in GERMAN.splitlines()).encode(),
         "".join(f"{n or 'time'},{line}\n" for n, line in enumerate(CLEAN.splitlines())).encode(),
+        ("# " + CLEAN.replace("\n", " time\n", 1).replace(",", " "))
+        .replace("\n", " 7\n")
+        .replace("time 7", "time")
+        .encode(),
         COMPLEX.encode(),
         COMPLEX.replace(",", ";").replace(".", ",").encode(),
     ],
@@ -54,6 +58,7 @@ def test_csv_as_people_save_it(tmp_path, content):
         ("c.npz", lambda path: np.savez(path, eve=EVE, bob_re=BOB.real, bob_im=BOB.imag)),
         ("d.mat", lambda path: savemat(path, {"h_b": BOB[:, None], "h_e": EVE, "fs": 20e6})),
         ("e.mat", lambda path: savemat(path, {"trace": {"bob": BOB, "eve": EVE}})),
+        ("g.mat", lambda path: savemat(path, {"bob": {"re": BOB.real, "im": BOB.imag}, "eve": EVE})),
         ("f.mat", lambda path: savemat(path, {"H": np.column_stack([BOB, EVE])})),
     ],
 )
@@ -82,6 +87,11 @@ def test_powers_in_decibels(tmp_path):
         ("bob_db;eve_db\n1,234;2\n", "row 2.*decimal or thousands"),
         ("bob_db;eve_db\n1,5;2.000\n", "row 2.*decimal or thousands"),
         ("1,2,3,4\n", "no header row"),
+        (CLEAN + CLEAN, "row 6, column bob_re"),
+        ((CLEAN + CLEAN).replace(",", " "), "row 2 holds numbers"),
+        ("1,2\nbob_db,eve_db\n3,4\n", "row 1 holds numbers"),
+        ('bob_db,eve_db,note\n1,2,"door open\n3,4,\n5,6,\n', "row 2: a quote opens here"),
+        ("time bob_db eve_db note\n1 2 3\n", "row 2 has fewer cells"),
         ("bob_db,eve_db\n", "no rows"),
         ("bob,eve_re,eve_im\n1i,0,0\n", "zero in every row"),
     ],
@@ -100,6 +110,12 @@ def test_a_bad_csv_is_refused_with_its_row(tmp_path, text, message):
         ("c.npz", lambda path: np.savez(path, bob=BOB, eve=EVE[1:]), "differ in length"),
         ("d.npz", lambda path: np.savez(path, bob=BOB, eve=np.append(EVE[1:], np.nan)), "row 4, eve"),
         ("e.mat", lambda path: path.write_bytes(b"not a MAT-file" * 20), "cannot be read"),
+        (
+            "h.mat",
+            lambda path: savemat(path, {room: {"bob": BOB, "eve": EVE} for room in ("lab", "office")}),
+            "ambiguous",
+        ),
+        ("i.npz", lambda path: np.savez(path, bob_db=PARTS), "Eve's gain is missing"),
         ("f.csv", lambda path: None, "No such file"),
         ("g.npz", lambda path: np.savez_compressed(path, bob=np.ones(10**4) * 1j), "at most"),
     ],
@@ -123,6 +139,13 @@ def test_rows_are_replayed_in_order_and_counted_exactly(tmp_path):
     assert secpipe.simulate(**design, blocks=120_000).sim_p_so == result.sim_p_so
     with pytest.warns(secpipe.SecpipeWarning, match="40000 rows"):
         secpipe.simulate(**design, blocks=100)
+
+
+def test_traces_of_different_lengths_share_no_default_number_of_blocks(tmp_path):
+    (short := tmp_path / "short.csv").write_text(CLEAN)
+    (long := tmp_path / "long.csv").write_text(CLEAN + "1,2,3,4\n")
+    with pytest.raises(secpipe.InputError, match="4 to 5 rows"):
+        secpipe.simulate(**DESIGN, trace=[short, long])
 
 
 def test_a_trace_cannot_supply_more_antennas(tmp_path):

@@ -36,6 +36,16 @@ def test_data_arrays_that_share_a_dimension_are_scattered_points():
     np.testing.assert_allclose(result.throughput.sel(site=["a", "b", "c"]), expected, rtol=1e-9)
 
 
+def test_further_labels_of_scattered_points_are_kept_and_compared():
+    def along(values, sites):
+        return xr.DataArray(values, {"site": ("point", sites)}, "point")
+
+    result = design(alpha=along([1, 5], ["a", "b"]), delta=xr.Variable("point", [0.1, 0.2]))
+    assert (result.throughput.dims, result.site.values.tolist()) == (("point",), ["a", "b"])
+    with pytest.raises(secpipe.InputError, match='labels along "site" differ'):
+        design(alpha=along([1, 5], ["a", "b"]), delta=along([0.1, 0.2], ["b", "a"]))
+
+
 def test_a_large_grid_is_the_same_as_its_slices():
     axes = {
         "snr_bob_db": np.linspace(5, 25, 20),
@@ -73,6 +83,8 @@ def test_working_memory_does_not_grow_with_the_points():
         ("3 : -1 : 1", [3, 2, 1]),
         ("0:0.1:0.35", [0, 0.1, 0.2, 0.3]),
         ("[1 2, 5]", [1, 2, 5]),
+        ("[1,2,3]", [1, 2, 3]),
+        (np.array([[1], [2]]), [1, 2]),
         (range(1, 4), [1, 2, 3]),
         (["1:2", "inf"], [1, 2, np.inf]),
         ({"start": 0.1, "stop": 0.7, "step": 0.2}, [0.1, 0.3, 0.5, 0.7]),
@@ -91,6 +103,7 @@ def test_decibels_and_names_as_people_type_them():
     )
     assert (result.snr_bob_db, result.snr_eve_db.values.tolist()) == (10, [-3, 0, 3])
     assert result.scenario == "estimating_eve"
+    assert design(scenario="1:3").scenario.equals(design(scenario=["1 2 3"]).scenario)
 
 
 @pytest.mark.parametrize(
@@ -114,6 +127,9 @@ def test_decibels_and_names_as_people_type_them():
         ({"alpha": "1:inf"}, "alpha: a range must be finite"),
         ({"alpha": ["1 000"]}, "alpha: .*ambiguous"),
         ({"alpha": [[1, 2], [3]]}, "alpha: a list inside a list"),
+        ({"alpha": [[1, [2]], 3]}, "alpha: a list inside a list"),
+        ({"alpha": "logspace(-1,2,4)"}, "alpha: .*scale: log"),
+        ({"alpha": "[0,05]"}, "alpha: .*ambiguous"),
         ({"alpha": np.ones((2, 2))}, "alpha: .*DataArray"),
         ({"alpha": {"start": -1, "stop": 2, "num": 4, "scale": "log"}}, "values, not exponents"),
         ({"epsilom": 0.1}, 'epsilom: unknown parameter.* Did you mean "epsilon"'),

@@ -95,6 +95,12 @@ def test_defaults_take_shipped_groups_and_files_beside_the_study(study):
     assert make_plan(str(study), ["scenario=2"]).experiments["a"]["parameters"]["scenario"] == "informed_eve"
 
 
+def test_overriding_the_scenario_changes_nothing_else(study):
+    before = plan_of(study, "snr_bob_db: 10", "snr_bob_db: 17").experiments["pilot"]["parameters"]
+    after = make_plan(str(study), ["scenario=informed_eve"]).experiments["pilot"]["parameters"]
+    assert after == before | {"scenario": "informed_eve"}
+
+
 def test_a_study_can_extend_a_shipped_one(study):
     study.write_text("defaults: [{study: paper}, _self_]\nparameters: {snr_eve_db: 3}\nexecutor: slurm")
     plan = make_plan(str(study), ["executor.time=1:30:00", "executor.memory=2.5 GB", "~claims"])
@@ -112,7 +118,8 @@ def test_composing_works_inside_another_hydra_application(study, tmp_path):
 
 
 def test_a_parameter_that_reaches_no_experiment_is_pointed_out(cli, study):
-    assert "parameters.alpha has no effect" in cli("run", study, "parameters.alpha=3", "--dry-run").err
+    for override in ("parameters.alpha=3", "sweep=pilot_power"):
+        assert "parameters.alpha has no effect" in cli("run", study, override, "--dry-run").err
 
 
 BOMB = "a0: &a0 [x, x, x, x, x, x, x, x]\n" + "".join(
@@ -161,7 +168,7 @@ FIGURE = "figures: {}", "figures: {f: {x: alpha, %s}}"
         ("figures: {}", "defaults: [small]", "back to itself"),
         ("figures: {}", "executor: {time: soon}", "executor.time: "),
         ("figures: {}", "claims: {c: {rises: alpha, above: 0}}", "claims.c: a claim needs exactly one"),
-        ("figures: {}", "claims: {c: {rises: delta}}", "claims.c.rises: unknown axis"),
+        ("figures: {}", "claims: {c: {rises: delta}}", "claims.c.rises: delta has only one value"),
         (
             "figures: {}",
             "claims: {c: {select: {alpha: 2}, above: 0}}",
@@ -171,6 +178,9 @@ FIGURE = "figures: {}", "figures: {f: {x: alpha, %s}}"
         pytest.param("figures: {}", BOMB, "1 MiB at most", id="aliases"),
         pytest.param("figures: {}", "#" * 2**20, "1 MiB at most", id="size"),
         pytest.param("figures: {}", "a: " + "[" * 5000, "nested too deeply", id="depth"),
+        ("figures: {}", "claims: {c: {below: 6 dB}}", 'claims.c.below: "6 dB" is in dB'),
+        ("A small study", "Fig. 1: throughput", "Quote text that holds a colon"),
+        (FIGURE[0], FIGURE[1] % "xlim: [-9 -1]", "figures.f.xlim: nothing lies within it"),
         ("figures: {}", "a: &a [*a]", "contains itself"),
         (SMALL_STUDY, "", "expected keys"),
         (FIGURE[0], FIGURE[1] % "y: thruput", 'figures.f.y: unknown variable "thruput"'),
@@ -197,6 +207,7 @@ def test_bad_studies_are_refused_before_anything_is_written(cli, study, old, new
         (["paper", "parameters.delta=0,1"], 'parameters.delta: "0,1" is ambiguous'),
         (["paper", "executor=pbs"], "Known: local, slurm"),
         (["paper", "title=a", "title=b"], "title: this key is repeated"),
+        (["paper", "experiments.figg1.shards=2"], 'Did you mean "fig1"?'),
         (["paper", "oops"], "not an override"),
         (["paper", "~nothing"], "nothing"),
     ],

@@ -169,6 +169,28 @@ def test_editing_a_solver_renames_its_shards_and_editing_the_report_does_not(tmp
     assert key_after_editing("numerics/roots.py") != make_plan(str(study)).experiments["pilot"]["key"]
 
 
+def test_the_hash_follows_a_plugin_into_the_code_that_it_may_call(tmp_path, study):
+    (library := tmp_path / "lib").mkdir()
+    stage = GATED.replace("        while", "        import late_helper\n        while")
+    (tmp_path / "gated.py").write_text(f"import sys; sys.path.append({str(library)!r}){stage}")
+    files = {
+        library / "late_helper.py": "import deeper",
+        library / "deeper.py": "",
+        tmp_path / "eve.py": MRC_PLUGIN.read_text(),
+    }
+    for path, text in files.items():
+        path.write_text(text)
+    keys = set()
+    for path in files:
+        path.write_text(files[path] + "\nEDITED = True")
+        overrides = [
+            f"plugins=[{tmp_path / 'gated.py'}, {tmp_path / 'eve.py'}]",
+            "experiments.pilot.stage=gated",
+        ]
+        keys.add(make_plan(str(study), overrides).experiments["pilot"]["key"])
+    assert len(keys) == 3
+
+
 def test_a_traces_content_is_part_of_the_hash(study):
     def key(rows):
         study.with_name("gains.csv").write_text(f"bob_db,eve_db\n{rows}")

@@ -6,7 +6,7 @@ from secpipe.report.figures.view import MOST_VALUES
 from secpipe.report.selection import Results, main_variable
 from secpipe.study.schema import Figure
 
-_MOST_ON_AN_AXIS = 500
+_MOST_ON_AN_AXIS = {1: 5000, 2: 400}
 _FEW = {"color": 5, "style": MOST_VALUES["style"] - 2, "panel": 4}
 
 
@@ -25,9 +25,9 @@ def _figure(name: str, result: xr.Dataset) -> Figure:
     is_map = len(dims) > 1 and result.sizes[dims[1]] > 8 and result[dims[1]].dtype.kind not in "UO"
     axes = dict(zip(("x", "y") if is_map else ("x",), dims, strict=False))
     selected: dict[str, object] = {
-        dim: {"every": -(-result.sizes[dim] // _MOST_ON_AN_AXIS)}
+        dim: {"every": -(-result.sizes[dim] // _MOST_ON_AN_AXIS[len(axes)])}
         for dim in axes.values()
-        if result.sizes[dim] > _MOST_ON_AN_AXIS
+        if result.sizes[dim] > _MOST_ON_AN_AXIS[len(axes)]
     }
     series, free = {}, ["panel"] if is_map else ["color", "style", "panel"]
     for dim in dims[len(axes) :]:

@@ -9,11 +9,11 @@ from matplotlib.patches import Patch
 
 from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.report.figures.base import FigureKind, Panel
-from secpipe.report.figures.labels import axis_label, tex_number, user_text
+from secpipe.report.figures.labels import fitted_label, tex_number
 from secpipe.report.figures.marks import INFEASIBLE_FILL, infeasible, mark_optimum
 from secpipe.report.figures.ruler import Ruler
 
-_INFINITE_COLOUR = "#BB5566"
+INFINITE_COLOUR = "#BB5566"
 
 
 class Field(NamedTuple):
@@ -37,6 +37,8 @@ def field_of(panel: Panel) -> Field:
     log = spec.zscale == "log"
     known = every[np.isfinite(every) & ((every > 0) | (not log))]
     ends = (known.min(), known.max()) if known.size else (1, 1)
+    if ends[0] == ends[1]:
+        ends = (ends[0] / 10, ends[0]) if log else (min(ends[0], 0), max(ends[0], 1))
     return Field(
         x.values,
         y.values,
@@ -45,7 +47,7 @@ def field_of(panel: Panel) -> Field:
         panel.values.values.astype(float),
         infeasible(panel).values,
         LogNorm(*ends) if log else Normalize(*ends),
-        axis_label(panel.values) if spec.zlabel is None else user_text(spec, spec.zlabel),
+        fitted_label(spec, spec.zlabel, panel.values, 44),
     )
 
 
@@ -67,21 +69,19 @@ class Heatmap(FigureKind):
         if field.excluded.any():
             axes.fill_between(edges[0][[0, -1]], edges[1][0], edges[1][-1], zorder=0, **INFEASIBLE_FILL)
             panel._legend["Infeasible"] = Patch(**INFEASIBLE_FILL)
-        # On a log scale, zero takes the lowest colour and does not pass for infeasible.
-        mesh = axes.pcolormesh(
-            *edges, np.ma.maximum(values, field.norm.vmin or 0).T, norm=field.norm, rasterized=True
-        )
-        for name, special in (("$\\infty$", np.isinf(field.values)), ("Undefined", np.isnan(field.values))):
+        mesh = axes.pcolormesh(*edges, values.T, norm=field.norm, rasterized=True)
+        # What the colour scale cannot show must pass neither for a value nor for infeasible.
+        for name, colour, special in (
+            ("$\\infty$", INFINITE_COLOUR, np.isinf(field.values)),
+            ("0", "k", (field.values <= 0) & isinstance(field.norm, LogNorm)),
+            ("Undefined", "w", np.isnan(field.values)),
+        ):
             if (cells := special & ~field.excluded).any():
-                colour = "w" if name == "Undefined" else _INFINITE_COLOUR
-                axes.pcolormesh(
-                    *edges,
-                    np.ma.masked_array(cells, ~cells).T,
-                    cmap=ListedColormap([colour]),
-                    rasterized=True,
-                )
+                painted = np.ma.masked_array(cells, ~cells).T
+                axes.pcolormesh(*edges, painted, cmap=ListedColormap([colour]), rasterized=True)
                 panel._legend[name] = Patch(facecolor=colour, edgecolor="0.7")
-        axes.figure.colorbar(mesh, ax=axes, label=field.label, pad=0.03)
+        if np.ma.count(values):
+            axes.figure.colorbar(mesh, ax=axes, label=field.label, pad=0.03)
         x, y = field.x_ruler.place(field.x), field.y_ruler.place(field.y)
         self._draw_contours(panel, field, x, y, values)
         mark_optimum(panel, field.values, field.excluded, list(np.meshgrid(x, y, indexing="ij")))

@@ -1,5 +1,7 @@
 """Axis and legend labels. Symbols are typeset, and everything else stays text."""
 
+import re
+import textwrap
 from functools import cache
 from pathlib import Path
 
@@ -40,6 +42,15 @@ def axis_label(values: xr.DataArray) -> str:
         return str(values.name).title()
     name = name.removesuffix(" (simulated)")
     return " ".join(filter(None, (name, _symbol(values), unit and f"({unit})")))
+
+
+def fitted_label(spec: Figure, own: str | None, values: xr.DataArray, room: int) -> str:
+    """The user's label or ours, on several lines if it is much longer than `room` letters."""
+    if own is not None:
+        return own if spec.math else literal(textwrap.fill(own, room))
+    label = axis_label(values)
+    letters = len(re.sub(r"\$.*?\$", "x", label))
+    return "\n(".join(label.rsplit(" (", 1)) if letters > room else label
 
 
 def tex_number(value: float, digits: int = 4) -> str:

@@ -8,12 +8,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.transforms import offset_copy
 
 from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.report.figures.base import FigureKind, Panel
 from secpipe.report.figures.labels import value_labels
 from secpipe.report.figures.marks import INFEASIBLE_FILL, infeasible, mark_optimum
 from secpipe.report.figures.ruler import Ruler, is_log_sweep
+from secpipe.report.wording import plugin_title
 
 _INFEASIBLE_MARK: dict[str, Any] = {"marker": "x", "linestyle": "none", "markersize": 3.2, "zorder": 3}
 _DASHES: tuple[Any, ...] = (
@@ -61,9 +63,12 @@ class Line(FigureKind):
         if view.spec.diagonal:
             ends = [x_ruler.at(share) for share in np.linspace(0, 1, 64)]
             axes.plot(ends, ends, color="0.45", linewidth=0.7, zorder=1, label="Equality")
+        axes.update_datalim([(place, 1) for place in x_ruler.place(x)[[0, -1]]], updatey=False)
         _shade_infeasible(panel, x_ruler, x)
         x_ruler.apply(axes, "x")
         y_ruler.apply(axes, "y")
+        if not np.nan_to_num(view.data[view.variable].values).any() and not y_ruler.log:
+            axes.set_ylim(-0.05, 1)
 
     def rulers(self, panel: Panel) -> tuple[Ruler, Ruler]:
         """Of the whole figure, so that its panels can be compared."""
@@ -95,7 +100,7 @@ class Line(FigureKind):
         neighbours = np.pad(joined, 1)
         alone = ~joined | ~(neighbours[:-2] | neighbours[2:]) | (x.dtype.kind in "UO")
         sparse = x.size <= _FEW_POINTS and panel._view.markers is None
-        dotted = (alone | sparse) & ~np.isnan(y)
+        dotted = (alone | sparse) & ~np.isnan(y) & ~infeasible(panel).isel(curve.where).values
         panel.axes.plot(
             places[dotted],
             heights[dotted],
@@ -141,7 +146,7 @@ def _curves(panel: Panel) -> Iterator[Curve]:
     }
     colours = _colours(len(names["color"]))
     # With no other use for them, dashes repeat the colours for a reader in greyscale.
-    dashed_colours = "style" not in roles and len(colours) <= len(_DASHES)
+    dashed_colours = "style" not in roles
     x = panel.values[roles["x"]]
     has_shapes = (
         view.markers is not None or x.size <= _FEW_POINTS or x.dtype.kind in "UO" or np.isinf(x.values).any()
@@ -157,7 +162,9 @@ def _curves(panel: Panel) -> Iterator[Curve]:
     for i, color in enumerate(colours):
         if "color" in roles and i in listed:
             shape = None if "style" in roles else _SHAPES[i % len(_SHAPES)]
-            panel._legend[names["color"][i]] = key(color, _DASHES[i if dashed_colours else 0], shape)
+            panel._legend[names["color"][i]] = key(
+                color, _DASHES[i % len(_DASHES) if dashed_colours else 0], shape
+            )
     for j, name in enumerate(names["style"] if "style" in roles else []):
         panel._legend[name] = key("0.25" if "color" in roles else colours[0], _DASHES[j], _SHAPES[j])
     for i, color in enumerate(colours):
@@ -166,7 +173,7 @@ def _curves(panel: Panel) -> Iterator[Curve]:
             yield Curve(
                 where,
                 color,
-                _DASHES[i if dashed_colours else j],
+                _DASHES[i % len(_DASHES) if dashed_colours else j],
                 _SHAPES[j if "style" in roles else i % len(_SHAPES)],
             )
 
@@ -180,8 +187,18 @@ def _mark_infeasible(panel: Panel, curve: Curve, x: Floats, y: Floats, y_ruler: 
         return
     stride = max(min(x.size // 12, index.size // 2), 1)
     index = index[min(int(phase * stride), index.size - 1) :: stride]
-    heights = np.where(np.isnan(y[index]), y_ruler.at(-0.04), y_ruler.place(y[index]))
-    panel.axes.plot(x[index], heights, color=curve.color, **_INFEASIBLE_MARK)
+    # Without a value, a cross sits on the axis itself, where it cannot be read as one.
+    on_axis = np.isnan(y[index]).all()
+    transform = panel.axes.get_xaxis_transform() if on_axis else panel.axes.transData
+    shift = 10 * (phase - 0.5) if stride == 1 else 0
+    panel.axes.plot(
+        x[index],
+        np.zeros(index.size) if on_axis else y_ruler.place(y[index]),
+        color=curve.color,
+        transform=offset_copy(transform, panel.axes.get_figure(root=True), x=shift, units="points"),
+        clip_on=bool(panel._view.limits),
+        **_INFEASIBLE_MARK,
+    )
     panel._legend["Infeasible"] = Line2D([], [], color="0.25", **_INFEASIBLE_MARK)
 
 
@@ -213,6 +230,9 @@ def _draw_markers(panel: Panel, curve: Curve, markers: xr.Dataset, x_ruler: Rule
     panel.axes.errorbar(x[shown], centre[shown], errors, marker=curve.shape, color=curve.color, **style)
     levels = np.unique(markers["confidence"].values)
     name = f"Simulated, {100 * levels[0]:g}% CI" if levels.size == 1 else "Simulated"
+    channels = np.unique(markers["channel"].values).tolist()
+    if len(channels) == 1 and channels != ["rayleigh"]:
+        name = name.replace("Simulated", f"Simulated ({plugin_title(channels[0])})")
     if name not in panel._legend:
         panel._legend[name] = panel.axes.errorbar(
             [np.nan], [np.nan], [[0], [0]], marker="o", color="0.25", **style

@@ -17,7 +17,6 @@ _STAR: dict[str, Any] = {
     "markeredgecolor": "k",
     "markeredgewidth": 0.4,
     "zorder": 5,
-    "clip_on": False,
 }
 
 
@@ -32,5 +31,7 @@ def mark_optimum(panel: Panel, values: Array, excluded: Array, places: list[Arra
     scores = np.where(excluded, np.nan, values if wanted == "max" else -values)
     if wanted and not np.isnan(scores).all():
         best = [np.nanargmax(scores)]
-        panel.axes.plot(*(place.ravel()[best] for place in places), color=color, **_STAR)
+        panel.axes.plot(
+            *(place.ravel()[best] for place in places), color=color, clip_on=bool(panel._view.limits), **_STAR
+        )
         panel._legend["Maximum" if wanted == "max" else "Minimum"] = Line2D([], [], color="w", **_STAR)

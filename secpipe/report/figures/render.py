@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from secpipe.errors import InputError, unknown
 from secpipe.report.figures.base import Panel
-from secpipe.report.figures.labels import axis_label, typesets, user_text, value_labels
+from secpipe.report.figures.labels import fitted_label, typesets, user_text, value_labels
 from secpipe.report.figures.table import write_table
 from secpipe.report.figures.view import View
 from secpipe.study import schema
@@ -53,11 +53,6 @@ def check_labels(spec: schema.Figure) -> None:
     for key in ("title", "xlabel", "ylabel", "zlabel"):
         if spec.math and not typesets(getattr(spec, key) or " "):
             raise InputError("Matplotlib cannot typeset this. Mend the formula, or remove `math: true`.", key)
-    for axis, limits, scale in (("x", spec.xlim, spec.xscale), ("y", spec.ylim, spec.yscale)):
-        if limits and not (
-            np.isfinite(limits).all() and limits[0] < limits[1] and (scale != "log" or limits[0] > 0)
-        ):
-            raise InputError("give [low, high], finite, and above 0 on a log axis.", f"{axis}lim")
 
 
 def build_figure(view: View) -> Figure:
@@ -77,7 +72,8 @@ def build_figure(view: View) -> Figure:
         for axis, own in (("x", spec.xlabel), ("y", spec.ylabel)):
             shown = values[view.roles[axis]] if axis in kind.axes else values
             if axis in kind.axes or index % columns == 0:
-                getattr(axes, f"set_{axis}label")(axis_label(shown) if own is None else user_text(spec, own))
+                room = 26 if kind.projection else 48 if axis == "y" else int(15 * width / columns)
+                getattr(axes, f"set_{axis}label")(fitted_label(spec, own, shown, room))
         if panel_dim:
             axes.set_title(value_labels(view.data[panel_dim])[index])
         roles = {role: dim for role, dim in view.roles.items() if role != "panel"}
@@ -85,7 +81,7 @@ def build_figure(view: View) -> Figure:
         handles, labels = axes.get_legend_handles_labels()
         legend |= dict(zip(labels, handles, strict=True))
         if kind.projection is None:
-            axes.set(**{key: limits for key, limits in (("xlim", spec.xlim), ("ylim", spec.ylim)) if limits})
+            axes.set(**view.limits)
     _add_heading(figure, view, legend)
     return figure
 

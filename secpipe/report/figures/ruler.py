@@ -9,8 +9,6 @@ from matplotlib import ticker
 from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.report.figures.labels import tex_number, value_labels
 
-_SLOT_DISTANCE = 0.1
-
 
 def is_log_sweep(coordinate: xr.DataArray) -> bool:
     if coordinate.dtype.kind != "f" and coordinate.name != "blocks":
@@ -27,6 +25,9 @@ def is_log_sweep(coordinate: xr.DataArray) -> bool:
 
 class Ruler:
     """Special values get a slot of their own, past a break in the axis."""
+
+    slot_distance = 0.13
+    """As a share of the ordinary values' span."""
 
     def __init__(self, values: Array, log: bool, names: list[str] | None = None) -> None:
         self._names, self._categories = names, values.tolist() if names else []
@@ -69,12 +70,12 @@ class Ruler:
             return np.array(
                 [self._categories.index(value) if value in self._categories else np.nan for value in values]
             )
-        places = np.where(values == np.inf, self.at(1 + _SLOT_DISTANCE), values)
-        return np.where(values <= 0, self.at(-_SLOT_DISTANCE), places) if self.log else places
+        places = np.where(values == np.inf, self.at(1 + self.slot_distance), values)
+        return np.where(values <= 0, self.at(-self.slot_distance), places) if self.log else places
 
     def ticks(self, most: int = 6) -> tuple[list[float], list[str]]:
         if self._names:
-            return list(range(len(self._names))), self._names
+            return list(range(len(self._names))), [name.replace(" ", "\n") for name in self._names]
         if self.log:
             decades = np.log10(self.high / self.low)
             locator: Any = ticker.LogLocator(subs=(1,) if decades >= 2 else (1, 2, 5), numticks=most + 2)
@@ -90,9 +91,9 @@ class Ruler:
             for p in places
         ]
         if self.has_zero:
-            places, texts = [self.at(-_SLOT_DISTANCE), *places], ["0", *texts]
+            places, texts = [self.at(-self.slot_distance), *places], ["0", *texts]
         if self.has_inf:
-            places, texts = [*places, self.at(1 + _SLOT_DISTANCE)], [*texts, r"\infty"]
+            places, texts = [*places, self.at(1 + self.slot_distance)], [*texts, r"\infty"]
         return places, [f"${text}$" for text in texts]
 
     def apply(self, axes: Any, name: str) -> None:
@@ -114,7 +115,10 @@ class Ruler:
             else [],
             minor=True,
         )
-        for present, share in ((self.has_zero, -_SLOT_DISTANCE / 2), (self.has_inf, 1 + _SLOT_DISTANCE / 2)):
+        for present, share in (
+            (self.has_zero, -self.slot_distance / 2),
+            (self.has_inf, 1 + self.slot_distance / 2),
+        ):
             if present:
                 (axes.axvline if name == "x" else axes.axhline)(
                     self.at(share), color="0.6", linewidth=0.5, linestyle=(0, (1, 2))

@@ -14,6 +14,7 @@ from secpipe.report import wording
 from secpipe.report.figures.base import FigureKind
 from secpipe.report.selection import Results, positions_of, result_named, select, variable_named
 from secpipe.stages.arguments import read_argument
+from secpipe.stages.values import read_number
 from secpipe.study.schema import Figure
 
 MOST_POINTS = 10**6
@@ -31,6 +32,8 @@ class View:
     markers: xr.Dataset | None
     """The simulated values as `value`, `low` and `high`."""
     options: Mapping[str, float]
+    limits: Mapping[str, tuple[float, float]]
+    """The study's `xlim` and `ylim`."""
 
     def loaded(self) -> "View":
         """The same view in memory, with its dimensions in the order of their roles and its axes sorted."""
@@ -85,7 +88,12 @@ def view_of(spec: Figure, results: Results, kind: FigureKind | None = None) -> V
     data = data.squeeze([dim for dim in data.dims if dim not in roles.values()])
     markers = _markers(spec, results, data, roles, variable) if "simulation" in kind._settings else None
     kept = [name for name in dict.fromkeys((variable, "feasible")) if name in data.data_vars]
-    return View(kind, spec, roles, variable, data[kept], markers, _options(spec, kind))
+    limits = _limits(spec, data, roles, variable)
+    # A limit of zero or less asks for a linear axis, even along a log sweep.
+    spec = spec.model_copy(
+        update={f"{key[0]}scale": "linear" for key, (low, _) in limits.items() if low <= 0}
+    )
+    return View(kind, spec, roles, variable, data[kept], markers, _options(spec, kind), limits)
 
 
 def _roles(spec: Figure, kind: FigureKind, data: xr.Dataset) -> dict[str, str]:
@@ -111,6 +119,8 @@ def _roles(spec: Figure, kind: FigureKind, data: xr.Dataset) -> dict[str, str]:
             )
         if role in kind.axes and len(kind.axes) > 1 and data[dim].size < 2:
             raise InputError(f'"{dim}" needs at least two values.', role)
+        if role == "panel" and spec.width == "column" and data[dim].size > 3:
+            raise InputError("more than three panels do not fit a column. Use `width: page`.", "width")
         roles[role] = dim
     return roles
 
@@ -159,6 +169,34 @@ def _markers(
     if extra := [str(dim) for dim in markers.dims if dim not in roles.values()]:
         raise InputError(f'its dimension "{extra[0]}" is not in the figure. Give it one value.', "simulation")
     return markers.expand_dims([dim for dim in roles.values() if dim not in markers.dims])
+
+
+def _limits(
+    spec: Figure, data: xr.Dataset, roles: Mapping[str, str], variable: str
+) -> dict[str, tuple[float, float]]:
+    limits = {}
+    for axis in ("x", "y"):
+        values, log = data[roles.get(axis, variable)], getattr(spec, f"{axis}scale") == "log"
+        is_swept = axis in roles and values.dtype.kind not in "UO"
+        if log and is_swept and (values < 0).any():
+            raise InputError(
+                f"{values.name} has negative values, which a log axis cannot show.", f"{axis}scale"
+            )
+        if (typed := getattr(spec, key := f"{axis}lim")) is None:
+            continue
+        try:
+            ends = [
+                read_number(end, values.attrs.get("units", "1"))
+                for end in (str(typed[0]).split() if len(typed) == 1 else typed)
+            ]
+        except InputError as error:
+            raise error.under(key) from None
+        if len(ends) != 2 or not (np.isfinite(ends).all() and ends[0] < ends[1]) or (log and ends[0] <= 0):
+            raise InputError("give [low, high], finite, and above 0 on a log axis.", key)
+        if is_swept and (ends[0] > values.max() or ends[1] < values.min()):
+            raise InputError(f"nothing lies within it: {values.name} is {wording.span(values)}.", key)
+        limits[key] = (ends[0], ends[1])
+    return limits
 
 
 def _options(spec: Figure, kind: FigureKind) -> dict[str, float]:
