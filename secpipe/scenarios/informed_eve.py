@@ -64,7 +64,8 @@ def _shares(eve: Link) -> tuple[Floats, Floats]:
 def _perfect_excess(u: Floats, epsilon: Floats) -> Floats:
     """(mu_e - y) / a under perfect estimation."""
     share = np.fmin(epsilon * np.expm1(np.minimum(u, 709)) / (1 - epsilon), 1 - EPS)
-    return -np.log1p(-share)
+    # A share that has begun to underflow has lost its digits; none at all is safe.
+    return np.where(share > 1e-302, -np.log1p(-share), 0)
 
 
 def _perfect_threshold(y: Floats, u: Floats, a: Floats, epsilon: Floats) -> Floats:

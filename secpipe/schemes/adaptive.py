@@ -119,7 +119,8 @@ def _with_feedback(scenario: Scenario, points: Setting, least_y: Floats) -> _Mea
     gap = np.minimum(0.1 * (1 + least_y) / mean, edges[:, 1])
 
     def integrand(w: Floats, at: Indices) -> Floats:
-        t = gap[at] * np.expm1(w)
+        # An estimate of exactly zero has no probability, and may have an outage unlike its neighbours'.
+        t = gap[at] * np.maximum(np.expm1(w), 1e-20)
         here, estimate = points.take(at), mean[at] * t
         y = np.broadcast_to(_redundancy(scenario, here, estimate), t.shape)
         blocks = mean_over_blocks(here.bob, y, margin_level(here.bob, here["delta"]))

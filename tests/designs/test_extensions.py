@@ -215,3 +215,15 @@ def test_thresholds_and_estimates_may_be_of_any_size(scenario):
         scheme="adaptive", **link, epsilon=0.05, delta=0.1, estimate_bob=sizes, **eve
     )
     assert np.isfinite(table.secret_rate).all()
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_an_adaptive_design_spends_its_whole_secrecy_limit(scenario):
+    sweep = POINT | {
+        "snr_bob_db": [0, 30],
+        "snr_eve_db": [-10, 5],
+        "alpha": [0.3, 50],
+        "epsilon": [1e-4, 0.3],
+    }
+    design = secpipe.design(**sweep, **own_parameters("adaptive", scenario))
+    np.testing.assert_allclose((design.p_so / design.epsilon).values[design.feasible.values], 1, rtol=1e-9)

@@ -122,6 +122,7 @@ def test_maps_keep_infinity_and_show_what_is_infeasible(kind, variable):
     figure = drawn(result, kind=kind, x="alpha", y="epsilon", z=variable, panel="scenario")
     assert figure.axes[0].get_xticklabels()[-1].get_text() == r"$\infty$"
     assert "Infeasible" in legend_of(figure)
+    assert all(axes.yaxis.label.get_window_extent().y0 > 0 for axes in figure.axes)
     if (kind, variable) == ("heatmap", "throughput"):
         assert len(figure.axes[0].texts) > 2
 

@@ -47,7 +47,7 @@ def field_of(panel: Panel) -> Field:
         panel.values.values.astype(float),
         infeasible(panel).values,
         LogNorm(*ends) if log else Normalize(*ends),
-        fitted_label(spec, spec.zlabel, panel.values, 44),
+        fitted_label(spec, spec.zlabel, panel.values, 26 if view.kind.projection else 44),
     )
 
 

@@ -190,6 +190,8 @@ def _mark_infeasible(panel: Panel, curve: Curve, x: Floats, y: Floats, y_ruler: 
     # Without a value, a cross sits on the axis itself, where it cannot be read as one.
     on_axis = np.isnan(y[index]).all()
     transform = panel.axes.get_xaxis_transform() if on_axis else panel.axes.transData
+    if not on_axis:
+        panel.axes.update_datalim([(x[index[0]], y_ruler.place(y[index])[0])])
     shift = 10 * (phase - 0.5) if stride == 1 else 0
     panel.axes.plot(
         x[index],
@@ -197,6 +199,7 @@ def _mark_infeasible(panel: Panel, curve: Curve, x: Floats, y: Floats, y_ruler: 
         color=curve.color,
         transform=offset_copy(transform, panel.axes.get_figure(root=True), x=shift, units="points"),
         clip_on=bool(panel._view.limits),
+        in_layout=False,
         **_INFEASIBLE_MARK,
     )
     panel._legend["Infeasible"] = Line2D([], [], color="0.25", **_INFEASIBLE_MARK)

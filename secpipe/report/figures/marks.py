@@ -32,6 +32,10 @@ def mark_optimum(panel: Panel, values: Array, excluded: Array, places: list[Arra
     if wanted and not np.isnan(scores).all():
         best = [np.nanargmax(scores)]
         panel.axes.plot(
-            *(place.ravel()[best] for place in places), color=color, clip_on=bool(panel._view.limits), **_STAR
+            *(place.ravel()[best] for place in places),
+            color=color,
+            clip_on=bool(panel._view.limits),
+            in_layout=False,
+            **_STAR,
         )
         panel._legend["Maximum" if wanted == "max" else "Minimum"] = Line2D([], [], color="w", **_STAR)

@@ -61,7 +61,7 @@ def build_figure(view: View) -> Figure:
     width = _WIDTHS[spec.width or ("page" if count > 1 else "column")]
     columns = 1 if width < 4 else min(count, 2 if count == 4 or len(kind.axes) > 1 else 3)
     rows = -(-count // columns)
-    figure = Figure(figsize=(width, rows * (2.9 if kind.projection == "3d" else 2.45)), layout="constrained")
+    figure = Figure(figsize=(width, rows * (2.75 if kind.projection == "3d" else 2.45)), layout="constrained")
     FigureCanvasAgg(figure)
     legend: dict[str, Any] = {}
     for index in range(count):
@@ -83,7 +83,21 @@ def build_figure(view: View) -> Figure:
         if kind.projection is None:
             axes.set(**view.limits)
     _add_heading(figure, view, legend)
+    if kind.projection == "3d":
+        _make_room_for_slanted_labels(figure)
     return figure
+
+
+def _make_room_for_slanted_labels(figure: Figure) -> None:
+    """Matplotlib's layout lets the ends of a 3-D plot's labels hang out of the figure."""
+    figure.draw_without_rendering()
+    labels = [axis.label for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)]
+    overhang = max(-min(label.get_window_extent().y0 for label in labels) / figure.dpi, 0) + 0.04
+    width, height = figure.get_size_inches()
+    figure.set_size_inches(width, height + overhang)
+    figure.set_layout_engine(
+        "constrained", rect=(0, overhang / (height + overhang), 1, height / (height + overhang))
+    )
 
 
 def _add_heading(figure: Figure, view: View, entries: Mapping[str, Any]) -> None:

@@ -97,13 +97,13 @@ class Surface(FigureKind):
             )
         axes.computed_zorder = not view.spec.mark
         mark_optimum(panel, field.values, field.excluded, grid)
+        axes.set_zlabel(field.label, rotation=90)
         for axis, ruler in zip((axes.xaxis, axes.yaxis, axes.zaxis), rulers, strict=True):
             places, texts = ruler.ticks(5)
             axis.set_ticks(ruler.linear(np.array(places)), texts)
             axis.set_pane_color((1, 1, 1, 0))
-            axis.labelpad = 1 if "\n" in axis.get_label_text() else -4
+            axis.labelpad = -1 if "\n" in axis.get_label_text() else -4
         axes.tick_params(pad=-2)
-        axes.set_zlabel(field.label, rotation=90)
         axes.zaxis.set_rotate_label(False)
         axes.view_init(elev=22, azim=-128)
         axes.set_box_aspect((4, 4, 3.6), zoom=0.92)
