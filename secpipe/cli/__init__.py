@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -24,6 +25,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             app(own)(own, prog_name="secpipe", obj=passed)
     except SystemExit as finished:
+        if finished.code == 128 + signal.SIGINT:
+            print("interrupted", file=sys.stderr)
         return 2 if finished.code == 2 else int(bool(finished.code))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -4,16 +4,17 @@ Hydra's own YAML reader and override grammar would misread ranges and prose. So 
 by `yaml_text` and staged as a plain copy, in which lists and prose stand as tokens until the end.
 """
 
+import multiprocessing
 import re
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import hydra
-from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException
 from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -224,18 +225,17 @@ def _hydra_overrides(overrides: Sequence[str], staging: _Staging, defaults: list
             yield f"++{name}={staging.token(value)}"
 
 
-@contextmanager
-def _own_hydra(folder: Path) -> Iterator[None]:
-    """Hydra allows one instance a process, so that of a calling application is set aside meanwhile."""
-    outer = GlobalHydra.instance().hydra
-    GlobalHydra.instance().clear()
-    try:
-        with warnings.catch_warnings(), hydra.initialize_config_dir(str(folder), version_base="1.3"):
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        if outer is not None:
-            GlobalHydra.instance().initialize(outer)
+def _compose_staged(folder: str, arguments: list[str]) -> DictConfig:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            initialised = hydra.initialize_config_dir(folder, version_base="1.3")
+        except ValueError:
+            # Hydra allows one instance a process, and a calling application has it.
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                return pool.submit(_compose_staged, folder, arguments).result()
+        with initialised:
+            return hydra.compose(_PRIMARY, arguments)
 
 
 def compose(source: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
@@ -245,8 +245,7 @@ def compose(source: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
         defaults = staging.stage_file(source, _PRIMARY)
         arguments = list(_hydra_overrides(overrides, staging, defaults))
         try:
-            with _own_hydra(Path(folder)):
-                config = hydra.compose(_PRIMARY, arguments)
+            config = _compose_staged(folder, arguments)
             OmegaConf.set_struct(config, False)
             composed: dict[str, Any] = staging.restore(config)
         except (HydraException, OmegaConfBaseException) as error:
