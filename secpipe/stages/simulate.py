@@ -95,7 +95,7 @@ class Simulate(CountingStage):
 
     def seconds_per_point(self, case: Case) -> float:
         design_cost = super().seconds_per_point(case)
-        per_block = 5e-8 if design_cost < 1e-6 else 2e-7
+        per_block = 1.2e-7 if design_cost < 1e-6 else 3e-7
         return 2 * design_cost + 1e-4 + per_block * float(case.setting["blocks"].item())
 
     def _design(self, case: Case) -> Design:
