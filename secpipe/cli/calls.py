@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import xarray as xr
 
+from secpipe.cli.columns import print_aligned
 from secpipe.errors import InputError
 from secpipe.pipeline.watching import progress_display
 from secpipe.stages import progress
@@ -63,8 +64,6 @@ def _print_table(result: xr.Dataset) -> None:
             break
     # One point reads better down the page than across it.
     rows = list(zip(*columns, strict=True)) if dims else [tuple(column) for column in columns]
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    for row in rows:
-        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    print_aligned(rows)
     if (hidden := result[names[-1]].size - len(columns[0]) + 1) > 0:
         print(f"... and {hidden:,} more rows. Use --format csv for all of them.")

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from secpipe.cli.columns import print_aligned
 from secpipe.errors import InputError
 from secpipe.pipeline import workspace
 from secpipe.pipeline.plan import Plan, read_receipt
@@ -94,9 +95,7 @@ def _print_work(plan: Plan, folders: Folders) -> None:
                     state,
                 )
             )
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    for row in rows:
-        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    print_aligned(rows)
     needed = sum(plan.jobs[key].details.get("bytes", 0) for key in pending)
     print(f"Jobs to run: {len(pending)}. Disk needed, for results and their shards: {_size(needed)}.")
 

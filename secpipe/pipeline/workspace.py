@@ -14,7 +14,7 @@ from typing import IO
 from secpipe.errors import InputError, RunError, SecpipeWarning
 from secpipe.pipeline.plan import Job, Plan, current_run_path, load_plan, plan_path
 from secpipe.study import atomic
-from secpipe.study.folders import Folders
+from secpipe.study.folders import Folders, nearest_existing
 
 _SPARE_BYTES = 2**24
 
@@ -48,16 +48,12 @@ def lock(out: Path) -> IO[str]:
     return file
 
 
-def _nearest_existing(path: Path) -> Path:
-    return next(folder for folder in (path, *path.parents) if folder.exists())
-
-
 def check_disk(folders: Folders, pending: Sequence[Job]) -> None:
     """Shards stay, and each result is written beside its predecessor: both must fit."""
     needed: Counter[int] = Counter()
     places = {}
     for job in pending:
-        place = _nearest_existing(folders.work if job.step == "solve" else folders.data)
+        place = nearest_existing(folders.work if job.step == "solve" else folders.data)
         places[device := place.stat().st_dev] = place
         needed[device] += job.details.get("bytes", 0)
     for device, size in needed.items():

@@ -11,16 +11,17 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from secpipe.model.parameters import PERFORMANCE
 from secpipe.numerics.arrays import Array
 from secpipe.report.selection import Results
 from secpipe.stages.intervals import Estimate, proportion
 from secpipe.study.tables import pieces
 
 FAMILY_CONFIDENCE = 0.99
-_QUANTITIES = ("throughput", "p_tx", "p_co", "p_so")
+_QUANTITIES = tuple(variable.name for variable in PERFORMANCE)
 _NEEDED = (
-    *(f"{prefix}{name}{suffix}" for name in _QUANTITIES for prefix, suffix in (("", ""), ("sim_", ""))),
-    *(f"sim_{name}{suffix}" for name in _QUANTITIES for suffix in ("_low", "_high")),
+    *_QUANTITIES,
+    *(f"sim_{name}{suffix}" for name in _QUANTITIES for suffix in ("", "_low", "_high")),
     *("feasible", "blocks", "confidence", "channel"),
 )
 _ROUNDING = 1e-9

@@ -14,6 +14,7 @@ from secpipe.errors import InputError
 from secpipe.stages import progress
 from secpipe.stages.tiles import runs
 from secpipe.study.atomic import replacing
+from secpipe.study.folders import nearest_existing
 from secpipe.study.storage import open_result
 from secpipe.study.tables import dimensions, write_csv
 
@@ -30,7 +31,7 @@ def export(source: Path, target: Path) -> None:
         raise InputError("the name must end in .csv or .mat.", str(target))
     if target.is_dir() or target.resolve() == source.resolve():
         raise InputError("this is a folder, or the result itself. Name a new file.", str(target))
-    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    folder = nearest_existing(target.absolute().parent)
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise InputError(f"{folder} is not a folder that can be written in.", str(target))
     with open_result(source) as result, replacing(target) as partial:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -34,10 +35,11 @@ def plain_scenario(source: Path, overrides: Sequence[str]) -> list[str]:
 def refuse_near_misses(source: Path, overrides: Sequence[str], composed: Mapping[str, Any]) -> None:
     """An override may add an experiment, figure or claim; without `+`, not one that looks misspelt."""
     paths = [_key(override).split(".") for override in overrides if not override.startswith(("+", "~"))]
+    without_overrides = cache(lambda: compose(source))
     for section, name, *_ in (path for path in paths if len(path) > 1 and path[0] in _NAMED_SECTIONS):
         others = [other for other in composed.get(section) or () if other != name]
         closest = get_close_matches(name, others, n=1, cutoff=0.75)
-        if closest and name not in (compose(source).get(section) or ()):
+        if closest and name not in (without_overrides().get(section) or ()):
             raise InputError(
                 f'there is none of this name. Did you mean "{closest[0]}"? To add it, begin with +.',
                 f"{section}.{name}",

@@ -35,13 +35,14 @@ def new_file(path: Path) -> Iterator[netCDF4.Dataset]:
 def new_result(path: Path, request: Request) -> Iterator[netCDF4.Dataset]:
     """A result file that lacks only the values of its variables."""
     scalars = sorted(request.arguments.keys() - request.sizes.keys())
+    parameters = {name: request.arguments[name].spec() for name in (*request.sizes, *scalars)}
     with new_file(path) as file:
         file.setncatts(
             {
                 "secpipe_format": np.int32(FORMAT),
                 "secpipe_version": __version__,
                 "stage": request.stage.name,
-                "parameters": json.dumps({name: request.spec()[name] for name in (*request.sizes, *scalars)}),
+                "parameters": json.dumps(parameters),
             }
         )
         for name, size in request.sizes.items():
