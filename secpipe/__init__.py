@@ -11,15 +11,8 @@ from secpipe.errors import InputError, SecpipeWarning, SolverError
 
 if TYPE_CHECKING:
     from secpipe.channels.base import Channel
-    from secpipe.model.blocks import Blocks
-    from secpipe.model.parameters import Parameter, Variable
-    from secpipe.model.setting import Setting
-    from secpipe.plugins import register
-    from secpipe.report.figures.base import FigureKind, Panel
-    from secpipe.scenarios.base import Scenario
-    from secpipe.schemes.base import Decision, Design, Scheme
-    from secpipe.stages.base import Case, Stage
-    from secpipe.stages.functions import (
+    from secpipe.figures.base import FigureKind, Panel
+    from secpipe.functions import (
         best_secrecy,
         design,
         evaluate,
@@ -29,6 +22,13 @@ if TYPE_CHECKING:
         secrecy_frontier,
         simulate,
     )
+    from secpipe.grid.stage import Case, Stage
+    from secpipe.model.blocks import Blocks
+    from secpipe.model.parameters import Parameter, Variable
+    from secpipe.model.setting import Setting
+    from secpipe.plugins import register
+    from secpipe.scenarios.base import Scenario
+    from secpipe.schemes.base import Decision, Design, Scheme
 
 # Imported on first use, so that a job or `--help` pays only for what it needs.
 _HOMES = {
@@ -37,10 +37,10 @@ _HOMES = {
     "model.parameters": ("Parameter", "Variable"),
     "model.setting": ("Setting",),
     "plugins": ("register",),
-    "report.figures.base": ("FigureKind", "Panel"),
+    "figures.base": ("FigureKind", "Panel"),
     "scenarios.base": ("Scenario",),
     "schemes.base": ("Decision", "Design", "Scheme"),
-    "stages.base": ("Case", "Stage"),
+    "grid.stage": ("Case", "Stage"),
 }
 
 __all__ = [
@@ -78,7 +78,7 @@ def __getattr__(name: str) -> object:
         return import_module("secpipe.testing")
     if name not in __all__:
         raise AttributeError(f"module 'secpipe' has no attribute {name!r}")
-    home = next((module for module, names in _HOMES.items() if name in names), "stages.functions")
+    home = next((module for module, names in _HOMES.items() if name in names), "functions")
     return getattr(import_module(f"secpipe.{home}"), name)
 
 

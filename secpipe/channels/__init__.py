@@ -1,1 +1,1 @@
-"""What the simulator draws fading from."""
+"""Fading laws."""

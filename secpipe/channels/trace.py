@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from secpipe.channels.base import Channel
-from secpipe.channels.trace_files import read_content, read_gains
 from secpipe.errors import InputError
 from secpipe.model.blocks import Gains
 from secpipe.model.parameters import FileParameter
 from secpipe.model.setting import Setting
+from secpipe.traces.files import read_content, read_gains
 
 
 class Trace(Channel):

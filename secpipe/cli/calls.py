@@ -6,12 +6,13 @@ from contextlib import contextmanager
 
 import xarray as xr
 
+from secpipe import progress
 from secpipe.cli.columns import print_aligned
 from secpipe.errors import InputError
+from secpipe.grid.labelled import solve
 from secpipe.pipeline.watching import progress_display
-from secpipe.stages import progress
-from secpipe.stages.labelled import solve
-from secpipe.study import tables, yaml_text
+from secpipe.results import tables
+from secpipe.study import yaml_text
 
 _MOST_TABLE_ROWS = 1000
 

@@ -79,7 +79,7 @@ def export(
 ) -> None:
     """Write a result as tidy CSV, or for MATLAB."""
     from secpipe.cli.calls import showing_progress
-    from secpipe.study.export import export
+    from secpipe.results.export import export
 
     with showing_progress("export"):
         export(result, target)

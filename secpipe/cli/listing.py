@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from secpipe import plugins
+from secpipe.grid.stage import Stage
 from secpipe.model.parameters import SHARED, Input
 from secpipe.plugins import Plugin
-from secpipe.stages.base import Stage
-from secpipe.study.folders import CONF, shipped
+from secpipe.results.folders import CONF, shipped
 
 
 def _describe(declared: Input) -> str:

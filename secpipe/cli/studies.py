@@ -10,8 +10,8 @@ from secpipe.cli.columns import print_aligned
 from secpipe.errors import InputError
 from secpipe.pipeline import workspace
 from secpipe.pipeline.plan import Plan, read_receipt
-from secpipe.study import atomic
-from secpipe.study.folders import PACKAGE, Folders
+from secpipe.results import atomic
+from secpipe.results.folders import PACKAGE, Folders
 
 
 def _size(count: float) -> str:

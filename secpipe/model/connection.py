@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secpipe.model.link import Link, log_inverse
+from secpipe.model.receiver import Link, log_inverse
 from secpipe.numerics.arrays import EPS, Floats, fill, flatten
 from secpipe.numerics.roots import crossing
 

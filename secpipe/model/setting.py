@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from secpipe.errors import InputError
-from secpipe.model.link import Link
+from secpipe.model.receiver import Link
 from secpipe.numerics.arrays import Array, Floats, Indices
 
 

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from secpipe.study.folders import Folders
+from secpipe.results.folders import Folders
 
 Step = Literal["solve", "merge", "figure", "report"]
 

@@ -12,21 +12,24 @@ import numpy as np
 
 from secpipe import plugins
 from secpipe.errors import InputError
+from secpipe.figures.automatic import automatic_figures
+from secpipe.figures.render import check_labels, read_style
+from secpipe.figures.view import view_of
+from secpipe.grid.request import Request
 from secpipe.pipeline.plan import Job, Plan
 from secpipe.report.claims import check_claim
-from secpipe.report.figures.automatic import automatic_figures
-from secpipe.report.figures.render import check_labels, read_style
-from secpipe.report.figures.view import view_of
-from secpipe.report.selection import Results, result_named, skeleton
-from secpipe.stages.request import Request
-from secpipe.study import provenance, shards
+from secpipe.results import provenance, shards
+from secpipe.results.fingerprint import code_of, digest, input_files, own_code, request_key
+from secpipe.results.selection import Results, result_named, skeleton
 from secpipe.study.compose import compose, default_study, locate
 from secpipe.study.experiments import requests_of, warn_of_unused
-from secpipe.study.fingerprint import code_of, digest, input_files, own_code, request_key
 from secpipe.study.overrides import plain_scenario, refuse_near_misses, typed_parameters
 from secpipe.study.schema import Figure, Study, validated
 
-REPORT_CODE = ("report", "study/tables.py", "pipeline/steps.py")
+REPORT_CODE = (
+    *("figures", "report", "pipeline/steps.py"),
+    *("results/tables.py", "results/selection.py", "results/wording.py"),
+)
 # Beside its sums, a job pays for starting Python; this only weights the progress bar.
 _START_SECONDS = 0.5
 

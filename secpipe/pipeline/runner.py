@@ -15,7 +15,7 @@ from secpipe.errors import RunError
 from secpipe.pipeline import slurm, workspace
 from secpipe.pipeline.plan import FAILED, PROGRESS, Job, Plan
 from secpipe.pipeline.watching import progress_display
-from secpipe.study.folders import WORKFLOW, Folders
+from secpipe.results.folders import WORKFLOW, Folders
 
 _POLL_SECONDS = 0.25
 _PR_SET_PDEATHSIG = 1

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from secpipe.errors import InputError
-from secpipe.study import atomic
+from secpipe.results import atomic
 
 _SACCT_FILTER = """#!/bin/sh
 output=$({sacct} "$@") || exit

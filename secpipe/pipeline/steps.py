@@ -14,8 +14,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from secpipe import plugins
+from secpipe import plugins, progress
 from secpipe.errors import RunError
+from secpipe.grid.request import Request, find_stage, resolve
 from secpipe.pipeline.plan import (
     FAILED,
     PROGRESS,
@@ -26,12 +27,10 @@ from secpipe.pipeline.plan import (
     read_receipt,
     signature,
 )
-from secpipe.stages import progress
-from secpipe.stages.request import Request, find_stage, resolve
-from secpipe.study import atomic, provenance, shards
-from secpipe.study.fingerprint import file_digest, request_key
-from secpipe.study.folders import Folders
-from secpipe.study.storage import open_result
+from secpipe.results import atomic, provenance, shards
+from secpipe.results.fingerprint import file_digest, request_key
+from secpipe.results.folders import Folders
+from secpipe.results.storage import open_result
 
 _PROGRESS_EVERY = 1.0
 
@@ -81,8 +80,8 @@ def _merge(plan: Plan, job: Job, folders: Folders) -> Outcome:
 
 
 def _figure(plan: Plan, job: Job, folders: Folders) -> Outcome:
-    from secpipe.report.figures.render import save_figure
-    from secpipe.report.figures.view import view_of
+    from secpipe.figures.render import save_figure
+    from secpipe.figures.view import view_of
     from secpipe.study.schema import Figure
 
     with ExitStack() as stack:

@@ -10,7 +10,7 @@ from typing import IO
 from secpipe.errors import InputError, RunError, unknown
 from secpipe.pipeline import workspace
 from secpipe.pipeline.plan import Plan, load_plan
-from secpipe.study.folders import Folders
+from secpipe.results.folders import Folders
 
 # Cluster jobs parse the Snakefile again; this leads them to the plan that was already frozen.
 _RUN_VARIABLE = "SECPIPE_RUN"

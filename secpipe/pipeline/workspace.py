@@ -13,8 +13,8 @@ from typing import IO
 
 from secpipe.errors import InputError, RunError, SecpipeWarning
 from secpipe.pipeline.plan import Job, Plan, current_run_path, load_plan, plan_path
-from secpipe.study import atomic
-from secpipe.study.folders import Folders, nearest_existing
+from secpipe.results import atomic
+from secpipe.results.folders import Folders, nearest_existing
 
 _SPARE_BYTES = 2**24
 

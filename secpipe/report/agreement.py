@@ -13,9 +13,9 @@ from scipy import special
 
 from secpipe.model.parameters import PERFORMANCE
 from secpipe.numerics.arrays import Array
-from secpipe.report.selection import Results
-from secpipe.stages.intervals import Estimate, proportion
-from secpipe.study.tables import pieces
+from secpipe.results.selection import Results
+from secpipe.results.tables import pieces
+from secpipe.sampling.intervals import Estimate, proportion
 
 FAMILY_CONFIDENCE = 0.99
 _QUANTITIES = tuple(variable.name for variable in PERFORMANCE)

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from secpipe.errors import InputError, unknown
-from secpipe.report import wording
-from secpipe.report.selection import Results, result_named, select, variable_named
+from secpipe.results import wording
+from secpipe.results.selection import Results, result_named, select, variable_named
 from secpipe.study.schema import TRENDS, Claim, Values
 
 _MOST_POINTS = 10**7

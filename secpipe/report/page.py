@@ -8,12 +8,12 @@ from typing import Any
 
 import jinja2
 
-from secpipe.report import wording
 from secpipe.report.agreement import FAMILY_CONFIDENCE, Agreement
 from secpipe.report.claims import Finding
-from secpipe.report.selection import Results, result_named, select
 from secpipe.report.summary import summarise
-from secpipe.study.folders import Folders
+from secpipe.results import wording
+from secpipe.results.folders import Folders
+from secpipe.results.selection import Results, result_named, select
 from secpipe.study.schema import Figure, Study
 
 FIGURE_FORMATS = ("pdf", "svg", "png", "csv")

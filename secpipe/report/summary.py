@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from secpipe.report import wording
-from secpipe.study.tables import dimensions, pieces
+from secpipe.results import wording
+from secpipe.results.tables import dimensions, pieces
 
 _POINTS_AT_ONCE = 2**21
 

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from secpipe.model.blocks import Blocks
-from secpipe.model.link import log_inverse
+from secpipe.model.receiver import log_inverse
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats, Indices
 from secpipe.numerics.quadrature import integrate

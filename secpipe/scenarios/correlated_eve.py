@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from secpipe.model.blocks import Blocks, power
-from secpipe.model.link import log_inverse
 from secpipe.model.parameters import Parameter
+from secpipe.model.receiver import log_inverse
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, fill, flatten
 from secpipe.numerics.bivariate import log_above_given_above

@@ -8,7 +8,7 @@ n = 1 + kappa.
 import numpy as np
 
 from secpipe.model.blocks import Blocks
-from secpipe.model.link import log_inverse
+from secpipe.model.receiver import log_inverse
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, fill, flatten
 from secpipe.numerics.roots import newton

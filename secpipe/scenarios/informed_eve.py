@@ -3,7 +3,7 @@
 import numpy as np
 
 from secpipe.model.blocks import Blocks, power
-from secpipe.model.link import Link, log_inverse
+from secpipe.model.receiver import Link, log_inverse
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, fill, flatten
 from secpipe.numerics.bivariate import log_above_and_below

@@ -3,7 +3,7 @@
 import numpy as np
 
 from secpipe.model.blocks import Blocks, power
-from secpipe.model.link import log_inverse
+from secpipe.model.receiver import log_inverse
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats
 from secpipe.scenarios.base import Scenario

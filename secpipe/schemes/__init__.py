@@ -1,1 +1,1 @@
-"""How rates and thresholds are chosen: one scheme a file, and the solvers that they share."""
+"""How rates and thresholds are chosen: a file or folder a scheme, with its own solvers inside."""

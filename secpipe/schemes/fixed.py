@@ -3,8 +3,8 @@
 import numpy as np
 
 from secpipe.model.connection import best_connection
-from secpipe.model.link import snr_for
 from secpipe.model.parameters import RATE_B, RATE_S
+from secpipe.model.receiver import snr_for
 from secpipe.model.setting import Setting
 from secpipe.scenarios.base import NO_THRESHOLD, Scenario
 from secpipe.schemes.base import Design, Scheme, answered, on_off_design

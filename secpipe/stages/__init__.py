@@ -1,1 +1,1 @@
-"""Stages: labelled arrays in, a Dataset out."""
+"""The stages, one file each."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from secpipe.grid.stage import DESIGN_INPUTS, Case, Results, Stage
 from secpipe.model.parameters import DESIGN, EPSILON_MIN, RATE_UNIT, Parameter
 from secpipe.numerics.arrays import Floats, Indices
 from secpipe.numerics.roots import crossing
-from secpipe.stages.base import DESIGN_INPUTS, Case, Results, Stage
 
 # The search is in z = ln ln(1/epsilon), from an epsilon that rounds to 1 down to 1e-300.
 _LOOSEST, _TIGHTEST = np.log(1e-17), np.log(300 * np.log(10))

@@ -1,7 +1,7 @@
 """The stage `design`."""
 
+from secpipe.grid.stage import Case, Results, Stage, design_results
 from secpipe.model.parameters import DESIGN
-from secpipe.stages.base import Case, Results, Stage, design_results
 
 _BOB_SIDE = {"snr_bob_db", "alpha", "pilot_length", "delta", "rate_b"}
 

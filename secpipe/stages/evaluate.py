@@ -6,13 +6,13 @@ from typing import cast
 import numpy as np
 
 from secpipe.errors import InputError
+from secpipe.grid.stage import LINK_INPUTS, Case, Chosen, Results, Stage, design_results
 from secpipe.model.connection import connection_at
-from secpipe.model.link import snr_for
 from secpipe.model.parameters import PERFORMANCE
+from secpipe.model.receiver import snr_for
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.scenarios.base import NO_THRESHOLD, Scenario
 from secpipe.schemes.base import on_off_design
-from secpipe.stages.base import LINK_INPUTS, Case, Chosen, Results, Stage, design_results
 
 
 def has_feedback(chosen: Chosen) -> bool:

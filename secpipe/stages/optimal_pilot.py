@@ -4,10 +4,10 @@ from math import inf, nan
 
 import numpy as np
 
+from secpipe.grid.stage import DESIGN_INPUTS, Case, Results, Stage
 from secpipe.model.parameters import DESIGN, Parameter, Variable
 from secpipe.numerics.arrays import Bools, Floats, Indices
 from secpipe.numerics.maxima import maximise
-from secpipe.stages.base import DESIGN_INPUTS, Case, Results, Stage
 
 _SAMPLES = 96
 _FURTHER = 25.0

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from secpipe.grid.stage import Case, Chosen, Results, Stage, design_results
 from secpipe.model.parameters import CODEWORD_RATE, SECRET_RATE, Input, Parameter, Variable
-from secpipe.stages.base import Case, Chosen, Results, Stage, design_results
 from secpipe.stages.evaluate import has_feedback
 
 _ESTIMATE_BOB = Parameter("estimate_bob", "Bob's estimated SNR", symbol=r"\hat{\gamma}_b", low=0)

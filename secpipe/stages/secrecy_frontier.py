@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from secpipe.grid.stage import LINK_INPUTS, Case, Results
 from secpipe.model.connection import highest_needed_snr
 from secpipe.model.parameters import EPSILON_MIN
-from secpipe.stages.base import LINK_INPUTS, Case, Results
 from secpipe.stages.evaluate import AtThresholds
 
 

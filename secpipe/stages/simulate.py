@@ -7,18 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from secpipe import progress
 from secpipe.channels.trace import Trace, load_trace
 from secpipe.errors import InputError, SecpipeWarning, SolverError
-from secpipe.model.link import snr_for
+from secpipe.grid.arguments import read_argument
+from secpipe.grid.stage import DESIGN_INPUTS, Case, Chosen, CountingStage, Results, design_results
 from secpipe.model.parameters import CHANNEL, DESIGN, PERFORMANCE, Parameter, Variable
+from secpipe.model.receiver import snr_for
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
+from secpipe.sampling import intervals
+from secpipe.sampling.draws import BATCH, Draws, PointBlocks
+from secpipe.sampling.intervals import Estimate
 from secpipe.schemes.base import Design
-from secpipe.stages import intervals, progress
-from secpipe.stages.arguments import read_argument
-from secpipe.stages.base import DESIGN_INPUTS, Case, Chosen, CountingStage, Results, design_results
-from secpipe.stages.draws import BATCH, Draws, PointBlocks
-from secpipe.stages.intervals import Estimate
 
 _COUNTS = ("sent", "decoded", "leaked")
 _SUMS = ("rate_sum", "rate_squares")

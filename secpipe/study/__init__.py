@@ -1,1 +1,1 @@
-"""Studies: reading, composing and validating them, and storing their results."""
+"""Reading and composing studies."""

@@ -21,9 +21,9 @@ from omegaconf.errors import OmegaConfBaseException
 
 from secpipe import plugins
 from secpipe.errors import InputError, unknown
-from secpipe.stages.values import RANGE_KEYS
+from secpipe.grid.values import RANGE_KEYS
+from secpipe.results.folders import CONF, shipped
 from secpipe.study import yaml_text
-from secpipe.study.folders import CONF, shipped
 
 _GROUPS = ("scenario", "sweep", "study", "executor")
 _PRIMARY = "secpipe_primary"

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from secpipe.errors import InputError, SecpipeWarning, unknown
-from secpipe.stages.request import Request, find_stage, known_inputs, resolve
+from secpipe.grid.request import Request, find_stage, known_inputs, resolve
 from secpipe.study.schema import Experiment, Study
 
 

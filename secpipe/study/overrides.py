@@ -9,9 +9,9 @@ from typing import Any
 
 from secpipe import plugins
 from secpipe.errors import InputError, SecpipeWarning
+from secpipe.results.folders import shipped
 from secpipe.study import yaml_text
 from secpipe.study.compose import compose
-from secpipe.study.folders import shipped
 
 _NAMED_SECTIONS = ("experiments", "figures", "claims")
 

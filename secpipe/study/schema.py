@@ -15,8 +15,8 @@ from pydantic import (
 )
 
 from secpipe.errors import InputError, unknown
+from secpipe.grid.values import read_number
 from secpipe.model.parameters import SHARED
-from secpipe.stages.values import read_number
 
 MAX_SHARDS = 10_000
 _NAME = re.compile(r"\w([\w .+-]{0,78}[\w+-])?")

@@ -8,16 +8,16 @@ import numpy as np
 from secpipe import plugins
 from secpipe.channels.base import Channel
 from secpipe.channels.fading import Rayleigh
+from secpipe.figures.base import FigureKind
+from secpipe.grid.stage import Case, Results, Stage, write_results
 from secpipe.model.blocks import power
 from secpipe.model.parameters import PERFORMANCE, Choice, Variable
 from secpipe.model.setting import Setting
-from secpipe.report.figures.base import FigureKind
 from secpipe.scenarios.correlated_eve import CorrelatedEve
 from secpipe.scenarios.estimating_eve import EstimatingEve
 from secpipe.scenarios.informed_eve import InformedEve
 from secpipe.scenarios.silent_eve import SilentEve
 from secpipe.schemes.base import Scheme
-from secpipe.stages.base import Case, Results, Stage, write_results
 from secpipe.stages.simulate import Simulate
 from secpipe.testing.samples import CONFIDENCE, each_point, require, require_pointwise, sample_value, spread
 
@@ -115,9 +115,9 @@ def check_channel(channel: Channel, setting: Setting) -> None:
 
 
 def check_figure(kind: FigureKind, setting: Setting) -> None:
-    from secpipe.report.figures.render import build_figure
-    from secpipe.report.figures.view import view_of
-    from secpipe.stages.functions import design
+    from secpipe.figures.render import build_figure
+    from secpipe.figures.view import view_of
+    from secpipe.functions import design
     from secpipe.study.schema import Figure
 
     require(kind.axes in (("x",), ("x", "y")), '`axes` must be ("x",) or ("x", "y")')

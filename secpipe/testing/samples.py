@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from secpipe.errors import InputError, unknown
+from secpipe.grid.arguments import read_argument
 from secpipe.model.parameters import FileParameter, Input, Parameter
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array
 from secpipe.plugins import Plugin
-from secpipe.stages.arguments import read_argument
 
 CONFIDENCE = 1 - 1e-8
 """Of each statistical comparison, so that a correct plugin fails a whole check about once in 1e5 seeds."""

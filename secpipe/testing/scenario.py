@@ -5,9 +5,9 @@ import numpy as np
 from secpipe.channels.fading import Rayleigh
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats
+from secpipe.sampling.draws import BATCH, Draws, PointBlocks
+from secpipe.sampling.intervals import proportion
 from secpipe.scenarios.base import NO_THRESHOLD, Scenario
-from secpipe.stages.draws import BATCH, Draws, PointBlocks
-from secpipe.stages.intervals import proportion
 from secpipe.testing.samples import CONFIDENCE, each_point, require, require_pointwise, spread
 
 _BATCHES = 12

@@ -1,0 +1,141 @@
+"""From a view to finished files: size, style, panels, labels and legend."""
+
+import re
+import textwrap
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.style
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from secpipe.errors import InputError, unknown
+from secpipe.figures.base import Panel
+from secpipe.figures.labels import fitted_label, typesets, user_text, value_labels
+from secpipe.figures.table import write_table
+from secpipe.figures.view import View
+from secpipe.results.atomic import replacing
+from secpipe.study import schema
+from secpipe.study.yaml_text import read_text
+
+_WIDTHS = {"column": 3.5, "page": 7.16}
+_HOUSE_STYLE = Path(__file__).with_name("ieee.mplstyle")
+_COMMENT = re.compile(r'("[^"]*")|#.*')
+# Without dates, equal figures are equal files.
+_METADATA: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
+
+
+def read_style(style: str | None) -> dict[str, str]:
+    """A style file's settings as text, checked; for a style that Matplotlib ships, only its name."""
+    if style is None:
+        return {}
+    if style in mpl.style.available or style == "default":
+        return {"": style}
+    if not Path(style).is_file():
+        raise InputError(f"no such file, and an {unknown('style', style, mpl.style.available)}", "mplstyle")
+    settings = {}
+    for number, line in enumerate(read_text(Path(style)).split("\n"), start=1):
+        key, _, value = (part.strip() for part in _COMMENT.sub(r"\1", line).partition(":"))
+        if key:
+            settings[key] = value[1:-1] if value.startswith('"') and value.endswith('"') else value
+            try:
+                mpl.RcParams({key: settings[key]})
+            except (KeyError, ValueError) as error:
+                raise InputError(f"{style}, line {number}: {error.args[0]}", "mplstyle") from None
+    return settings
+
+
+def check_labels(spec: schema.Figure) -> None:
+    for key in ("title", "xlabel", "ylabel", "zlabel"):
+        if spec.math and not typesets(getattr(spec, key) or " "):
+            raise InputError("Matplotlib cannot typeset this. Mend the formula, or remove `math: true`.", key)
+
+
+def build_figure(view: View) -> Figure:
+    spec, kind, panel_dim = view.spec, view.kind, view.roles.get("panel")
+    count = view.data.sizes[panel_dim] if panel_dim else 1
+    width = _WIDTHS[spec.width or ("page" if count > 1 else "column")]
+    columns = 1 if width < 4 else min(count, 2 if count == 4 or len(kind.axes) > 1 else 3)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(width, rows * (2.75 if kind.projection == "3d" else 2.45)), layout="constrained")
+    FigureCanvasAgg(figure)
+    legend: dict[str, Any] = {}
+    for index in range(count):
+        shared = figure.axes[0] if index and len(kind.axes) == 1 else None
+        axes = figure.add_subplot(rows, columns, index + 1, projection=kind.projection, sharey=shared)
+        where = {panel_dim: index} if panel_dim else {}
+        values = view.data[view.variable].isel(where)
+        for axis, own in (("x", spec.xlabel), ("y", spec.ylabel)):
+            shown = values[view.roles[axis]] if axis in kind.axes else values
+            if axis in kind.axes or index % columns == 0:
+                room = 26 if kind.projection else 48 if axis == "y" else int(15 * width / columns)
+                getattr(axes, f"set_{axis}label")(fitted_label(spec, own, shown, room))
+        if panel_dim:
+            axes.set_title(value_labels(view.data[panel_dim])[index])
+        roles = {role: dim for role, dim in view.roles.items() if role != "panel"}
+        kind.draw(Panel(axes, values, roles, view.options, view, where, legend))
+        handles, labels = axes.get_legend_handles_labels()
+        legend |= dict(zip(labels, handles, strict=True))
+        if kind.projection is None:
+            axes.set(**view.limits)
+    _add_heading(figure, view, legend)
+    if kind.projection == "3d":
+        _make_room_for_slanted_labels(figure)
+    return figure
+
+
+def _make_room_for_slanted_labels(figure: Figure) -> None:
+    """Matplotlib's layout lets the ends of a 3-D plot's labels hang out of the figure."""
+    figure.draw_without_rendering()
+    labels = [axis.label for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)]
+    overhang = max(-min(label.get_window_extent().y0 for label in labels) / figure.dpi, 0) + 0.04
+    width, height = figure.get_size_inches()
+    figure.set_size_inches(width, height + overhang)
+    figure.set_layout_engine(
+        "constrained", rect=(0, overhang / (height + overhang), 1, height / (height + overhang))
+    )
+
+
+def _add_heading(figure: Figure, view: View, entries: Mapping[str, Any]) -> None:
+    """The legend goes above the axes, where it can cover no data, and the title above that."""
+    width, height = figure.get_size_inches()
+    title = user_text(
+        view.spec, view.spec.title if view.spec.math else textwrap.fill(view.spec.title, int(16 * width))
+    )
+    if not entries:
+        if title:
+            figure.suptitle(title, fontsize="medium")
+        return
+    rows_for = {columns: -(-len(entries) // columns) for columns in range(min(len(entries), 6), 0, -1)}
+    for columns in sorted({-(-len(entries) // rows) for rows in rows_for.values()}, reverse=True):
+        legend = figure.legend(
+            list(entries.values()),
+            list(entries),
+            loc="outside upper center",
+            ncols=columns,
+            title=title or None,
+        )
+        extent = legend.get_window_extent()
+        if extent.width <= 0.98 * figure.bbox.width or columns == 1:
+            break
+        legend.remove()
+    figure.set_size_inches(width, height + extent.height / figure.dpi)
+
+
+@np.errstate(all="ignore")
+def save_figure(view: View, style: Mapping[str, str], stem: Path) -> list[Path]:
+    """Write the figure as PDF, SVG, PNG and CSV. None replaces its predecessor until all are drawn."""
+    view = view.loaded()
+    paths = {suffix: stem.with_name(f"{stem.name}.{suffix}") for suffix in (*_METADATA, "csv")}
+    with mpl.style.context(["default", _HOUSE_STYLE, style.get("") or dict(style)]), ExitStack() as stack:
+        partials = {suffix: stack.enter_context(replacing(path)) for suffix, path in paths.items()}
+        figure = build_figure(view)
+        for suffix, metadata in _METADATA.items():
+            figure.savefig(partials[suffix], format=suffix, metadata=metadata)
+        with partials["csv"].open("w", encoding="utf-8", newline="") as file:
+            write_table(view, file)
+    return list(paths.values())

@@ -1,0 +1,1 @@
+"""From values as people type them to a labelled grid of results."""

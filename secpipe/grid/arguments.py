@@ -1,0 +1,127 @@
+"""One input's values, read and checked against its declaration."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from secpipe import plugins
+from secpipe.errors import InputError
+from secpipe.grid.values import Number, Range, count, expand, read_number, read_values, spec_of
+from secpipe.model.parameters import Choice, Input, Parameter
+from secpipe.numerics.arrays import Array
+
+MAX_AXIS = 10**7
+_LARGEST_WHOLE = 2**53 - 1
+
+
+class Labelled(NamedTuple):
+    """An array that brings its own dimensions."""
+
+    dims: tuple[str, ...]
+    values: Array
+
+
+@dataclass(frozen=True)
+class Argument:
+    """Ranges stay unexpanded until `values` is read, so a grid can be measured before it is built."""
+
+    declared: Input
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    source: Array | list[Number | Range]
+
+    @cached_property
+    def values(self) -> Array:
+        if not isinstance(self.source, list):
+            values = self.source
+        elif count(self.source) > MAX_AXIS:
+            raise InputError(f"an axis may hold {MAX_AXIS:,} values at most.", self.declared.name)
+        else:
+            values = expand(self.source).reshape(self.shape)
+        if not isinstance(self.declared, Parameter):
+            return values
+        self.declared.check(values)
+        if not self.declared.integer:
+            # Adding zero turns -0 into 0, whose reciprocal has the other sign.
+            return np.asarray(values + 0.0) if values.min() <= 0 <= self.declared.low else values
+        if np.abs(values).max() > _LARGEST_WHOLE:
+            raise InputError(f"whole numbers go up to {_LARGEST_WHOLE} (2^53 - 1).", self.declared.name)
+        return values.astype(np.int64)
+
+    @property
+    def is_log(self) -> bool:
+        return isinstance(self.source, list) and any(
+            isinstance(part, Range) and part.log for part in self.source
+        )
+
+    def spec(self) -> object:
+        """The values in strict JSON, the same however they were spelt."""
+        if not isinstance(self.source, list):
+            return self.source.tolist()
+        pieces = [spec_of(piece) for piece in self.source]
+        return pieces if self.dims else pieces[0]
+
+
+def read_argument(declared: Input, value: object) -> Argument:
+    try:
+        return _read(declared, value)
+    except InputError as error:
+        raise error.under(declared.name) from None
+
+
+def _read(declared: Input, value: object) -> Argument:
+    dims = None
+    if isinstance(value, Labelled):
+        dims, value = value
+    elif hasattr(value, "__array__") and np.ndim(np.asarray(value)):
+        if np.ma.is_masked(value):
+            raise InputError("masked values are not allowed. Give numbers.")
+        value = np.asarray(value)
+        # MATLAB's vectors arrive as one row or one column.
+        value = value.ravel() if value.size == max(value.shape) else value
+    elif isinstance(declared, Choice):
+        value = _listed_names(declared.name, value)
+    elif isinstance(declared, Parameter):
+        read = read_values(value, declared.unit)
+        if isinstance(read, list):
+            return Argument(declared, (declared.name,), (count(read),), read)
+        return Argument(declared, (), (), [read])
+
+    array = value if isinstance(value, np.ndarray) else np.array(value, dtype=object)
+    if dims is None and array.ndim > 1:
+        raise InputError(f"an array of {array.ndim} dimensions needs names for them. Give a DataArray.")
+    if not array.size:
+        raise InputError("the axis is empty. Give at least one value.")
+    dims = (declared.name,)[: array.ndim] if dims is None else dims
+    return Argument(declared, dims, array.shape, _convert(declared, array))
+
+
+def _listed_names(kind: str, value: object) -> object:
+    """MATLAB's [1 2 3] and 1:3 as a list of names."""
+    if isinstance(value, str) and re.fullmatch(r"\d:\d", value):
+        return list(range(int(value[0]), int(value[2]) + 1))
+    if isinstance(value, list) and len(value) == 1 and isinstance(value[0], str):
+        known = {entry.plugin.name for entry in plugins.available(kind)}
+        if plugins.canonical(value[0]) not in known:
+            return _listed_names(kind, value[0]) if ":" in value[0] else value[0].split()
+    return value
+
+
+def _convert(declared: Input, array: Array) -> Array:
+    if isinstance(declared, Parameter):
+        if array.dtype.kind in "iuf":
+            return array.astype(np.float64, copy=False)
+        numbers = [read_number(item, declared.unit) for item in array.ravel().tolist()]
+        return np.array(numbers, dtype=np.float64).reshape(array.shape)
+    items: Sequence[object] = array.ravel().tolist()
+    if any(not isinstance(item, str | int | float | os.PathLike) for item in items):
+        raise InputError(f"give {declared.domain}, or a list of them.")
+    if isinstance(declared, Choice):
+        names = {item: plugins.find(declared.name, item).plugin.name for item in dict.fromkeys(items)}
+        return np.array([names[item] for item in items]).reshape(array.shape)
+    return np.array([os.path.expanduser(str(item)) for item in items]).reshape(array.shape)  # noqa: PTH111

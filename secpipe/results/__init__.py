@@ -1,0 +1,1 @@
+"""Shards, stored results, their export and their provenance."""

@@ -1,0 +1,120 @@
+"""Picking values out of a result by their labels. The same code checks a study before it runs."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from secpipe import plugins
+from secpipe.errors import InputError, unknown
+from secpipe.grid.request import Request, describe
+from secpipe.grid.values import count, expand, read_number, read_values
+from secpipe.model.parameters import SHARED, Choice
+from secpipe.numerics.arrays import Array
+
+Results = Mapping[str, xr.Dataset]
+_WINDOW_KEYS = ("from", "to", "every")
+_SAME = 1e-9
+
+
+def skeleton(request: Request) -> xr.Dataset:
+    """A result's labels and shape, without its values."""
+    coordinates = {
+        name: (argument.dims, argument.values, describe(argument.declared))
+        for name, argument in request.arguments.items()
+    }
+    variables = {
+        output.name: (tuple(request.sizes), np.broadcast_to(output.dtype(0), request.shape), describe(output))
+        for output in request.outputs
+    }
+    return xr.Dataset(variables, coordinates)
+
+
+def result_named(results: Results, name: str | None, key: str = "experiment") -> tuple[str, xr.Dataset]:
+    if name is None and len(results) > 1:
+        raise InputError(f"missing. Give one of: {', '.join(results)}.", key)
+    name = next(iter(results)) if name is None else name
+    if name not in results:
+        raise InputError(unknown("experiment", name, results), key)
+    return name, results[name]
+
+
+def main_variable(result: xr.Dataset) -> str:
+    """What a result is about: its first variable that is a number."""
+    names = [str(name) for name, values in result.data_vars.items() if values.dtype != bool]
+    return names[0] if names else str(next(iter(result.data_vars)))
+
+
+def variable_named(result: xr.Dataset, name: str | None, key: str) -> str:
+    if name is not None and name not in result.data_vars:
+        raise InputError(unknown("variable", name, map(str, result.data_vars)), key)
+    return name or main_variable(result)
+
+
+def positions_of(labels: Array, value: object) -> Array:
+    if labels.dtype.kind in "UO":
+        return np.flatnonzero(labels == value)
+    return np.flatnonzero(np.isclose(labels, np.asarray(value), rtol=_SAME, atol=0))
+
+
+def _position(coordinate: xr.DataArray, value: object) -> int:
+    labels = np.atleast_1d(coordinate.values)
+    if isinstance(SHARED.get(str(coordinate.name)), Choice):
+        value = plugins.find(str(coordinate.name), value).plugin.name
+    found = positions_of(labels, value)
+    if not found.size:
+        listed = ", ".join(
+            f"{label:g}" if isinstance(label, float) else str(label) for label in labels[:8].tolist()
+        )
+        raise InputError(
+            f"{value} is not among the experiment's values: {listed}{', ...' * (labels.size > 8)}."
+        )
+    return int(found[0])
+
+
+def _window(coordinate: xr.DataArray, window: Mapping[str, object], unit: str) -> slice | Array:
+    for key in window:
+        if key not in _WINDOW_KEYS:
+            raise InputError(unknown("key", key, _WINDOW_KEYS))
+    low, high = read_number(window.get("from", -np.inf), unit), read_number(window.get("to", np.inf), unit)
+    labels, every = np.atleast_1d(coordinate.values), read_number(window.get("every", 1))
+    if every < 1 or every % 1 != 0:
+        raise InputError("give a whole number from 1 up.", "every")
+    inside = np.flatnonzero((labels >= low) & (labels <= high))
+    if not inside.size:
+        raise InputError(f"the experiment has no value from {low:g} to {high:g}.")
+    if every == 1 and inside[-1] - inside[0] + 1 == inside.size:
+        return slice(inside[0], inside[-1] + 1)
+    # Thinning keeps the ends, and never drops inf.
+    finite = np.isfinite(labels[inside])
+    return np.unique(np.concatenate([inside[finite][:: int(every)], inside[finite][-1:], inside[~finite]]))
+
+
+def _indexer(coordinate: xr.DataArray, wanted: object) -> int | slice | Array:
+    if coordinate.dtype.kind not in "UO":
+        unit = coordinate.attrs.get("units", "1")
+        if isinstance(wanted, Mapping) and "start" not in wanted:
+            return _window(coordinate, wanted, unit)
+        wanted = read_values(wanted, unit)
+        if isinstance(wanted, list):
+            if count(wanted) > coordinate.size:
+                raise InputError("this lists more values than the experiment has.")
+            wanted = expand(wanted).tolist()
+    if wanted == []:
+        raise InputError("the list is empty. Give at least one value.")
+    if isinstance(wanted, list):
+        return np.array([_position(coordinate, value) for value in wanted])
+    return _position(coordinate, wanted)
+
+
+def select(result: xr.Dataset, wanted: Mapping[str, object]) -> xr.Dataset:
+    """Lazily: one value drops its dimension; a list, or {from, to, every}, keeps part of it."""
+    indexers = {}
+    for name, value in wanted.items():
+        try:
+            if name not in result.coords:
+                raise InputError(unknown("parameter", name, map(str, result.coords)))
+            indexers[name] = _indexer(result[name], value)
+        except InputError as error:
+            raise error.under(f"select.{name}") from None
+    return result.isel(indexers, missing_dims="ignore")

@@ -1,0 +1,117 @@
+"""Cutting an experiment into shards, solving one, and joining them. All three stream."""
+
+from collections.abc import Sequence
+from math import ceil, prod
+from pathlib import Path
+from typing import NamedTuple
+
+import netCDF4
+import numpy as np
+
+from secpipe import progress
+from secpipe.grid.engine import compute_box
+from secpipe.grid.request import Request
+from secpipe.grid.stage import CountingStage
+from secpipe.grid.tiles import Box, box_shape, runs
+from secpipe.model.parameters import Variable
+from secpipe.numerics.arrays import Array
+from secpipe.results.storage import new_file, new_result, stored_type
+from secpipe.sampling.draws import BATCH
+
+_SHARD_SECONDS = 10
+_SHARD_BYTES = 2**28
+_MOST_SHARDS = 400
+_BYTES_AT_ONCE = 2**26
+_POINTS_AT_ONCE = 2**21
+_SHARING_POINTS = 1000
+
+
+class Shard(NamedTuple):
+    """The grid's points from `start` to `stop` in C order; of their blocks, one part of `parts`."""
+
+    start: int
+    stop: int
+    part: int = 0
+    parts: int = 1
+
+
+def cut(request: Request, wanted: int | None) -> list[Shard]:
+    seconds = request.points * request.seconds_per_point
+    count = wanted or min(
+        max(ceil(seconds / _SHARD_SECONDS), ceil(request.bytes / _SHARD_BYTES)), _MOST_SHARDS
+    )
+    parts = 1
+    if isinstance(request.stage, CountingStage):
+        # Splitting blocks keeps the points together, where they share their draws.
+        batches = ceil(int(request.arguments["blocks"].values.max()) / BATCH)
+        parts = min(max(count // ceil(request.points / _SHARING_POINTS), 1), batches)
+    pieces = max(min(count // parts, request.points), 1)
+    return [
+        Shard(request.points * piece // pieces, request.points * (piece + 1) // pieces, part, parts)
+        for piece in range(pieces)
+        for part in range(parts)
+    ]
+
+
+def _stored(request: Request, shard: Shard) -> Sequence[Variable]:
+    return (
+        request.stage.tallies
+        if isinstance(request.stage, CountingStage) and shard.parts > 1
+        else request.outputs
+    )
+
+
+def size_in_bytes(request: Request, shard: Shard) -> int:
+    return (shard.stop - shard.start) * sum(np.dtype(v.dtype).itemsize for v in _stored(request, shard))
+
+
+def _runs(request: Request, shard: Shard) -> list[tuple[slice, Box]]:
+    """Each box of the shard, with its place in the shard's file."""
+    most = min(_BYTES_AT_ONCE // (8 * len(request.outputs)), _POINTS_AT_ONCE)
+    return [
+        (slice(first - shard.start, first - shard.start + prod(box_shape(box))), box)
+        for first, box in runs(request.shape, shard.start, shard.stop, most)
+    ]
+
+
+def solve_shard(request: Request, shard: Shard, path: Path) -> None:
+    stage, variables = request.stage, _stored(request, shard)
+
+    def compute(box: Box) -> dict[str, Array]:
+        if isinstance(stage, CountingStage) and shard.parts > 1:
+            return compute_box(
+                request, box, variables, lambda case, _: stage.tally(case, shard.part, shard.parts)
+            )
+        return compute_box(request, box)
+
+    with new_file(path) as file:
+        file.createDimension("point", shard.stop - shard.start)
+        for variable in variables:
+            file.createVariable(variable.name, stored_type(variable.dtype), ("point",))
+        for place, box in _runs(request, shard):
+            with progress.portion(place.start, place.stop - place.start, shard.stop - shard.start):
+                for name, values in compute(box).items():
+                    file[name][place] = values.ravel()
+
+
+def _read(path: Path, place: slice) -> dict[str, Array]:
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_mask(False)
+        return {name: variable[place] for name, variable in file.variables.items()}
+
+
+def merge_shards(request: Request, shards: Sequence[tuple[Shard, Path]], path: Path) -> None:
+    """Join shards by position, adding up those that split the same points."""
+    stage = request.stage
+    with new_result(path, request) as result:
+        for number, (shard, shard_path) in enumerate(shards):
+            if shard.part:
+                continue
+            for place, box in _runs(request, shard):
+                values = _read(shard_path, place)
+                if isinstance(stage, CountingStage) and shard.parts > 1:
+                    for _, other in shards[number + 1 : number + shard.parts]:
+                        values = {name: values[name] + more for name, more in _read(other, place).items()}
+                    values = compute_box(request, box, work=stage.conclude, alongside=values)
+                for name, row in values.items():
+                    result[name][box or ...] = row.reshape(box_shape(box))

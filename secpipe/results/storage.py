@@ -1,0 +1,81 @@
+"""Result files: NetCDF-4 that plain xarray opens. docs/results.md gives the format."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import netCDF4
+import numpy as np
+
+from secpipe._version import __version__
+from secpipe.errors import InputError
+from secpipe.grid.request import Request, describe
+from secpipe.results.atomic import replacing
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT = 1
+
+
+def stored_type(dtype: type) -> Any:
+    return np.int8 if dtype is bool else np.dtype(dtype)
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[netCDF4.Dataset]:
+    with replacing(path) as partial, netCDF4.Dataset(partial, "w") as file:
+        file.set_fill_off()
+        yield file
+
+
+@contextmanager
+def new_result(path: Path, request: Request) -> Iterator[netCDF4.Dataset]:
+    """A result file that lacks only the values of its variables."""
+    scalars = sorted(request.arguments.keys() - request.sizes.keys())
+    parameters = {name: request.arguments[name].spec() for name in (*request.sizes, *scalars)}
+    with new_file(path) as file:
+        file.setncatts(
+            {
+                "secpipe_format": np.int32(FORMAT),
+                "secpipe_version": __version__,
+                "stage": request.stage.name,
+                "parameters": json.dumps(parameters),
+            }
+        )
+        for name, size in request.sizes.items():
+            file.createDimension(name, size)
+        # Each axis is written once from the request, so no shard's types or rounding can reach it.
+        for name in (*request.sizes, *scalars):
+            argument = request.arguments[name]
+            is_text = argument.values.dtype.kind == "U"
+            coordinate: Any = file.createVariable(
+                name, str if is_text else argument.values.dtype, argument.dims
+            )
+            coordinate.setncatts(describe(argument.declared) | ({"scale": "log"} if argument.is_log else {}))
+            coordinate[...] = argument.values.astype(object) if is_text else argument.values
+        for output in request.outputs:
+            variable = file.createVariable(output.name, stored_type(output.dtype), tuple(request.sizes))
+            variable.setncatts(describe(output) | {"coordinates": " ".join(scalars)})
+            if output.dtype is bool:
+                variable.setncattr("dtype", "bool")
+        yield file
+
+
+def open_result(path: Path) -> "xr.Dataset":
+    """A stored result, read lazily."""
+    import xarray as xr
+
+    try:
+        result = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot be opened as a NetCDF result: {cause}.", str(path)) from None
+    if (found := result.attrs.get("secpipe_format", FORMAT)) != FORMAT:
+        result.close()
+        raise InputError(
+            f"this is format {found}, and this secpipe reads format {FORMAT}. Upgrade secpipe.", str(path)
+        )
+    return result

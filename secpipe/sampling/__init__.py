@@ -1,0 +1,1 @@
+"""Drawing blocks, running the protocol on them, and intervals for what is counted."""

@@ -1,0 +1,1 @@
+"""Measured files: reading them into gains."""
