@@ -30,3 +30,4 @@ if __name__ == "__main__":
     show("propositions: throughput", f"{paper.pop('throughput'):.1e}", "1e-8")
     show("propositions: every other value", f"{max(paper.values()):.1e}", "1e-6")
     show("extensions: throughput", f"{errors('extensions.csv')['throughput']:.1e}", "1e-5")
+    show("links: throughput", f"{errors('links.csv')['throughput']:.1e}", "1e-6")

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         simulate,
     )
     from secpipe.grid.stage import Case, Stage
+    from secpipe.links.base import Link
     from secpipe.model.blocks import Blocks
     from secpipe.model.parameters import Parameter, Variable
     from secpipe.model.setting import Setting
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 # Imported on first use, so that a job or `--help` pays only for what it needs.
 _HOMES = {
     "channels.base": ("Channel",),
+    "links.base": ("Link",),
     "model.blocks": ("Blocks",),
     "model.parameters": ("Parameter", "Variable"),
     "model.setting": ("Setting",),
@@ -51,6 +53,7 @@ __all__ = [
     "Design",
     "FigureKind",
     "InputError",
+    "Link",
     "Panel",
     "Parameter",
     "Scenario",

@@ -17,7 +17,8 @@ def run_stage(stage: str, /, **parameters: object) -> xr.Dataset:
 def design(**parameters: object) -> xr.Dataset:
     """The design of greatest throughput with p_so <= epsilon and p_co <= delta.
 
-    Takes `scenario`, `scheme` (default "fixed"), `snr_bob_db`, `snr_eve_db`, `alpha`, `epsilon`,
+    Takes `scenario`, `scheme` (default "fixed"), `link` ("single_antenna"),
+    `snr_bob_db`, `snr_eve_db`, `alpha`, `epsilon`,
     `delta`, `pilot_length` (1), `overhead` (0), and the plugins' own parameters, such as the fixed
     scheme's `rate_b` and `rate_s` in bit per channel use.
 

@@ -6,6 +6,7 @@ import re
 import sys
 import warnings
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
@@ -17,12 +18,24 @@ from secpipe.errors import InputError, SecpipeWarning, unknown
 from secpipe.model.parameters import Input
 from secpipe.text import decode
 
-KINDS = ("scenario", "scheme", "stage", "channel", "figure")
+KINDS = ("scenario", "link", "scheme", "stage", "channel", "figure")
+SOLVER_KINDS = KINDS[:-1]
+# A user may have taken any other name before secpipe did, so the other built-in plugins give way.
+_RESERVED = {
+    "scenario": {"estimating_eve", "informed_eve", "silent_eve", "correlated_eve"},
+    "scheme": {"fixed", "non_adaptive", "adaptive", "quantised"},
+    "stage": {
+        *("design", "evaluate", "optimal_pilot", "best_secrecy", "secrecy_frontier"),
+        *("rate_schedule", "simulate"),
+    },
+    "channel": {"rayleigh", "rician", "nakagami", "trace"},
+    "figure": {"line", "region", "heatmap", "surface"},
+}
 _NAME = re.compile(r"[a-z][a-z0-9_]*")
 
 
 class Plugin:
-    """What the five kinds of plugin share. The first line of the docstring describes the plugin."""
+    """What the six kinds of plugin share. The first line of the docstring describes the plugin."""
 
     kind: ClassVar[str]
     name: ClassVar[str]
@@ -32,6 +45,19 @@ class Plugin:
     @property
     def summary(self) -> str:
         return (type(self).__doc__ or "").strip().split("\n")[0]
+
+    def own_inputs(self) -> tuple[Input, ...]:
+        """The parameters that choosing this plugin brings. Not public."""
+        return tuple(self.parameters)
+
+
+def is_built_in(plugin: Plugin) -> bool:
+    return type(plugin).__module__.startswith("secpipe.")
+
+
+def overrides(plugin: object, fallback: Callable[..., object]) -> bool:
+    """Whether `plugin` has its own method in place of a base class's `fallback`."""
+    return getattr(type(plugin), fallback.__name__) is not fallback
 
 
 PluginType = TypeVar("PluginType", bound=type[Plugin])
@@ -66,7 +92,7 @@ def canonical(name: object) -> str:
 
 def instantiate(plugin_class: object) -> Plugin:
     if not (inspect.isclass(plugin_class) and issubclass(plugin_class, Plugin)):
-        raise TypeError("a plugin must subclass Scenario, Scheme, Stage, Channel or FigureKind")
+        raise TypeError("a plugin must subclass Scenario, Link, Scheme, Stage, Channel or FigureKind")
     if not _NAME.fullmatch(getattr(plugin_class, "name", "")):
         raise TypeError(f"{plugin_class.__name__} needs a `name` of lower-case letters, digits and _")
     declared = plugin_class.parameters
@@ -79,7 +105,7 @@ def _warn_broken(what: str, error: BaseException) -> None:
     warnings.warn(f"skipped the broken plugin {what}: {type(error).__name__}: {error}", SecpipeWarning, 2)
 
 
-# One scan of the installed packages serves all five kinds.
+# One scan of the installed packages serves all six kinds.
 _entry_points = cache(entry_points)
 
 
@@ -111,7 +137,16 @@ def _by_name(kind: str) -> dict[str, list[Entry]]:
     return named
 
 
+def _contenders(entries: list[Entry]) -> list[Entry]:
+    """Of the plugins that answer to one name, those that do not give way."""
+    plugins = [entry.plugin for entry in entries]
+    if any(is_built_in(plugin) and plugin.name in _RESERVED.get(plugin.kind, ()) for plugin in plugins):
+        return entries
+    return [entry for entry in entries if not is_built_in(entry.plugin)] or entries
+
+
 def _only(entries: list[Entry]) -> Entry:
+    entries = _contenders(entries)
     if len(entries) > 1:
         plugin = entries[0].plugin
         origins = " and ".join(f"{type(entry.plugin).__name__} ({entry.origin})" for entry in entries)
@@ -121,7 +156,7 @@ def _only(entries: list[Entry]) -> Entry:
 
 def available(kind: str) -> list[Entry]:
     """Every plugin of a kind. Two of one name are refused only when that name is asked for."""
-    return [entry for entries in _by_name(kind).values() for entry in entries]
+    return [entry for entries in _by_name(kind).values() for entry in _contenders(entries)]
 
 
 def find(kind: str, name: object) -> Entry:
@@ -135,6 +170,18 @@ def find(kind: str, name: object) -> Entry:
     if not matches:
         raise InputError(unknown(kind, name, named))
     return _only(matches)
+
+
+def warn_if_it_hides_ours(plugin: Plugin) -> None:
+    ours = [entry.plugin.name for entry in _installed(plugin.kind) if is_built_in(entry.plugin)]
+    hidden = [name for name in (plugin.name, *vars(type(plugin)).get("aliases", ())) if name in ours]
+    if hidden and not is_built_in(plugin):
+        warnings.warn(
+            f'secpipe has a {plugin.kind} "{hidden[0]}" too. Yours ({type(plugin).__name__}) is used; '
+            "rename it to reach secpipe's",
+            SecpipeWarning,
+            2,
+        )
 
 
 def register(plugin_class: PluginType) -> PluginType:

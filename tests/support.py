@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+import secpipe
+
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
 MRC_PLUGIN = ROOT / "examples" / "mrc_eve" / "mrc_eve.py"
@@ -21,6 +23,13 @@ SCENARIOS = ("estimating_eve", "informed_eve", "silent_eve", "correlated_eve")
 PAIRS = [(scheme, scenario) for scheme in ("fixed", "non_adaptive", "adaptive") for scenario in SCENARIOS]
 PAIRS.append(("quantised", "silent_eve"))
 CONSTANT_PAIRS = [pair for pair in PAIRS if pair[0] in ("fixed", "non_adaptive")]
+LINKED = [pair for pair in PAIRS if pair[1] != "correlated_eve"]
+MODELS = (
+    {"link": "tas_mrc", "alice_antennas": 2, "bob_antennas": 2},
+    {"link": "outdated", "time_correlation": 0.9},
+    {"scenario": "artificial_noise", "alice_antennas": 3, "signal_share": 0.4},
+    {"scenario": "many_eves", "eves": 3, "eve_antennas": 2, "snr_eve_db": -3},
+)
 
 SMALL_STUDY = """\
 title: A small study
@@ -48,6 +57,44 @@ def own_parameters(scheme, scenario, rates=RATES):
 
 def scattered(columns):
     return {name: xr.DataArray(v, dims="point") if np.ndim(v) else v for name, v in columns.items()}
+
+
+def wide_points(scheme, scenario, count=60):
+    rng = np.random.default_rng(7)
+    bob = rng.uniform(-20, 60, count)
+    rate_b = np.log2(1 + 10 ** (bob / 10) * rng.uniform(0.02, 1.5, count))
+    columns = {
+        "snr_bob_db": bob,
+        "snr_eve_db": np.maximum(bob - rng.uniform(0, 35, count), -20),
+        "alpha": 10 ** rng.uniform(-3, 6, count),
+        "epsilon": 10 ** (-12 * rng.random(count) ** 2),
+        "delta": 10 ** (-12 * rng.random(count) ** 2),
+    }
+    own = own_parameters(
+        scheme, scenario, {"rate_b": rate_b, "rate_s": rate_b * rng.uniform(0.02, 0.9, count)}
+    )
+    return scattered(columns | own | ({"correlation": rng.random(count)} if "correlation" in own else {}))
+
+
+def end_points(scheme, scenario, count):
+    rng = np.random.default_rng(11)
+    limits = [0, 1e-300, 1e-12, 0.3, 0.9, 1 - 1e-9, 1]
+    choices = {
+        "snr_bob_db": [-60, -7, 25, 90],
+        "snr_eve_db": [-60, -7, 25, 90],
+        "alpha": [0, 1e-300, 1e-9, 1, 1e9, 1e300, np.inf],
+        "epsilon": limits,
+        "delta": limits,
+        "pilot_length": [1, 1, 1e-6, 1e6],
+        "rate_b": [1e-9, 2, 40],
+        "rate_s": [1e-12, 2, 40],
+        "correlation": [0, 1e-9, 0.7, 1 - 1e-12, 1],
+    }
+    own = own_parameters(scheme, scenario)
+    used = {*POINT, "pilot_length", *own}
+    return scattered(
+        own | {name: rng.choice(values, count) for name, values in choices.items() if name in used}
+    )
 
 
 def command(*arguments):
@@ -78,3 +125,24 @@ def wait_for(condition, seconds=120):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.05)
     return found
+
+
+class BareLink(secpipe.Link):
+    """The paper's link, with nothing but its two laws."""
+
+    name = "bare"
+
+    def draw(self, setting, blocks):
+        return blocks.bob.estimate, blocks.bob.snr
+
+    def estimate_tail(self, setting, estimate):
+        return np.exp(-estimate / setting.bob.estimate_snr)
+
+    def block_outage(self, setting, x, estimate):
+        return np.where(estimate >= x, np.exp(-(estimate / x - 1) / (setting.bob.error_snr + 1e-300)), 1)
+
+
+def two_laws_of(link, name="two_laws"):
+    """A plugin with a link's draw and laws, and none of its closed forms."""
+    kept = ("parameters", "draw", "estimate_tail", "block_outage")
+    return type("TwoLaws", (secpipe.Link,), {"name": name} | {key: getattr(link, key) for key in kept})

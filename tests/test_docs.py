@@ -46,8 +46,9 @@ def parameter_rows():
     built_in = [
         e.plugin for kind in plugins.KINDS for e in plugins.available(kind) if e.origin.startswith("secpipe ")
     ]
-    declared = SHARED | {item.name: item for plugin in built_in for item in plugin.parameters}
-    for item in declared.values():
+    for item in dict.fromkeys(
+        [*SHARED.values(), *(item for plugin in built_in for item in plugin.own_inputs())]
+    ):
         unit = "" if item.unit == "1" else f", in {item.unit}"
         domain = (
             ", ".join(f"`{p.name}`" for p in built_in if p.kind == item.name)

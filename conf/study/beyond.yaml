@@ -28,6 +28,15 @@ experiments:
   correlation_simulated:
     stage: simulate
     sweep: {<<: *correlation, correlation: "0:0.2:1", seed: 2}
+  window:
+    sweep: &window
+      scenario: correlated_eve
+      snr_bob_db: [5, 10, 15]
+      scheme: [non_adaptive, window]
+      correlation: {start: 0, stop: 1, step: 0.02}
+  window_simulated:
+    stage: simulate
+    sweep: {<<: *window, correlation: "0:0.2:1", seed: 4}
   bits:
     sweep: &bits {scenario: silent_eve, scheme: quantised, snr_bob_db: [5, 10, 15, 20], feedback_bits: "1:6"}
   bits_simulated:
@@ -55,7 +64,16 @@ figures:
     y: throughput
     color: snr_bob_db
     style: scheme
-    caption: What correlation costs. Constant rates lose, since Bob's good blocks are Eve's too; adaptive rates can use what his estimate tells of her.
+    caption: What correlation costs. Constant rates above one threshold lose, since Bob's best blocks are Eve's too; adaptive rates can use what his estimate tells of her.
+  window:
+    kind: line
+    experiment: window
+    simulation: window_simulated
+    x: correlation
+    y: throughput
+    color: snr_bob_db
+    style: scheme
+    caption: Constant rates can use that knowledge too, if Alice also skips the blocks in which Bob's estimate is very high.
   bits:
     kind: line
     experiment: bits
@@ -96,17 +114,34 @@ claims:
     minus: {select: {scenario: silent_eve}}
     rises: scheme
   correlation_cost:
-    text: Correlation of up to 0.8 costs a constant-rate design throughput, at 5 and at 10 dB.
+    text: Correlation of up to 0.8 costs throughput at constant rates and one threshold, at 5 and at 10 dB.
     experiment: correlation
     select: {scheme: non_adaptive, snr_bob_db: [5, 10], correlation: {to: 0.8}}
     falls: correlation
     show:
-      Share of constant-rate throughput left at 0.5:
+      Share of that throughput left at 0.5:
         select: {snr_bob_db: 10, correlation: 0.5}
         over: {select: {correlation: 0}}
       At 0.8:
         select: {snr_bob_db: 10, correlation: 0.8}
         over: {select: {correlation: 0}}
+  window_beats_threshold:
+    text: Under strong correlation, one threshold is not the best constant-rate design. A window of Bob's estimates beats it.
+    experiment: window
+    select: {scheme: window, correlation: {from: 0.7}}
+    above: {select: {scheme: non_adaptive}}
+    show:
+      Factor gained at 10 dB and a correlation of 0.9:
+        select: {snr_bob_db: 10, correlation: 0.9}
+        over: {select: {scheme: non_adaptive}}
+      At 1:
+        select: {snr_bob_db: 10, correlation: 1}
+        over: {select: {scheme: non_adaptive}}
+  window_recovers:
+    text: With a window, constant rates win back part of their loss as the correlation nears 1.
+    experiment: window
+    select: {scheme: window, correlation: {from: 0.94}}
+    rises: correlation
   correlation_informs:
     text: Adaptive rates gain from full correlation, because Bob's estimate then tells Alice about Eve.
     experiment: correlation

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from secpipe.model.blocks import Gains
+from secpipe.model.blocks import Gains, Source
 from secpipe.model.setting import Setting
 from secpipe.plugins import Plugin
 
@@ -21,11 +21,21 @@ class Channel(Plugin, ABC):
         The setting holds one value of each of the channel's own parameters.
         """
 
-    def _gains(self, setting: Setting, rng: np.random.Generator, blocks: range, antenna: int | None) -> Gains:
-        """The gains of `blocks` at one of Eve's antennas, or at Bob if `antenna` is None."""
-        return self.draw(setting, rng, len(blocks))
+    # What follows lets a channel replay recorded gains, and is not public.
 
-    def _correlate(self, bob: Gains, eve: Gains, correlation: float) -> Gains:
+    def recorded_blocks(self, setting: Setting) -> int | None:
+        """How many blocks it holds; None if it can draw any number."""
+        return None
+
+    def gains_for_blocks(
+        self, setting: Setting, rng: np.random.Generator, blocks: range, source: Source
+    ) -> Gains:
+        """The gains of `source` in these blocks, as (blocks, antennas)."""
+        count = len(source.antennas)
+        return np.reshape(self.draw(setting, rng, count * len(blocks)), (count, len(blocks))).T
+
+    def correlate_gains(self, bob: Gains, eve: Gains, correlation: float) -> Gains:
+        """Eve's gains with this correlation to Bob's, from independent ones."""
         mixed: Gains = correlation * bob + np.sqrt(1 - correlation**2) * eve
         return mixed
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from secpipe.channels.base import Channel
 from secpipe.errors import InputError
-from secpipe.model.blocks import Gains
+from secpipe.model.blocks import Gains, Source
 from secpipe.model.parameters import FileParameter
 from secpipe.model.setting import Setting
 from secpipe.traces.files import read_content, read_gains
@@ -20,15 +20,21 @@ class Trace(Channel):
     parameters = (FileParameter("trace", "Measured gains (.csv, .npy, .npz or .mat)"),)
 
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
-        return self._gains(setting, rng, range(size), None)
+        return self.gains_for_blocks(setting, rng, range(size), Source("bob", "bob", range(1)))[:, 0]
 
-    def _gains(self, setting: Setting, rng: np.random.Generator, blocks: range, antenna: int | None) -> Gains:
-        if antenna:
-            raise InputError("a trace holds one antenna of Eve's, and this scenario draws more.", "trace")
-        gains = load_trace(setting.files["trace"])[0 if antenna is None else 1]
-        return gains[np.arange(blocks.start, blocks.stop) % gains.size]
+    def recorded_blocks(self, setting: Setting) -> int:
+        return load_trace(setting.files["trace"])[0].size
 
-    def _correlate(self, bob: Gains, eve: Gains, correlation: float) -> Gains:
+    def gains_for_blocks(
+        self, setting: Setting, rng: np.random.Generator, blocks: range, source: Source
+    ) -> Gains:
+        whose = source.side.title()
+        if source.antennas != range(1) or source.name != source.side:
+            raise InputError(f"a trace holds one antenna of {whose}'s, and this model draws more.", "trace")
+        gains = load_trace(setting.files["trace"])[source.side == "eve"]
+        return gains[np.arange(blocks.start, blocks.stop) % gains.size, None]
+
+    def correlate_gains(self, bob: Gains, eve: Gains, correlation: float) -> Gains:
         # Measured gains bring their own correlation; the parameter is only what the design assumes.
         return eve
 

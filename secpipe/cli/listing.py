@@ -18,14 +18,14 @@ def _describe(declared: Input) -> str:
 def _details(plugin: Plugin) -> Iterator[str]:
     if isinstance(plugin, Stage):
         yield f"takes: {', '.join(plugin.takes)}"
-    for declared in plugin.parameters:
+    for declared in plugin.own_inputs():
         yield f"{declared.name}: {_describe(declared)}"
     if isinstance(plugin, Stage):
         yield f"gives: {', '.join(variable.name for variable in plugin.outputs)}"
 
 
 def stage_help() -> dict[str, str]:
-    closing = "`secpipe list` shows the shared parameters, and those of each scenario, scheme and channel."
+    closing = "`secpipe list` shows the shared parameters, and those of each plugin."
     return {
         entry.plugin.name: "\n\n".join([entry.plugin.summary, *_details(entry.plugin), closing])
         for entry in plugins.available("stage")

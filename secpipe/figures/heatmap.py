@@ -30,7 +30,7 @@ class Field(NamedTuple):
 
 
 def field_of(panel: Panel) -> Field:
-    view, spec = panel._view, panel._view.spec
+    view, spec = panel.view, panel.view.spec
     x, y = (panel.values[panel.roles[role]] for role in ("x", "y"))
     # One colour scale serves every panel.
     every = view.data[view.variable].where(view.data.get("feasible", True)).values.astype(float)
@@ -56,7 +56,7 @@ class Heatmap(FigureKind):
 
     name = "heatmap"
     axes = ("x", "y")
-    _settings = ("mark", "zscale")
+    extra_keys = ("mark", "zscale")
 
     def draw(self, panel: Panel) -> None:
         field, axes = field_of(panel), panel.axes
@@ -68,7 +68,7 @@ class Heatmap(FigureKind):
         axes.tick_params(which="both", direction="out")
         if field.excluded.any():
             axes.fill_between(edges[0][[0, -1]], edges[1][0], edges[1][-1], zorder=0, **INFEASIBLE_FILL)
-            panel._legend["Infeasible"] = Patch(**INFEASIBLE_FILL)
+            panel.legend["Infeasible"] = Patch(**INFEASIBLE_FILL)
         mesh = axes.pcolormesh(*edges, values.T, norm=field.norm, rasterized=True)
         # What the colour scale cannot show must pass neither for a value nor for infeasible.
         for name, colour, special in (
@@ -79,7 +79,7 @@ class Heatmap(FigureKind):
             if (cells := special & ~field.excluded).any():
                 painted = np.ma.masked_array(cells, ~cells).T
                 axes.pcolormesh(*edges, painted, cmap=ListedColormap([colour]), rasterized=True)
-                panel._legend[name] = Patch(facecolor=colour, edgecolor="0.7")
+                panel.legend[name] = Patch(facecolor=colour, edgecolor="0.7")
         if np.ma.count(values):
             axes.figure.colorbar(mesh, ax=axes, label=field.label, pad=0.03)
         x, y = field.x_ruler.place(field.x), field.y_ruler.place(field.y)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.mathtext import MathTextParser
 
-from secpipe.model.parameters import SHARED, Choice
+from secpipe.model.parameters import names_plugin
 from secpipe.results import wording
 from secpipe.study.schema import Figure
 
@@ -38,7 +38,7 @@ def _symbol(values: xr.DataArray) -> str:
 
 def axis_label(values: xr.DataArray) -> str:
     name, unit = literal(str(values.attrs.get("long_name", values.name))), literal(wording.unit_of(values))
-    if isinstance(SHARED.get(str(values.name)), Choice):
+    if names_plugin(values.name, values.values):
         return str(values.name).title()
     name = name.removesuffix(" (simulated)")
     return " ".join(filter(None, (name, _symbol(values), unit and f"({unit})")))
@@ -64,7 +64,7 @@ def tex_number(value: float, digits: int = 4) -> str:
 
 def value_labels(coordinate: xr.DataArray) -> list[str]:
     values = coordinate.values.tolist()
-    if isinstance(SHARED.get(str(coordinate.name)), Choice):
+    if names_plugin(coordinate.name, coordinate.values):
         return [literal(wording.plugin_title(value)) for value in values]
     if coordinate.dtype.kind in "UO":
         names = [Path(value).name for value in values]

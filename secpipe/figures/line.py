@@ -43,20 +43,20 @@ class Line(FigureKind):
 
     name = "line"
     series = ("color", "style")
-    _settings: ClassVar[tuple[str, ...]] = ("simulation", "mark", "steps", "diagonal")
+    extra_keys: ClassVar[tuple[str, ...]] = ("simulation", "mark", "steps", "diagonal")
 
     def draw(self, panel: Panel) -> None:
-        view, axes = panel._view, panel.axes
+        view, axes = panel.view, panel.axes
         x_ruler, y_ruler = self.rulers(panel)
         x = panel.values[panel.roles["x"]].values
         curves = list(_curves(panel))
         for number, curve in enumerate(curves):
             y = panel.values.isel(curve.where).values.astype(float)
-            self._draw_curve(panel, curve, x, y, x_ruler, y_ruler)
+            self.draw_curve(panel, curve, x, y, x_ruler, y_ruler)
             _mark_infeasible(panel, curve, x_ruler.place(x), y, y_ruler, (number + 0.5) / len(curves))
             if view.markers is not None:
                 _draw_markers(
-                    panel, curve, view.markers.isel({**panel._where, **curve.where}), x_ruler, y_ruler
+                    panel, curve, view.markers.isel({**panel.where, **curve.where}), x_ruler, y_ruler
                 )
             excluded = infeasible(panel).isel(curve.where).values
             mark_optimum(panel, y, excluded, [x_ruler.place(x), y_ruler.place(y)], curve.color)
@@ -72,7 +72,7 @@ class Line(FigureKind):
 
     def rulers(self, panel: Panel) -> tuple[Ruler, Ruler]:
         """Of the whole figure, so that its panels can be compared."""
-        view = panel._view
+        view = panel.view
         x, values = view.data[panel.roles["x"]], view.data[view.variable].values.astype(float).ravel()
         scale = view.spec.xscale or ("log" if is_log_sweep(x) else "linear")
         if view.markers is not None:
@@ -82,12 +82,12 @@ class Line(FigureKind):
                 x = xr.DataArray(np.union1d(x.values, view.markers[x.name].values))
         return Ruler.along(x, scale), _value_ruler(panel, values)
 
-    def _draw_curve(
+    def draw_curve(
         self, panel: Panel, curve: Curve, x: Array, y: Floats, x_ruler: Ruler, y_ruler: Ruler
     ) -> None:
         places, heights = x_ruler.place(x), y_ruler.place(y)
         joined = x_ruler.is_ordinary(x) & y_ruler.is_ordinary(y)
-        steps = panel._view.spec.steps
+        steps = panel.view.spec.steps
         if steps is None and x_ruler.is_discrete:
             steps = False
         line = np.where(joined, heights, np.nan)
@@ -99,7 +99,7 @@ class Line(FigureKind):
             )
         neighbours = np.pad(joined, 1)
         alone = ~joined | ~(neighbours[:-2] | neighbours[2:]) | (x.dtype.kind in "UO")
-        sparse = x.size <= _FEW_POINTS and panel._view.markers is None
+        sparse = x.size <= _FEW_POINTS and panel.view.markers is None
         dotted = (alone | sparse) & ~np.isnan(y) & ~infeasible(panel).isel(curve.where).values
         panel.axes.plot(
             places[dotted],
@@ -113,7 +113,7 @@ class Line(FigureKind):
 
 
 def _value_ruler(panel: Panel, values: Floats) -> Ruler:
-    view = panel._view
+    view = panel.view
     positive = values[np.isfinite(values) & (values > 0)]
     is_outage = view.variable.removeprefix("sim_") in ("p_co", "p_so", "epsilon_min")
     automatic = is_outage and positive.size > 0 and positive.max() > 100 * positive.min()
@@ -139,7 +139,7 @@ def _colours(count: int) -> list[Any]:
 
 def _curves(panel: Panel) -> Iterator[Curve]:
     """Each curve's look. As they are yielded, the legend gains their keys."""
-    view, roles = panel._view, panel.roles
+    view, roles = panel.view, panel.roles
     names = {
         role: value_labels(panel.values[roles[role]]) if role in roles else [""]
         for role in ("color", "style")
@@ -162,11 +162,11 @@ def _curves(panel: Panel) -> Iterator[Curve]:
     for i, color in enumerate(colours):
         if "color" in roles and i in listed:
             shape = None if "style" in roles else _SHAPES[i % len(_SHAPES)]
-            panel._legend[names["color"][i]] = key(
+            panel.legend[names["color"][i]] = key(
                 color, _DASHES[i % len(_DASHES) if dashed_colours else 0], shape
             )
     for j, name in enumerate(names["style"] if "style" in roles else []):
-        panel._legend[name] = key("0.25" if "color" in roles else colours[0], _DASHES[j], _SHAPES[j])
+        panel.legend[name] = key("0.25" if "color" in roles else colours[0], _DASHES[j], _SHAPES[j])
     for i, color in enumerate(colours):
         for j in range(len(names["style"])):
             where = {roles[role]: index for role, index in (("color", i), ("style", j)) if role in roles}
@@ -198,11 +198,11 @@ def _mark_infeasible(panel: Panel, curve: Curve, x: Floats, y: Floats, y_ruler: 
         np.zeros(index.size) if on_axis else y_ruler.place(y[index]),
         color=curve.color,
         transform=offset_copy(transform, panel.axes.get_figure(root=True), x=shift, units="points"),
-        clip_on=bool(panel._view.limits),
+        clip_on=bool(panel.view.limits),
         in_layout=False,
         **_INFEASIBLE_MARK,
     )
-    panel._legend["Infeasible"] = Line2D([], [], color="0.25", **_INFEASIBLE_MARK)
+    panel.legend["Infeasible"] = Line2D([], [], color="0.25", **_INFEASIBLE_MARK)
 
 
 def _shade_infeasible(panel: Panel, ruler: Ruler, x: Array) -> None:
@@ -214,7 +214,7 @@ def _shade_infeasible(panel: Panel, ruler: Ruler, x: Array) -> None:
     changes = np.flatnonzero(np.diff(np.pad(for_all, 1)))
     for start, stop in changes.reshape(-1, 2):
         panel.axes.axvspan(edges[start], edges[stop], zorder=0.4, **INFEASIBLE_FILL)
-    panel._legend["All infeasible" if everywhere.ndim > 1 else "Infeasible"] = Patch(**INFEASIBLE_FILL)
+    panel.legend["All infeasible" if everywhere.ndim > 1 else "Infeasible"] = Patch(**INFEASIBLE_FILL)
 
 
 def _draw_markers(panel: Panel, curve: Curve, markers: xr.Dataset, x_ruler: Ruler, y_ruler: Ruler) -> None:
@@ -236,7 +236,7 @@ def _draw_markers(panel: Panel, curve: Curve, markers: xr.Dataset, x_ruler: Rule
     channels = np.unique(markers["channel"].values).tolist()
     if len(channels) == 1 and channels != ["rayleigh"]:
         name = name.replace("Simulated", f"Simulated ({plugin_title(channels[0])})")
-    if name not in panel._legend:
-        panel._legend[name] = panel.axes.errorbar(
+    if name not in panel.legend:
+        panel.legend[name] = panel.axes.errorbar(
             [np.nan], [np.nan], [[0], [0]], marker="o", color="0.25", **style
         )

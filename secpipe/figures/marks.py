@@ -21,21 +21,21 @@ _STAR: dict[str, Any] = {
 
 
 def infeasible(panel: Panel) -> xr.DataArray:
-    data = panel._view.data.isel(panel._where)
+    data = panel.view.data.isel(panel.where)
     return ~data["feasible"] if "feasible" in data else panel.values.isnull()
 
 
 def mark_optimum(panel: Panel, values: Array, excluded: Array, places: list[Array], color: Any = "w") -> None:
     """A star on the best of `values`, if the study asks for one. `places` has a coordinate array an axis."""
-    wanted = panel._view.spec.mark
+    wanted = panel.view.spec.mark
     scores = np.where(excluded, np.nan, values if wanted == "max" else -values)
     if wanted and not np.isnan(scores).all():
         best = [np.nanargmax(scores)]
         panel.axes.plot(
             *(place.ravel()[best] for place in places),
             color=color,
-            clip_on=bool(panel._view.limits),
+            clip_on=bool(panel.view.limits),
             in_layout=False,
             **_STAR,
         )
-        panel._legend["Maximum" if wanted == "max" else "Minimum"] = Line2D([], [], color="w", **_STAR)
+        panel.legend["Maximum" if wanted == "max" else "Minimum"] = Line2D([], [], color="w", **_STAR)

@@ -12,19 +12,19 @@ class Region(Line):
     """Boundaries `y` against `x`, with the feasible region above each one shaded (the paper's Fig. 5)."""
 
     name = "region"
-    _settings = ("mark", "steps")
+    extra_keys = ("mark", "steps")
 
     def draw(self, panel: Panel) -> None:
         super().draw(panel)
         panel.axes.margins(x=0)
-        name = "Feasible (above each curve)" if panel._view.variable == "epsilon_min" else "Above each curve"
-        panel._legend[name] = Patch(facecolor="0.25", alpha=0.2, linewidth=0)
+        name = "Feasible (above each curve)" if panel.view.variable == "epsilon_min" else "Above each curve"
+        panel.legend[name] = Patch(facecolor="0.25", alpha=0.2, linewidth=0)
 
-    def _draw_curve(
+    def draw_curve(
         self, panel: Panel, curve: Curve, x: Array, y: Floats, x_ruler: Ruler, y_ruler: Ruler
     ) -> None:
-        super()._draw_curve(panel, curve, x, y, x_ruler, y_ruler)
-        limits = panel._view.limits.get("ylim")
+        super().draw_curve(panel, curve, x, y, x_ruler, y_ruler)
+        limits = panel.view.limits.get("ylim")
         top = limits[1] if limits else y_ruler.at(1.04)
         area = panel.axes.fill_between(
             x_ruler.place(x),

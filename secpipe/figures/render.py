@@ -14,10 +14,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from secpipe.errors import InputError, unknown
-from secpipe.figures.base import Panel
+from secpipe.figures.base import Panel, View
 from secpipe.figures.labels import fitted_label, typesets, user_text, value_labels
 from secpipe.figures.table import write_table
-from secpipe.figures.view import View
 from secpipe.results.atomic import replacing
 from secpipe.study import schema
 from secpipe.study.yaml_text import read_text

@@ -68,12 +68,12 @@ class Surface(FigureKind):
     name = "surface"
     axes = ("x", "y")
     projection = "3d"
-    _settings = ("mark", "zscale")
+    extra_keys = ("mark", "zscale")
 
     def draw(self, panel: Panel) -> None:
         field = field_of(panel)
         axes: Any = panel.axes
-        view = panel._view
+        view = panel.view
         z_ruler = Ruler(view.data[view.variable].values.astype(float).ravel(), view.spec.zscale == "log")
         rulers = field.x_ruler, field.y_ruler, z_ruler
         for ruler in rulers:
@@ -89,10 +89,10 @@ class Surface(FigureKind):
             x, y, z[~np.isnan(z)] if not np.isnan(z).all() else [0, 1], had_data=axes.has_data()
         )
         if np.isinf(field.values).any():
-            panel._legend["$\\infty$"] = Patch(facecolor=INFINITE_COLOUR, linewidth=0)
+            panel.legend["$\\infty$"] = Patch(facecolor=INFINITE_COLOUR, linewidth=0)
         if field.excluded.any():
             gaps = np.isnan(field.values[field.excluded]).all()
-            panel._legend["Infeasible"] = Patch(
+            panel.legend["Infeasible"] = Patch(
                 facecolor="w" if gaps else _INFEASIBLE_COLOUR, edgecolor="0.5", linewidth=0.4
             )
         axes.computed_zorder = not view.spec.mark

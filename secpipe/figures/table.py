@@ -12,7 +12,7 @@ from typing import TextIO
 import numpy as np
 import xarray as xr
 
-from secpipe.figures.view import View
+from secpipe.figures.base import View
 from secpipe.numerics.arrays import Array
 from secpipe.results.tables import csv_cells
 

@@ -1,7 +1,6 @@
-"""A figure's slice of a result, with a role for every dimension."""
+"""Checks a figure's keys against a result, and gives every dimension a role."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from math import prod
 from typing import cast
 
@@ -10,7 +9,7 @@ import xarray as xr
 
 from secpipe import plugins
 from secpipe.errors import InputError, unknown
-from secpipe.figures.base import FigureKind
+from secpipe.figures.base import FigureKind, View
 from secpipe.grid.arguments import read_argument
 from secpipe.grid.values import read_number
 from secpipe.results import wording
@@ -20,34 +19,6 @@ from secpipe.study.schema import Figure
 MOST_POINTS = 10**6
 MOST_VALUES = {"color": 64, "style": 6, "panel": 12}
 _OPTIONAL_SETTINGS = ("simulation", "mark", "steps", "diagonal", "zscale")
-
-
-@dataclass(frozen=True)
-class View:
-    kind: FigureKind
-    spec: Figure
-    roles: Mapping[str, str]
-    variable: str
-    data: xr.Dataset
-    markers: xr.Dataset | None
-    """The simulated values as `value`, `low` and `high`."""
-    options: Mapping[str, float]
-    limits: Mapping[str, tuple[float, float]]
-    """The study's `xlim` and `ylim`."""
-
-    def loaded(self) -> "View":
-        """The same view in memory, with its dimensions in the order of their roles and its axes sorted."""
-
-        def load(data: xr.Dataset) -> xr.Dataset:
-            numeric = [
-                self.roles[role] for role in self.kind.axes if data[self.roles[role]].dtype.kind not in "UO"
-            ]
-            data = data.compute().transpose(*self.roles.values())
-            return data.sortby(numeric) if numeric else data
-
-        return replace(
-            self, data=load(self.data), markers=None if self.markers is None else load(self.markers)
-        )
 
 
 def find_kind(spec: Figure) -> FigureKind:
@@ -61,7 +32,7 @@ def view_of(spec: Figure, results: Results, kind: FigureKind | None = None) -> V
     """Checks the figure against the results' labels, and reads none of their values."""
     kind = kind or find_kind(spec)
     value_role = "z" if "y" in kind.axes else "y"
-    allowed = (*kind.axes, *kind.series, "panel", value_role, *kind._settings)
+    allowed = (*kind.axes, *kind.series, "panel", value_role, *kind.extra_keys)
     for key in ("y", "z", "color", "style", *_OPTIONAL_SETTINGS):
         if key in spec.model_fields_set and key not in allowed:
             raise InputError(f"a {kind.name} figure does not take it. It takes: {', '.join(allowed)}.", key)
@@ -86,7 +57,7 @@ def view_of(spec: Figure, results: Results, kind: FigureKind | None = None) -> V
             f"a figure may hold {MOST_POINTS:,} points at most. Thin an axis with {{every: N}}.", "select"
         )
     data = data.squeeze([dim for dim in data.dims if dim not in roles.values()])
-    markers = _markers(spec, results, data, roles, variable) if "simulation" in kind._settings else None
+    markers = _markers(spec, results, data, roles, variable) if "simulation" in kind.extra_keys else None
     kept = [name for name in dict.fromkeys((variable, "feasible")) if name in data.data_vars]
     limits = _limits(spec, data, roles, variable)
     # A limit of zero or less asks for a linear axis, even along a log sweep.

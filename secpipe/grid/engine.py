@@ -9,7 +9,7 @@ import numpy as np
 from secpipe import progress
 from secpipe.errors import SolverError
 from secpipe.grid.request import Request
-from secpipe.grid.stage import Case, Results, write_results
+from secpipe.grid.stage import Case, Results, computed, write_results
 from secpipe.grid.tiles import Box, box_shape, tiles
 from secpipe.model.parameters import Choice, Parameter, Variable
 from secpipe.model.setting import Setting
@@ -17,13 +17,12 @@ from secpipe.numerics.arrays import Array, Bools, empty_rows
 
 # A solver's rows should stay in the processor's cache; mere products of two sides need not.
 _SOLVED_POINTS = 16384
-_SPREAD_POINTS = 2**21
 _FEWEST_POINTS = 512
 _SHORTEST_RUN = 256
 _TILE_SECONDS = 2.0
 
 # glibc returns freed memory to the system, to be faulted in again, until it has seen a block this large.
-np.empty(_SPREAD_POINTS)
+np.empty(2**21)
 
 Work = Callable[[Case, Results], Results]
 """Takes a case and, for the same points, whatever arrays were passed `alongside`."""
@@ -39,7 +38,7 @@ def compute_box(
 ) -> dict[str, Array]:
     """The request's outputs on `box`; or `variables`, as some other `work` gives them."""
     variables = variables or request.outputs
-    work = work or (lambda case, _: request.stage.compute(case))
+    work = work or (lambda case, _: computed(request.stage, case))
     shape = box_shape(box) or (1,)
     grid = {name: np.atleast_1d(_cut(values, box)) for name, values in request.grid.items()}
     extras = {name: values.reshape(shape) for name, values in (alongside or {}).items()}
@@ -88,12 +87,12 @@ def _limits(
     mixed = axes_of(grid.keys() - numeric) & axes_of(numeric)
     most = int(np.clip(_TILE_SECONDS / max(request.seconds_per_point, 1e-9), _FEWEST_POINTS, _SOLVED_POINTS))
     for case in request.cases():
-        sides = [] if mixed else [axes_of(side) for side in request.stage._sides(case)]
+        sides = [] if mixed else [axes_of(side) for side in request.stage.independent_sides(case)]
         # Cutting an axis that both sides share repeats no work, but an inner one would scatter the writes.
         shared = [axis for axis in range(len(shape)) if all(axis in side for side in sides)]
         first = [axis for axis in shared if prod(shape[axis + 1 :]) >= _SHORTEST_RUN]
         order = first + [axis for axis in range(len(shape)) if axis not in first] if sides else shared
-        limits.append((order, _SPREAD_POINTS if sides else most))
+        limits.append((order, request.stage.spread_points if sides else most))
         limits += [([axis for axis in order if axis in side], most) for side in sides]
     return limits
 

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from math import prod
 from typing import cast
 
@@ -12,6 +12,8 @@ import numpy as np
 from secpipe import plugins
 from secpipe.errors import InputError, unknown
 from secpipe.grid.arguments import Argument, read_argument
+from secpipe.grid.optional import is_wanted, warn_of_hidden_inputs
+from secpipe.grid.pairs import check_pairs
 from secpipe.grid.stage import Case, Chosen, Stage
 from secpipe.model.parameters import SHARED, Choice, Input, Parameter, Quantity, Variable
 from secpipe.model.setting import Setting
@@ -89,24 +91,37 @@ def resolve(
 ) -> Request:
     """Validate a call. Every `given` input must be used; `offered` ones are taken where they fit."""
     supplied = dict(given) | {name: value for name, value in (offered or {}).items() if name not in given}
-    supplied |= {name: value for name, value in stage._implied(supplied).items() if name not in supplied}
+    supplied |= {
+        name: value for name, value in stage.implied_inputs(supplied).items() if name not in supplied
+    }
 
     def argument_for(declared: Input) -> Argument:
         if declared.name not in supplied and declared.default is None:
             raise InputError(f"missing. Give {_wanted(declared)}.", declared.name)
         return read_argument(declared, supplied.get(declared.name, declared.default))
 
-    choices = [declared for declared in stage._inputs({}) if isinstance(declared, Choice)]
+    choices = [declared for declared in stage.declared_inputs({}) if isinstance(declared, Choice)]
     if any(choice.name not in supplied and choice.default is None for choice in choices):
         # A misspelt key is the likelier cause, and the more useful message.
         _refuse_unused(given, {*known_inputs(), *SHARED}, stage)
-    selections = {choice.name: argument_for(choice) for choice in choices}
-    chosen = {
-        kind: [plugins.find(kind, name).plugin for name in dict.fromkeys(selection.values.ravel().tolist())]
-        for kind, selection in selections.items()
-    }
-    inputs = stage._inputs(chosen) + [
-        declared for plugin in itertools.chain(*chosen.values()) for declared in plugin.parameters
+    selections: dict[str, Argument] = {}
+    chosen: dict[str, list[Plugin]] = {}
+
+    def applies(declared: Input) -> bool:
+        return not declared.only_if_given or is_wanted(declared, stage, chosen, given, supplied)
+
+    for choice in sorted(choices, key=lambda choice: choice.only_if_given):
+        if applies(choice):
+            selections[choice.name] = argument_for(choice)
+            names = dict.fromkeys(selections[choice.name].values.ravel().tolist())
+            chosen[choice.name] = [plugins.find(choice.name, name).plugin for name in names]
+    used = list(itertools.chain(*chosen.values()))
+    for plugin in (stage, *used):
+        plugins.warn_if_it_hides_ours(plugin)
+    warn_of_hidden_inputs(stage, used)
+    inputs = [
+        *filter(applies, stage.declared_inputs(chosen)),
+        *(item for p in used for item in p.own_inputs()),
     ]
     _refuse_unused(given, {declared.name for declared in inputs}, stage)
     every = [selections.get(declared.name) or argument_for(declared) for declared in inputs]
@@ -117,7 +132,7 @@ def resolve(
     values = {argument.declared.name: argument.values for argument in every}
     request = Request(stage, arguments, chosen, sizes, _kept(stage, keep))
     _check_pairs(request)
-    stage._check(values, chosen)
+    stage.check_inputs(values, chosen)
     if clash := {*arguments, *sizes} & {variable.name for variable in request.outputs}:
         raise InputError(
             f"this is an output of {stage.name}, so no input or dimension can share its name.", clash.pop()
@@ -134,10 +149,10 @@ def _wanted(declared: Input) -> str:
 def known_inputs() -> dict[str, list[Plugin]]:
     """Every input that some plugin takes, with the plugins that take it."""
     users: dict[str, list[Plugin]] = {}
-    for kind in ("scenario", "scheme", "channel", "stage"):
+    for kind in plugins.SOLVER_KINDS:
         for entry in plugins.available(kind):
             plugin = entry.plugin
-            for declared in plugin._inputs({}) if isinstance(plugin, Stage) else plugin.parameters:
+            for declared in plugin.declared_inputs({}) if isinstance(plugin, Stage) else plugin.own_inputs():
                 users.setdefault(declared.name, []).append(plugin)
     return users
 
@@ -180,16 +195,12 @@ def _kept(stage: Stage, keep: Sequence[str] | None) -> tuple[Variable, ...]:
 
 
 def _check_pairs(request: Request) -> None:
-    if not {"scheme", "scenario"} <= request.chosen.keys():
-        return
     for case in request.cases():
-        reason = case.scheme.refusal(case.scenario)
-        paired = (request.grid["scheme"] == case.scheme.name) & (
-            request.grid["scenario"] == case.scenario.name
-        )
-        if reason and paired.any():
-            problem = f"{case.scheme.name} cannot serve the scenario {case.scenario.name}: {reason}."
-            raise InputError(f"{problem} Choose another scheme or scenario.", "scheme")
+        # Scattered points need not hold every combination.
+        if np.any(
+            reduce(np.logical_and, (request.grid[kind] == p.name for kind, p in case.plugins.items()), True)
+        ):
+            check_pairs(case.plugins)
 
 
 def describe(quantity: Quantity) -> dict[str, str]:

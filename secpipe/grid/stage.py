@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from secpipe.channels.base import Channel
 from secpipe.errors import InputError, SolverError, unknown
+from secpipe.grid.pairs import check_pairs, link_among, misses_link
+from secpipe.links.base import Link
 from secpipe.model.parameters import DESIGN, SHARED, Input, Parameter, Variable
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, combine
@@ -21,7 +23,7 @@ Results = Mapping[str, Array]
 Chosen = Mapping[str, Sequence[Plugin]]
 
 LINK_INPUTS = ("snr_bob_db", "snr_eve_db", "alpha", "pilot_length")
-DESIGN_INPUTS = ("scheme", "scenario", *LINK_INPUTS, "epsilon", "delta", "overhead")
+DESIGN_INPUTS = ("scheme", "scenario", "link", *LINK_INPUTS, "epsilon", "delta", "overhead")
 
 # A threshold that is not one number is NaN, even in a feasible design.
 _MAY_BE_NAN = ("mu_b", "mu_e")
@@ -33,6 +35,14 @@ class Case:
 
     setting: Setting
     plugins: Mapping[str, Plugin]
+
+    def __post_init__(self) -> None:
+        if type(link := link_among(self.plugins)) is not type(self.setting.link):
+            object.__setattr__(self, "setting", self.setting.with_link(link))
+
+    @property
+    def link(self) -> Link:
+        return cast(Link, self.setting.link)
 
     @property
     def scenario(self) -> Scenario:
@@ -48,12 +58,14 @@ class Case:
 
     def design(self, **changes: ArrayLike) -> dict[str, Array]:
         """The variables of the stage `design` at these points, with some parameters or plugins changed."""
-        chosen: dict[str, Plugin] = {
-            kind: find(kind, changes.pop(kind)).plugin for kind in ("scheme", "scenario") if kind in changes
-        }
-        case = Case(self.setting.replace(**changes), {**self.plugins, **chosen})
-        shared = (SHARED[name] for name in DESIGN_INPUTS)
-        inputs = [*shared, *case.scheme.parameters, *case.scenario.parameters]
+        own = {item.name for plugin in self.plugins.values() for item in plugin.own_inputs()}
+        kinds = [kind for kind in ("scheme", "scenario", "link") if kind in changes and kind not in own]
+        chosen: dict[str, Plugin] = {kind: find(kind, changes.pop(kind)).plugin for kind in kinds}
+        case = Case(self.setting.replace(**changes).with_link(None), {**self.plugins, **chosen})
+        if chosen:
+            check_pairs(case.plugins)
+        inputs = [SHARED[name] for name in DESIGN_INPUTS]
+        inputs += [*case.scheme.own_inputs(), *case.scenario.own_inputs(), *case.link.own_inputs()]
         declared = {item.name: item for item in inputs if isinstance(item, Parameter)}
         for name in changes:
             if name not in declared:
@@ -81,6 +93,8 @@ class Stage(Plugin, ABC):
     takes: ClassVar[tuple[str, ...]] = DESIGN_INPUTS
     """The shared inputs that it takes, beside its own `parameters`."""
     outputs: ClassVar[tuple[Variable, ...]]
+    any_link: ClassVar[bool] = False
+    """Whether it may read `setting.bob` under any link. Each class says so for itself."""
 
     @abstractmethod
     def compute(self, case: Case) -> Results:
@@ -88,20 +102,31 @@ class Stage(Plugin, ABC):
 
     def seconds_per_point(self, case: Case) -> float:
         """A rough cost, which sizes shards. The setting holds each parameter's largest value."""
-        return case.scheme.seconds_per_point(case.scenario) if "scheme" in case.plugins else 1e-6
+        own = case.scheme.seconds_per_point(case.scenario) if "scheme" in case.plugins else 1e-6
+        # A link's integrals cost most where the paper's closed forms cost least.
+        return (
+            own
+            if (dearer := case.link.relative_cost()) == 1
+            else dearer * min(1e-5 + 0.1 * own, 10 * own) + own
+        )
 
-    def _inputs(self, chosen: Chosen) -> list[Input]:
+    # What follows serves the built-in stages, and is not public.
+
+    spread_points: ClassVar[int] = 2**21
+    """How many points it can hold at once, when it has `independent_sides`."""
+
+    def declared_inputs(self, chosen: Chosen) -> list[Input]:
         """Its inputs, other than those that the `chosen` plugins declare."""
         return [*(SHARED[name] for name in self.takes), *self.parameters]
 
-    def _implied(self, given: Mapping[str, object]) -> dict[str, object]:
+    def implied_inputs(self, given: Mapping[str, object]) -> dict[str, object]:
         """Defaults that follow from the `given` inputs."""
         return {}
 
-    def _check(self, values: Mapping[str, Array], chosen: Chosen) -> None:
+    def check_inputs(self, values: Mapping[str, Array], chosen: Chosen) -> None:
         """Refuse what is wrong in the inputs taken together."""
 
-    def _sides(self, case: Case) -> list[set[str]]:
+    def independent_sides(self, case: Case) -> list[set[str]]:
         """Groups of parameters that are solved apart, if the rest of the work is negligible."""
         return []
 
@@ -119,6 +144,11 @@ class CountingStage(Stage):
 
     def compute(self, case: Case) -> Results:
         return self.conclude(case, self.tally(case, 0, 1))
+
+
+def computed(stage: Stage, case: Case) -> Results:
+    """`stage.compute(case)`, which fails if the stage takes another link for the paper's."""
+    return stage.compute(Case(case.setting.with_link(case.link, misses_link(stage, case.link)), case.plugins))
 
 
 def design_results(design: Design, setting: Setting) -> dict[str, Array]:

@@ -1,15 +1,24 @@
-"""A batch of simulated fading blocks, as a scenario sees it."""
+"""A batch of simulated fading blocks, as a link or a scenario sees it."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from secpipe.numerics.arrays import Array, Floats
 
 Gains = NDArray[np.complex128]
+Side = Literal["bob", "eve"]
+
+
+class Source(NamedTuple):
+    """Some antennas of the gains called `name`, which come from the channel of `side`."""
+
+    name: str
+    side: Side
+    antennas: range
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,10 @@ class Blocks(Protocol):
     """Gains have unit mean power. Asking twice gives the same, read-only, arrays."""
 
     @property
+    def bob(self) -> Estimation:
+        """Bob's MMSE estimation of `gains("bob")`."""
+
+    @property
     def eve(self) -> Estimation:
         """Eve's MMSE estimation of `eve_gain()`. Its estimate is what she feeds back, if she does."""
 
@@ -42,6 +55,15 @@ class Blocks(Protocol):
 
     def eve_gain(self, antenna: int = 0, correlation: float = 0.0) -> Gains:
         """Eve's gain at one of her antennas, with E[h_b h_e*] = `correlation`."""
+
+    def gains(self, name: str, count: int = 1, side: Side = "bob") -> Gains:
+        """Independent gains from the channel of `side`, as (blocks, count).
+
+        One name gives one array, to link and scenario alike.
+        """
+
+    def estimate(self, gains: Gains, snr: ArrayLike) -> Gains:
+        """The MMSE estimates of `gains`, each from its own pilot, at the linear mean SNR `snr`."""
 
 
 def frozen(values: Array) -> Array:

@@ -18,6 +18,8 @@ class Quantity:
     _: KW_ONLY
     symbol: str = ""
     unit: str = "1"
+    only_if_given: bool = False
+    """For an input: unless it is given, it is neither an argument nor a coordinate. Not public."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,13 +92,14 @@ RATE_UNIT = "bit/channel use"
 
 SCENARIO = Choice("scenario", "What Alice and Eve know")
 SCHEME = Choice("scheme", "How rates and thresholds are chosen", default="fixed")
+LINK = Choice("link", "Bob's side", default="single_antenna", only_if_given=True)
 CHANNEL = Choice("channel", "Simulated fading", default="rayleigh")
 
 SNR_BOB = Parameter("snr_bob_db", "Mean SNR at Bob", symbol="P_b", unit="dB", low=-60, high=90)
 SNR_EVE = Parameter("snr_eve_db", "Mean SNR at Eve", symbol="P_e", unit="dB", low=-60, high=90)
 ALPHA = Parameter("alpha", "Normalised pilot power", symbol=r"\alpha", low=0, allow_inf=True)
 PILOT_LENGTH = Parameter("pilot_length", "Pilot length", symbol="T_t", low=0, exclude_low=True, default=1)
-LINK = (SNR_BOB, SNR_EVE, ALPHA, PILOT_LENGTH)
+PILOT_AND_SNRS = (SNR_BOB, SNR_EVE, ALPHA, PILOT_LENGTH)
 
 EPSILON = Parameter("epsilon", "Secrecy outage limit", symbol=r"\epsilon", low=0, high=1)
 DELTA = Parameter("delta", "Connection outage limit", symbol=r"\delta", low=0, high=1)
@@ -108,9 +111,17 @@ MU_E = Parameter("mu_e", "Threshold on Eve's estimate", symbol=r"\mu_e", low=0, 
 
 SHARED: dict[str, Input] = {
     item.name: item
-    for item in (SCHEME, SCENARIO, CHANNEL, *LINK, EPSILON, DELTA, OVERHEAD, RATE_B, RATE_S, MU_B, MU_E)
+    for item in (
+        *(SCHEME, SCENARIO, LINK, CHANNEL),
+        *(*PILOT_AND_SNRS, EPSILON, DELTA, OVERHEAD, RATE_B, RATE_S, MU_B, MU_E),
+    )
 }
 """The inputs that a stage can take by name."""
+
+
+def names_plugin(name: object, values: Array) -> bool:
+    """Whether a result's coordinate holds plugins' names. A user's own `link` holds numbers."""
+    return isinstance(SHARED.get(str(name)), Choice) and values.dtype.kind in "UO"
 
 
 def output_for(quantity: Quantity, name: str = "") -> Variable:

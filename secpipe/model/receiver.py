@@ -1,4 +1,4 @@
-"""One receiver's link under MMSE channel estimation, and the map between rates and SNRs."""
+"""One receiver's mean SNRs under MMSE channel estimation, and the map between rates and SNRs."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -14,7 +14,7 @@ PILOT_SNR_RANGE = (1e-80, 1e80)
 
 
 @dataclass(frozen=True)
-class Link:
+class Receiver:
     """Mean SNRs, all linear, with beta = 1 / (1 + alpha P T_t) the variance of the estimation error."""
 
     snr: Floats

@@ -24,7 +24,7 @@ _THREE_POINT_RULE = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5,
 def _by_series(u: Floats, v: Floats, r: Floats, beta: Floats) -> Floats:
     x, y = v / beta, u / beta
     logs = np.log(skellam_sums(x, r * x * y, r, beta))
-    logs[0] -= x + y
+    logs[0] -= x + r * y
     logs[1] -= r * x + y
     return logs
 
@@ -50,7 +50,8 @@ def _by_hermite(u: Floats, v: Floats, r: Floats, beta: Floats) -> Floats:
     root_u, root_v, root_r = np.sqrt(u / beta), np.sqrt(v / beta), np.sqrt(r)
     width = beta / (1 + root_r) * (root_u + root_v)
     near_sum, far_sum = root_r * root_u + root_v, root_u + root_r * root_v
-    near = ((u - v) / beta - u) / near_sum
+    # Both are (r u - v) / beta, and each cancels where the other does not.
+    near = np.where(r < 0.5, (r * u - v) / beta, (u - v) / beta - u) / near_sum
     far = near + width
     span, cross = 4 * root_r * root_u * root_v, 2 * beta * root_u * root_v
     difference, far_correction = np.zeros_like(u), np.zeros_like(u)
@@ -72,26 +73,25 @@ def _by_hermite(u: Floats, v: Floats, r: Floats, beta: Floats) -> Floats:
         np.log(far_erfcx / 2 + far_correction) - far**2,
         np.log1p((far_correction - far_erfcx / 2) * np.exp(-(far**2))),
     )
-    return np.stack([np.log(joint) - kept_out - u, log_given])
+    return np.stack([np.log(joint) - kept_out, log_given])
 
 
 def _by_symmetry(u: Floats, v: Floats, r: Floats, beta: Floats) -> Floats:
-    between = np.log(-np.expm1(u - v)) - u
-    log_joint: Floats = np.logaddexp(between, _by_series(v, u, r, beta)[0])
+    log_joint: Floats = np.logaddexp(np.log(-np.expm1(u - v)), _by_series(v, u, r, beta)[0] + (u - v))
     return log_joint
 
 
 def _by_long_tail(u: Floats, v: Floats, r: Floats, beta: Floats) -> Floats:
     log_given = log_tails(r * v / beta, u / beta)[0]
     # With u and v both large and r small, the second term of the closed form is far below the first.
-    first = log_tails(v / beta, r * u / beta)[0] - u
-    log_joint = first + np.log1p(-np.exp(np.minimum(log_given - v - first, 0)))
+    first = log_tails(v / beta, r * u / beta)[0]
+    log_joint = first + np.log1p(-np.exp(np.minimum(log_given + (u - v) - first, 0)))
     fill(log_joint, u < _LONGEST_SERIES * beta, _by_symmetry, u, v, r, beta)
     return np.stack([log_joint, log_given])
 
 
-def log_above_and_below(u: Floats, v: Floats, r: Floats, beta: Floats) -> tuple[Floats, Floats]:
-    """ln P(U > u, V < v) and ln P(U > u | V = v), for finite u and v."""
+def log_below_given_above(u: Floats, v: Floats, r: Floats, beta: Floats) -> tuple[Floats, Floats]:
+    """ln P(V < v | U > u) and ln P(U > u | V = v), for finite u and v."""
     logs = np.empty((2, u.size))
     short = r * (u / beta) * (v / beta) < SERIES_LIMIT
     long_tail = v > _LONGEST_SERIES * beta
@@ -99,6 +99,12 @@ def log_above_and_below(u: Floats, v: Floats, r: Floats, beta: Floats) -> tuple[
     fill(logs, short & long_tail, _by_long_tail, u, v, r, beta)
     fill(logs, ~short, _by_hermite, u, v, r, beta)
     return logs[0], logs[1]
+
+
+def log_above_and_below(u: Floats, v: Floats, r: Floats, beta: Floats) -> tuple[Floats, Floats]:
+    """ln P(U > u, V < v) and ln P(U > u | V = v), for finite u and v."""
+    log_below, log_given = log_below_given_above(u, v, r, beta)
+    return log_below - u, log_given
 
 
 def log_above_given_above(u: Floats, v: Floats, r: Floats, beta: Floats) -> tuple[Floats, Floats]:

@@ -115,13 +115,21 @@ def _quantile_residual(radius: Floats, x: Floats, sign: Floats, log_tail: Floats
 
 
 def _solve_quantile(x: Floats, probability: Floats) -> Floats:
-    centre, log_upper, log_lower = np.sqrt(x), np.log(probability), np.log1p(-probability)
+    return _solve_tails(x, np.log(probability), np.log1p(-probability), -special.ndtri(probability))
+
+
+def _solve_lower_quantile(x: Floats, probability: Floats) -> Floats:
+    return _solve_tails(x, np.log1p(-probability), np.log(probability), special.ndtri(probability))
+
+
+def _solve_tails(x: Floats, log_upper: Floats, log_lower: Floats, normal_quantile: Floats) -> Floats:
+    centre = np.sqrt(x)
     # The noise moves the radius by no more than its own size, and by no less than its real part.
     central = np.sqrt(-log_upper)
-    along = centre - special.ndtri(probability) / np.sqrt(2)
+    along = centre + normal_quantile / np.sqrt(2)
     low, high = np.maximum(central, along) * (1 - 8 * EPS), (centre + central) * (1 + 8 * EPS)
     guess = np.maximum(along + 1 / (2 * centre + 2 * low), central * np.sqrt(1 + np.minimum(x, 0.3)))
-    use_lower = probability > 0.5
+    use_lower = log_lower < log_upper
     rows = (x, np.where(use_lower, 1.0, -1.0), np.where(use_lower, log_lower, log_upper))
     return newton(_quantile_residual, low, high, guess, rows) ** 2
 
@@ -132,4 +140,13 @@ def marcum_quantile(x: ArrayLike, probability: ArrayLike) -> Floats:
     shape, (x, probability) = flatten(x, probability)
     y = np.where(probability > 0, 0.0, np.inf)
     fill(y, (probability > 0) & (probability < 1), _solve_quantile, x, probability)
+    return y.reshape(shape)
+
+
+@np.errstate(all="ignore")
+def marcum_lower_quantile(x: ArrayLike, probability: ArrayLike) -> Floats:
+    """The y at which 1 - Q(x, y) equals `probability`."""
+    shape, (x, probability) = flatten(x, probability)
+    y = np.where(probability < 1, 0.0, np.inf)
+    fill(y, (probability > 0) & (probability < 1), _solve_lower_quantile, x, probability)
     return y.reshape(shape)

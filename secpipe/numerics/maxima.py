@@ -15,6 +15,7 @@ _MAX_STEPS = 200
 _SCAN_BATCH = 16384
 _RIPPLE = 1e-9
 _END_PROBE = 1e-6
+_PARABOLA = 2e-4
 
 
 def scan(objective: Objective, grid: Floats) -> Floats:
@@ -52,6 +53,36 @@ def maximise(
     np.maximum.at(height, owner, peak_height)
     wins = peak_height == height[owner]
     place[owner[wins]] = peak_place[wins]
+    return place, height
+
+
+def maximise_finely(objective: Objective, low: Floats, high: Floats, samples: int) -> tuple[Floats, Floats]:
+    """As `maximise`, in fewer steps and with a smooth peak's place to 1e-8.
+
+    Comparing heights finds a place only to the root of their rounding, so a parabola takes over early.
+    """
+    place, height = maximise(objective, low, high, samples, _PARABOLA / 8)
+    at = np.flatnonzero((place > low) & (place < high) & np.isfinite(height))
+    if not at.size:
+        return place, height
+    step = np.minimum(_PARABOLA, np.minimum(place - low, high - place)[at])
+    offsets = step[:, None] * [-1, 1, 0.5]
+    left, right, between = (
+        scan(lambda z, row: objective(z, at[row]), place[at, None] + offsets).T - height[at]
+    )
+    slope, bend = (right - left) / 2, -(left + right)
+    # At a kink or a cliff, a fourth value is off the parabola, and only comparing heights can go on.
+    miss = between - (slope / 2 - bend / 8)
+    off = np.abs(miss)
+    smooth = (off < 1e-3 * bend) & (np.abs(slope) < bend) & (off < 1e-10 + 1e-12 * np.abs(height[at]))
+    # On a smooth peak that miss is the cubic term, which the central difference took for slope.
+    slope += 8 / 3 * miss
+    rough = np.flatnonzero(~smooth & (left <= 0) & (right <= 0))
+    triple = place[at[rough]] + step[rough] * np.array([-1, 0, 1])[:, None]
+    values = height[at[rough]] + np.stack([left, np.zeros_like(left), right])[:, rough]
+    place[at[rough]], height[at[rough]] = _brent(objective, at[rough], triple, values, 1e-10)
+    place[at[smooth]] += (step * slope / bend)[smooth]
+    height[at[smooth]] += (slope**2 / (2 * bend))[smooth]
     return place, height
 
 

@@ -35,6 +35,22 @@ _WEIGHTS = (_chebyshev_rows(_EVEN) / (1 - _EVEN[:, None] ** 2)).sum(axis=0)
 _LAST_COEFFICIENTS = _chebyshev_rows(np.arange(_ORDER - 2, _ORDER + 1))
 
 
+def _slope_matrix() -> Floats:
+    signs = (-1.0) ** np.arange(_ORDER + 1) * np.where(np.arange(_ORDER + 1) % _ORDER == 0, 2, 1)
+    matrix: Floats = np.outer(signs, 1 / signs) / (_NODES[:, None] - _NODES + np.eye(_ORDER + 1))
+    values: Floats = matrix - np.diag(matrix.sum(axis=1))
+    return values
+
+
+_SLOPES = _slope_matrix()
+
+
+def slopes_at_nodes(values: Floats, nodes: Floats) -> Floats:
+    """Inside an integrand: the derivative of the polynomial through each panel's `values`."""
+    slopes: Floats = np.einsum("pn,mn->pm", values - values[:, :1], _SLOPES)
+    return slopes / (nodes[:, -1:] - nodes[:, :1])
+
+
 def _panel_sums(integrand: Integrand, low: Floats, high: Floats, owner: Indices) -> tuple[Floats, Floats]:
     """Each panel's integrals and their errors. Three coefficients do not all vanish by accident."""
     sums, errors = [], []
@@ -51,14 +67,22 @@ def _panel_sums(integrand: Integrand, low: Floats, high: Floats, owner: Indices)
     return np.hstack(sums) * (high - low), np.hstack(errors)
 
 
-def integrate(integrand: Integrand, edges: Floats, tolerance: Floats, known: Floats | float = 0.0) -> Floats:
+def integrate(
+    integrand: Integrand,
+    edges: Floats,
+    tolerance: Floats,
+    known: Floats | float = 0.0,
+    floor: Floats | float = 0.0,
+) -> Floats:
     """Integrals, as (components, points), over each point's row of `edges`, added to `known`.
 
     A panel is halved until its last Chebyshev coefficients are within the component's
-    relative `tolerance`. A component whose tolerance is inf is carried along unchecked.
+    relative `tolerance`. A component whose tolerance is inf is carried along unchecked. `tolerance`
+    may have a column for each point, and an error below a point's `floor` is always accepted.
     """
     count = len(edges)
     total = np.zeros((len(tolerance), count)) + known
+    tolerance = np.broadcast_to(tolerance.reshape(len(tolerance), -1), total.shape)
     owner = np.repeat(np.arange(count), edges.shape[1] - 1)
     low, high = edges[:, :-1].ravel(), edges[:, 1:].ravel()
     used = high > low
@@ -70,12 +94,15 @@ def integrate(integrand: Integrand, edges: Floats, tolerance: Floats, known: Flo
     for _ in range(_MAX_DEPTH):
         if not owner.size:
             return total
-        if np.bincount(owner).max() > _MAX_PANELS:
+        panels = np.bincount(owner, minlength=count)
+        if panels.max() > _MAX_PANELS:
             break
         sums, errors = _panel_sums(integrand, low, high, owner)
         if not np.isfinite(sums).all():
             raise SolverError("an integrand is not finite")
-        allowed = tolerance[:, None] * (np.abs(total + by_point(sums, owner))[:, owner] + 1e-300)
+        # Panels that keep doubling mean that the noise is worse than its floor said.
+        noise = floor * np.maximum(panels / 16, 1) ** 2
+        allowed = (tolerance * (np.abs(total + by_point(sums, owner)) + 1e-300) + noise)[:, owner]
         split = (errors > allowed).any(axis=0) & (high - low > 8 * EPS * np.abs(high))
         total += by_point(sums[:, ~split], owner[~split])
         low, high, owner = low[split], high[split], np.tile(owner[split], 2)

@@ -22,7 +22,8 @@ from secpipe.results.folders import PACKAGE
 from secpipe.text import decode
 
 SOLVER_CODE = (
-    *("numerics", "model", "traces", "channels", "scenarios", "schemes", "sampling", "grid", "stages"),
+    *("numerics", "model", "traces", "channels", "links", "scenarios", "schemes"),
+    *("sampling", "grid", "stages"),
     *("plugins.py", "text.py", "results/shards.py", "results/storage.py"),
 )
 _CODE_SUFFIXES = (".py", ".so", ".pyd", ".html", ".css", ".mplstyle")
@@ -110,9 +111,5 @@ def request_key(request: Request) -> str:
     used = request.plugins
     if plugin_code(request.stage):
         # A stranger's stage may call any other plugin by name.
-        used += [
-            entry.plugin
-            for kind in ("scenario", "scheme", "channel", "stage")
-            for entry in plugins.available(kind)
-        ]
+        used += [entry.plugin for kind in plugins.SOLVER_KINDS for entry in plugins.available(kind)]
     return digest(request.stage.name, inputs, kept, code_of(used, *SOLVER_CODE), libraries)

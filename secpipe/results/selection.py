@@ -9,7 +9,7 @@ from secpipe import plugins
 from secpipe.errors import InputError, unknown
 from secpipe.grid.request import Request, describe
 from secpipe.grid.values import count, expand, read_number, read_values
-from secpipe.model.parameters import SHARED, Choice
+from secpipe.model.parameters import names_plugin
 from secpipe.numerics.arrays import Array
 
 Results = Mapping[str, xr.Dataset]
@@ -59,7 +59,7 @@ def positions_of(labels: Array, value: object) -> Array:
 
 def _position(coordinate: xr.DataArray, value: object) -> int:
     labels = np.atleast_1d(coordinate.values)
-    if isinstance(SHARED.get(str(coordinate.name)), Choice):
+    if names_plugin(coordinate.name, labels):
         value = plugins.find(str(coordinate.name), value).plugin.name
     found = positions_of(labels, value)
     if not found.size:

@@ -14,7 +14,8 @@ def number(value: float, digits: int = 7) -> str:
 
 
 def plugin_title(name: str) -> str:
-    words = ["Eve" if word == "eve" else word for word in name.replace("non_", "non-").split("_")]
+    name = name.replace("non_", "non-").replace("tas_mrc", "TAS/MRC")
+    words = [word.title() if word in ("eve", "eves") else word for word in name.split("_")]
     title = " ".join(words)
     return title[:1].upper() + title[1:]
 

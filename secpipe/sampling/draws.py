@@ -1,107 +1,127 @@
-"""The random part of the simulator: gains, pilot noise, and the estimates formed from them."""
+"""The random numbers behind a batch of blocks: gains, pilot noise, and the estimates formed from them."""
 
+import hashlib
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from secpipe.channels.base import Channel, complex_normal
-from secpipe.model.blocks import Estimation, Gains, frozen, power
+from secpipe.model.blocks import Estimation, Gains, Side, Source, frozen, power
 from secpipe.model.receiver import PILOT_SNR_RANGE
 from secpipe.model.setting import Setting
 
 BATCH = 2**15
-"""Blocks per random stream. Changing it changes what a seed gives."""
+"""Blocks per random stream. Changing it, or a stream's key, changes what a seed gives."""
 
-_BOB_GAIN, _BOB_NOISE, _EVE_GAIN, _EVE_NOISE, _SCENARIO = range(5)
-_MOST_KEPT = 64
+_BOB_GAIN, _BOB_NOISE, _EVE_GAIN, _EVE_NOISE, _PLUGINS, _NAMED_GAIN, _NAMED_NOISE, _PIECE = range(8)
+_KEPT_BYTES = 2**26
 
-Kept = TypeVar("Kept")
+Kept = TypeVar("Kept", Gains, Estimation)
+Key = tuple[int, ...]
+
+
+def _name_key(name: str) -> Key:
+    return tuple(np.frombuffer(hashlib.sha256(name.encode()).digest()[:8], "<u4").tolist())
 
 
 class Draws:
-    """One batch, drawn on demand and shared by every point of a sweep.
+    """One batch, or one of its `pieces`, drawn on demand and shared by every point of a sweep.
 
     Each stream is seeded by the batch's number, so no draw depends on who computes which batch.
     """
 
-    def __init__(self, channel: Channel, setting: Setting, batch: int) -> None:
-        self._channel, self._setting, self._batch = channel, setting, batch
-        self.blocks = range(batch * BATCH, min((batch + 1) * BATCH, setting["blocks"].item()))
-        self._drawn: dict[Hashable, Gains] = {}
-        self._derived: dict[Hashable, object] = {}
+    def __init__(
+        self, channel: Channel, setting: Setting, batch: int, piece: int = 0, pieces: int = 1
+    ) -> None:
+        self._channel, self._setting = channel, setting
+        self._key = (batch,) if pieces == 1 else (batch, _PIECE, pieces, piece)
+        self.size = BATCH // pieces
+        """How many blocks it would hold if the run did not end within it."""
+        first = batch * BATCH + piece * self.size
+        self.blocks = range(first, min(first + self.size, setting["blocks"].item()))
+        self._kept: dict[Hashable, tuple[object, int]] = {}
+        self._kept_bytes = 0
 
-    def stream(self, *key: int) -> np.random.Generator:
-        seed = np.random.SeedSequence(self._setting["seed"].item(), spawn_key=(self._batch, *key))
+    def _stream(self, *key: int) -> np.random.Generator:
+        seed = np.random.SeedSequence(self._setting["seed"].item(), spawn_key=(*self._key, *key))
         return np.random.Generator(np.random.PCG64(seed))
 
-    def gain(self, antenna: int | None) -> Gains:
-        key = (_BOB_GAIN,) if antenna is None else (_EVE_GAIN, int(antenna))
-        if key not in self._drawn:
-            self._drawn[key] = frozen(
-                self._channel._gains(self._setting, self.stream(*key), self.blocks, antenna)
-            )
-        return self._drawn[key]
+    def plugin_stream(self) -> np.random.Generator:
+        return self._stream(_PLUGINS)
+
+    def _from_channel(self, source: Source, *key: int) -> Gains:
+        return self._remember(
+            (*key, len(source.antennas)),
+            lambda: frozen(
+                self._channel.gains_for_blocks(self._setting, self._stream(*key), self.blocks, source)
+            ),
+        )
+
+    def antenna(self, side: Side, number: int = 0) -> Gains:
+        """The gain of one of a receiver's own antennas."""
+        key = (_BOB_GAIN,) if side == "bob" else (_EVE_GAIN, int(number))
+        return self._from_channel(Source(side, side, range(number, number + 1)), *key)[:, 0]
 
     def correlated_gain(self, antenna: int, correlation: float) -> Gains:
         return self._remember(
             ("correlated", antenna, correlation),
-            lambda: frozen(self._channel._correlate(self.gain(None), self.gain(antenna), correlation)),
+            lambda: frozen(
+                self._channel.correlate_gains(self.antenna("bob"), self.antenna("eve", antenna), correlation)
+            ),
         )
 
-    def estimation(self, antenna: int | None, snr: float, pilot_energy: float) -> Estimation:
-        return self._remember(
-            (antenna, snr, pilot_energy), lambda: self._estimate(antenna, snr, pilot_energy)
-        )
+    def gains(self, name: str, count: int, side: Side) -> Gains:
+        """Gains named after their side begin with that receiver's first antenna, as in the paper's model."""
+        key = (_NAMED_GAIN, *_name_key(name))
+        if name != side:
+            return self._from_channel(Source(name, side, range(count)), *key, side == "eve")
+        first = self.antenna(side)[:, None]
+        if count == 1:
+            return first
 
-    def _estimate(self, antenna: int | None, snr: float, pilot_energy: float) -> Estimation:
-        gain, pilot_snr = self.gain(antenna), pilot_energy * snr
-        if pilot_snr == np.inf:
-            return Estimation(frozen(snr * power(gain)), frozen(np.zeros(gain.size)))
-        pilot_snr = max(pilot_snr, PILOT_SNR_RANGE[0])
-        noise_key = _BOB_NOISE if antenna is None else _EVE_NOISE
-        if noise_key not in self._drawn:
-            self._drawn[noise_key] = complex_normal(self.stream(noise_key), gain.size)
-        received = np.sqrt(pilot_snr) * gain + self._drawn[noise_key]
-        estimate = np.sqrt(pilot_snr) / (1 + pilot_snr) * received
-        return Estimation(frozen(snr * power(estimate)), frozen(snr * power(gain - estimate)))
+        def joined() -> Gains:
+            source = Source(name, side, range(1, count))
+            others = self._channel.gains_for_blocks(self._setting, self._stream(*key), self.blocks, source)
+            return frozen(np.vstack([first.T, others.T]).T)
+
+        return self._remember((name, count), joined)
+
+    def noise(self, name: str, count: int) -> Gains:
+        """The noise on the pilots of the gains called `name`, as (blocks, count)."""
+
+        def draw() -> Gains:
+            key = {"bob": (_BOB_NOISE,), "eve": (_EVE_NOISE,)}.get(name, (_NAMED_NOISE, *_name_key(name)))
+            return complex_normal(self._stream(*key), count * len(self.blocks)).reshape(count, -1).T
+
+        return self._remember(("noise", name, count), draw)
+
+    def estimate(self, gains: Gains, name: str, pilot_snr: ArrayLike) -> Gains:
+        """Sends a pilot through each gain and noise, and gives the MMSE estimate of the gain."""
+        if np.all(np.isinf(pilot_snr)):
+            return gains
+        pilot_snr = np.clip(pilot_snr, PILOT_SNR_RANGE[0], np.finfo(float).max)
+        received: Gains = np.sqrt(pilot_snr) * gains
+        received += self.noise(name, gains.size // len(self.blocks)).reshape(gains.shape)
+        received *= np.sqrt(pilot_snr) / (1 + pilot_snr)
+        return received
+
+    def estimation(self, side: Side, snr: float, pilot_energy: float) -> Estimation:
+        def estimated() -> Estimation:
+            gain = self.antenna(side)
+            estimate = self.estimate(gain, side, pilot_energy * snr)
+            return Estimation(frozen(snr * power(estimate)), frozen(snr * power(gain - estimate)))
+
+        return self._remember((side, snr, pilot_energy), estimated)
 
     def _remember(self, key: Hashable, derive: Callable[[], Kept]) -> Kept:
-        if key not in self._derived:
-            if len(self._derived) >= _MOST_KEPT:
-                self._derived.popitem()
-            self._derived[key] = derive()
-        return cast(Kept, self._derived[key])
-
-
-@dataclass(frozen=True)
-class PointBlocks:
-    """A batch as one point sees it; this is the `Blocks` that scenarios are given."""
-
-    draws: Draws
-    setting: Setting
-
-    def _estimation(self, antenna: int | None, snr_key: str) -> Estimation:
-        pilot_energy = self.setting["alpha"].item() * self.setting["pilot_length"].item()
-        return self.draws.estimation(antenna, 10 ** (self.setting[snr_key].item() / 10), pilot_energy)
-
-    @property
-    def bob(self) -> Estimation:
-        return self._estimation(None, "snr_bob_db")
-
-    @property
-    def eve(self) -> Estimation:
-        return self._estimation(0, "snr_eve_db")
-
-    @property
-    def size(self) -> int:
-        return len(self.draws.blocks)
-
-    @cached_property
-    def rng(self) -> np.random.Generator:
-        return self.draws.stream(_SCENARIO)
-
-    def eve_gain(self, antenna: int = 0, correlation: float = 0.0) -> Gains:
-        return self.draws.correlated_gain(antenna, correlation) if correlation else self.draws.gain(antenna)
+        if key not in self._kept:
+            value = derive()
+            size = 3 * value.estimate.nbytes if isinstance(value, Estimation) else value.nbytes
+            # The latest go first: what was asked for early is what every point asks for.
+            while self._kept and self._kept_bytes + size > _KEPT_BYTES:
+                self._kept_bytes -= self._kept.popitem()[1][1]
+            self._kept[key] = value, size
+            self._kept_bytes += size
+        return cast(Kept, self._kept[key][0])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from secpipe.model.blocks import Blocks, power
-from secpipe.model.receiver import Link, log_inverse
+from secpipe.model.receiver import Receiver, log_inverse
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, fill, flatten
 from secpipe.numerics.bivariate import log_above_and_below
@@ -57,7 +57,7 @@ class InformedEve(Scenario):
         return mu_e.reshape(shape), np.minimum(np.exp(-u), epsilon).reshape(shape)
 
 
-def _shares(eve: Link) -> tuple[Floats, Floats]:
+def _shares(eve: Receiver) -> tuple[Floats, Floats]:
     return eve.estimate_snr / eve.snr, eve.error_snr / eve.snr
 
 

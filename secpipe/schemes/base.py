@@ -3,16 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from secpipe.errors import SolverError
-from secpipe.model.connection import Connection
+from secpipe.links.reception import Connection
+from secpipe.links.single_antenna import link_of
+from secpipe.model.receiver import LN2, capacity
 from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import Array, Bools, Floats, combine
+from secpipe.numerics.arrays import EPS, Array, Bools, Floats, combine
 from secpipe.plugins import Plugin
-from secpipe.scenarios.base import Scenario
+from secpipe.scenarios.base import Scenario, clue_of
+from secpipe.scenarios.clues import NO_THRESHOLD
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +53,9 @@ class Scheme(Plugin, ABC):
 
     kind = "scheme"
 
+    any_link: ClassVar[bool] = False
+    """Whether it reaches Bob only through `setting.link`. Each class says so for itself."""
+
     @abstractmethod
     def design(self, scenario: Scenario, setting: Setting) -> Design:
         """The best design within `setting["epsilon"]` and `setting["delta"]`."""
@@ -69,8 +75,8 @@ class Scheme(Plugin, ABC):
         """A rough cost, which sizes shards."""
         return 1e-4
 
-    def _separates_sides(self, scenario: Scenario) -> bool:
-        """Whether the work is one solve for Bob and one for Eve, each on its own axes."""
+    def separates_sides(self, scenario: Scenario) -> bool:
+        """Whether the work is one solve for Bob and one for Eve, each on its own axes. Not public."""
         return False
 
 
@@ -81,17 +87,37 @@ def answered(values: Floats, scenario: Scenario, setting: Setting) -> Floats:
     return values
 
 
+def eve_gate(scenario: Scenario, setting: Setting, y: Floats, mu_b: Floats) -> tuple[Floats, Floats]:
+    """The highest mu_e at this redundancy, and p_so there. Without feedback it is inf, whatever p_so is."""
+    if clue_of(scenario).from_eve:
+        return scenario.eve_threshold(setting, y, setting["epsilon"])
+    return NO_THRESHOLD, scenario.secrecy_outage(setting, y, finite_threshold(scenario, mu_b), NO_THRESHOLD)
+
+
+def finite_threshold(scenario: Scenario, mu_b: Floats) -> Floats:
+    """mu_b as a scenario may be given it. It is inf where Bob's side is infeasible."""
+    return np.where(np.isfinite(mu_b), mu_b, 0) if clue_of(scenario).from_bob else mu_b
+
+
+def constant_rates(y: Floats, secret_nats: Floats) -> tuple[Floats, Floats]:
+    """R_b and R_s, with R_b rounded up so that their difference keeps the whole redundancy."""
+    rate_s = secret_nats / LN2
+    return (capacity(y) + rate_s) * (1 + 4 * EPS * (y > 0)), rate_s
+
+
 def on_off_design(
     setting: Setting, connection: Connection, mu_e: Floats, p_so: Floats, rate_b: Floats, rate_s: Floats
 ) -> Design:
     """The figures of two thresholds and two constant rates."""
-    bob_passes = np.exp(-connection.threshold / setting.bob.estimate_snr)
-    eve_passes = -np.expm1(-mu_e / setting.eve.estimate_snr)
     bob_can = np.isfinite(connection.threshold) & (setting["alpha"] > 0)
+    everywhere = bob_can.all()
+    threshold = connection.threshold if everywhere else np.where(bob_can, connection.threshold, 0)
+    bob_passes = link_of(setting).estimate_tail(setting, threshold)
+    eve_passes = -np.expm1(-mu_e / setting.eve.estimate_snr)
     eve_can = (mu_e > 0) & (rate_s <= rate_b)
     return Design(
         # Kept on Eve's axes alone where possible, which spares a grid a pass over every variable.
-        feasible=eve_can if bob_can.all() else bob_can & eve_can,
+        feasible=eve_can if everywhere else bob_can & eve_can,
         throughput=combine(np.multiply, bob_passes * connection.success, eve_passes * rate_s),
         mu_b=connection.threshold,
         mu_e=mu_e,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from secpipe.model.connection import headroom
+from secpipe.links.single_antenna import link_of
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats, Indices
 from secpipe.numerics.maxima import maximise
@@ -19,9 +19,12 @@ def solvable_points(scenario: Scenario, setting: Setting) -> tuple[tuple[int, ..
     These come as flat indices, as a flattened setting, and with their redundancy at an estimate of zero.
     """
     least_y = answered(scenario.block_redundancy(setting, setting["epsilon"], np.zeros(1)), scenario, setting)
-    room = headroom(setting.bob, setting["delta"])
-    shape, flat, (least_y, room, alpha) = setting.flatten(least_y, room, setting["alpha"])
-    index = np.flatnonzero(np.isfinite(least_y + room) & (alpha > 0))
+    shape, flat, (least_y, alpha) = setting.flatten(least_y, setting["alpha"])
+    index = np.flatnonzero(np.isfinite(least_y) & (alpha > 0))
+    if index.size:
+        points = flat.take(index)
+        threshold = link_of(setting).block_threshold(points, least_y[index], points["delta"])
+        index = index[np.isfinite(threshold + least_y[index])]
     return shape, index, flat.take(index), least_y[index]
 
 

@@ -15,6 +15,7 @@ class BestSecrecy(Stage):
     """The tightest secrecy limit that still reaches a target throughput, and the design there."""
 
     name = "best_secrecy"
+    any_link = True
     takes = tuple(name for name in DESIGN_INPUTS if name != "epsilon")
     parameters = (
         Parameter(

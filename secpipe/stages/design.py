@@ -1,6 +1,7 @@
 """The stage `design`."""
 
 from secpipe.grid.stage import Case, Results, Stage, design_results
+from secpipe.links.single_antenna import has_paper_link
 from secpipe.model.parameters import DESIGN
 
 _BOB_SIDE = {"snr_bob_db", "alpha", "pilot_length", "delta", "rate_b"}
@@ -10,14 +11,17 @@ class DesignStage(Stage):
     """The design of greatest throughput within both outage limits."""
 
     name = "design"
+    any_link = True
     outputs = DESIGN
 
     def compute(self, case: Case) -> Results:
         return design_results(case.scheme.design(case.scenario, case.setting), case.setting)
 
-    def _sides(self, case: Case) -> list[set[str]]:
+    def independent_sides(self, case: Case) -> list[set[str]]:
         # A stranger's scenario may read Bob's side too, and the fallbacks spread over every axis.
-        if not (case.scheme._separates_sides(case.scenario) and case.scenario._effort() == 1):
+        if not (case.scheme.separates_sides(case.scenario) and case.scenario.relative_cost() == 1):
+            return []
+        if not has_paper_link(case.setting):
             return []
         own = {parameter.name for parameter in case.scenario.parameters}
         return [{"snr_eve_db", "alpha", "pilot_length", "epsilon", "rate_b", "rate_s", *own}, _BOB_SIDE]

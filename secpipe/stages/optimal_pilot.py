@@ -20,6 +20,7 @@ class OptimalPilot(Stage):
     """The pilot power of greatest throughput, and the design there."""
 
     name = "optimal_pilot"
+    any_link = True
     takes = tuple(name for name in DESIGN_INPUTS if name != "alpha")
     parameters = (
         Parameter(

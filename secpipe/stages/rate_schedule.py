@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from secpipe.grid.stage import Case, Chosen, Results, Stage, design_results
 from secpipe.model.parameters import CODEWORD_RATE, SECRET_RATE, Input, Parameter, Variable
+from secpipe.scenarios.base import clue_of
+from secpipe.scenarios.clues import NO_ESTIMATE
 from secpipe.stages.evaluate import has_feedback
 
 _ESTIMATE_BOB = Parameter("estimate_bob", "Bob's estimated SNR", symbol=r"\hat{\gamma}_b", low=0)
@@ -16,6 +16,8 @@ class RateSchedule(Stage):
     """What Alice does for given estimates: the table that a radio would load."""
 
     name = "rate_schedule"
+    any_link = True
+    spread_points = 2**17
     parameters = (_ESTIMATE_BOB, _ESTIMATE_EVE)
     outputs = (
         Variable("transmit", "Alice transmits", dtype=bool),
@@ -26,15 +28,21 @@ class RateSchedule(Stage):
     def compute(self, case: Case) -> Results:
         setting = case.setting.without("estimate_bob", "estimate_eve")
         design = case.scheme.design(case.scenario, setting)
-        estimate_eve = case.setting["estimate_eve"] if case.scenario.clue == "eve_estimate" else np.zeros(1)
+        estimate_eve = case.setting["estimate_eve"] if clue_of(case.scenario).from_eve else NO_ESTIMATE
         decision = case.scheme.decide(
             case.scenario, setting, design, case.setting["estimate_bob"], estimate_eve
         )
         transmit = decision.transmit & design_results(design, setting)["feasible"]
         return decision._asdict() | {"transmit": transmit, "feasible": transmit}
 
-    def _inputs(self, chosen: Chosen) -> list[Input]:
+    def independent_sides(self, case: Case) -> list[set[str]]:
+        # One design serves all of its estimates.
+        return [case.setting.names() - {_ESTIMATE_BOB.name, _ESTIMATE_EVE.name}]
+
+    def declared_inputs(self, chosen: Chosen) -> list[Input]:
         silent = bool(chosen) and not has_feedback(chosen)
         return [
-            declared for declared in super()._inputs(chosen) if not (silent and declared is _ESTIMATE_EVE)
+            declared
+            for declared in super().declared_inputs(chosen)
+            if not (silent and declared is _ESTIMATE_EVE)
         ]

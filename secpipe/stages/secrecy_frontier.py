@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from secpipe.grid.stage import LINK_INPUTS, Case, Results
-from secpipe.model.connection import highest_needed_snr
 from secpipe.model.parameters import EPSILON_MIN
 from secpipe.stages.evaluate import AtThresholds
 
@@ -14,16 +13,17 @@ class SecrecyFrontier(AtThresholds):
     """The secrecy limit above which a positive secret rate exists, for a given mu_b and delta."""
 
     name = "secrecy_frontier"
-    takes = ("scenario", *LINK_INPUTS, "mu_b", "mu_e", "delta")
+    any_link = True
+    takes = ("scenario", "link", *LINK_INPUTS, "mu_b", "mu_e", "delta")
     outputs = (EPSILON_MIN,)
 
     def compute(self, case: Case) -> Results:
         setting = case.setting
         # As R_s falls to zero, the whole of the highest reliable R_b becomes redundancy.
-        x = highest_needed_snr(setting.bob, setting["mu_b"], setting["delta"])
-        mu_e, p_so = self._secrecy_outage(case, np.where(np.isfinite(x), x, 0))
+        x = case.link.highest_needed_snr(setting, setting["mu_b"], setting["delta"])
+        mu_e, p_so = self.outage_at_thresholds(case, np.where(np.isfinite(x), x, 0))
         transmits = np.isfinite(setting["mu_b"]) & (mu_e > 0) & (setting["alpha"] > 0)
         return {"epsilon_min": p_so, "feasible": transmits}
 
-    def _implied(self, given: Mapping[str, object]) -> dict[str, object]:
+    def implied_inputs(self, given: Mapping[str, object]) -> dict[str, object]:
         return {"scenario": "silent_eve"}

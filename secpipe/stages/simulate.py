@@ -1,31 +1,31 @@
-"""The stage `simulate`: the protocol, block by block. Of the analysis it uses only the decision rule."""
+"""The stage `simulate`."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from secpipe import progress
-from secpipe.channels.trace import Trace, load_trace
-from secpipe.errors import InputError, SecpipeWarning, SolverError
-from secpipe.grid.arguments import read_argument
+from secpipe.grid.recordings import implied_by_recording, warn_of_unused_rows
 from secpipe.grid.stage import DESIGN_INPUTS, Case, Chosen, CountingStage, Results, design_results
+from secpipe.links.estimates import Estimates
+from secpipe.model.blocks import Blocks
 from secpipe.model.parameters import CHANNEL, DESIGN, PERFORMANCE, Parameter, Variable
-from secpipe.model.receiver import snr_for
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.sampling import intervals
-from secpipe.sampling.draws import BATCH, Draws, PointBlocks
+from secpipe.sampling.blocks import over_batch
+from secpipe.sampling.draws import BATCH
 from secpipe.sampling.intervals import Estimate
+from secpipe.sampling.protocol import Tally, draw_model, tally_blocks
+from secpipe.scenarios.clues import NO_ESTIMATE
 from secpipe.schemes.base import Design
 
-_COUNTS = ("sent", "decoded", "leaked")
-_SUMS = ("rate_sum", "rate_squares")
-# A rule may set a rate equal to a capacity, and rounding must not decide such a block.
-_SNR_SLACK = 1e-13
-_ESTIMATE_LADDER = np.geomspace(1e-3, 40, 24)
+_COUNTS, _SUMS = Tally._fields[:3], Tally._fields[3:]
+# How much rarer than the threshold, as a logarithm, the estimates are on which a rule's top rate is sought.
+_RARITIES = np.geomspace(1e-3, 40, 24)
 
 
 def _simulated(variable: Variable) -> Iterator[Variable]:
@@ -38,6 +38,7 @@ class Simulate(CountingStage):
     """The design, and what a block-by-block simulation of it delivers."""
 
     name = "simulate"
+    any_link = True
     takes = (*DESIGN_INPUTS, CHANNEL.name)
     parameters = (
         Parameter("blocks", "Simulated blocks", symbol="N", low=1, high=1e15, integer=True, default=100_000),
@@ -65,11 +66,12 @@ class Simulate(CountingStage):
             total = -(-shared["blocks"].item() // BATCH)
             batches = range(total * part // parts, total * (part + 1) // parts)
             for done, batch in enumerate(batches, start=1):
-                draws = Draws(case.channel, shared, batch)
-                for index in group:
-                    batch_counts, batch_sums = _run_blocks(case, *points[index], draws)
-                    counts[:, index] += batch_counts
-                    sums[:, index] += batch_sums
+                run = partial(_run_blocks, case, [points[index] for index in group])
+                outcomes = over_batch(case.channel, [points[index][0] for index in group], batch, run)
+                for index, pieces in zip(group, outcomes, strict=True):
+                    for piece in pieces:
+                        counts[:, index] += np.array(piece[: len(_COUNTS)])
+                        sums[:, index] += piece[len(_COUNTS) :]
                 progress.report((number + done / len(batches)) / len(sharing))
         rows = zip((*_COUNTS, *_SUMS), (*counts, *sums), strict=True)
         return {name: row.reshape(case.setting.shape) for name, row in rows}
@@ -103,31 +105,11 @@ class Simulate(CountingStage):
         own = (declared.name for declared in (*self.parameters, *case.channel.parameters))
         return case.scheme.design(case.scenario, case.setting.without(*own))
 
-    def _implied(self, given: Mapping[str, object]) -> dict[str, object]:
-        if given.get("trace") is None:
-            return {}
-        paths = read_argument(Trace.parameters[0], given["trace"]).values
-        rows = _trace_lengths(paths)
-        if len(rows) > 1 and "blocks" not in given:
-            raise InputError(
-                f"the traces have {min(rows)} to {max(rows)} rows. Give blocks, or an experiment each.",
-                "trace",
-            )
-        return {"channel": "trace", "blocks": max(rows)}
+    def implied_inputs(self, given: Mapping[str, object]) -> dict[str, object]:
+        return implied_by_recording(given)
 
-    def _check(self, values: Mapping[str, Array], chosen: Chosen) -> None:
-        if "trace" not in values:
-            return
-        rows = max(_trace_lengths(values["trace"]))
-        if values["blocks"].min() < rows:
-            message = (
-                f"blocks is {values['blocks'].min()}, so only that many of the trace's {rows} rows are used"
-            )
-            warnings.warn(message, SecpipeWarning, 2)
-
-
-def _trace_lengths(paths: Array) -> set[int]:
-    return {load_trace(path)[0].size for path in paths.ravel().tolist()}
+    def check_inputs(self, values: Mapping[str, Array], chosen: Chosen) -> None:
+        warn_of_unused_rows(values, int(values["blocks"].min()))
 
 
 def _feasible_points(case: Case, design: Design) -> dict[int, tuple[Setting, Design]]:
@@ -147,32 +129,21 @@ def _feasible_points(case: Case, design: Design) -> dict[int, tuple[Setting, Des
     return points
 
 
-def _run_blocks(case: Case, setting: Setting, design: Design, draws: Draws) -> tuple[list[int], list[float]]:
-    blocks = PointBlocks(draws, setting)
-    bob = blocks.bob
-    fed_back = blocks.eve.estimate if case.scenario.clue == "eve_estimate" else np.zeros(1)
-    decision = case.scheme.decide(case.scenario, setting, design, bob.estimate, fed_back)
-    rate_b, rate_s = np.atleast_1d(decision.codeword_rate, decision.secret_rate)
-    redundancy = rate_b - rate_s if decision.redundancy_rate is None else decision.redundancy_rate
-    sent = np.broadcast_to(decision.transmit, bob.estimate.shape)
-    eve_snr = np.atleast_1d(case.scenario.draw_eve_snr(setting, blocks))
-    if np.isnan(eve_snr.max() + bob.snr.max()):
-        raise SolverError("a simulated SNR is not a number")
-    decoded = sent & (bob.snr >= snr_for(rate_b) * (1 - _SNR_SLACK))
-    leaked = sent & (eve_snr > snr_for(redundancy) * (1 + _SNR_SLACK))
-    counts = [int(np.count_nonzero(events)) for events in (sent, decoded, leaked)]
-    if np.size(rate_s) == 1:
-        return counts, [counts[1] * rate_s.item(), counts[1] * rate_s.item() ** 2]
-    rates = rate_s[decoded]
-    return counts, [rates.sum(), (rates**2).sum()]
+def _run_blocks(case: Case, points: list[tuple[Setting, Design]], number: int, blocks: Blocks) -> Tally:
+    setting, design = points[number]
+    drawn = draw_model(case.scenario, setting, blocks)
+    return tally_blocks(
+        drawn, case.scheme.decide(case.scenario, setting, design, drawn.estimate_bob, drawn.estimate_eve)
+    )
 
 
 def _rate_range(case: Case, design: Design) -> tuple[Floats, Array]:
     """The highest secret rate that the rule gives in practice, and whether it gives any other."""
     top, varies = np.zeros(case.setting.shape), np.zeros(case.setting.shape, dtype=bool)
     for index, (setting, alone) in _feasible_points(case, design).items():
-        estimates = np.nan_to_num(alone.mu_b) + setting.bob.estimate_snr * _ESTIMATE_LADDER
-        decision = case.scheme.decide(case.scenario, setting, alone, estimates, np.zeros(1))
+        law, at = Estimates(setting), np.zeros(_RARITIES.size, dtype=np.intp)
+        estimates = law.at_log_tail(law.log_tail(np.nan_to_num(alone.mu_b), at[:1]) - _RARITIES, at)
+        decision = case.scheme.decide(case.scenario, setting, alone, estimates, NO_ESTIMATE)
         varies.flat[index] = np.size(decision.secret_rate) > 1
         top.flat[index] = max(
             np.where(decision.transmit, decision.secret_rate, 0).max(), alone.secret_rate.item()

@@ -26,6 +26,8 @@ from secpipe.results.folders import CONF, shipped
 from secpipe.study import yaml_text
 
 _GROUPS = ("scenario", "sweep", "study", "executor")
+# A user's folder may have had any other name first, so the other shipped studies give way to it.
+_RESERVED_STUDIES = ("paper", "beyond", "robustness")
 _PRIMARY = "secpipe_primary"
 _TOKEN = "__verbatim_"
 _PACKAGE_HEADER = re.compile(r"^#\s*@package\s+(\S+)", re.MULTILINE)
@@ -34,10 +36,12 @@ _PATH_KEYS = ("plugins", "trace", "mplstyle")
 
 def locate(study: str) -> Path:
     """The file of a shipped name or a path."""
-    if study in shipped("study") and not Path(study).is_file():
-        return CONF / "study" / f"{study}.yaml"
     path = Path(study).expanduser()
-    if path.is_dir() and len(found := sorted(path.glob("*.y*ml"))) == 1:
+    found = sorted(path.glob("*.y*ml"))
+    theirs = path.is_file() or (len(found) == 1 and study not in _RESERVED_STUDIES)
+    if study in shipped("study") and not theirs:
+        return CONF / "study" / f"{study}.yaml"
+    if len(found) == 1:
         return found[0]
     if not path.is_file():
         raise InputError(f"{unknown('study', study, shipped('study'))} Or give the path of a YAML file.")

@@ -32,7 +32,7 @@ _HINTS = {
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
 
-def _where(node: yaml.Node, path: tuple[str, ...], problem: str) -> InputError:
+def where(node: yaml.Node, path: tuple[str, ...], problem: str) -> InputError:
     return InputError(f"{problem} (line {node.start_mark.line + 1})", ".".join(path))
 
 
@@ -84,9 +84,9 @@ class _Reader:
         if self._budget < 0:
             raise InputError(_TOO_LARGE)
         if depth > _MAX_DEPTH:
-            raise _where(node, path[:3], "this is nested too deeply, or contains itself.")
+            raise where(node, path[:3], "this is nested too deeply, or contains itself.")
         if not re.fullmatch(r"tag:yaml.org,2002:(str|seq|map|int|float)", node.tag):
-            raise _where(node, path, f"the tag {node.tag} is not allowed. Remove it, or quote the text.")
+            raise where(node, path, f"the tag {node.tag} is not allowed. Remove it, or quote the text.")
         if isinstance(node, yaml.ScalarNode):
             return _scalar(node, path)
         for first, second in _decimal_commas(node):
@@ -97,7 +97,7 @@ class _Reader:
                 f'"{whole},{part}" is ambiguous. For a decimal, write a point ({whole}.{part}); '
                 "in a list, add a space."
             )
-            raise _where(first, (*path, *owner), problem)
+            raise where(first, (*path, *owner), problem)
         if isinstance(node, yaml.SequenceNode):
             return [self.read(item, path, depth + 1) for item in node.value]
         return self._mapping(node, path, depth)
@@ -106,16 +106,16 @@ class _Reader:
         own: dict[str, Any] = {}
         for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode):
-                raise _where(key, path, "a key must be a name.")
+                raise where(key, path, "a key must be a name.")
             self._budget -= len(key.value)
             if key.value in own:
-                raise _where(key, (*path, key.value), "this key is repeated. Keep one.")
+                raise where(key, (*path, key.value), "this key is repeated. Keep one.")
             own[key.value] = self.read(value, (*path, key.value), depth + 1)
         merged = own.pop("<<", [])
         inherited: dict[str, Any] = {}
         for source in merged if isinstance(merged, list) else [merged]:
             if not isinstance(source, dict):
-                raise _where(node, path, "<< takes a mapping, or a list of them.")
+                raise where(node, path, "<< takes a mapping, or a list of them.")
             inherited |= {key: value for key, value in source.items() if key not in inherited}
         return inherited | own
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from secpipe import plugins
 from secpipe.plugins import Plugin
+from secpipe.testing.link import check_link
 from secpipe.testing.other_kinds import check_channel, check_figure, check_scheme, check_stage
 from secpipe.testing.samples import ContractError, own_settings
 from secpipe.testing.scenario import check_scenario
@@ -21,6 +22,7 @@ def check_plugin(plugin: type[Plugin] | Plugin, /, **parameters: object) -> None
     instance = plugins.instantiate(plugin if isinstance(plugin, type) else type(plugin))
     checks = {
         "scenario": check_scenario,
+        "link": check_link,
         "scheme": check_scheme,
         "stage": check_stage,
         "channel": check_channel,

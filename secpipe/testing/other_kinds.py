@@ -9,10 +9,15 @@ from secpipe import plugins
 from secpipe.channels.base import Channel
 from secpipe.channels.fading import Rayleigh
 from secpipe.figures.base import FigureKind
+from secpipe.grid.pairs import misses_link
 from secpipe.grid.stage import Case, Results, Stage, write_results
+from secpipe.links.base import Link
+from secpipe.links.single_antenna import PAPER_LINK
+from secpipe.links.tas_mrc import TasMrc
 from secpipe.model.blocks import power
 from secpipe.model.parameters import PERFORMANCE, Choice, Variable
 from secpipe.model.setting import Setting
+from secpipe.scenarios.base import Scenario, clue_of
 from secpipe.scenarios.correlated_eve import CorrelatedEve
 from secpipe.scenarios.estimating_eve import EstimatingEve
 from secpipe.scenarios.informed_eve import InformedEve
@@ -26,13 +31,22 @@ _DRAWS = 400_000
 
 
 def check_scheme(scheme: Scheme, setting: Setting) -> None:
-    setting = setting.replace(correlation=0.5)
+    others = {"correlation": 0.5, "alice_antennas": 2, "bob_antennas": 2}
+    setting = setting.replace(**{name: value for name, value in others.items() if name not in setting})
     served = [
         s for s in (EstimatingEve(), InformedEve(), SilentEve(), CorrelatedEve()) if not scheme.refusal(s)
     ]
-    for scenario in served:
-        chosen: dict[str, plugins.Plugin] = {"scheme": scheme, "scenario": scenario, "channel": Rayleigh()}
-        where = f"with {scenario.name}, "
+    pairs: list[tuple[Scenario, Link]] = [(scenario, PAPER_LINK) for scenario in served]
+    # A scheme that says it serves any link must show it.
+    pairs += [(s, TasMrc()) for s in served if clue_of(s).tells_nothing and not misses_link(scheme, TasMrc())]
+    for scenario, link in pairs:
+        chosen: dict[str, plugins.Plugin] = {
+            "scheme": scheme,
+            "scenario": scenario,
+            "link": link,
+            "channel": Rayleigh(),
+        }
+        where = f"with {scenario.name} and {link.name}, "
         design = require_pointwise(partial(_design, chosen), setting)
         feasible = design["feasible"]
         for variable in PERFORMANCE:
@@ -70,7 +84,7 @@ def check_stage(stage: Stage, setting: Setting) -> None:
         bool(outputs) and all(isinstance(output, Variable) for output in outputs),
         "`outputs` must be a tuple of Variable",
     )
-    inputs = stage._inputs({})
+    inputs = [declared for declared in stage.declared_inputs({}) if not declared.only_if_given]
     chosen = {
         choice.name: plugins.find(choice.name, choice.default or "estimating_eve").plugin
         for choice in inputs
@@ -102,7 +116,7 @@ def check_channel(channel: Channel, setting: Setting) -> None:
     require(np.isfinite(gains), "draw gives a gain that is not finite")
     require(gains == again, "draw has randomness that is not from `rng`")
     # Correlating Bob and Eve mixes two draws, which keeps unit power only if they have no mean.
-    mixed = type(channel)._correlate is Channel._correlate
+    mixed = type(channel).correlate_gains is Channel.correlate_gains
     require(
         not mixed or abs(gains.mean()) <= 6 * gains.std() / np.sqrt(_DRAWS), "its gains need a uniform phase"
     )

@@ -57,7 +57,7 @@ def sample_value(declared: Input) -> float:
 
 def own_settings(plugin: Plugin, given: Mapping[str, object]) -> Iterator[Setting]:
     """The sample links, with each combination of the plugin's own parameters."""
-    declared = {parameter.name: parameter for parameter in plugin.parameters}
+    declared = {parameter.name: parameter for parameter in plugin.own_inputs()}
     for name in given.keys() - declared.keys():
         raise InputError(unknown("parameter", name, declared), name)
     axes = [

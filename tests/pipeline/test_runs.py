@@ -214,9 +214,10 @@ def test_a_live_run_is_not_disturbed_by_a_second_run_or_by_edits(tmp_path, study
 
 @pytest.mark.parametrize("kill", [os.killpg, os.kill])
 def test_after_kill_9_the_same_command_resumes(tmp_path, held_run, kill):
-    finished = shards(tmp_path)
     kill(held_run.pid, signal.SIGKILL)
     held_run.wait()
+    # Not before the kill: Snakemake touches a shard a moment after it appears.
+    finished = shards(tmp_path)
     (tmp_path / "hold").unlink()
     secpipe_process(*GATED_RUN, cwd=tmp_path)
     assert finished.items() < shards(tmp_path).items()

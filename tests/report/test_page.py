@@ -59,7 +59,7 @@ def test_the_paper_study(tmp_path):
     assert "What was found" in look_in_browser(report / "index.html", figures=8)
 
 
-@pytest.mark.parametrize("name", ["beyond", "robustness"])
+@pytest.mark.parametrize("name", ["beyond", "antennas", "robustness"])
 def test_the_other_shipped_studies_keep_their_claims(tmp_path, name):
     secpipe_process("run", name, "--strict", cwd=tmp_path)
     assert "simulation agrees with the formulas" in (tmp_path / "reports" / name / "index.html").read_text()

@@ -3,49 +3,11 @@
 import numpy as np
 import pytest
 import xarray as xr
-from support import CONSTANT_PAIRS, PAIRS, POINT, RATES, own_parameters, scattered, without
+from support import CONSTANT_PAIRS, PAIRS, POINT, RATES, end_points, own_parameters, wide_points, without
 
 import secpipe
 
 pytestmark = pytest.mark.usefixtures("strict_floats")
-
-
-def wide_points(scheme, scenario, count=60):
-    rng = np.random.default_rng(7)
-    bob = rng.uniform(-20, 60, count)
-    rate_b = np.log2(1 + 10 ** (bob / 10) * rng.uniform(0.02, 1.5, count))
-    columns = {
-        "snr_bob_db": bob,
-        "snr_eve_db": np.maximum(bob - rng.uniform(0, 35, count), -20),
-        "alpha": 10 ** rng.uniform(-3, 6, count),
-        "epsilon": 10 ** (-12 * rng.random(count) ** 2),
-        "delta": 10 ** (-12 * rng.random(count) ** 2),
-    }
-    own = own_parameters(
-        scheme, scenario, {"rate_b": rate_b, "rate_s": rate_b * rng.uniform(0.02, 0.9, count)}
-    )
-    return scattered(columns | own | ({"correlation": rng.random(count)} if "correlation" in own else {}))
-
-
-def end_points(scheme, scenario, count):
-    rng = np.random.default_rng(11)
-    limits = [0, 1e-300, 1e-12, 0.3, 0.9, 1 - 1e-9, 1]
-    choices = {
-        "snr_bob_db": [-60, -7, 25, 90],
-        "snr_eve_db": [-60, -7, 25, 90],
-        "alpha": [0, 1e-300, 1e-9, 1, 1e9, 1e300, np.inf],
-        "epsilon": limits,
-        "delta": limits,
-        "pilot_length": [1, 1, 1e-6, 1e6],
-        "rate_b": [1e-9, 2, 40],
-        "rate_s": [1e-12, 2, 40],
-        "correlation": [0, 1e-9, 0.7, 1 - 1e-12, 1],
-    }
-    own = own_parameters(scheme, scenario)
-    used = {*POINT, "pilot_length", *own}
-    return scattered(
-        own | {name: rng.choice(values, count) for name, values in choices.items() if name in used}
-    )
 
 
 def evaluated(points, design, **factors):

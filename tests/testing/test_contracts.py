@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import MRC_PLUGIN, PAPER, POINT, own_parameters
+from support import MRC_PLUGIN, PAPER, POINT, BareLink, own_parameters
 
 import secpipe
 from secpipe import plugins
@@ -23,6 +23,10 @@ def test_built_in_plugins_keep_their_contracts(plugin, tmp_path):
     own = {
         "trace": {"trace": trace},
         "correlated_eve": {"correlation": [0, 0.5, 1]},
+        "tas_mrc": {"alice_antennas": 3, "bob_antennas": 2},
+        "outdated": {"time_correlation": [0, 0.8, 1]},
+        "artificial_noise": {"alice_antennas": 3, "signal_share": [0.2, 1]},
+        "many_eves": {"eves": 3, "eve_antennas": 2},
         "simulate": {"blocks": 1000},
     }
     assert check_plugin(plugin, **own.get(plugin.name, {})) is None
@@ -78,6 +82,13 @@ OUTPUTS = (secpipe.Variable("gain", "A gain"),)
             wrong(SilentEve, block_outage=lambda _, s, y, g: 1 - (1 - np.exp(-y / s.eve.snr))),
             "loses its tail",
         ),
+        (wrong(BareLink, estimate_tail=lambda _, s, g: np.exp(-g / s.bob.snr)), r"disagree: P\(estimate"),
+        (wrong(BareLink, estimate_tail=lambda _, s, g: -np.expm1(-g)), "estimate_tail rises"),
+        (wrong(BareLink, block_outage=lambda _, s, x, g: 1.0 * (g < x)), r"disagree: P\(SNR <"),
+        (wrong(BareLink, block_outage=lambda _, s, x, g: 1.0 * (g > x)), "falls with x"),
+        (wrong(BareLink, block_quantile=lambda _, s, delta, g: g), "block_quantile disagrees"),
+        (wrong(BareLink, draw=lambda _, s, b: b.bob.snr), "estimate and his SNR"),
+        (wrong(SilentEve, link=wrong(BareLink, block_outage=lambda _, s, x, g: 1.0 * (g < x))), "disagree"),
         (wrong(secpipe.FigureKind, draw=lambda _, panel: None), "nothing on the axes"),
     ],
 )

@@ -1,34 +1,31 @@
-"""The best rates for one block (step 1 of Proposition 5), and their means over Bob's estimate g.
+"""The paper's link: a block's best rates (step 1 of Proposition 5), and their means over the estimate g.
 
 The margin m = (g/x - 1) / b gives p_co = exp(-m), so delta means m >= level = ln(1/delta). `excess`
 is g - y (1 + b level), how far the estimate lies above the least one that allows a secret rate.
 Secret rates are in nats.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from secpipe.model.receiver import Link, log_inverse
+from secpipe.links.estimates import FARTHEST, OfEstimate
+from secpipe.links.single_antenna import headroom
+from secpipe.model.receiver import Receiver, log_inverse
+from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, Indices, fill, flatten
 from secpipe.numerics.exponential_integral import scaled_e1
 from secpipe.numerics.quadrature import integrate
 from secpipe.numerics.roots import newton
+from secpipe.schemes.adaptive.solver import BlockMeans, BlockSolver
 
 # In means of the estimate, counted from the point where delta stops binding.
 _FREE_EDGES = np.array([0.0, 6.0, 36.0])
 _NEGLIGIBLE_FROM = 36.0
+DECAYS = np.array([0, 0.5, 6, 36])
+"""Panels for an integrand that falls as exp(-t)."""
 _TOLERANCE = np.array([1e-9, 1e-7, 1e-7])
 
 
-class BlockMeans(NamedTuple):
-    delivered: Floats
-    """(1 - p_co) s."""
-    secret_nats: Floats
-    outage: Floats
-
-
-def margin_level(bob: Link, delta: Floats) -> Floats:
+def margin_level(bob: Receiver, delta: Floats) -> Floats:
     """ln(1/delta), or 0 where Bob's estimate has no error."""
     return np.where(bob.error_snr > 0, log_inverse(delta), 0)
 
@@ -92,7 +89,7 @@ def _release(y: Floats, b: Floats, level: Floats, top: Floats) -> Floats:
     return s
 
 
-def mean_over_blocks(bob: Link, y: Floats, level: Floats) -> BlockMeans:
+def mean_over_blocks(bob: Receiver, y: Floats, level: Floats) -> BlockMeans:
     """Means over the blocks whose estimate allows a secret rate. `y` and `level` must be finite."""
     shape, (y, a, b, level) = flatten(y, bob.estimate_snr, bob.error_snr, level)
     # While delta binds, s = ln(1 + t/z) at an excess of t means, and its integral is E1.
@@ -121,3 +118,36 @@ def mean_over_blocks(bob: Link, y: Floats, level: Floats) -> BlockMeans:
     edges = np.log1p(np.minimum(_FREE_EDGES, _NEGLIGIBLE_FROM - start[:, None]) / gap[:, None])
     means[:, freed] = integrate(integrand, edges, _TOLERANCE, known=means[:, freed])
     return BlockMeans(*means.reshape(3, *shape))
+
+
+def _resolvable_mean(setting: Setting, threshold: Floats) -> Floats:
+    return np.maximum(setting.bob.estimate_snr, threshold / FARTHEST)
+
+
+class PaperBlocks(BlockSolver):
+    def threshold(self, setting: Setting, y: Floats) -> Floats:
+        return y * headroom(setting.bob, setting["delta"])
+
+    def best_block(self, setting: Setting, estimate: Floats, y: Floats) -> BlockMeans:
+        excess = np.maximum(estimate - self.threshold(setting, y), 1e-200)
+        return best_block(excess, y, setting.bob.error_snr, margin_level(setting.bob, setting["delta"]))
+
+    def mean_over_blocks(self, setting: Setting, y: Floats) -> BlockMeans:
+        return mean_over_blocks(setting.bob, y, margin_level(setting.bob, setting["delta"]))
+
+    def log_passing(self, setting: Setting, estimate: Floats, given: Floats) -> Floats:
+        return np.minimum(given - estimate, 0) / _resolvable_mean(setting, given)
+
+    def sum_between(
+        self, points: Setting, values: OfEstimate, first: Floats, last: Floats, tolerance: Floats
+    ) -> Floats:
+        mean = _resolvable_mean(points, first)
+        edges = np.minimum(DECAYS, ((last - first) / mean)[:, None])
+        return integrate(lambda t, at: values(first[at] + mean[at] * t, at) * np.exp(-t), edges, tolerance)
+
+    def typical_snr(self, setting: Setting) -> Floats:
+        return setting.bob.estimate_snr / headroom(setting.bob, setting["delta"])
+
+    def far_shrinkage(self, points: Setting, first: Floats) -> Floats:
+        # Estimates barely exceed so high a threshold, so the rate is proportional to their mean excess.
+        return points.bob.estimate_snr / _resolvable_mean(points, first)

@@ -6,8 +6,8 @@ tiny beside R_b.
 
 import numpy as np
 
-from secpipe.model.connection import best_connection
-from secpipe.model.receiver import Link, log_inverse
+from secpipe.links.single_antenna import best_connection
+from secpipe.model.receiver import Receiver, log_inverse
 from secpipe.numerics.arrays import Floats, fill, flatten
 from secpipe.numerics.roots import newton
 
@@ -16,7 +16,7 @@ def needed_snr(y: Floats, secret_nats: Floats) -> Floats:
     return y + (1 + y) * np.expm1(secret_nats)
 
 
-def log_throughput(bob: Link, x: Floats, secret_nats: Floats, delta: Floats) -> Floats:
+def log_throughput(bob: Receiver, x: Floats, secret_nats: Floats, delta: Floats) -> Floats:
     """The log of Bob's share of the throughput, in nats; -inf without a positive secret rate."""
     connection = best_connection(bob, x, delta)
     value = np.log(secret_nats * connection.success) - connection.threshold / bob.estimate_snr
@@ -48,7 +48,7 @@ def _solve(y: Floats, a: Floats, b: Floats, level: Floats) -> Floats:
     return newton(_residual, least / (2 + least), 2 * np.log1p(reach), guess, (y, a, b, level), free_steps=3)
 
 
-def best_secret_nats(bob: Link, y: Floats, delta: Floats) -> Floats:
+def best_secret_nats(bob: Receiver, y: Floats, delta: Floats) -> Floats:
     """The s of greatest throughput, which is the only stationary point; 0 where no design exists."""
     shape, (y, a, b, level) = flatten(y, bob.estimate_snr, bob.error_snr, log_inverse(delta))
     if not b.all():

@@ -1,22 +1,20 @@
 """The edges of a quantised design: damped Newton steps on a tridiagonal system.
 
-Arrays hold a row of edges for each point, in means of Bob's estimate. `link` is y, a, b and
-ln(1/delta), each as a column.
+`solver` says what an edge is. `at` names a point for each row of edges.
 """
 
 import numpy as np
 from scipy import special
 
 from secpipe.errors import SolverError
-from secpipe.numerics.arrays import Bools, Floats, Indices
-from secpipe.schemes.quantised.paper_intervals import Interval, best_interval
+from secpipe.numerics.arrays import Floats, Indices
+from secpipe.schemes.quantised.solver import Interval, IntervalSolver
+from secpipe.schemes.quantised.zooming import zoom
 
 _MAX_STEPS = 2000
 _MAX_TRIALS = 60
 _LEAST_GAIN = 1e-13
-_NUDGE = 1e-5
 _PATIENCE = 10
-_GRID = np.concatenate([np.geomspace(1e-4, 0.2, 24, endpoint=False), np.geomspace(0.2, 20, 72)])
 # Intervals of no use are parked this many means out, where they carry no probability.
 _PARKED = 50
 
@@ -25,37 +23,27 @@ def upper_edges(edges: Floats) -> Floats:
     return np.hstack([edges[:, 1:], np.full((len(edges), 1), np.inf)])
 
 
-def smooth_guess(count: int, link: Floats) -> Floats:
+def smooth_guess(count: int, solver: IntervalSolver, at: Indices) -> Floats:
     """Edges spaced as the high-resolution optimum, whose density is sqrt(exp(-t) / (t + z))."""
-    y, a, b, level = link
-    room = 1 + b * level
-    z = np.minimum((1 + y) * (room + b) / a, 100)
+    z = np.minimum(solver.knee[at, None], 100)
     shares = (np.arange(count) + 0.5) / (count + 1)
     root = special.ndtri_exp(special.log_ndtr(-np.sqrt(z)) + np.log1p(-shares))
-    guess: Floats = y * room / a + root**2 - z
+    guess: Floats = solver.first[at, None] + root**2 - z
+    opened = solver.first[at] + solver.opening[at] * (guess[:, 1] - guess[:, 0])
+    guess[:, 0] = np.minimum(guess[:, 0], opened)
     return guess
 
 
-def may_pool(link: Floats) -> Bools:
-    """Where one wide interval may beat several narrow ones, so that there may be many local optima.
-
-    For narrow intervals that takes b x / (1 + x) > 1 + b ln(1/delta); the test leaves a margin.
-    """
-    _, _, b, level = link[..., 0]
-    possible: Bools = 1.5 * b > 1 + b * level
-    return possible
-
-
-def grid_guess(count: int, link: Floats) -> Floats:
+def grid_guess(count: int, solver: IntervalSolver, at: Indices) -> Floats:
     """The globally best edges among those of a grid, by dynamic programming."""
     guesses = []
-    for y, a, b, level in link[..., 0].T:
-        start = max(y / a, y * (1 + b * level) / a - 1)
-        grid = np.append(start + _GRID, np.inf)
+    for point in at:
+        start = solver.grid_start[point]
+        grid = np.append(start + solver.grid, np.inf)
         lower, upper = np.triu_indices(grid.size, 1)
         values = np.full((grid.size, grid.size), -np.inf)
         values[-1, -1] = 0
-        found = best_interval(grid[lower], grid[upper], y, a, b, level)
+        found = solver.best(grid[lower], grid[upper], np.array([point]))
         values[lower, upper] = found.value * np.exp(start - grid[lower])
         onward, choices = values[:, -1], []
         for _ in range(count - 1):
@@ -68,11 +56,15 @@ def grid_guess(count: int, link: Floats) -> Floats:
     return np.array(guesses)
 
 
-def _derivatives(edges: Floats, at_edges: Interval, weights: Floats, link: Floats) -> Floats:
+def _derivatives(
+    edges: Floats, at_edges: Interval, weights: Floats, solver: IntervalSolver, at: Indices
+) -> Floats:
     """The gradient, then the diagonal and the off-diagonal of minus the Hessian."""
     upper = upper_edges(edges)
-    nudge = np.maximum(_NUDGE * np.minimum(np.minimum(upper - edges, edges), 1), 1e-10 * edges)
-    nudged = best_interval(np.stack([edges - nudge, edges]), np.stack([upper, upper + nudge]), *link)
+    nudge = np.maximum(solver.nudge * np.minimum(np.minimum(upper - edges, edges), 1), 1e-10 * edges)
+    nudged = solver.best(
+        np.stack([edges - nudge, edges]), np.stack([upper, upper + nudge]), at, at_edges.hint
+    )
     gradient = weights * at_edges.lower_slope
     gradient[:, 1:] += (weights * at_edges.upper_slope)[:, :-1]
     diagonal = weights * (np.exp(nudge) * nudged.lower_slope[0] - at_edges.lower_slope) / nudge
@@ -96,19 +88,20 @@ def _damped_step(derivatives: Floats, stiffness: Floats) -> Floats:
     return np.where((pivot > 0).all(axis=1, keepdims=True), step, np.nan)
 
 
-def best_edges(guess: Floats, link: Floats) -> Floats:
-    """The lower edges of the intervals that deliver most, uphill from `guess`."""
+def best_edges(guess: Floats, solver: IntervalSolver, at: Indices) -> tuple[Floats, Interval]:
+    """The lower edges of the intervals that deliver most, uphill from `guess`, and their rates."""
     edges, count = guess.copy(), guess.shape[1]
-    recent_gain = np.zeros(len(edges))
-    origin, floor = edges[:, :1].copy(), link[0] / link[1]
+    recent_gain, stalled = np.zeros(len(edges)), np.zeros(len(edges), dtype=bool)
+    origin, floor = edges[:, :1].copy(), solver.floor[at, None]
+    intervals = np.stack(solver.best(edges, upper_edges(edges), at[:, None]))
     damping = np.full(len(edges), 0.01 / count**2)
 
     def climb(active: Indices) -> Indices:
         """One step at each active point. Returns those that moved."""
-        now, links = edges[active], link[:, active]
-        at_edges, weights = best_interval(now, upper_edges(now), *links), np.exp(origin[active] - now)
+        now, owners = edges[active], at[active, None]
+        at_edges, weights = Interval(*intervals[:, active]), np.exp(origin[active] - now)
         total = (weights * at_edges.value).sum(axis=1)
-        derivatives = _derivatives(now, at_edges, weights, links)
+        derivatives = _derivatives(now, at_edges, weights, solver, owners)
         gaps = np.diff(now, prepend=floor[active])
         springs = weights * np.abs(at_edges.value) / gaps**2
         # This much stiffness stays, and keeps an interval from closing altogether.
@@ -122,16 +115,20 @@ def best_edges(guess: Floats, link: Floats) -> Floats:
             growth = np.diff(step, prepend=0) / gaps[trying]
             modest = ((growth > -0.7) & (growth < 3)).all(axis=1) & (gain > _LEAST_GAIN)
             tried, trial = trying[modest], (now[trying] + step)[modest]
-            value = best_interval(trial, upper_edges(trial), *links[:, tried]).value
-            reached = (np.exp(origin[active[tried]] - trial) * value).sum(axis=1)
+            found = Interval(*intervals[:, :0])
+            if tried.size:
+                found = solver.best(trial, upper_edges(trial), owners[tried], at_edges.hint[tried])
+            reached = (np.exp(origin[active[tried]] - trial) * found.value).sum(axis=1)
             better = reached / total[tried] - 1 > 0.1 * gain[modest]
             edges[active[tried[better]]], moved[tried[better]] = trial[better], True
+            intervals[:, active[tried[better]]] = np.stack(found)[:, better]
             recent_gain[active[tried[better]]] += gain[modest][better]
             trying = trying[~moved[trying] & ~(gain <= _LEAST_GAIN)]
             if not trying.size:
                 break
             damping[active[trying]] *= 5
-        if not (moved | (first_gain <= 1e-9)).all():
+        stalled[active] = ~(moved | (first_gain <= 1e-9))
+        if solver.is_smooth and stalled.any():
             raise SolverError("the search for the edges of a quantised design stalled")
         damping[active] = np.maximum(damping[active] / 8, 1e-12)
         return active[moved]
@@ -143,5 +140,8 @@ def best_edges(guess: Floats, link: Floats) -> Floats:
         if steps % _PATIENCE == 0:
             active, recent_gain[:] = active[recent_gain[active] > 1e-9], 0
         if not active.size:
-            return edges
+            if (rough := np.flatnonzero(stalled | solver.has_steps[at])).size:
+                edges[rough] = zoom(edges[rough], solver, at[rough])
+                intervals[:, rough] = solver.best(edges[rough], upper_edges(edges[rough]), at[rough, None])
+            return edges, Interval(*intervals)
     raise SolverError("the search for the edges of a quantised design did not converge")

@@ -1,24 +1,21 @@
-"""The best constant rate for an interval of Bob's estimate, and how its value moves with the edges.
+"""The paper's link: the best constant rate for an interval, and how its value moves with the edges.
 
-Edges are in means of the estimate. As in `block_rate`, m is the margin at the interval's lower edge.
+Edges are in means of the estimate. As in `adaptive.paper_blocks`, m is the margin at the interval's lower
+edge.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from secpipe.numerics.arrays import Floats, flatten
+from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Floats, Indices, flatten
 from secpipe.numerics.roots import crossing
+from secpipe.schemes.adaptive.paper_blocks import margin_level
+from secpipe.schemes.quantised.solver import Interval, IntervalSolver
 
-
-class Interval(NamedTuple):
-    """`value` and its slopes are per unit of the density at the lower edge."""
-
-    secret_nats: Floats
-    outage: Floats
-    value: Floats
-    lower_slope: Floats
-    upper_slope: Floats
+# An error this far below the estimate changes no digit, and lets perfect estimation share the formulas.
+_LEAST_ERROR = 1e-40
 
 
 class _AtMargin(NamedTuple):
@@ -70,5 +67,30 @@ def best_interval(lower: Floats, upper: Floats, y: Floats, a: Floats, b: Floats,
     lower_slope = np.where(m > 0, -block_value(m), mass * unspent / (b * lower))
     upper_slope = np.exp(-width) * block_value(m + at.decay * width)
     return Interval(
-        *(row.reshape(shape) for row in (s, outage, mass * success * s, lower_slope, upper_slope))
+        *(row.reshape(shape) for row in (s, outage, mass * success * s, lower_slope, upper_slope, m))
     )
+
+
+class PaperIntervals(IntervalSolver):
+    nudge = 1e-5
+    is_smooth = True
+    grid = np.concatenate([np.geomspace(1e-4, 0.2, 24, endpoint=False), np.geomspace(0.2, 20, 72)])
+
+    def __init__(self, points: Setting, y: Floats, one_bit_threshold: Floats) -> None:
+        bob = points.bob
+        error_snr = np.maximum(bob.error_snr, _LEAST_ERROR * np.minimum(bob.estimate_snr, 1))
+        _, self._link = flatten(y, bob.estimate_snr, error_snr, margin_level(bob, points["delta"]))
+        y, a, b, level = self._link
+        room = 1 + b * level
+        self.floor, self.first, self.knee = y / a, y * room / a, (1 + y) * (room + b) / a
+        self.opening = np.full_like(y, np.inf)
+        self.grid_start = np.maximum(self.floor, self.first - 1)
+        self.has_steps = np.zeros(y.size, dtype=bool)
+        # For narrow intervals pooling takes b x / (1 + x) > 1 + b ln(1/delta); this leaves a margin.
+        self.may_pool = 1.5 * b > room
+
+    def best(self, lower: Floats, upper: Floats, at: Indices, hint: Floats | float = 0.0) -> Interval:
+        return best_interval(lower, upper, *(row[at] for row in self._link))
+
+    def estimates(self, edges: Floats, at: Indices) -> Floats:
+        return edges * self._link[1][at]

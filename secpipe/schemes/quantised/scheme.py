@@ -2,94 +2,96 @@
 
 import numpy as np
 
+from secpipe.links.single_antenna import has_paper_link
 from secpipe.model.parameters import Parameter
 from secpipe.model.receiver import LN2, capacity
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, Indices
-from secpipe.scenarios.base import NO_THRESHOLD, Scenario
-from secpipe.schemes.adaptive.paper_blocks import margin_level
+from secpipe.scenarios.base import Scenario, clue_of
+from secpipe.scenarios.clues import NO_ESTIMATE, NO_THRESHOLD
 from secpipe.schemes.base import Decision, Design, Scheme
 from secpipe.schemes.non_adaptive import NonAdaptive
-from secpipe.schemes.quantised.edges import best_edges, grid_guess, may_pool, smooth_guess, upper_edges
-from secpipe.schemes.quantised.paper_intervals import best_interval
+from secpipe.schemes.quantised.edges import best_edges, grid_guess, smooth_guess, upper_edges
+from secpipe.schemes.quantised.law_intervals import LawIntervals
+from secpipe.schemes.quantised.paper_intervals import PaperIntervals
 
-# Past this many means every design's throughput underflows, and the one-bit design stands.
-_FARTHEST = 760
-# An error this far below the estimate changes no digit, and lets perfect estimation share the formulas.
-_LEAST_ERROR = 1e-40
 _BATCH_INTERVALS = 8192
+# From this edge on, every interval's throughput underflows.
+_FARTHEST = 1e3
 
 
 class Quantised(Scheme):
     """Bob reports one of 2^B intervals of his estimate; the lowest is off, and each other has its rates."""
 
     name = "quantised"
+    any_link = True
     parameters = (Parameter("feedback_bits", "Feedback bits", symbol="B", low=1, high=6, integer=True),)
 
     def refusal(self, scenario: Scenario) -> str | None:
-        return None if scenario.clue == "none" else "it needs an Eve who is silent and independent of Bob"
+        return (
+            None
+            if clue_of(scenario).tells_nothing
+            else "it needs an Eve who is silent and independent of Bob"
+        )
 
     def design(self, scenario: Scenario, setting: Setting) -> Design:
-        bob, one_bit = setting.bob, NonAdaptive().design(scenario, setting)
-        y = scenario.redundancy(setting, setting["epsilon"], np.zeros(1))
-        shape, _, (bits, feasible, mu_b, rate_s, p_co, delivered, *link_rows) = setting.flatten(
-            setting["feedback_bits"],
-            one_bit.feasible,
-            one_bit.mu_b,
-            one_bit.secret_rate,
-            one_bit.p_co,
-            one_bit.throughput,
-            y,
-            bob.estimate_snr,
-            np.maximum(bob.error_snr, _LEAST_ERROR * np.minimum(bob.estimate_snr, 1)),
-            margin_level(bob, setting["delta"]),
+        one_bit = NonAdaptive().design(scenario, setting)
+        redundancy = scenario.redundancy(setting, setting["epsilon"], NO_ESTIMATE)
+        figures = one_bit.secret_rate, one_bit.p_co, one_bit.p_tx, one_bit.throughput
+        shape, flat, (bits, y, delta, feasible, mu_b, *rows) = setting.flatten(
+            setting["feedback_bits"], redundancy, setting["delta"], one_bit.feasible, one_bit.mu_b, *figures
         )
-        link, a = np.stack(link_rows)[:, :, None], link_rows[1]
+        rate_s, p_co, p_tx, delivered = (row.copy() for row in rows)
         edges = np.full((bits.size, 2 ** int(bits.max()) - 1), np.inf)
         rates = np.zeros_like(edges)
         edges[:, 0], rates[:, 0] = mu_b, rate_s
-        rate_s, p_co, delivered = rate_s.copy(), p_co.copy(), delivered.copy()
+        # Where Alice transmits too rarely for a double, the one-bit design stands.
+        index = np.flatnonzero((feasible > 0) & (p_tx > 0) & (bits > 1))
+        if index.size:
+            solver = (PaperIntervals if has_paper_link(setting) else LawIntervals)(
+                flat.take(index), y[index], mu_b[index]
+            )
 
-        def adopt_if_better(at: Indices, guess: Floats) -> None:
-            lower = best_edges(guess, link[:, at])
-            upper = upper_edges(lower)
-            found = best_interval(lower, upper, *link[:, at])
-            share = np.exp(lower[:, :1] - lower) * -np.expm1(lower - upper)
-            reached = (np.exp(-lower) * found.value).sum(axis=1) / LN2
-            better = reached > delivered[at]
+        def adopt_if_better(among: Indices, guess: Floats) -> None:
+            lower, found = best_edges(guess, solver, among)
+            share = np.exp(lower[:, :1] - lower) * -np.expm1(lower - upper_edges(lower))
+            reached, at = (np.exp(-lower) * found.value).sum(axis=1) / LN2, index[among]
+            reliable = (found.outage <= delta[at, None] * (1 + 1e-9) + 1e-30).all(axis=1)
+            better = (reached > delivered[at]) & reliable & (found.secret_nats >= 0).all(axis=1)
             at, count = at[better], lower.shape[1]
             # Rounded up, because a margin near the precision of x would otherwise be lost.
-            edges[at, :count] = lower[better] * a[at, None] * (1 + 64 * EPS)
+            edges[at, :count] = solver.estimates(lower, among[:, None])[better] * (1 + 64 * EPS)
             rates[at, :count] = found.secret_nats[better] / LN2
             rate_s[at] = (share * found.secret_nats).sum(axis=1)[better] / LN2
             p_co[at] = (share * found.outage).sum(axis=1)[better]
-            delivered[at] = reached[better]
+            p_tx[at], delivered[at] = np.exp(-lower[better, 0]), reached[better]
 
-        reachable, pools = (feasible > 0) & (mu_b < _FARTHEST * a), may_pool(link)
-        for depth in range(2, int(bits.max()) + 1):
+        for depth in range(2, int(bits[index].max(initial=1)) + 1):
             count = 2**depth - 1
             # Where optima abound, each depth must beat the one before, so that more bits never lose.
-            rough = pools & (bits >= depth)
-            for guess, wanted in ((smooth_guess, rough | (bits == depth)), (grid_guess, rough)):
-                index = np.flatnonzero(reachable & wanted)
-                for start in range(0, index.size, _BATCH_INTERVALS // count):
-                    at = index[start : start + _BATCH_INTERVALS // count]
-                    adopt_if_better(at, guess(count, link[:, at]))
+            rough = solver.may_pool & (bits[index] >= depth)
+            for guess, wanted in ((smooth_guess, rough | (bits[index] == depth)), (grid_guess, rough)):
+                chosen = np.flatnonzero(wanted & (solver.first < _FARTHEST))
+                for start in range(0, chosen.size, _BATCH_INTERVALS // count):
+                    among = chosen[start : start + _BATCH_INTERVALS // count]
+                    adopt_if_better(among, guess(count, solver, among))
 
+        # The paper's solver gives perfect estimation a tiny error, which is no outage.
+        p_co = np.minimum(p_co.reshape(shape), setting["delta"])
         return Design(
             feasible=one_bit.feasible,
             throughput=delivered.reshape(shape),
             mu_b=edges[:, 0].reshape(shape),
             mu_e=NO_THRESHOLD,
-            p_tx=np.exp(-edges[:, 0] / a).reshape(shape),
-            p_co=np.minimum(p_co.reshape(shape), setting["delta"]) * (bob.error_snr > 0),
+            p_tx=p_tx.reshape(shape),
+            p_co=p_co * (setting.bob.error_snr > 0) if has_paper_link(setting) else p_co,
             p_so=one_bit.p_so,
-            codeword_rate=capacity(y) + rate_s.reshape(shape),
+            codeword_rate=capacity(redundancy) + rate_s.reshape(shape),
             secret_rate=rate_s.reshape(shape),
             table={
                 "edges": edges.reshape(*shape, -1),
                 "secret_rates": rates.reshape(*shape, -1),
-                "redundancy_bits": np.broadcast_to(capacity(y), shape)[..., None],
+                "redundancy_bits": np.broadcast_to(capacity(redundancy), shape)[..., None],
             },
         )
 

@@ -1,0 +1,101 @@
+# @package _global_
+defaults:
+  - /scenario: silent_eve
+  - _self_
+
+title: Antennas, artificial noise and stale estimates
+description: >
+  He and Zhou (2013) give Alice and Bob one antenna each, and an estimate that is still true when the data
+  are sent. What do more antennas gain, what does jamming Eve gain, and what does an aged estimate cost?
+  These designs are secpipe's extensions. Figures are at the paper's operating point (Bob 10 dB, a silent
+  Eve at 0 dB, alpha 5, epsilon 0.05, delta 0.1) unless stated.
+
+parameters:
+  scheme: [non_adaptive, adaptive]
+
+experiments:
+  antennas:
+    stage: simulate
+    sweep: {link: tas_mrc, alice_antennas: [1, 4], bob_antennas: "1:8", seed: 1}
+  noise:
+    sweep: &noise
+      scenario: artificial_noise
+      snr_eve_db: 10
+      alice_antennas: [2, 4, 8]
+      signal_share: {start: 0.01, stop: 1, step: 0.01}
+  noise_simulated:
+    stage: simulate
+    sweep: {<<: *noise, signal_share: "0.1:0.2:0.9", seed: 2}
+  stale:
+    sweep: &stale
+      link: outdated
+      snr_bob_db: [10, 15, 20]
+      time_correlation: {start: 0, stop: 1, step: 0.01}
+  stale_simulated:
+    stage: simulate
+    sweep: {<<: *stale, time_correlation: [0.2, 0.4, 0.6, 0.8, 0.9, 1], seed: 3}
+
+figures:
+  antennas:
+    experiment: antennas
+    x: bob_antennas
+    y: throughput
+    color: alice_antennas
+    style: scheme
+    caption: Bob combines his antennas, and Alice picks the best of hers.
+  noise:
+    experiment: noise
+    simulation: noise_simulated
+    x: signal_share
+    y: throughput
+    color: alice_antennas
+    style: scheme
+    mark: max
+    caption: Eve is as strong as Bob (10 dB). Alice beams a share of her power at Bob, and sends the rest as noise.
+  stale:
+    experiment: stale
+    simulation: stale_simulated
+    x: time_correlation
+    y: throughput
+    color: snr_bob_db
+    style: scheme
+    caption: The channel changes between the pilot and the data. At a correlation of 1 it does not.
+
+claims:
+  bob_gains:
+    text: Each further antenna of Bob's adds throughput.
+    experiment: antennas
+    rises: bob_antennas
+    show:
+      Factor gained by a second antenna, at constant rates:
+        select: {scheme: non_adaptive, alice_antennas: 1, bob_antennas: 2}
+        over: {select: {bob_antennas: 1}}
+  combining_beats_selecting:
+    text: Four antennas gain more at Bob, who combines them, than at Alice, who only picks one.
+    experiment: antennas
+    select: {alice_antennas: 1, bob_antennas: 4}
+    above: {select: {alice_antennas: 4, bob_antennas: 1}}
+  noise_pays:
+    text: Against an Eve as strong as Bob, half the power as noise beats beamforming alone.
+    experiment: noise
+    select: {signal_share: 0.5}
+    above: {select: {signal_share: 1}}
+    show:
+      Factor gained with four antennas and adaptive rates:
+        select: {scheme: adaptive, alice_antennas: 4}
+        over: {select: {signal_share: 1}}
+  staleness_costs:
+    text: From a correlation of 0.7 up, a fresher estimate gives more throughput.
+    experiment: stale
+    select: {time_correlation: {from: 0.7}}
+    rises: time_correlation
+    show:
+      Share of adaptive throughput left at a correlation of 0.9, at 10 dB:
+        select: {scheme: adaptive, snr_bob_db: 10, time_correlation: 0.9}
+        over: {select: {time_correlation: 1}}
+  useless_estimate:
+    text: With no correlation left, adapting the rates gains nothing.
+    experiment: stale
+    select: {scheme: adaptive, time_correlation: 0}
+    equals: {select: {scheme: non_adaptive}}
+    tolerance: 1e-8

@@ -1,0 +1,56 @@
+"""Which plugins go together."""
+
+from collections.abc import Mapping
+from typing import cast
+
+from secpipe.errors import InputError
+from secpipe.links.base import Link
+from secpipe.links.single_antenna import PAPER_LINK, SingleAntenna
+from secpipe.plugins import Plugin
+from secpipe.scenarios.base import Scenario, brought_link, clue_of
+from secpipe.schemes.base import Scheme
+
+
+def link_among(plugins: Mapping[str, Plugin]) -> Link:
+    scenario = cast(Scenario | None, plugins.get("scenario"))
+    return (scenario and brought_link(scenario)) or cast(Link, plugins.get("link", PAPER_LINK))
+
+
+def misses_link(plugin: Plugin, link: Link) -> str:
+    """Why a scheme or stage may be computing for the paper's link in place of `link`, if it may.
+
+    A subclass may change anything, so `any_link` is not inherited.
+    """
+    if type(link) is SingleAntenna or vars(type(plugin)).get("any_link"):
+        return ""
+    return (
+        f"the {plugin.kind} {plugin.name} was written for single_antenna, and cannot serve the link "
+        f"{link.title}: "
+        "setting.bob describes one antenna. Once it uses the laws of setting.link, give it `any_link = True`."
+    )
+
+
+def check_pairs(plugins: Mapping[str, Plugin]) -> None:
+    if "scenario" not in plugins:
+        return
+    scenario, link = cast(Scenario, plugins["scenario"]), link_among(plugins)
+    if brought_link(scenario):
+        if "link" in plugins:
+            raise InputError(
+                f"the scenario {scenario.name} brings its own link, so {plugins['link'].name} cannot go "
+                "with it. "
+                "Remove `link`, or use an experiment for each.",
+                "link",
+            )
+    elif clue_of(scenario).from_bob and not link.has_paper_estimate:
+        raise InputError(
+            f"{link.title} cannot go with the scenario {scenario.name}, whose law is for an estimate of one "
+            "antenna. Choose another link or scenario.",
+            "link",
+        )
+    if scheme := cast(Scheme | None, plugins.get("scheme")):
+        if reason := scheme.refusal(scenario):
+            problem = f"{scheme.name} cannot serve the scenario {scenario.name}: {reason}."
+            raise InputError(f"{problem} Choose another scheme or scenario.", "scheme")
+        if reason := misses_link(scheme, link):
+            raise InputError(reason, "scheme")
