@@ -4,7 +4,6 @@
 """
 
 import numpy as np
-from scipy import special
 
 from secpipe.errors import SolverError
 from secpipe.numerics.arrays import Floats, Indices
@@ -24,14 +23,8 @@ def upper_edges(edges: Floats) -> Floats:
 
 
 def smooth_guess(count: int, solver: IntervalSolver, at: Indices) -> Floats:
-    """Edges spaced as the high-resolution optimum, whose density is sqrt(exp(-t) / (t + z))."""
-    z = np.minimum(solver.knee[at, None], 100)
-    shares = (np.arange(count) + 0.5) / (count + 1)
-    root = special.ndtri_exp(special.log_ndtr(-np.sqrt(z)) + np.log1p(-shares))
-    guess: Floats = solver.first[at, None] + root**2 - z
-    opened = solver.first[at] + solver.opening[at] * (guess[:, 1] - guess[:, 0])
-    guess[:, 0] = np.minimum(guess[:, 0], opened)
-    return guess
+    """Edges spaced as the high-resolution optimum, whose density is sqrt(exp(-edge) d(rate)/d(edge))."""
+    return solver.spread_edges((np.arange(count) + 0.5) / (count + 1), at)
 
 
 def grid_guess(count: int, solver: IntervalSolver, at: Indices) -> Floats:

@@ -17,11 +17,12 @@ from secpipe.schemes.quantised.solver import Interval, IntervalSolver
 _ONE = np.ones(1)
 _MAX_STEPS, _TRUSTED_STEPS = 200, 20
 _STENCIL = np.arange(3)[:, None]
-# A last step this short is taken on the local model alone, whose error the aim below delta allows for.
+# A last step this short is taken on the local model alone. The aim below delta allows for its error.
 _LAST_STEP, _AIM = 1e-4, 1e-10
 # An outage that changes within this share of x is a step, and a smaller delta is met by every single block.
 _STEEPEST, _LEAST_DELTA = 3e-10, 1e-250
 _ACROSS_A_STEP = np.array([-1e-6, -1e-7, 1e-7, 1e-6])[:, None]
+_LADDER = np.geomspace(1e-9, 20, 36)
 _FREE, _AT_DELTA, _AT_CAP = range(3)
 
 
@@ -45,15 +46,8 @@ class LawIntervals(IntervalSolver):
         self._delta = np.minimum(np.broadcast_to(points["delta"], y.shape), LOOSEST_DELTA)
         self.floor = self._edges(self._bob.block_threshold(y, _ONE, every), every)
         self.first = self._edges(self._bob.block_threshold(y, self._delta, every), every)
-        later = self._bob.block_quantile(
-            np.minimum(self._delta, 0.5), self.estimates(np.minimum(self.first, 1e3) + 1, every), every
-        )
-        self.knee = (1 + y) / np.maximum(later - y, 1e-300)
-        # With many antennas the lowest edge is far out in the lower tail, and Newton's steps would creep
-        # there.
-        beyond_first = self._edges(one_bit_threshold, every) - self.first
-        self.opening = np.where(beyond_first > 0, np.maximum(beyond_first, 1e-6), np.inf)
-        self.grid_start = np.maximum(self.floor, self.first + np.minimum(beyond_first, 0) - 1)
+        self._one_bit_beyond_first = self._edges(one_bit_threshold, every) - self.first
+        self.grid_start = np.maximum(self.floor, self.first + np.minimum(self._one_bit_beyond_first, 0) - 1)
         # Pooling gains where a block's outage is concave in its estimate, which takes a large outage.
         self.has_steps = self._steps_part_way(self.estimates(np.minimum(self.first, 1e3) + 1, every), every)
         self.may_pool = (self._delta > 0.2) | self.has_steps
@@ -65,6 +59,21 @@ class LawIntervals(IntervalSolver):
         jumps = (above > 2 * below) & (far_below > 0.99 * below) & (far_above < 1.01 * above)
         partly: Bools = jumps & ((below > 0) | (above < 1)) & (self._delta > _LEAST_DELTA)
         return partly
+
+    def spread_edges(self, shares: Floats, at: Indices) -> Floats:
+        owners, ladder = at[:, None], self.first[at, None] + _LADDER
+        x = self._bob.block_quantile(self._delta[owners], self.estimates(ladder, owners), owners)
+        # The small constant spreads the edges even where the estimate does not move the rate.
+        rises = np.maximum(np.diff(np.log1p(x)), 0) + 1e-14 * np.diff(_LADDER)
+        mass = np.cumsum(np.sqrt(np.exp(-_LADDER[1:]) * np.diff(_LADDER) * rises), axis=1)
+        edges = np.exp([np.interp(shares * row[-1], np.append(0, row), np.log(_LADDER)) for row in mass])
+        # With many antennas the lowest edge is far out in the lower tail, and Newton's steps would creep
+        # there. It lies about as deep in its interval as the threshold of one bit does in the whole.
+        depth = self._one_bit_beyond_first[at]
+        opened = np.maximum(depth, 1e-6) * (edges[:, 1] - edges[:, 0]) / np.minimum(2 * edges[:, -1], 1)
+        edges[:, 0] = np.where(depth > 0, np.minimum(edges[:, 0], opened), edges[:, 0])
+        spread: Floats = self.first[at, None] + edges
+        return spread
 
     def estimates(self, edges: Floats, at: Indices) -> Floats:
         owner = np.broadcast_to(at, edges.shape).ravel()
@@ -96,7 +105,9 @@ class LawIntervals(IntervalSolver):
             x = np.minimum(safe[row] * np.exp(d - _STENCIL * _difference_step(unit[row])), cap[row])
             return np.minimum(bob.failure(x, low[row], high[row], at[row]) / mass[row], 1)
 
-        rate = _solve(outages, np.minimum(hint * unit, headroom), headroom, unit, safe, y, delta)
+        # Across a kink the local model is wrong, so there the last step must be too short to matter.
+        last_step = np.where(self.has_steps[at], _AIM / 10, _LAST_STEP)
+        rate = _solve(outages, np.minimum(hint * unit, headroom), headroom, unit, safe, y, delta, last_step)
         x, outage = np.minimum(safe * np.exp(rate.log_ratio), cap), rate.outage
         s = secret_nats(x, y)
         at_lower = bob.block_outage(x * (1 - 100 * _STEEPEST * on_step), low, at)
@@ -129,7 +140,14 @@ def _difference_step(unit: Floats) -> Floats:
 
 
 def _solve(
-    outages: Outage, start: Floats, headroom: Floats, unit: Floats, safe: Floats, y: Floats, delta: Floats
+    outages: Outage,
+    start: Floats,
+    headroom: Floats,
+    unit: Floats,
+    safe: Floats,
+    y: Floats,
+    delta: Floats,
+    last_step: Floats,
 ) -> _Rate:
     """Bracketed Newton steps to the first of: delta, the cap, and the rate's own optimum."""
     found = np.zeros((len(_Rate._fields), start.size))
@@ -148,11 +166,13 @@ def _solve(
             smooth & (s > 0), np.log(s * outage * rise / (rate_rise * (1 - outage))), -np.inf
         )
         best_rise = np.fmax(rate_rise / s + rise / (1 - outage) + bend / rise - 1 / (1 + x), 0.1 * rise)
-        steps = np.stack([-over_best / best_rise, -over_delta / rise, headroom[rows] - d])
+        to_delta = -over_delta / rise
+        to_delta /= 1 + np.clip(np.nan_to_num(bend * to_delta / (2 * rise)), -0.1, 0.1)
+        steps = np.stack([-over_best / best_rise, to_delta, headroom[rows] - d])
         steps = np.where(np.isnan(steps), np.inf, steps)
         step, past = steps.min(axis=0), np.maximum(over_best, over_delta) > 0
         below, above = np.where(past, below, d), np.where(past, d, above)
-        near = (np.abs(step) * np.maximum(rise, 1 / unit[rows]) < _LAST_STEP) & (smooth | (step == 0))
+        near = (np.abs(step) * np.maximum(rise, 1 / unit[rows]) < last_step[rows]) & (smooth | (step == 0))
         taken = np.where(near, step, 0)
         # The safe side is kept, in case the bracket closes on a jump.
         keep = near | ~past | (below == -np.inf)

@@ -7,6 +7,7 @@ edge.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats, Indices, flatten
@@ -82,8 +83,7 @@ class PaperIntervals(IntervalSolver):
         _, self._link = flatten(y, bob.estimate_snr, error_snr, margin_level(bob, points["delta"]))
         y, a, b, level = self._link
         room = 1 + b * level
-        self.floor, self.first, self.knee = y / a, y * room / a, (1 + y) * (room + b) / a
-        self.opening = np.full_like(y, np.inf)
+        self.floor, self.first, self._knee = y / a, y * room / a, (1 + y) * (room + b) / a
         self.grid_start = np.maximum(self.floor, self.first - 1)
         self.has_steps = np.zeros(y.size, dtype=bool)
         # For narrow intervals pooling takes b x / (1 + x) > 1 + b ln(1/delta); this leaves a margin.
@@ -94,3 +94,10 @@ class PaperIntervals(IntervalSolver):
 
     def estimates(self, edges: Floats, at: Indices) -> Floats:
         return edges * self._link[1][at]
+
+    def spread_edges(self, shares: Floats, at: Indices) -> Floats:
+        # The rate goes as ln(t + z) at t means beyond `first`, which makes sqrt(t + z) normal.
+        z = np.minimum(self._knee[at, None], 100)
+        root = special.ndtri_exp(special.log_ndtr(-np.sqrt(z)) + np.log1p(-shares))
+        edges: Floats = self.first[at, None] + root**2 - z
+        return edges

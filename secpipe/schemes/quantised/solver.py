@@ -36,10 +36,6 @@ class IntervalSolver(ABC):
     """The edge from which a single block carries a secret rate within delta."""
     grid_start: Floats
     """Where `grid` is counted from."""
-    knee: Floats
-    """How far beyond `first` a block's 1 + x has doubled."""
-    opening: Floats
-    """About how far beyond `first` the lowest edge lies, in widths of its interval; inf if unknown."""
     has_steps: Bools
     """Where a block's outage jumps to something less than certain, which puts kinks in the value."""
     may_pool: Bools
@@ -52,3 +48,7 @@ class IntervalSolver(ABC):
     @abstractmethod
     def estimates(self, edges: Floats, at: Indices) -> Floats:
         """The edges as estimates."""
+
+    @abstractmethod
+    def spread_edges(self, shares: Floats, at: Indices) -> Floats:
+        """The quantiles of the high-resolution density of edges, for a row of points."""

@@ -1,0 +1,34 @@
+"""The examples run, and are as short as the manual says."""
+
+import numpy as np
+import pytest
+from support import POINT, ROOT
+
+import secpipe
+from secpipe import plugins
+
+EXAMPLES = ROOT / "examples"
+
+
+@pytest.mark.parametrize("source", sorted(EXAMPLES.glob("*/*.py")), ids=lambda path: path.stem)
+def test_an_example_is_short_and_keeps_its_contract(source):
+    assert len(source.read_text().splitlines()) <= 30
+    plugins.load_file(source)
+    (theirs,) = [e for kind in plugins.KINDS for e in plugins.available(kind) if e.origin == str(source)]
+    secpipe.testing.check_plugin(theirs.plugin)
+
+
+@pytest.mark.parametrize("study", ["impaired_bob/impaired.yaml"])
+def test_an_examples_study_keeps_its_claims(cli, study):
+    assert "warning" not in cli("run", EXAMPLES / study, "--strict").err
+
+
+def test_feedback_bits_gain_even_where_the_snr_is_almost_at_its_ceiling():
+    plugins.load_file(EXAMPLES / "impaired_bob" / "impaired_bob.py")
+    point = POINT | {"link": "impaired_bob", "evm": 0.57, "scenario": 3, "snr_bob_db": 90}
+    throughput = secpipe.design(scheme=["quantised", "adaptive"], feedback_bits=2, **point).throughput
+    # Any edges give a lower bound, with each interval at the rate that its lowest block allows.
+    edges = np.array([1e4, 1e5, 1e7])
+    x = edges / (1 + 0.2 * np.log(10) + 0.57**2 * edges)
+    bound = (-np.diff(np.exp(-edges / 1e9), append=0) * np.log2((1 + x) / (1 + np.log(20)))).sum()
+    assert bound * (1 - 1e-6) < throughput[0] < throughput[1]
