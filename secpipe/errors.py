@@ -21,6 +21,10 @@ class SolverError(ArithmeticError):
     """A solver has no answer that it can vouch for."""
 
 
+class LawError(InputError, SolverError):
+    """A plugin gave something that its law cannot be."""
+
+
 class RunError(RuntimeError):
     """A run failed for a reason other than its input."""
 

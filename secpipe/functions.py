@@ -56,7 +56,8 @@ def best_secrecy(**parameters: object) -> xr.Dataset:
 def secrecy_frontier(**parameters: object) -> xr.Dataset:
     """`epsilon_min`, above which some constant rates carry secret bits at a given `mu_b` and `delta`.
 
-    Takes the link as `design` does; `scenario` defaults to "silent_eve".
+    It assumes that no block sent is certain to fail: for the paper's link, 2^R_b - 1 <= mu_b.
+    Takes `mu_e` (default inf), and the link as `design` does; `scenario` defaults to "silent_eve".
     """
     return solve("secrecy_frontier", parameters)
 

@@ -14,7 +14,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import ClassVar, TypeVar
 
+from secpipe.blame import explained, plugin_files
 from secpipe.errors import InputError, SecpipeWarning, unknown
+from secpipe.model.laws import checked
 from secpipe.model.parameters import Input
 from secpipe.text import decode
 
@@ -49,6 +51,34 @@ class Plugin:
     def own_inputs(self) -> tuple[Input, ...]:
         """The parameters that choosing this plugin brings. Not public."""
         return tuple(self.parameters)
+
+    def law_ranges(self) -> dict[Callable[..., object], float]:
+        """The methods of its contract that give values from 0 up, and their highest. Not public."""
+        return {}
+
+    def shown_name(self) -> str:
+        """Its kind and name, for messages. A link that a scenario brings needs no name. Not public."""
+        return f"{self.kind} {getattr(self, 'name', type(self).__name__)}"
+
+    def deciding_names(self) -> list[str]:
+        """The parameters that say at which point it went wrong. Not public."""
+        return [*(declared.name for declared in self.own_inputs()), "snr_bob_db", "snr_eve_db", "alpha"]
+
+
+AnyPlugin = TypeVar("AnyPlugin", bound=Plugin)
+
+
+def with_checked_laws(plugin: AnyPlugin) -> AnyPlugin:
+    """`plugin`, with each law that a user wrote checked at every call."""
+    if not is_built_in(plugin):
+        plugin_files.add(getattr(sys.modules.get(type(plugin).__module__), "__file__", None) or "")
+    for contract, high in plugin.law_ranges().items():
+        method = getattr(plugin, contract.__name__)
+        if not getattr(method, "__module__", "").startswith("secpipe.") and not hasattr(method, "is_checked"):
+            wrapped = checked(method, plugin.shown_name(), plugin.deciding_names(), contract, high)
+            vars(wrapped)["is_checked"] = True
+            vars(plugin)[contract.__name__] = wrapped
+    return plugin
 
 
 def is_built_in(plugin: Plugin) -> bool:
@@ -102,7 +132,7 @@ def instantiate(plugin_class: object) -> Plugin:
 
 
 def _warn_broken(what: str, error: BaseException) -> None:
-    warnings.warn(f"skipped the broken plugin {what}: {type(error).__name__}: {error}", SecpipeWarning, 2)
+    warnings.warn(f"skipped the broken plugin {what}: {explained(error)}", SecpipeWarning, 2)
 
 
 # One scan of the installed packages serves all six kinds.
@@ -114,7 +144,7 @@ def _installed(kind: str) -> list[Entry]:
     entries = []
     for point in _entry_points().select(group=f"secpipe.{kind}s"):
         try:
-            plugin = instantiate(point.load())
+            plugin = with_checked_laws(instantiate(point.load()))
             if (plugin.kind, plugin.name) != (kind, canonical(point.name)):
                 raise TypeError(f'it is the {plugin.kind} "{plugin.name}", not the {kind} "{point.name}"')
         except (Exception, SystemExit) as error:
@@ -189,7 +219,7 @@ def register(plugin_class: PluginType) -> PluginType:
 
     Running the same definition again, as in a notebook, replaces the earlier one.
     """
-    plugin = instantiate(plugin_class)
+    plugin = with_checked_laws(instantiate(plugin_class))
     module = sys.modules.get(plugin_class.__module__)
     entry = Entry(plugin, getattr(module, "__file__", None) or plugin_class.__module__)
     rivals = _by_name(plugin.kind).get(plugin.name, [])

@@ -127,6 +127,13 @@ def wait_for(condition, seconds=120):
     return found
 
 
+def scenario_of(name, law, draw=None, **members):
+    """Registers a scenario with this law; by default it draws the paper's silent Eve."""
+    draw = draw or (lambda _, setting, blocks: setting.eve.snr * abs(blocks.eve_gain()) ** 2)
+    members |= {"name": name, "block_outage": law, "draw_eve_snr": draw}
+    return secpipe.register(type(name, (secpipe.Scenario,), members))
+
+
 class BareLink(secpipe.Link):
     """The paper's link, with nothing but its two laws."""
 

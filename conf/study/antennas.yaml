@@ -99,3 +99,15 @@ claims:
     select: {scheme: adaptive, time_correlation: 0}
     equals: {select: {scheme: non_adaptive}}
     tolerance: 1e-8
+  antennas_agrees:
+    text: Simulated antennas confirm the designs.
+    experiment: antennas
+    agrees: true
+  noise_simulated_agrees:
+    text: Simulated beams and noise confirm the designs.
+    experiment: noise_simulated
+    agrees: true
+  stale_simulated_agrees:
+    text: A simulated ageing channel confirms the designs.
+    experiment: stale_simulated
+    agrees: true

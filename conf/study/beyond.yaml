@@ -175,3 +175,19 @@ claims:
     text: Each further bit adds throughput.
     experiment: bits
     rises: feedback_bits
+  feedback_simulated_agrees:
+    text: Simulation confirms the designs with and without Eve's feedback.
+    experiment: feedback_simulated
+    agrees: true
+  correlation_simulated_agrees:
+    text: Simulation confirms the designs for a correlated Eve.
+    experiment: correlation_simulated
+    agrees: true
+  window_simulated_agrees:
+    text: Simulation confirms the designs with a window.
+    experiment: window_simulated
+    agrees: true
+  bits_simulated_agrees:
+    text: Simulation confirms the designs with quantised feedback.
+    experiment: bits_simulated
+    agrees: true

@@ -215,13 +215,14 @@ claims:
     minus: {select: {scenario: informed_eve}}
     falls: alpha
   gap_exceptions:
-    text: >
-      The paper has the lead of Scenario 1 over Scenario 2 shrink with pilot power at any secrecy limit.
-      There are exceptions, where Scenario 2 is infeasible and just before the two meet.
+    text: The lead of Scenario 1 over Scenario 2 shrinks with pilot power at any secrecy limit.
     experiment: fig3
-    select: {scenario: estimating_eve, alpha: [1, 5], epsilon: [0.001, 0.36]}
+    select: {scenario: estimating_eve, epsilon: {from: 0.001, to: 0.367}}
     minus: {select: {scenario: informed_eve}}
-    rises: alpha
+    falls: alpha
+    known_difference:
+      failing: 20
+      note: The paper says so, but it grows where Scenario 2 is infeasible, and just before the two meet.
     show:
       Lead at epsilon = 0.001 and alpha = 1: {select: {epsilon: 0.001, alpha: 1}, minus: {select: {scenario: informed_eve}}}
       At alpha = 5: {select: {epsilon: 0.001, alpha: 5}, minus: {select: {scenario: informed_eve}}}
@@ -307,3 +308,19 @@ claims:
     experiment: fig8
     select: {epsilon: 0.2, delta: 0.02}
     above: {select: {epsilon: 0.02, delta: 0.2}}
+  fig1_simulated_agrees:
+    text: Simulation confirms the throughput of Fig. 1.
+    experiment: fig1_simulated
+    agrees: throughput
+  fig2_simulated_agrees:
+    text: Simulation confirms the throughput of Fig. 2.
+    experiment: fig2_simulated
+    agrees: throughput
+  fig3_simulated_agrees:
+    text: Simulation confirms the throughput of Fig. 3.
+    experiment: fig3_simulated
+    agrees: throughput
+  fig6_simulated_agrees:
+    text: Simulation confirms the throughput of Fig. 6.
+    experiment: fig6_simulated
+    agrees: throughput

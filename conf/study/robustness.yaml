@@ -76,3 +76,7 @@ claims:
     above: {variable: p_so}
     show:
       Delivered for a promise of 0.56, at K = 10: {variable: sim_p_so, select: {k_factor: 10}}
+  rayleigh_agrees:
+    text: Under Rayleigh fading, simulation confirms the design.
+    experiment: rayleigh
+    agrees: true

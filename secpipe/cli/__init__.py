@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from secpipe.blame import explained, is_blamed, place_and_hint
 from secpipe.cli.commands import app, split_snakemake_arguments
 from secpipe.errors import InputError, RunError, SecpipeWarning, SolverError
 
@@ -34,4 +35,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (InputError, RunError, SolverError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except Exception as error:
+        if not (is_blamed(error) or place_and_hint(error)):
+            raise
+        print(f"error: {explained(error)}", file=sys.stderr)
+        return 1
     return 0

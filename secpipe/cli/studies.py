@@ -3,6 +3,7 @@
 import os
 import shlex
 import sys
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -63,12 +64,16 @@ def _print_verdicts(plan: Plan, folders: Folders) -> bool:
     receipt = read_receipt(folders.out, next(reversed(plan.jobs.values())))
     others = [finding for finding in receipt["findings"] if finding["verdict"] != "holds"]
     if count := len(receipt["findings"]):
-        print(f"Claims that hold: {count - len(others)} of {count}.")
+        tally = Counter(finding["verdict"] for finding in others)
+        rest = "".join(f"; {verdict}: {number}" for verdict, number in tally.items())
+        print(f"Claims that hold: {count - len(others)} of {count}{rest}.")
     for finding in others:
         print(
             f"  {finding['name']}: {finding['verdict']} "
             f"(stated: {finding['stated']}; computed: {finding['computed']})"
         )
+    if receipt["agreement"]:
+        print(receipt["agreement"])
     for name in receipt["disagreements"]:
         print(f"warning: in {name}, simulation disagrees with the formulas", file=sys.stderr)
     return any(finding["verdict"] == "fails" for finding in others)

@@ -231,9 +231,10 @@ def _draw_markers(panel: Panel, curve: Curve, markers: xr.Dataset, x_ruler: Rule
         "zorder": 4,
     }
     panel.axes.errorbar(x[shown], centre[shown], errors, marker=curve.shape, color=curve.color, **style)
-    levels = np.unique(markers["confidence"].values)
+    # A user's stage may give simulated values without these two.
+    levels = np.unique(markers.coords.get("confidence", []))
     name = f"Simulated, {100 * levels[0]:g}% CI" if levels.size == 1 else "Simulated"
-    channels = np.unique(markers["channel"].values).tolist()
+    channels = np.unique(markers.coords.get("channel", [])).tolist()
     if len(channels) == 1 and channels != ["rayleigh"]:
         name = name.replace("Simulated", f"Simulated ({plugin_title(channels[0])})")
     if name not in panel.legend:

@@ -104,10 +104,10 @@ def _markers(
     if spec.simulation is None:
         return data[list(names)].rename(names) if names.keys() <= set(data.data_vars) else None
     _, simulated = result_named(results, spec.simulation, "simulation")
+    if not {"confidence", "channel"} <= set(simulated.coords):
+        raise InputError("this is not a simulation. Name an experiment of the stage simulate.", "simulation")
     if not names.keys() <= set(simulated.data_vars):
-        raise InputError(
-            f"it has no {', '.join(names)}. Name an experiment of the stage simulate.", "simulation"
-        )
+        raise InputError(f"it has no {', '.join(names)}. Simulate that variable, and keep it.", "simulation")
     markers = simulated[list(names)].rename(names)
     # Markers must be of the very designs that the curves show.
     for name in map(str, data.coords):

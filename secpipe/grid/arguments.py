@@ -11,7 +11,7 @@ import numpy as np
 
 from secpipe import plugins
 from secpipe.errors import InputError
-from secpipe.grid.values import Number, Range, count, expand, read_number, read_values, spec_of
+from secpipe.grid.values import Number, Range, count, expand, read_number, read_values, refuse_masked, spec_of
 from secpipe.model.parameters import Choice, Input, Parameter
 from secpipe.numerics.arrays import Array
 
@@ -34,6 +34,8 @@ class Argument:
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     source: Array | list[Number | Range]
+    is_single: bool = False
+    """Whether it came as float32, whose values are not the doubles nearest to their decimals."""
 
     @cached_property
     def values(self) -> Array:
@@ -52,6 +54,14 @@ class Argument:
         if np.abs(values).max() > _LARGEST_WHOLE:
             raise InputError(f"whole numbers go up to {_LARGEST_WHOLE} (2^53 - 1).", self.declared.name)
         return values.astype(np.int64)
+
+    def labels(self) -> Array:
+        """Its values as a coordinate. xarray selects a float32 by the decimals that it was made from."""
+        return (
+            self.values.astype(np.float32)
+            if self.is_single and self.values.dtype.kind == "f"
+            else self.values.copy()
+        )
 
     @property
     def is_log(self) -> bool:
@@ -76,16 +86,17 @@ def read_argument(declared: Input, value: object) -> Argument:
 
 def _read(declared: Input, value: object) -> Argument:
     dims = None
+    refuse_masked(value.values if isinstance(value, Labelled) else value)
     if isinstance(value, Labelled):
         dims, value = value
     elif hasattr(value, "__array__") and np.ndim(np.asarray(value)):
-        if np.ma.is_masked(value):
-            raise InputError("masked values are not allowed. Give numbers.")
         value = np.asarray(value)
         # MATLAB's vectors arrive as one row or one column.
         value = value.ravel() if value.size == max(value.shape) else value
     elif isinstance(declared, Choice):
         value = _listed_names(declared.name, value)
+        for item in value if isinstance(value, list | tuple) else ():
+            refuse_masked(item)
     elif isinstance(declared, Parameter):
         read = read_values(value, declared.unit)
         if isinstance(read, list):
@@ -98,7 +109,7 @@ def _read(declared: Input, value: object) -> Argument:
     if not array.size:
         raise InputError("the axis is empty. Give at least one value.")
     dims = (declared.name,)[: array.ndim] if dims is None else dims
-    return Argument(declared, dims, array.shape, _convert(declared, array))
+    return Argument(declared, dims, array.shape, _convert(declared, array), array.dtype == np.float32)
 
 
 def _listed_names(kind: str, value: object) -> object:

@@ -7,9 +7,10 @@ from math import prod
 import numpy as np
 
 from secpipe import progress
+from secpipe.blame import blaming_plugins
 from secpipe.errors import SolverError
 from secpipe.grid.request import Request
-from secpipe.grid.stage import Case, Results, computed, write_results
+from secpipe.grid.stage import Case, Results, computed, vet_case, write_results
 from secpipe.grid.tiles import Box, box_shape, tiles
 from secpipe.model.parameters import Choice, Parameter, Variable
 from secpipe.model.setting import Setting
@@ -17,7 +18,7 @@ from secpipe.numerics.arrays import Array, Bools, empty_rows
 
 # A solver's rows should stay in the processor's cache; mere products of two sides need not.
 _SOLVED_POINTS = 16384
-_FEWEST_POINTS = 512
+_FEWEST_POINTS = 1024
 _SHORTEST_RUN = 256
 _TILE_SECONDS = 2.0
 
@@ -29,6 +30,7 @@ Work = Callable[[Case, Results], Results]
 
 
 @np.errstate(all="ignore")
+@blaming_plugins()
 def compute_box(
     request: Request,
     box: Box,
@@ -51,6 +53,7 @@ def compute_box(
                 request, {name: _cut(values, tile) for name, values in grid.items()}, tile
             ):
                 where = slice(None) if mask is None else mask
+                vet_case(case)
                 found = work(case, {name: values[tile][where] for name, values in extras.items()})
                 if missing := [variable.name for variable in variables if variable.name not in found]:
                     raise SolverError(f"the stage {request.stage.name} gave no {', '.join(missing)}")

@@ -33,7 +33,7 @@ def solve(stage: str, parameters: Mapping[str, object]) -> xr.Dataset:
         return xr.Variable(dims, values, describe(quantity))
 
     coordinates = {
-        name: labelled(argument.dims, argument.values.copy(), argument.declared)
+        name: labelled(argument.dims, argument.labels(), argument.declared)
         for name, argument in request.arguments.items()
     }
     variables = {v.name: labelled(tuple(request.sizes), results[v.name], v) for v in request.outputs}

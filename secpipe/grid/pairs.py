@@ -24,10 +24,16 @@ def misses_link(plugin: Plugin, link: Link) -> str:
     if type(link) is SingleAntenna or vars(type(plugin)).get("any_link"):
         return ""
     return (
-        f"the {plugin.kind} {plugin.name} was written for single_antenna, and cannot serve the link "
-        f"{link.title}: "
+        f"the {plugin.kind} {plugin.name} was written for single_antenna, and cannot serve the "
+        f"{link.shown_name()}: "
         "setting.bob describes one antenna. Once it uses the laws of setting.link, give it `any_link = True`."
     )
+
+
+def check_served(plugin: Plugin, scenario: Scenario, reason: str | None) -> None:
+    if reason:
+        problem = f"{plugin.name} cannot serve the scenario {scenario.name}: {reason}."
+        raise InputError(f"{problem} Choose another {plugin.kind} or scenario.", plugin.kind)
 
 
 def check_pairs(plugins: Mapping[str, Plugin]) -> None:
@@ -44,13 +50,11 @@ def check_pairs(plugins: Mapping[str, Plugin]) -> None:
             )
     elif clue_of(scenario).from_bob and not link.has_paper_estimate:
         raise InputError(
-            f"{link.title} cannot go with the scenario {scenario.name}, whose law is for an estimate of one "
+            f"{link.name} cannot go with the scenario {scenario.name}, whose law is for an estimate of one "
             "antenna. Choose another link or scenario.",
             "link",
         )
     if scheme := cast(Scheme | None, plugins.get("scheme")):
-        if reason := scheme.refusal(scenario):
-            problem = f"{scheme.name} cannot serve the scenario {scenario.name}: {reason}."
-            raise InputError(f"{problem} Choose another scheme or scenario.", "scheme")
+        check_served(scheme, scenario, scheme.refusal(scenario))
         if reason := misses_link(scheme, link):
             raise InputError(reason, "scheme")

@@ -13,7 +13,7 @@ from secpipe import plugins
 from secpipe.errors import InputError, unknown
 from secpipe.grid.arguments import Argument, read_argument
 from secpipe.grid.optional import is_wanted, warn_of_hidden_inputs
-from secpipe.grid.pairs import check_pairs
+from secpipe.grid.pairs import check_pairs, check_served
 from secpipe.grid.stage import Case, Chosen, Stage
 from secpipe.model.parameters import SHARED, Choice, Input, Parameter, Quantity, Variable
 from secpipe.model.setting import Setting
@@ -66,6 +66,13 @@ class Request:
         }
         for combination in itertools.product(*self.chosen.values()):
             yield Case(Setting(largest), dict(zip(self.chosen, combination, strict=True)))
+
+    def paired_cases(self) -> Iterator[Case]:
+        """The combinations that some point has. Scattered points need not hold them all."""
+        for case in self.cases():
+            named = (self.grid[kind] == plugin.name for kind, plugin in case.plugins.items())
+            if np.any(reduce(np.logical_and, named, np.True_)):
+                yield case
 
     @cached_property
     def seconds_per_point(self) -> float:
@@ -195,12 +202,10 @@ def _kept(stage: Stage, keep: Sequence[str] | None) -> tuple[Variable, ...]:
 
 
 def _check_pairs(request: Request) -> None:
-    for case in request.cases():
-        # Scattered points need not hold every combination.
-        if np.any(
-            reduce(np.logical_and, (request.grid[kind] == p.name for kind, p in case.plugins.items()), True)
-        ):
-            check_pairs(case.plugins)
+    for case in request.paired_cases():
+        check_pairs(case.plugins)
+        if "scenario" in case.plugins:
+            check_served(request.stage, case.scenario, request.stage.refusal(case.scenario))
 
 
 def describe(quantity: Quantity) -> dict[str, str]:

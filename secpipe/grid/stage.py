@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from secpipe.channels.base import Channel
 from secpipe.errors import InputError, SolverError, unknown
 from secpipe.grid.pairs import check_pairs, link_among, misses_link
+from secpipe.grid.values import refuse_masked
+from secpipe.grid.vetting import vet_laws
 from secpipe.links.base import Link
 from secpipe.model.parameters import DESIGN, SHARED, Input, Parameter, Variable
 from secpipe.model.setting import Setting
@@ -70,6 +72,7 @@ class Case:
         for name in changes:
             if name not in declared:
                 raise InputError(unknown("parameter", name, declared), name)
+            refuse_masked(changes[name], name)
             declared[name].check(case.setting[name])
         defaults = {
             name: item.default
@@ -77,6 +80,8 @@ class Case:
             if item.default is not None and name not in case.setting
         }
         setting = case.setting.replace(**defaults)
+        if chosen:
+            vet_case(Case(setting, case.plugins))
         results = design_results(case.scheme.design(case.scenario, setting), setting)
         finished: dict[str, Array] = {
             variable.name: np.empty(setting.shape, variable.dtype) for variable in DESIGN
@@ -109,6 +114,10 @@ class Stage(Plugin, ABC):
             if (dearer := case.link.relative_cost()) == 1
             else dearer * min(1e-5 + 0.1 * own, 10 * own) + own
         )
+
+    def refusal(self, scenario: Scenario) -> str | None:
+        """Why this stage cannot serve `scenario`, if it cannot."""
+        return None
 
     # What follows serves the built-in stages, and is not public.
 
@@ -146,13 +155,18 @@ class CountingStage(Stage):
         return self.conclude(case, self.tally(case, 0, 1))
 
 
+def vet_case(case: Case) -> None:
+    for plugin in (case.link, case.plugins.get("scenario")):
+        vet_laws(plugin, case.setting)
+
+
 def computed(stage: Stage, case: Case) -> Results:
     """`stage.compute(case)`, which fails if the stage takes another link for the paper's."""
     return stage.compute(Case(case.setting.with_link(case.link, misses_link(stage, case.link)), case.plugins))
 
 
 def design_results(design: Design, setting: Setting) -> dict[str, Array]:
-    results = {variable.name: np.asarray(getattr(design, variable.name)) for variable in DESIGN}
+    results = {variable.name: np.asanyarray(getattr(design, variable.name)) for variable in DESIGN}
     if setting["overhead"].any():
         results["throughput"] = results["throughput"] / (1 + setting["overhead"])
     # Without a pilot there is no estimate, whatever the scheme makes of that.
@@ -167,6 +181,7 @@ def write_results(results: Results, variables: Sequence[Variable], targets: Mapp
     # Adding 0 or NaN takes one pass, where a mask would take two and mispredict branches.
     blank = None if feasible.all() else np.divide(0.0, feasible)
     for variable in variables:
+        refuse_masked(results[variable.name], variable.name)
         values, target = np.asarray(results[variable.name]), targets[variable.name]
         fill = variable.when_infeasible
         finite = fill is None or np.isfinite(values.max())

@@ -79,7 +79,14 @@ def _plain(text: str, unit: str) -> str:
     return re.sub(r"\s*:\s*", ":", _DECIBELS.sub("", plain))
 
 
+def refuse_masked(value: object, name: str = "") -> None:
+    """NumPy turns a masked value into a number without a word."""
+    if np.ma.is_masked(value):
+        raise InputError("masked values are not allowed. Give numbers.", name)
+
+
 def read_number(value: object, unit: str = "1") -> Number:
+    refuse_masked(value)
     if isinstance(value, str):
         text = _plain(value, unit)
         if infinite := _INFINITY.fullmatch(text):
@@ -175,6 +182,7 @@ def _read_list(items: Sequence[object], unit: str) -> list[Number | Range]:
 
 def read_values(value: object, unit: str = "1") -> Number | list[Number | Range]:
     """One number, or the pieces of an axis."""
+    refuse_masked(value)
     if isinstance(value, str):
         return _read_text(value, unit)
     if isinstance(value, Mapping):

@@ -38,11 +38,11 @@ class Link(Plugin, ABC):
 
     def estimate_tail(self, setting: Setting, estimate: Floats) -> Floats:
         """A law: P(his estimate > `estimate`)."""
-        raise InputError(f"{self.title} has no law `estimate_tail`.", "link")
+        raise InputError("it has no law `estimate_tail`.", self.shown_name())
 
     def block_outage(self, setting: Setting, x: Floats, estimate: Floats) -> Floats:
         """A law: P(his SNR < x | his estimate). It never falls with x, and never rises with the estimate."""
-        raise InputError(f"{self.title} has no law `block_outage`.", "link")
+        raise InputError("it has no law `block_outage`.", self.shown_name())
 
     def estimate_density(self, setting: Setting, estimate: Floats) -> Floats:
         """The density of his estimate. Unless it is overridden, integrals work from the tail."""
@@ -82,10 +82,10 @@ class Link(Plugin, ABC):
 
     # What follows serves the built-in schemes and stages, and is not public.
 
-    @property
-    def title(self) -> str:
-        """A link that a scenario brings needs no name."""
-        return getattr(self, "name", type(self).__name__)
+    def law_ranges(self) -> dict[Callable[..., object], float]:
+        probabilities = (Link.estimate_tail, Link.block_outage, Link.connection_outage)
+        others = (Link.estimate_density, Link.estimate_quantile, Link.block_threshold, Link.block_quantile)
+        return {**dict.fromkeys(probabilities, 1.0), **dict.fromkeys(others, np.inf)}
 
     def gives_density(self) -> bool:
         return overrides(self, Link.estimate_density)

@@ -173,7 +173,7 @@ class Estimates:
                 return np.maximum(sums, 0)
             rows = rows[going]
             start = stretch(rows, start[going], left[going])
-        raise SolverError(f"the estimate's tail of the link {self.link.title} does not fall to zero")
+        raise SolverError(f"the estimate's tail of the {self.link.shown_name()} does not fall to zero")
 
 
 def _reach(fall: OfEstimate, least: Floats, guess: Floats, most: Floats) -> Floats:

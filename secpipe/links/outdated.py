@@ -5,14 +5,13 @@ Bob's estimate and his SNR, over their means, are the U and V of `numerics.bivar
 
 import numpy as np
 
-from secpipe.links.base import Link
 from secpipe.links.single_antenna import ExponentialEstimate
 from secpipe.model.blocks import Blocks, power
 from secpipe.model.parameters import Parameter
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, fill, flatten
 from secpipe.numerics.bivariate import log_below_given_above
-from secpipe.numerics.marcum import log_tails, marcum_lower_quantile
+from secpipe.numerics.marcum import log_tails, marcum_centre, marcum_lower_quantile
 
 
 class Outdated(ExponentialEstimate):
@@ -32,12 +31,11 @@ class Outdated(ExponentialEstimate):
         return np.where(spread > 0, np.exp(log_tails(known / scale, x / scale)[1]), known < x)
 
     def block_threshold(self, setting: Setting, x: Floats, delta: Floats) -> Floats:
-        # With any spread at all, no block is certain to fail, and none is certain to succeed.
-        uncertain, loose = _spread(setting) > 0, delta == 1
-        if loose.all():
-            return np.where(uncertain, 0, x)
-        searched = Link.block_threshold(self, setting, x, np.where(delta > 0, delta, 1)) * (1 + 16 * EPS)
-        return np.where(uncertain, np.where(loose, 0, np.where(delta > 0, searched, np.inf)), x)
+        rho, spread = setting["time_correlation"], _spread(setting)
+        # Past this ratio the spread is below the last digit of x.
+        ratio = np.minimum(x / np.where(spread > 0, spread, np.inf), 1e60)
+        known = np.maximum(spread, x / 1e60) * marcum_centre(ratio, delta) * (1 + 64 * EPS)
+        return np.where(spread > 0, np.where(known > 0, known / rho**2, 0), x)
 
     def block_quantile(self, setting: Setting, delta: Floats, estimate: Floats) -> Floats:
         known, spread = setting["time_correlation"] ** 2 * estimate, _spread(setting)

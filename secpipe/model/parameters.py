@@ -109,6 +109,12 @@ RATE_S = Parameter("rate_s", "Secret rate", symbol="R_s", unit=RATE_UNIT, low=0,
 MU_B = Parameter("mu_b", "Threshold on Bob's estimate", symbol=r"\mu_b", low=0, allow_inf=True)
 MU_E = Parameter("mu_e", "Threshold on Eve's estimate", symbol=r"\mu_e", low=0, allow_inf=True, default=inf)
 
+BLOCKS = Parameter("blocks", "Simulated blocks", symbol="N", low=1, high=1e15, integer=True, default=100_000)
+SEED = Parameter("seed", "Random seed", low=0, integer=True, default=0)
+CONFIDENCE = Parameter(
+    "confidence", "Confidence level", low=0, high=1, exclude_low=True, exclude_high=True, default=0.95
+)
+
 SHARED: dict[str, Input] = {
     item.name: item
     for item in (

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from secpipe.errors import InputError
+from secpipe.model.parameters import SHARED
 from secpipe.model.receiver import Receiver
 from secpipe.numerics.arrays import Array, Floats, Indices
 
@@ -28,7 +29,8 @@ class Setting:
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._values:
-            raise InputError("a plugin asked for this parameter, but does not declare it.", name)
+            mend = "A stage lists it in `takes`" if name in SHARED else "Add a Parameter to its `parameters`"
+            raise InputError(f"a plugin asked for this parameter, but does not declare it. {mend}.", name)
         return self._values[name]
 
     def names(self) -> set[str]:

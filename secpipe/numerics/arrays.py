@@ -21,7 +21,7 @@ def flatten(*arrays: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
     return spread[0].shape, [array.ravel() for array in spread]
 
 
-def fill(target: Floats, where: Bools, compute: Callable[..., Array], *rows: Array) -> None:
+def fill(target: Array, where: Bools, compute: Callable[..., Array], *rows: Array) -> None:
     """Set `target` to `compute(*rows)` on the points of `where`, computing those points only.
 
     The points run along the last axis of `target`.

@@ -107,16 +107,18 @@ def log_above_and_below(u: Floats, v: Floats, r: Floats, beta: Floats) -> tuple[
     return log_below - u, log_given
 
 
-def log_above_given_above(u: Floats, v: Floats, r: Floats, beta: Floats) -> tuple[Floats, Floats]:
-    """ln P(U > u | V > v), and the log of U's density at u given V > v, for finite u and v."""
+def log_above_given_above(u: Floats, v: Floats, r: Floats, beta: Floats, *, density: bool = True) -> Floats:
+    """ln P(U > u | V > v) for finite u and v, then, if asked, the log of U's density at u given V > v."""
     x, y = r * v / beta, u / beta
-    gap = squared_gap(x, y)
-
-    def log_boosted_tail(centre: Floats, level: Floats, want_upper: bool) -> Floats:
-        # exp(v - u) may overflow while the tail underflows; their exponents add up to -gap.
-        upper, tail = scaled_tail(centre, level)
-        larger = v - u + np.log1p(-tail * np.exp(-squared_gap(centre, level)))
-        return np.where(upper == want_upper, np.log(tail) - gap, larger)
-
-    log_tail = np.logaddexp(log_tails(x, y)[0], log_boosted_tail(v / beta, r * y, want_upper=False))
-    return np.minimum(log_tail, 0), log_boosted_tail(r * y, v / beta, want_upper=True)
+    # Three Marcum tails, in one call: Q(x, y), then 1 - Q(v / beta, r y) and Q(r y, v / beta).
+    count = 3 if density else 2
+    centre, level = np.stack([x, v / beta, r * y][:count]), np.stack([y, r * y, v / beta][:count])
+    upper, tail = scaled_tail(centre.ravel(), level.ravel())
+    upper, tail = upper.reshape(centre.shape), tail.reshape(centre.shape)
+    wanted = np.array([True, False, True])[:count, None]
+    # The last two are multiplied by exp(v - u), which may overflow while they underflow. With it, all three
+    # have the same exponent.
+    boost = np.array([0.0, 1, 1])[:count, None] * (v - u)
+    larger = boost + np.log1p(-tail * np.exp(-squared_gap(centre, level)))
+    logs = np.where(upper == wanted, np.log(tail) - squared_gap(x, y), larger)
+    return np.vstack([np.minimum(np.logaddexp(logs[0], logs[1]), 0), *logs[2:]])

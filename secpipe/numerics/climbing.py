@@ -8,7 +8,7 @@ from secpipe.errors import SolverError
 from secpipe.numerics.arrays import Floats
 from secpipe.numerics.maxima import Objective
 
-_MAX_STEPS = 400
+_MAX_STEPS, _FEW_STEPS = 400, 12
 _TRUST = 6.0
 _LENGTHS = np.array([1.0, 0.3])[:, None, None]
 
@@ -31,13 +31,14 @@ def _model_step(
 
 
 def climb(
-    objective: Objective, start: Floats, scale: Floats, tolerance: float = 1e-7, enough: float = np.inf
+    objective: Objective, start: Floats, scale: Floats, tolerance: float = 1e-7, enough: float | None = None
 ) -> tuple[Floats, Floats]:
     """Uphill from `start`, as (points, variables), in first steps of `scale`: the place and its height.
 
     Each round tries a stencil and the peak of the quadratic through it, so a smooth peak takes few rounds,
     and a kink or a cliff is still climbed. The objective should be a logarithm, and may be -inf. A point
-    stops when its steps have shrunk by `tolerance`, or once it is higher than `enough`.
+    stops when its steps have shrunk by `tolerance`, or once it is higher than `enough`. A search that
+    only needs `enough` gives up after a few rounds.
     """
     count = start.shape[1]
     unit, pairs = np.eye(count), list(itertools.combinations(range(count), 2))
@@ -53,9 +54,11 @@ def climb(
             raise SolverError("a search for a maximum met a value that is not a number")
         return values.reshape(len(moves), -1)
 
-    for _ in range(_MAX_STEPS):
-        active = active[np.isfinite(height[active]) & (height[active] <= enough)]
-        if not active.size:
+    for rounds in range(_MAX_STEPS):
+        active = active[
+            np.isfinite(height[active]) & (height[active] <= (np.inf if enough is None else enough))
+        ]
+        if not active.size or (enough is not None and rounds == _FEW_STEPS):
             return place, height
         around = heights(stencil)
         step, promise = _model_step(around, height[active], pairs, count)

@@ -150,3 +150,27 @@ def marcum_lower_quantile(x: ArrayLike, probability: ArrayLike) -> Floats:
     y = np.where(probability < 1, 0.0, np.inf)
     fill(y, (probability > 0) & (probability < 1), _solve_lower_quantile, x, probability)
     return y.reshape(shape)
+
+
+def _centre_residual(centre: Floats, y: Floats, log_lower: Floats) -> tuple[Floats, Floats]:
+    x, reached = centre**2, log_tails(centre**2, y)[1]
+    slope = 2 * np.sqrt(y) * special.i1e(2 * centre * np.sqrt(y)) * np.exp(-squared_gap(x, y) - reached)
+    return log_lower - reached, slope
+
+
+def _solve_centre(y: Floats, probability: Floats) -> Floats:
+    radius, log_lower = np.sqrt(y), np.log(probability)
+    high = (radius + np.sqrt(-log_lower)) * (1 + 8 * EPS)
+    # The first guess is right for a large y, and the second for a small one.
+    along = np.maximum(radius - special.ndtri(probability) / np.sqrt(2) - 1 / (4 * radius), 0)
+    guess = np.maximum(along, np.sqrt(np.log(-np.expm1(-y)) - log_lower))
+    return newton(_centre_residual, np.zeros_like(y), high, guess, (y, log_lower), noise=32 * EPS) ** 2
+
+
+@np.errstate(all="ignore")
+def marcum_centre(y: ArrayLike, probability: ArrayLike) -> Floats:
+    """The least x at which 1 - Q(x, y) is within `probability`."""
+    shape, (y, probability) = flatten(y, probability)
+    x = np.where(probability > 0, 0.0, np.inf)
+    fill(x, (probability > 0) & (-np.expm1(-y) > probability), _solve_centre, y, probability)
+    return x.reshape(shape)

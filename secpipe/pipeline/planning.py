@@ -2,6 +2,7 @@
 
 import base64
 import shlex
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +12,7 @@ import matplotlib
 import numpy as np
 
 from secpipe import plugins
-from secpipe.errors import InputError
+from secpipe.errors import InputError, SecpipeWarning
 from secpipe.figures.automatic import automatic_figures
 from secpipe.figures.render import check_labels, read_style
 from secpipe.figures.view import view_of
@@ -27,7 +28,7 @@ from secpipe.study.overrides import plain_scenario, refuse_near_misses, typed_pa
 from secpipe.study.schema import Figure, Study, validated
 
 REPORT_CODE = (
-    *("figures", "report", "pipeline/steps.py"),
+    *("figures", "report", "testing", "pipeline/steps.py"),
     *("results/tables.py", "results/selection.py", "results/wording.py"),
 )
 # Beside its sums, a job pays for starting Python; this only weights the progress bar.
@@ -64,7 +65,11 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
     study = validated(Study, composed)
     with _at("plugins"):
         files = [file for path in study.plugins if (file := plugins.load_file(Path(path)))]
-    requests = requests_of(study)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        requests = requests_of(study)
+    told = {str(warning.message): warning.category for warning in caught}
+    for message, category in told.items():
+        warnings.warn(message, category, 2)
     warn_of_unused(study, requests, typed_parameters(source, overrides, composed))
     skeletons = {name: skeleton(request) for name, request in requests.items()}
     for name, claim in study.claims.items():
@@ -76,6 +81,8 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
     for name, request in requests.items():
         with _at(f"experiments.{name}.sweep"):
             experiments[name] = _frozen(request)
+        theirs = not all(map(plugins.is_built_in, request.plugins))
+        experiments[name]["is_checked"] = study.check_plugins and theirs
         *solves, merge = _experiment_jobs(
             source.stem, name, request, experiments[name]["key"], study.experiments[name].shards
         )
@@ -97,6 +104,7 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
     record = provenance.environment(source, used) | {
         "command": command,
         "executor": study.executor.model_dump(),
+        "warnings": [message for message, category in told.items() if category is SecpipeWarning],
         "started": provenance.now(),
     }
     sources = {str(file.path): base64.b64encode(file.source).decode() for file in files}

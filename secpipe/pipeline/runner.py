@@ -14,6 +14,7 @@ from pathlib import Path
 from secpipe.errors import RunError
 from secpipe.pipeline import slurm, workspace
 from secpipe.pipeline.plan import FAILED, PROGRESS, Job, Plan
+from secpipe.pipeline.plugin_checks import check_plugins
 from secpipe.pipeline.watching import progress_display
 from secpipe.results.folders import WORKFLOW, Folders
 
@@ -34,6 +35,7 @@ def run_plan(plan: Plan, out: Path, cores: int | None = None, snakemake_argument
     placement = slurm.arguments(executor, cores) if on_slurm else ["--cores", str(cores)]
     workspace.check_disk(folders, plan.pending(out))
     with workspace.lock(out) as lock:
+        check_plugins(plan, out)
         pending = plan.pending(out)
         run = workspace.freeze(plan, folders, pending)
         if not pending and not snakemake_arguments:

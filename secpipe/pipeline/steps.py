@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from secpipe import plugins, progress
+from secpipe.blame import explained
 from secpipe.errors import RunError
 from secpipe.grid.request import Request, find_stage, resolve
 from secpipe.pipeline.plan import (
@@ -94,7 +95,7 @@ def _figure(plan: Plan, job: Job, folders: Folders) -> Outcome:
 
 
 def _report(plan: Plan, job: Job, folders: Folders) -> Outcome:
-    from secpipe.report.agreement import agreements
+    from secpipe.report.agreement import agreements, headline
     from secpipe.report.claims import check_claim
     from secpipe.report.page import FIGURE_FORMATS, render_page
     from secpipe.study import yaml_text
@@ -137,6 +138,7 @@ def _report(plan: Plan, job: Job, folders: Folders) -> Outcome:
         atomic.write_text(folders.report / name, text)
     verdicts = {
         "findings": [asdict(finding) for finding in findings],
+        "agreement": headline(agreement),
         "disagreements": [row.experiment for row in agreement if row.verdict == "disagrees"],
     }
     return [folders.report / name for name in texts], verdicts
@@ -176,7 +178,7 @@ def main() -> int:
         run_job(Path(), *sys.argv[1:])
     except Exception as error:
         traceback.print_exc()
-        cause = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
+        cause = str(error) if isinstance(error, RunError) else explained(error)
         # HDF5 does not pass on why a write failed.
         if "HDF error" in cause:
             cause += (

@@ -23,6 +23,7 @@ _held: list[IO[str]] = []
 def _start_run(config: Mapping[str, object]) -> str:
     """Plan a run that was started by `snakemake` itself."""
     from secpipe.pipeline.planning import make_plan
+    from secpipe.pipeline.plugin_checks import check_plugins
 
     for key in config:
         if key != "study":
@@ -33,6 +34,7 @@ def _start_run(config: Mapping[str, object]) -> str:
     folders = Folders(Path.cwd(), plan.name)
     workspace.check_disk(folders, plan.pending(folders.out))
     _held.append(workspace.lock(folders.out))
+    check_plugins(plan, folders.out)
     os.environ[_RUN_VARIABLE] = workspace.freeze(plan, folders, plan.pending(folders.out))
     return os.environ[_RUN_VARIABLE]
 

@@ -4,24 +4,26 @@ Points share their draws, so misses are not independent and cannot simply be cou
 bound holds all the same: each of N comparisons gets 1/N of the allowed risk.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
-from secpipe.model.parameters import PERFORMANCE
+from secpipe.model.parameters import BLOCKS, PERFORMANCE
 from secpipe.numerics.arrays import Array
 from secpipe.results.selection import Results
 from secpipe.results.tables import pieces
 from secpipe.sampling.intervals import Estimate, proportion
 
 FAMILY_CONFIDENCE = 0.99
-_QUANTITIES = tuple(variable.name for variable in PERFORMANCE)
+ERROR_FACTOR = 1.5
+"""A comparison agrees only if its interval rules out an error of this factor, up or down."""
+QUANTITIES = tuple(variable.name for variable in PERFORMANCE)
 _NEEDED = (
-    *_QUANTITIES,
-    *(f"sim_{name}{suffix}" for name in _QUANTITIES for suffix in ("", "_low", "_high")),
+    *QUANTITIES,
+    *(f"sim_{name}{suffix}" for name in QUANTITIES for suffix in ("", "_low", "_high")),
     *("feasible", "blocks", "confidence", "channel"),
 )
 _ROUNDING = 1e-9
@@ -33,17 +35,67 @@ class Agreement:
     channel: str
     compared: int = 0
     inside: int = 0
-    """Within the experiment's own intervals."""
+    """Within the experiment's own intervals, of those that have one."""
+    with_interval: int = 0
     expected: float = 0.0
     outside_adjusted: int = 0
+    too_rare: int = 0
+    """Neither refuted, nor confirmed to within `ERROR_FACTOR`."""
+    hopeless: int = 0
+    """Of those, where the formula is 0, or too small for the longest run."""
+    blocks_needed: float = 0.0
+    """For all the others."""
+
+    @property
+    def agreeing(self) -> int:
+        return self.compared - self.outside_adjusted - self.too_rare
 
     @property
     def verdict(self) -> str:
         if not self.compared:
             return "not checked"
-        if not self.outside_adjusted:
-            return "agrees"
-        return "disagrees" if self.channel == "rayleigh" else "differs"
+        if self.outside_adjusted:
+            return "disagrees" if self.channel == "rayleigh" else "differs"
+        return "agrees" if not self.too_rare else "agrees in part" if self.agreeing else "too rare to check"
+
+    @property
+    def remedy(self) -> str:
+        """How many blocks would check what is too rare."""
+        words = []
+        if self.too_rare > self.hopeless:
+            enough = f"about {self.blocks_needed:.1g}".replace("e+0", "e").replace("e+", "e")
+            words.append(
+                f"{enough} blocks a point would check {'the others' if self.hopeless else 'them all'}"
+            )
+        if self.hopeless:
+            words.insert(0, f"in {self.hopeless:,} the formula is 0, or too small for any run to confirm")
+        sentence = "; ".join(words)
+        return f"{sentence[:1].upper()}{sentence[1:]}." if words else ""
+
+
+def total(rows: Iterable[Agreement]) -> Agreement:
+    whole = Agreement("", "rayleigh")
+    for row in rows:
+        for name in ("compared", "outside_adjusted", "too_rare", "hopeless"):
+            setattr(whole, name, getattr(whole, name) + getattr(row, name))
+        whole.blocks_needed = max(whole.blocks_needed, row.blocks_needed)
+    return whole
+
+
+def headline(rows: Iterable[Agreement]) -> str:
+    """The outcome under Rayleigh fading, for which the formulas are made; empty if nothing was compared."""
+    whole = total(row for row in rows if row.channel == "rayleigh")
+    of_all = f"of {whole.compared:,} comparison{'s' * (whole.compared > 1)}"
+    if whole.outside_adjusted:
+        found = f"Simulation disagrees with the formulas in {whole.outside_adjusted:,} {of_all}."
+    elif whole.agreeing:
+        share = f"{whole.agreeing:,} {of_all}" if whole.too_rare else f"all{of_all[2:]}"
+        found = f"Under Rayleigh fading, simulation agrees with the formulas in {share}"
+        found += f", to within a factor of {ERROR_FACTOR}."
+    else:
+        found = f"Simulation could check none {of_all}." if whole.compared else ""
+    rare = f" {whole.too_rare:,} {'are' if whole.too_rare > 1 else 'is'} too rare to check. {whole.remedy}"
+    return found + (rare if whole.too_rare else "")
 
 
 def _points(result: xr.Dataset) -> Iterator[tuple[str, dict[str, Array]]]:
@@ -81,31 +133,53 @@ def _adjusted(points: dict[str, Array], confidence: float) -> dict[str, Estimate
     }
 
 
-def _count_outside(value: Array, low: Array, high: Array) -> int:
-    return int(np.count_nonzero((value < low * (1 - _ROUNDING)) | (value > high * (1 + _ROUNDING))))
+def _outside(value: Array, low: Array, high: Array) -> Array:
+    outside: Array = (value < low * (1 - _ROUNDING)) | (value > high * (1 + _ROUNDING))
+    return outside
+
+
+def _count(row: Agreement, points: dict[str, Array], quantities: Sequence[str], confidence: float) -> None:
+    intervals = _adjusted(points, confidence)
+    # So many events make the interval, wherever chance puts it, narrower than the factor.
+    events = ((special.ndtri((1 + confidence) / 2) + 3) / np.log(ERROR_FACTOR)) ** 2
+    for quantity in quantities:
+        formula, (_, low, high) = points[quantity], intervals[quantity]
+        seen = ~np.isnan(points[f"sim_{quantity}"])
+        own = _outside(formula, points[f"sim_{quantity}_low"], points[f"sim_{quantity}_high"])
+        refuted = _outside(formula, low, high)
+        rare = ~refuted & ~((low > formula / ERROR_FACTOR) & (high < formula * ERROR_FACTOR))
+        # Rates that vary make throughput as uncertain as half as many blocks would.
+        share = {"throughput": (1 - points["p_co"]) / 2, "p_tx": 1}.get(quantity, formula)
+        needed = np.maximum(events / (points["p_tx"] * share), 2 * points["blocks"])
+        hopeless = rare & ~(needed <= BLOCKS.high)
+        row.compared += formula.size
+        row.with_interval += int(seen.sum())
+        row.inside += int((seen & ~own).sum())
+        row.expected += float(points["confidence"][seen].sum())
+        row.outside_adjusted += int(refuted.sum())
+        row.too_rare += int(rare.sum())
+        row.hopeless += int(hopeless.sum())
+        row.blocks_needed = max(row.blocks_needed, float(needed[rare & ~hopeless].max(initial=0)))
+
+
+def is_comparable(result: xr.Dataset) -> bool:
+    return set(_NEEDED) <= set(result.variables)
 
 
 @np.errstate(all="ignore")
-def agreements(results: Results) -> list[Agreement]:
+def agreements(results: Results, quantities: Sequence[str] = QUANTITIES) -> list[Agreement]:
     """A row for each simulated experiment and channel."""
-    simulated = {name: result for name, result in results.items() if set(_NEEDED) <= set(result.variables)}
+    simulated = {name: result for name, result in results.items() if is_comparable(result)}
+    feasible = sum(
+        int(piece["feasible"].sum())
+        for result in simulated.values()
+        for piece in pieces(result, ["feasible"])
+    )
+    confidence = 1 - (1 - FAMILY_CONFIDENCE) / max(feasible * len(quantities), 1)
     rows: dict[tuple[str, str], Agreement] = {}
     for name, result in simulated.items():
         for channel, points in _points(result):
-            row = rows.setdefault((name, channel), Agreement(name, channel))
-            for quantity in _QUANTITIES:
-                seen = ~np.isnan(points[f"sim_{quantity}"])
-                ends = points[f"sim_{quantity}_low"], points[f"sim_{quantity}_high"]
-                row.compared += int(seen.sum())
-                row.inside += int(seen.sum()) - _count_outside(points[quantity], *ends)
-                row.expected += float(points["confidence"][seen].sum())
-    confidence = 1 - (1 - FAMILY_CONFIDENCE) / max(sum(row.compared for row in rows.values()), 1)
-    for name, result in simulated.items():
-        for channel, points in _points(result):
-            for quantity, interval in _adjusted(points, confidence).items():
-                rows[name, channel].outside_adjusted += _count_outside(
-                    points[quantity], interval.low, interval.high
-                )
+            _count(rows.setdefault((name, channel), Agreement(name, channel)), points, quantities, confidence)
     # A simulation that `keep` left without its counts is listed, so that silence never passes for agreement.
     unchecked = [
         name

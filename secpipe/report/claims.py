@@ -5,16 +5,19 @@ from typing import Literal
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
-from secpipe.errors import InputError, unknown
+from secpipe.errors import InputError
+from secpipe.report import agreement
+from secpipe.report.claimed import claimed, difference, exact, operand, paired, steps
 from secpipe.results import wording
 from secpipe.results.selection import Results, result_named, select, variable_named
 from secpipe.study.schema import TRENDS, Claim, Values
 
-_MOST_POINTS = 10**7
+Verdict = Literal["holds", "fails", "unresolved", "known difference"]
+
 _ROUNDING = 1e-9
-_TERM_ROUNDING = 1e-12
-_SIGNS = {"above": 1, "at_least": 1, "rises": 1, "never_falls": 1}
+_UPWARD = ("above", "at_least", "rises", "never_falls")
 _STRICT = ("above", "below", "rises", "falls")
 
 
@@ -25,51 +28,9 @@ class Finding:
     source: str
     stated: str
     computed: str
-    verdict: Literal["holds", "fails", "known difference"]
+    verdict: Verdict
     note: str = ""
     shown: tuple[tuple[str, str], ...] = ()
-
-
-def _values(results: Results, spec: Values, parent: Values | None = None) -> xr.DataArray:
-    name, result = result_named(results, spec.experiment or (parent.experiment if parent else None))
-    variable = variable_named(result, spec.variable or (parent.variable if parent else None), "variable")
-    inherited = {
-        key: value for key, value in (parent.select if parent else {}).items() if key in result.coords
-    }
-    own = Values(experiment=name, variable=variable, select=inherited | spec.select)
-    values = select(result, own.select)[variable]
-    if values.size > _MOST_POINTS:
-        raise InputError(f"a claim may cover {_MOST_POINTS:,} values at most. Select fewer.", "select")
-    values = values.astype(float)
-    largest = 0.0
-    if spec.minus:
-        values, other = _paired(values, _operand(results, spec.minus, own, "minus"), "minus")
-        largest, values = float(abs(other).where(np.isfinite(other), 0).max()), values - other
-    if spec.over:
-        values, other = _paired(values, _operand(results, spec.over, own, "over"), "over")
-        largest, values = largest / float(abs(other).where(other != 0).max().fillna(1)), values / other
-    # A difference carries the rounding error of its terms, however small it is itself.
-    return values.assign_attrs(rounding=_TERM_ROUNDING * largest)
-
-
-def _operand(results: Results, spec: Values, parent: Values, key: str) -> xr.DataArray:
-    try:
-        return _values(results, spec, parent)
-    except InputError as error:
-        raise error.under(key) from None
-
-
-def _paired(first: xr.DataArray, second: xr.DataArray, key: str) -> tuple[xr.DataArray, xr.DataArray]:
-    try:
-        first, second = xr.align(first.reset_coords(drop=True), second.reset_coords(drop=True), join="exact")
-    except ValueError:
-        raise InputError(
-            "the two sides have different values on an axis. Select the same ones.", key
-        ) from None
-    if np.prod(list((dict(first.sizes) | dict(second.sizes)).values()), dtype=float) > _MOST_POINTS:
-        raise InputError(f"a claim may cover {_MOST_POINTS:,} values at most. Select fewer.", key)
-    first, second = xr.broadcast(first, second)
-    return first, second
 
 
 def _range(values: xr.DataArray, digits: int = 4) -> str:
@@ -82,33 +43,58 @@ def _range(values: xr.DataArray, digits: int = 4) -> str:
     return " to ".join(ends) + (" (NaN at some points)" if known.size < values.size else "")
 
 
-def _steps(values: xr.DataArray, axis: str, key: str) -> tuple[xr.DataArray, xr.DataArray]:
-    """Each value along `axis`, and the one before it."""
-    if axis in values.coords and values[axis].size == 1:
-        raise InputError(f"{axis} has only one value here, so nothing can change along it.", key)
-    if values.sizes.get(axis, 0) < 2:
-        raise InputError(
-            unknown("axis", axis, (str(dim) for dim, size in values.sizes.items() if size > 1)), key
-        )
-    if values[axis].dtype.kind not in "UO":
-        values = values.sortby(axis)
-    later = values.isel({axis: slice(1, None)})
-    return later, later.copy(data=values.isel({axis: slice(-1)}).values)
+def _described(values: xr.Dataset) -> str:
+    """Its values, and the interval of a single simulated one."""
+    low, high = values["low"], values["high"]
+    if low.size > 1 or not float((high - low).max()) > 0:
+        return _range(values["value"])
+    known = "no block sent" if values["value"].isnull().all() else _range(values["value"], 4)
+    return f"{known} (interval {wording.number(low.item(), 3)} to {wording.number(high.item(), 3)})"
 
 
-def _holds(relation: str, left: xr.DataArray, right: xr.DataArray, tolerance: float | None) -> xr.DataArray:
-    gap = xr.where(left == right, 0.0, left - right)  # type: ignore[no-untyped-call]
-    rounding = _ROUNDING * abs(right).where(np.isfinite(right), 0) + max(
-        side.attrs.get("rounding", 0) for side in (left, right)
-    )
+def _judged(
+    relation: str, left: xr.Dataset, right: xr.Dataset, tolerance: float | None
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Where the relation holds throughout the intervals, and where it fails throughout them."""
+    gap = difference(left, right)[["value", "low", "high"]]
+    gap = gap.where((left["low"] != right["high"]) | (left["high"] != right["low"]), 0.0)
+    scale = abs(right["value"]).where(np.isfinite(right["value"]), 0)
+    rounding = _ROUNDING * scale + max(side.attrs["rounding"] for side in (left, right))
     # A strict relation must hold by more than its slack, and the others to within it.
     slack = rounding if tolerance is None else tolerance
+    # One miss among many intervals is no refutation, so for that they are widened by Bonferroni's bound.
+    risk = (1 - min(side.attrs["confidence"] for side in (left, right))) / 2
+    more = special.ndtri(risk / gap["value"].size) / special.ndtri(risk) - 1
+    wide = [gap[end] + (more * (gap[end] - gap["value"])).fillna(0) for end in ("low", "high")]
     if relation in ("equals", "constant"):
-        verdicts: xr.DataArray = abs(gap) <= slack
-    else:
-        gap = gap * _SIGNS.get(relation, -1)
-        verdicts = gap > slack if relation in _STRICT else gap >= -slack
-    return verdicts
+        return (gap["low"] >= -slack) & (gap["high"] <= slack), ~((wide[0] <= slack) & (wide[1] >= -slack))
+    worst, best = (gap["low"], wide[1]) if relation in _UPWARD else (-gap["high"], -wide[0])
+    return (worst > slack, ~(best > slack)) if relation in _STRICT else (worst >= -slack, ~(best >= -slack))
+
+
+def _is_about_feasibility(claim: Claim, variable: str) -> bool:
+    """Whether the claim says that there is no design, or that there is one."""
+    bound = getattr(claim, claim.relation)
+    if variable == "feasible":
+        return True
+    if (
+        variable.removeprefix("sim_") not in ("throughput", "p_tx")
+        or not isinstance(bound, float)
+        or claim.minus
+        or claim.over
+    ):
+        return False
+    return (
+        bound == 0 if claim.relation in ("below", "at_most") else (claim.relation, bound) != ("at_least", 0)
+    )
+
+
+def _places(points: xr.DataArray) -> str:
+    if not points.ndim:
+        return ""
+    first = points[np.unravel_index(points.values.argmax(), points.shape)]
+    place = wording.place(first, list(map(str, points.dims)))
+    return f" at {int(points.sum()):,} of {points.size:,} points, first at {place}"
 
 
 def _source(claim: Claim, experiment: str, variable: str) -> str:
@@ -131,41 +117,95 @@ def _named(spec: Values) -> str:
     return f"{name} at {picks}" if picks else name
 
 
+def _relation(claim: Claim, results: Results, context: Values) -> tuple[str, str, Verdict, str]:
+    """What is stated, what is computed, the verdict, and a note."""
+    values, relation = claimed(results, claim), claim.relation
+    bound, words, computed = getattr(claim, relation), relation.replace("_", " "), _described(values)
+    if relation in TRENDS:
+        left, right = steps(values, bound, relation)
+        stated, computed = (
+            f"{words} along {bound}",
+            f"{computed}, in steps of {_range(left['value'] - right['value'], 2)}",
+        )
+    elif isinstance(bound, Values):
+        other = operand(results, bound, context, relation)
+        left, right = paired(values, other, relation)
+        stated = f"{words} {_named(bound)}" + (" (with its own terms)" if bound.minus or bound.over else "")
+        computed += f", against {_described(other)}"
+    else:
+        left, right = values, exact(bound, values)
+        stated = f"{words} {wording.number(bound, 12)}"
+    if claim.tolerance:
+        stated += f", {'by more than' if relation in _STRICT else 'within'} {claim.tolerance:g}"
+
+    if (left["infeasible"] & right["infeasible"]).all() and not _is_about_feasibility(
+        claim, context.variable or ""
+    ):
+        return stated, computed, "unresolved", "Every point is infeasible, so the data say nothing about it."
+    holds, fails = _judged(relation, left, right, claim.tolerance)
+    if holds.all():
+        return stated, computed, "holds", ""
+    if not fails.any():
+        return (
+            stated,
+            computed,
+            "unresolved",
+            f"The simulation cannot decide it{_places(~holds)}. Use more blocks.",
+        )
+    note, known = f"Fails{_places(fails)}." if fails.ndim else "", claim.known_difference
+    if known and known.failing == int(fails.sum()):
+        return stated, computed, "known difference", f"{known.note} {note}"
+    if (
+        known
+        and known.computed is not None
+        and (abs(values["value"] - known.computed) <= (known.tolerance or 0)).all()
+    ):
+        return stated, computed, "known difference", known.note
+    return stated, computed, "fails", note
+
+
+def _agreement(claim: Claim, result: xr.Dataset, quantities: list[str]) -> tuple[str, str, Verdict, str]:
+    if not agreement.is_comparable(result):
+        raise InputError("it needs an experiment of the stage simulate, with no `keep`.", "agrees")
+    if not set(quantities) <= set(agreement.QUANTITIES):
+        raise InputError(f"with `agrees`, give one of: {', '.join(agreement.QUANTITIES)}.", "variable")
+    whole = agreement.total(agreement.agreements({"": select(result, claim.select)}, quantities))
+    verdict: Verdict = (
+        "fails"
+        if whole.outside_adjusted
+        else "holds"
+        if whole.agreeing == whole.compared > 0
+        else "unresolved"
+    )
+    counts = {
+        "agree": whole.agreeing,
+        "disagree": whole.outside_adjusted,
+        "too rare to check": whole.too_rare,
+    }
+    computed = (
+        ", ".join(f"{count:,} {what}" for what, count in counts.items() if count) or "no feasible point"
+    )
+    return (
+        f"agrees with simulation, within a factor of {agreement.ERROR_FACTOR}",
+        computed,
+        verdict,
+        whole.remedy,
+    )
+
+
 @np.errstate(all="ignore")
 def check_claim(name: str, claim: Claim, results: Results) -> Finding:
     experiment, result = result_named(results, claim.experiment)
     variable = variable_named(result, claim.variable, "variable")
     context = Values(experiment=experiment, variable=variable, select=claim.select)
-    values, relation = _values(results, claim), claim.relation
-    bound, words = getattr(claim, relation), relation.replace("_", " ")
-    computed = _range(values)
-    if relation in TRENDS:
-        left, right = _steps(values, bound, relation)
-        stated, computed = f"{words} along {bound}", f"{computed}, in steps of {_range(left - right, 2)}"
-    elif isinstance(bound, Values):
-        other = _operand(results, bound, context, relation)
-        left, right = _paired(values, other, relation)
-        stated = f"{words} {_named(bound)}" + (" (with its own terms)" if bound.minus or bound.over else "")
-        computed += f", against {_range(other)}"
+    if claim.agrees:
+        unnamed = [variable.removeprefix("sim_")] if claim.variable else agreement.QUANTITIES
+        quantities = list(dict.fromkeys(unnamed if claim.agrees is True else claim.agrees))
+        variable, outcome = ", ".join(quantities), _agreement(claim, result, quantities)
     else:
-        left, right = values, xr.full_like(values, bound)
-        stated = f"{words} {wording.number(bound, 12)}"
-    if claim.tolerance:
-        stated += f", {'by more than' if relation in _STRICT else 'within'} {claim.tolerance:g}"
-
-    verdicts = _holds(relation, left, right, claim.tolerance)
-    verdict: Literal["holds", "fails", "known difference"] = "holds" if verdicts.all() else "fails"
-    note, known = "", claim.known_difference
-    if verdict == "fails" and known and (abs(values - known.computed) <= known.tolerance).all():
-        verdict, note = "known difference", known.note
-    elif verdict == "fails" and verdicts.ndim:
-        first = verdicts[np.unravel_index(verdicts.values.argmin(), verdicts.shape)]
-        where = wording.place(first, list(map(str, verdicts.dims)))
-        note = f"Fails at {int((~verdicts).sum()):,} of {verdicts.size:,} points, first at {where}."
+        outcome = _relation(claim, results, context)
     shown = tuple(
-        (label, _range(_operand(results, spec, context, f"show.{label}")))
+        (label, _described(operand(results, spec, context, f"show.{label}")))
         for label, spec in claim.show.items()
     )
-    return Finding(
-        name, claim.text or name, _source(claim, experiment, variable), stated, computed, verdict, note, shown
-    )
+    return Finding(name, claim.text or name, _source(claim, experiment, variable), *outcome, shown)

@@ -8,7 +8,7 @@ from typing import Any
 
 import jinja2
 
-from secpipe.report.agreement import FAMILY_CONFIDENCE, Agreement
+from secpipe.report.agreement import ERROR_FACTOR, FAMILY_CONFIDENCE, Agreement, headline
 from secpipe.report.claims import Finding
 from secpipe.report.summary import summarise
 from secpipe.results import wording
@@ -70,6 +70,8 @@ def render_page(
         findings=findings,
         verdicts=Counter(finding.verdict for finding in findings),
         agreement=agreement,
+        agreement_headline=headline(agreement),
+        error_factor=ERROR_FACTOR,
         family_confidence=FAMILY_CONFIDENCE,
         provenance=provenance,
     )

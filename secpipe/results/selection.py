@@ -54,7 +54,8 @@ def variable_named(result: xr.Dataset, name: str | None, key: str) -> str:
 def positions_of(labels: Array, value: object) -> Array:
     if labels.dtype.kind in "UO":
         return np.flatnonzero(labels == value)
-    return np.flatnonzero(np.isclose(labels, np.asarray(value), rtol=_SAME, atol=0))
+    same = _SAME if labels.dtype != np.float32 else float(np.finfo(np.float32).eps)
+    return np.flatnonzero(np.isclose(labels, np.asarray(value), rtol=same, atol=0))
 
 
 def _position(coordinate: xr.DataArray, value: object) -> int:

@@ -43,6 +43,7 @@ class Draws:
         self.blocks = range(first, min(first + self.size, setting["blocks"].item()))
         self._kept: dict[Hashable, tuple[object, int]] = {}
         self._kept_bytes = 0
+        self.sides_read: set[Side] = set()
 
     def _stream(self, *key: int) -> np.random.Generator:
         seed = np.random.SeedSequence(self._setting["seed"].item(), spawn_key=(*self._key, *key))
@@ -52,6 +53,7 @@ class Draws:
         return self._stream(_PLUGINS)
 
     def _from_channel(self, source: Source, *key: int) -> Gains:
+        self.sides_read.add(source.side)
         return self._remember(
             (*key, len(source.antennas)),
             lambda: frozen(

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secpipe.errors import InputError, SolverError
+from secpipe.errors import LawError
 from secpipe.links.single_antenna import link_of
 from secpipe.model.blocks import Blocks
 from secpipe.model.receiver import snr_for
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats
+from secpipe.plugins import Plugin
 from secpipe.scenarios.base import Scenario, clue_of
 from secpipe.scenarios.clues import NO_ESTIMATE
 from secpipe.schemes.base import Decision
@@ -36,20 +37,33 @@ class Tally(NamedTuple):
     rate_squares: float
 
 
-def draw_model(scenario: Scenario, setting: Setting, blocks: Blocks) -> Drawn:
+def _snrs(values: object, blocks: Blocks, plugin: Plugin, method: str) -> Floats:
+    row = np.atleast_1d(np.asarray(values))
+    if np.ma.is_masked(values) or row.shape not in ((blocks.size,), (1,)) or row.dtype.kind not in "biuf":
+        problem = f"must give one real SNR a block, as an array of shape ({blocks.size},), and none masked"
+        raise LawError(f"{method} {problem}; it gave {row.dtype} of shape {row.shape}.", plugin.shown_name())
+    if not (least := row.min()) >= 0:
+        what = "is not a number" if np.isnan(least) else f"is negative ({least:.6g})"
+        raise LawError(f"{method} gives an SNR that {what}. SNRs are linear.", plugin.shown_name())
+    return np.broadcast_to(row, blocks.size)
+
+
+def draw_link(setting: Setting, blocks: Blocks) -> tuple[Floats, Floats]:
     link = link_of(setting)
     pair = link.draw(setting, blocks)
-    if len(pair) != 2 or any(np.shape(row) != (blocks.size,) or np.iscomplexobj(row) for row in pair):
-        raise InputError(
-            f"the draw of {link.title} must give two real arrays of one value a block: Bob's estimate and "
-            "his SNR.",
-            "link",
-        )
+    if not (isinstance(pair, tuple | list) and len(pair) == 2):
+        raise LawError("draw must give two arrays: Bob's estimate and his SNR.", link.shown_name())
+    return _snrs(pair[0], blocks, link, "draw"), _snrs(pair[1], blocks, link, "draw")
+
+
+def draw_eve(scenario: Scenario, setting: Setting, blocks: Blocks) -> Floats:
+    return _snrs(scenario.draw_eve_snr(setting, blocks), blocks, scenario, "draw_eve_snr")
+
+
+def draw_model(scenario: Scenario, setting: Setting, blocks: Blocks) -> Drawn:
+    estimate, snr = draw_link(setting, blocks)
     fed_back = blocks.eve.estimate if clue_of(scenario).from_eve else NO_ESTIMATE
-    drawn = Drawn(pair[0], fed_back, pair[1], np.atleast_1d(scenario.draw_eve_snr(setting, blocks)))
-    if np.isnan(drawn.estimate_bob.max() + drawn.snr_bob.max() + drawn.snr_eve.max()):
-        raise SolverError("a simulated SNR is not a number")
-    return drawn
+    return Drawn(estimate, fed_back, snr, draw_eve(scenario, setting, blocks))
 
 
 def tally_blocks(drawn: Drawn, decision: Decision) -> Tally:

@@ -1,6 +1,7 @@
 """The scenario contract, with numerical fallbacks for everything but the law and the draw."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from secpipe.model.parameters import Input
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats, Indices
 from secpipe.numerics.inverses import SMALLEST, last_within, least_within
-from secpipe.plugins import Plugin, overrides
+from secpipe.plugins import Plugin, overrides, with_checked_laws
 from secpipe.scenarios.clues import CLUES, ESTIMATE_EDGES, NO_ESTIMATE, NO_THRESHOLD, Clue, Law
 
 
@@ -81,6 +82,14 @@ class Scenario(Plugin, ABC):
         brought = brought_link(self)
         return (*self.parameters, *(brought.parameters if brought else ()))
 
+    def law_ranges(self) -> dict[Callable[..., object], float]:
+        return {
+            Scenario.block_outage: 1,
+            Scenario.secrecy_outage: 1,
+            Scenario.block_redundancy: np.inf,
+            Scenario.redundancy: np.inf,
+        }
+
     def relative_cost(self) -> float:
         """Roughly how many times dearer the fallbacks make this scenario than a built-in one. Not public."""
         if not (clue_of(self).tells_nothing or overrides(self, Scenario.secrecy_outage)):
@@ -92,8 +101,8 @@ def brought_link(scenario: Scenario) -> Link | None:
     """The link that a scenario brings. Its attribute `link` may also mean something of the user's own."""
     link: object = scenario.link
     if isinstance(link, type) and issubclass(link, Link):
-        return link()
-    return link if isinstance(link, Link) else None
+        link = link()
+    return with_checked_laws(link) if isinstance(link, Link) else None
 
 
 def clue_of(scenario: Scenario) -> Clue:

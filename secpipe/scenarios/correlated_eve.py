@@ -37,7 +37,7 @@ class CorrelatedEve(Scenario):
         )
         log_outage = np.where(r > 0, np.fmin(v - u, 0), -u)
         partly = (r > 0) & (beta > 0) & (u < 1e151)
-        fill(log_outage, partly, lambda *rows: log_above_given_above(*rows)[0], u, v, r, beta)
+        fill(log_outage, partly, lambda *rows: log_above_given_above(*rows, density=False)[0], u, v, r, beta)
         return np.exp(log_outage).reshape(shape)
 
     def block_redundancy(self, setting: Setting, epsilon: Floats, estimate: Floats) -> Floats:

@@ -10,12 +10,14 @@ import numpy as np
 from secpipe.model.blocks import Blocks
 from secpipe.model.receiver import log_inverse
 from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import EPS, Floats, fill, flatten
+from secpipe.numerics.arrays import EPS, Bools, Floats, fill, flatten
 from secpipe.numerics.roots import newton
 from secpipe.scenarios.base import Scenario
 
 # Stands in for the infinite kappa of perfect estimation, from which it differs by less than rounding.
 _LARGEST_KAPPA = 1e120
+# Above this epsilon, the digits are in 1 - p_so, so that is what is compared.
+_NEARLY_ONE = 1 - 1e-5
 
 
 class EstimatingEve(Scenario):
@@ -64,7 +66,9 @@ class EstimatingEve(Scenario):
         offset = np.fmin(epsilon * np.expm1(y / a), 1)
         # Where the allowance is zero or underflows, the threshold is y and nothing leaks.
         solvable = (offset > 1e-302) & (epsilon > 0)
-        fill(mu_e, (ungated > epsilon) & solvable, _solve_threshold, a, y, kappa, epsilon, offset)
+        gated = ungated > epsilon
+        fill(gated, epsilon > _NEARLY_ONE, _rarely_secure, a, y, kappa, epsilon)
+        fill(mu_e, gated & solvable, _solve_threshold, a, y, kappa, epsilon, offset)
         p_so = np.fmin(ungated, epsilon)
         if not solvable.all():
             perfect = ~solvable & (epsilon < 1)
@@ -74,6 +78,11 @@ class EstimatingEve(Scenario):
 
 def _kappa(a: Floats, b: Floats, y: Floats) -> Floats:
     return np.fmin(a / (b * y), _LARGEST_KAPPA)
+
+
+def _rarely_secure(a: Floats, y: Floats, kappa: Floats, epsilon: Floats) -> Bools:
+    """Whether 1 - p_so, with no threshold, is below 1 - epsilon."""
+    return (1 - kappa * np.expm1(-y / a)) / (1 + kappa) < 1 - epsilon
 
 
 def _leak_series(w: Floats, kappa: Floats) -> Floats:
@@ -100,6 +109,10 @@ def _residual(p: Floats, kappa: Floats, epsilon: Floats, offset: Floats) -> tupl
     edge_outage = -np.expm1(-kappa * w)
     allowed = offset + epsilon * p
     value, slope = _leak_mass(w, p, edge_outage, kappa) - allowed, edge_outage - epsilon
+    if (loose := epsilon > _NEARLY_ONE).any():
+        n, allowed = 1 + kappa, np.where(loose, (1 - epsilon) * p, allowed)
+        value = np.where(loose, allowed - offset + np.expm1(-n * w) / n, value)
+        slope = np.where(loose, 1 - epsilon - np.exp(-kappa * w), slope)
     # Halley's correction to the slope triples the digits at each step.
     curvature = kappa * (1 - edge_outage) / (1 - p)
     slope -= np.minimum(value * curvature / (2 * slope), slope / 2)

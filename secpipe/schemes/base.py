@@ -87,6 +87,18 @@ def answered(values: Floats, scenario: Scenario, setting: Setting) -> Floats:
     return values
 
 
+def within_limit(outage: Floats, setting: Setting, limit_name: str, feasible: Bools) -> Floats:
+    """An outage without the rounding that takes it past its limit. More than rounding is a fault."""
+    limit = setting[limit_name]
+    if (broken := (outage > limit * (1 + 1e-6) + 1e-300) & feasible).any():
+        found, allowed = (np.broadcast_to(row, broken.shape)[broken][0] for row in (outage, limit))
+        raise SolverError(
+            f"a design's outage is {found:.6g} where {limit_name} is {allowed:.6g}. "
+            "If a plugin has closed forms, secpipe.testing.check_plugin compares them with its laws"
+        )
+    return np.minimum(outage, limit)
+
+
 def eve_gate(scenario: Scenario, setting: Setting, y: Floats, mu_b: Floats) -> tuple[Floats, Floats]:
     """The highest mu_e at this redundancy, and p_so there. Without feedback it is inf, whatever p_so is."""
     if clue_of(scenario).from_eve:

@@ -8,11 +8,19 @@ from functools import partial
 import numpy as np
 
 from secpipe import progress
-from secpipe.grid.recordings import implied_by_recording, warn_of_unused_rows
+from secpipe.grid.recordings import implied_by_recording, warn_of_unread_sides, warn_of_unused_rows
 from secpipe.grid.stage import DESIGN_INPUTS, Case, Chosen, CountingStage, Results, design_results
 from secpipe.links.estimates import Estimates
 from secpipe.model.blocks import Blocks
-from secpipe.model.parameters import CHANNEL, DESIGN, PERFORMANCE, Parameter, Variable
+from secpipe.model.parameters import (
+    BLOCKS,
+    CHANNEL,
+    CONFIDENCE,
+    DESIGN,
+    PERFORMANCE,
+    SEED,
+    Variable,
+)
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.sampling import intervals
@@ -40,13 +48,7 @@ class Simulate(CountingStage):
     name = "simulate"
     any_link = True
     takes = (*DESIGN_INPUTS, CHANNEL.name)
-    parameters = (
-        Parameter("blocks", "Simulated blocks", symbol="N", low=1, high=1e15, integer=True, default=100_000),
-        Parameter("seed", "Random seed", low=0, integer=True, default=0),
-        Parameter(
-            "confidence", "Confidence level", low=0, high=1, exclude_low=True, exclude_high=True, default=0.95
-        ),
-    )
+    parameters = (BLOCKS, SEED, CONFIDENCE)
     outputs = (*DESIGN, *(simulated for variable in PERFORMANCE for simulated in _simulated(variable)))
     tallies = (
         *(Variable(name, name, dtype=int) for name in _COUNTS),
@@ -102,14 +104,18 @@ class Simulate(CountingStage):
         return 2 * design_cost + 1e-4 + per_block * float(case.setting["blocks"].item())
 
     def _design(self, case: Case) -> Design:
-        own = (declared.name for declared in (*self.parameters, *case.channel.parameters))
-        return case.scheme.design(case.scenario, case.setting.without(*own))
+        own = {declared.name for declared in (*self.parameters, *case.channel.parameters)}
+        shared = {
+            item.name for plugin in (case.scheme, case.scenario, case.link) for item in plugin.own_inputs()
+        }
+        return case.scheme.design(case.scenario, case.setting.without(*own - shared))
 
     def implied_inputs(self, given: Mapping[str, object]) -> dict[str, object]:
         return implied_by_recording(given)
 
     def check_inputs(self, values: Mapping[str, Array], chosen: Chosen) -> None:
         warn_of_unused_rows(values, int(values["blocks"].min()))
+        warn_of_unread_sides(values, chosen)
 
 
 def _feasible_points(case: Case, design: Design) -> dict[int, tuple[Setting, Design]]:

@@ -1,7 +1,7 @@
 """The keys of a study file. What their values mean for a stage is checked in `experiments`."""
 
 import re
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import (
     AfterValidator,
@@ -134,9 +134,18 @@ class Values(Section):
 
 
 class KnownDifference(Section):
-    computed: Number
-    tolerance: Annotated[Number, Field(ge=0)]
+    """What is computed in place of a stated number, or at how many points another relation fails."""
+
+    computed: Number | None = None
+    tolerance: Annotated[Number, Field(ge=0)] | None = None
+    failing: Annotated[Count, Field(ge=1)] | None = None
     note: str
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.model_fields_set - {"note"} not in ({"computed", "tolerance"}, {"failing"}):
+            raise InputError("give `computed` and `tolerance`, or else `failing`.")
+        return self
 
 
 def _bound(value: Any) -> Values | float:
@@ -146,6 +155,16 @@ def _bound(value: Any) -> Values | float:
 Bound = Annotated[Values | float, BeforeValidator(_bound)]
 COMPARISONS = ("equals", "above", "below", "at_least", "at_most")
 TRENDS = ("rises", "falls", "never_falls", "never_rises", "constant")
+RELATIONS = (*COMPARISONS, *TRENDS, "agrees")
+Quantity = Literal["throughput", "p_tx", "p_co", "p_so"]
+
+
+def _listed(value: object) -> object:
+    names = [value] if isinstance(value, str) else value
+    known = get_args(Quantity)
+    if names is not True and not (isinstance(names, list) and names and all(name in known for name in names)):
+        raise InputError(f"give true, or some of: {', '.join(known)}.")
+    return names
 
 
 class Claim(Values):
@@ -160,20 +179,26 @@ class Claim(Values):
     never_falls: str | None = None
     never_rises: str | None = None
     constant: str | None = None
+    agrees: Annotated[list[Quantity] | Literal[True], BeforeValidator(_listed)] | None = None
     tolerance: Annotated[Number, Field(ge=0, allow_inf_nan=False)] | None = None
     known_difference: KnownDifference | None = None
     show: dict[str, Values] = {}
 
     @property
     def relation(self) -> str:
-        return next(name for name in (*COMPARISONS, *TRENDS) if getattr(self, name) is not None)
+        return next(name for name in RELATIONS if getattr(self, name) is not None)
 
     @model_validator(mode="after")
     def _one_relation(self) -> Self:
-        if sum(getattr(self, name) is not None for name in (*COMPARISONS, *TRENDS)) != 1:
-            raise InputError(f"a claim needs exactly one of: {', '.join((*COMPARISONS, *TRENDS))}.")
-        if self.known_difference and not isinstance(self.equals, float):
-            raise InputError("this goes with `equals: NUMBER`.", "known_difference")
+        if sum(getattr(self, name) is not None for name in RELATIONS) != 1:
+            raise InputError(f"a claim needs exactly one of: {', '.join(RELATIONS)}.")
+        known = self.known_difference
+        if known and known.computed is not None and not isinstance(self.equals, float):
+            raise InputError(
+                "`computed` goes with `equals: NUMBER`. Otherwise give `failing`.", "known_difference"
+            )
+        if self.agrees and (self.minus or self.over or self.tolerance is not None or known):
+            raise InputError("it takes no minus, over, tolerance or known_difference.", "agrees")
         return self
 
 
@@ -192,6 +217,7 @@ class Study(Section):
     title: str = ""
     description: str = ""
     plugins: Names = []
+    check_plugins: bool = True
     mplstyle: str | None = None
     parameters: dict[str, Any] = {}
     experiments: Annotated[dict[str, Experiment], Field(min_length=1), AfterValidator(_file_names)]

@@ -1,20 +1,21 @@
-"""The points at which plugins are checked, and the assertions that the checks share."""
+"""The points at which plugins are checked."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from secpipe.channels.base import Channel
+from secpipe.channels.fading import Rayleigh
 from secpipe.errors import InputError, unknown
 from secpipe.grid.arguments import read_argument
 from secpipe.model.parameters import FileParameter, Input, Parameter
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array
-from secpipe.plugins import Plugin
-
-CONFIDENCE = 1 - 1e-8
-"""Of each statistical comparison, so that a correct plugin fails a whole check about once in 1e5 seeds."""
+from secpipe.plugins import Plugin, find
 
 LINKS: Mapping[str, ArrayLike] = {
     "snr_bob_db": [10.0, 18.0, 14.0],
@@ -26,74 +27,79 @@ LINKS: Mapping[str, ArrayLike] = {
     "overhead": 0.0,
 }
 _SHARED_SAMPLES = {"rate_b": 2.0, "rate_s": 1.0, "mu_b": 4.0}
+_COMPANIONS = {
+    "scenario": ("channel",),
+    "link": ("channel",),
+    "scheme": ("scenario", "link", "channel"),
+    "stage": ("scenario", "scheme", "link", "channel"),
+}
 
 
-class ContractError(AssertionError):
-    """A plugin does not keep its contract."""
+@dataclass(frozen=True)
+class Trial:
+    """Some points, as one row, and the other plugins that a plugin is checked with."""
+
+    setting: Setting
+    others: Mapping[str, Plugin]
+    batches: int = 12
+
+    @property
+    def channel(self) -> Channel:
+        return cast(Channel, self.others.get("channel", Rayleigh()))
 
 
-def require(holds: ArrayLike, problem: str) -> None:
-    if not np.all(holds):
-        raise ContractError(problem)
+def _candidates(declared: Parameter) -> Array:
+    low, high = declared.low, declared.high
+    values = np.array(
+        [_SHARED_SAMPLES.get(declared.name, 2), 0.5, (low + high) / 2, low + 1, high - 1, low, 3]
+    )
+    admitted: Array = values[declared.admits(values)]
+    return admitted
 
 
 def sample_value(declared: Input) -> float:
     if not isinstance(declared, Parameter):
         raise InputError("give it a value to check with.", declared.name)
-    if declared.default is not None:
-        return declared.default
-    candidates = np.array(
-        [
-            _SHARED_SAMPLES.get(declared.name, 2),
-            0.5,
-            (declared.low + declared.high) / 2,
-            declared.low + 1,
-            declared.high - 1,
-            declared.low,
-        ]
+    return float(_candidates(declared)[0]) if declared.default is None else declared.default
+
+
+def with_another_value(declared: Input, values: Array) -> Array:
+    """`values`, and if that is only one, the nearest other sample from the domain."""
+    if values.size > 1 or not isinstance(declared, Parameter):
+        return values
+    others = sorted(
+        set(_candidates(declared).tolist()) - {values[0]}, key=lambda other: abs(other - values[0])
     )
-    return float(candidates[declared.admits(candidates)][0])
+    return np.append(values, np.array(others[:1], dtype=values.dtype))
 
 
-def own_settings(plugin: Plugin, given: Mapping[str, object]) -> Iterator[Setting]:
-    """The sample links, with each combination of the plugin's own parameters."""
-    declared = {parameter.name: parameter for parameter in plugin.own_inputs()}
-    for name in given.keys() - declared.keys():
-        raise InputError(unknown("parameter", name, declared), name)
-    axes = [
-        read_argument(parameter, given[name] if name in given else sample_value(parameter)).values.ravel()
-        for name, parameter in declared.items()
-    ]
-    for combination in itertools.product(*axes):
-        values = dict(zip(declared, combination, strict=True))
-        files = {
-            name: str(values.pop(name)) for name in declared if isinstance(declared[name], FileParameter)
-        }
-        yield Setting({**LINKS, **values}, files)
+def surroundings(plugin: Plugin, given: Mapping[str, object]) -> tuple[dict[str, Plugin], dict[Input, Array]]:
+    """The other plugins that `given` names, and the values of their parameters and the plugin's own."""
+    own = {declared.name for declared in plugin.own_inputs()}
+    kinds = [kind for kind in _COMPANIONS.get(plugin.kind, ()) if kind in given and kind not in own]
+    others = {kind: find(kind, given[kind]).plugin for kind in kinds}
+    declared = {item.name: item for each in (*others.values(), plugin) for item in each.own_inputs()}
+    for name in given.keys() - declared.keys() - others.keys():
+        raise InputError(unknown("parameter", name, [*declared, *_COMPANIONS.get(plugin.kind, ())]), name)
+    return others, {
+        item: read_argument(item, given[name] if name in given else sample_value(item)).values.ravel()
+        for name, item in declared.items()
+    }
 
 
-def each_point(setting: Setting) -> list[Setting]:
-    return [setting.take(np.array([index])) for index in range(setting.shape[0])]
+def _setting(values: Mapping[Input, Array]) -> Setting:
+    files = {item.name: str(row.flat[0]) for item, row in values.items() if isinstance(item, FileParameter)}
+    return Setting(
+        {**LINKS, **{item.name: row for item, row in values.items() if item.name not in files}}, files
+    )
 
 
-def spread(values: object, shape: tuple[int, ...], what: str) -> Array:
-    try:
-        return np.broadcast_to(np.asarray(values), shape)
-    except ValueError:
-        raise ContractError(
-            f"{what} has shape {np.asarray(values).shape}, which does not broadcast to {shape}"
-        ) from None
+def each_combination(axes: Mapping[Input, Array]) -> Iterator[Setting]:
+    """The sample links, with each combination of the values."""
+    for combination in itertools.product(*axes.values()):
+        yield _setting({item: np.asarray(value) for item, value in zip(axes, combination, strict=True)})
 
 
-def require_pointwise(
-    compute: Callable[[Setting], Mapping[str, Array]], setting: Setting
-) -> dict[str, Array]:
-    """The results on the whole setting, having checked that each point alone gives the same."""
-    together = {name: spread(values, setting.shape, name) for name, values in compute(setting).items()}
-    for index, point in enumerate(each_point(setting)):
-        for name, alone in compute(point).items():
-            same = np.isclose(
-                spread(alone, (1,), name), together[name][index], rtol=1e-9, atol=0, equal_nan=True
-            )
-            require(same, f"{name} at a point depends on the other points of the array")
-    return together
+def swept_along(axes: Mapping[Input, Array], swept: Input, values: Array) -> Setting:
+    """The sample links along one axis, and `values` of one parameter along another."""
+    return _setting({item: row[:1] for item, row in axes.items()} | {swept: values[:, None]})

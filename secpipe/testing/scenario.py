@@ -1,34 +1,60 @@
 """The checks of a scenario."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from secpipe.links.single_antenna import link_of
 from secpipe.model.blocks import Blocks
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
+from secpipe.plugins import overrides
+from secpipe.sampling.protocol import draw_model
 from secpipe.scenarios.base import Scenario, brought_link, clue_of
 from secpipe.scenarios.clues import CLUES, NO_THRESHOLD
 from secpipe.testing.laws import (
-    ROUNDING,
     drawn_rows,
+    expect_agreement,
     probabilities,
-    require_agreement,
     require_as_fallback,
-    snrs,
+    require_direction,
 )
-from secpipe.testing.link import check_link, draw_link
-from secpipe.testing.samples import each_point, require, require_pointwise
+from secpipe.testing.link import check_link, link_values
+from secpipe.testing.requirements import each_point, expect, require, require_pointwise
+from secpipe.testing.samples import Trial
 
 
-def check_scenario(scenario: Scenario, setting: Setting) -> None:
+def check_scenario(scenario: Scenario, trial: Trial) -> None:
     require(scenario.clue in CLUES, f"`clue` cannot be {scenario.clue!r}")
     if link := brought_link(scenario):
-        check_link(link, setting)
-        setting = setting.with_link(link)
+        check_link(link, trial)
+    setting = trial.setting.with_link(link or trial.others.get("link"))
     _check_law(scenario, setting)
+    require_pointwise(partial(scenario_values, scenario), setting)
     for point in each_point(setting):
-        _check_draws(scenario, point)
+        _check_draws(scenario, trial, point)
     _check_overrides(scenario, setting)
+
+
+def scenario_values(scenario: Scenario, setting: Setting) -> dict[str, Floats]:
+    """Its law and its closed forms, at one argument each."""
+    link = brought_link(scenario)
+    setting = setting.with_link(link or setting.link)
+    y, clue, epsilon = 0.7 * setting.eve.snr, _clue_mean(scenario, setting), np.full(1, 0.3)
+    mu_b, mu_e = _thresholds(scenario, setting, 1.5)
+    calls: dict[Callable[..., object], Callable[[], Floats]] = {
+        Scenario.block_outage: lambda: scenario.block_outage(setting, y, clue),
+        Scenario.secrecy_outage: lambda: scenario.secrecy_outage(setting, y, mu_b, mu_e),
+        Scenario.block_redundancy: lambda: scenario.block_redundancy(setting, epsilon, clue),
+        Scenario.redundancy: lambda: scenario.redundancy(setting, epsilon, mu_b),
+    }
+    if clue_of(scenario).from_eve:
+        calls[Scenario.eve_threshold] = lambda: scenario.eve_threshold(setting, y, epsilon)[0]
+    values = {method.__name__: call() for method, call in calls.items() if overrides(scenario, method)}
+    return values | {
+        f"its link's {name}": row for name, row in (link_values(link, setting) if link else {}).items()
+    }
 
 
 def _clue_mean(scenario: Scenario, setting: Setting) -> Floats:
@@ -37,18 +63,16 @@ def _clue_mean(scenario: Scenario, setting: Setting) -> Floats:
 
 def _check_law(scenario: Scenario, setting: Setting) -> None:
     y = np.geomspace(1e-3, 1e4, 421)[:, None, None] * setting.eve.snr
-    estimate = np.array([0, 0.11, 0.53, 1.3, 3.1, 9.7])[:, None] * _clue_mean(scenario, setting)
+    estimate = np.array([0, 0.11, 0.53, 1.3, 3.1, 9.7])[:, None] * np.broadcast_to(
+        _clue_mean(scenario, setting), setting.shape
+    )
     outage = probabilities(
         scenario.block_outage(setting, y, estimate), (len(y), *estimate.shape), "block_outage"
     )
-    require(np.diff(outage, axis=0) <= ROUNDING, "block_outage rises with y")
-    require(np.diff(outage, axis=1) >= -ROUNDING, "block_outage falls as the estimate rises")
+    require_direction(outage, 0, False, "block_outage rises with y")
+    require_direction(outage, 1, True, "block_outage falls as the estimate rises")
     if clue_of(scenario).tells_nothing:
-        require(np.diff(outage, axis=1) == 0, 'block_outage depends on the estimate, but `clue` is "none"')
-    require_pointwise(
-        lambda s: {"block_outage": scenario.block_outage(s, 0.7 * s.eve.snr, _clue_mean(scenario, s))},
-        setting,
-    )
+        expect(~(np.diff(outage, axis=1) > 0), 'block_outage depends on the estimate, but `clue` is "none"')
 
 
 def _thresholds(scenario: Scenario, setting: Setting, share: float) -> tuple[Floats, Floats]:
@@ -56,22 +80,18 @@ def _thresholds(scenario: Scenario, setting: Setting, share: float) -> tuple[Flo
     return link_of(setting).estimate_quantile(setting, np.full(1, np.exp(-share / 2))), mu_e
 
 
-def _check_draws(scenario: Scenario, point: Setting) -> None:
+def _check_draws(scenario: Scenario, trial: Trial, point: Setting) -> None:
     def draw(blocks: Blocks) -> list[Array]:
-        estimate, _ = draw_link(link_of(point), point, blocks)
-        return [
-            snrs(scenario.draw_eve_snr(point, blocks), blocks, "draw_eve_snr"),
-            estimate,
-            blocks.eve.estimate,
-        ]
+        drawn = draw_model(scenario, point, blocks)
+        return list(np.broadcast_arrays(drawn.snr_eve, drawn.estimate_bob, drawn.estimate_eve))
 
-    first, (snr, bob, eve) = drawn_rows(point, draw, "draw_eve_snr")
+    first, (snr, bob, eve) = drawn_rows(trial, point, draw, "draw_eve_snr")
     levels = np.quantile(first[0], [0.1, 0.3, 0.5, 0.7, 0.9, 0.99]) * (1 + 1e-9)
     for share in (0.3, 1.0, 4.0):
         mu_b, mu_e = _thresholds(scenario, point, share)
         leaks = snr[(bob > mu_b) & (eve < mu_e)] > levels[:, None]
         law = scenario.secrecy_outage(point, levels, mu_b, mu_e)
-        require_agreement(law, leaks, lambda i: f"P(SNR > {levels[i]:.4g})", point)
+        expect_agreement(law, leaks, lambda i: f"P(SNR > {levels[i]:.4g})", point)
 
 
 def _check_overrides(scenario: Scenario, setting: Setting) -> None:
@@ -87,6 +107,8 @@ def _check_overrides(scenario: Scenario, setting: Setting) -> None:
     if clue_of(scenario).from_eve:
         calls["eve_threshold"] = (y, epsilon[::-1] / 2)
     for name, arguments in calls.items():
+        if not overrides(scenario, getattr(Scenario, name)):
+            continue
         own, fallback = (
             getattr(scenario, name)(setting, *arguments),
             getattr(Scenario, name)(scenario, setting, *arguments),

@@ -133,7 +133,7 @@ def test_decibels_and_names_as_people_type_them():
         ({"alpha": np.ones((2, 2))}, "alpha: .*DataArray"),
         ({"alpha": {"start": -1, "stop": 2, "num": 4, "scale": "log"}}, "values, not exponents"),
         ({"epsilom": 0.1}, 'epsilom: unknown parameter.* Did you mean "epsilon"'),
-        ({"scenario": "loud_eve"}, "scenario: unknown scenario.*informed_eve, silent_eve"),
+        ({"scenario": "loud_eve"}, "scenario: unknown scenario.*informed_eve, many_eves, silent_eve"),
         ({"scheme": "adaptive"}, "rate_b: nothing selected uses it.*scheme fixed"),
         ({"correlation": 0.5}, "correlation: nothing selected uses it"),
         ({"scenario": "correlated_eve"}, "correlation: missing"),

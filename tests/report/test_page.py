@@ -45,7 +45,8 @@ def test_the_paper_study(tmp_path):
     report = tmp_path / "reports" / "paper"
     verdicts = json.loads((report / "provenance.json").read_text())["claims"]
     assert {name: verdict for name, verdict in verdicts.items() if verdict != "holds"} == {
-        "optimum_10_db": "known difference"
+        "optimum_10_db": "known difference",
+        "gap_exceptions": "known difference",
     }
     page = (report / "index.html").read_text()
     for expected in ("2.28", "2.25483", "0.5598575", "0.5598495", "simulation agrees with the formulas"):
@@ -62,7 +63,9 @@ def test_the_paper_study(tmp_path):
 @pytest.mark.parametrize("name", ["beyond", "antennas", "robustness"])
 def test_the_other_shipped_studies_keep_their_claims(tmp_path, name):
     secpipe_process("run", name, "--strict", cwd=tmp_path)
-    assert "simulation agrees with the formulas" in (tmp_path / "reports" / name / "index.html").read_text()
+    report = tmp_path / "reports" / name
+    assert "simulation agrees with the formulas" in (report / "index.html").read_text()
+    assert set(json.loads((report / "provenance.json").read_text())["claims"].values()) == {"holds"}
 
 
 def test_users_text_stays_text(tmp_path, study):

@@ -74,7 +74,7 @@ def test_agreement_allows_for_many_comparisons():
         **SILENT | {"scheme": ["non_adaptive", "adaptive"]}, blocks=2000, seed=range(200)
     )
     (row,) = agreements({"many": result})
-    assert (row.compared, row.verdict) == (1600, "agrees")
+    assert (row.compared, row.outside_adjusted) == (1600, 0)
     assert row.inside < row.compared
 
 

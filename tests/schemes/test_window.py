@@ -22,13 +22,13 @@ def test_reference_throughputs():
 def test_the_rule_delivers_what_the_design_says(limits):
     point = CORRELATED | {"correlation": 0.95} | limits
     design, a, b, eve = secpipe.design(**point), 500 / 51, 10 / 51, 10 ** (point["snr_eve_db"] / 10)
-    g = (np.arange(130_000) + 0.5) * 3e-4
+    g = -a * np.log((np.arange(130_000)[::-1] + 0.5) / 130_000)
     g = g[secpipe.rate_schedule(**point, estimate_bob=g).transmit.values]
     x, y = 2 ** design.codeword_rate.item() - 1, 2 ** (design.codeword_rate - design.secret_rate).item() - 1
-    weights, spread = np.exp(-g / a) / a * 3e-4, eve * (1 - 0.95**2 * a / 10)
-    p_co = np.average(np.minimum(np.exp(-(g / x - 1) / b), 1), weights=weights)
-    p_so = np.average(stats.ncx2.sf(2 * y / spread, 2, 2 * 0.95**2 * eve * g / 10 / spread), weights=weights)
-    assert (design.p_tx, design.p_co, design.p_so) == pytest.approx((weights.sum(), p_co, p_so), rel=3e-4)
+    spread = eve * (1 - 0.95**2 * a / 10)
+    p_co = np.minimum(np.exp(-(g / x - 1) / b), 1).mean()
+    p_so = np.mean(stats.ncx2.sf(2 * y / spread, 2, 2 * 0.95**2 * eve * g / 10 / spread))
+    assert (design.p_tx, design.p_co, design.p_so) == pytest.approx((g.size / 130_000, p_co, p_so), rel=3e-4)
     assert (g[0] < x) == bool(limits)
 
 

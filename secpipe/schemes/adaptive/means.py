@@ -15,7 +15,7 @@ from secpipe.scenarios.base import Scenario
 from secpipe.scenarios.clues import NO_ESTIMATE, NO_THRESHOLD
 from secpipe.schemes.adaptive.paper_blocks import DECAYS
 from secpipe.schemes.adaptive.solver import BlockSolver
-from secpipe.schemes.solvable import window_above
+from secpipe.schemes.solvable import windows_above
 
 # Of: delivered nats, secret nats, p_co, the redundancy in bits, p_so, and the probability itself.
 _TOLERANCE = np.array([1e-9, 1e-7, 1e-7, 1e-7, np.inf, 1e-9])
@@ -112,7 +112,7 @@ def _with_feedback(solver: BlockSolver, scenario: Scenario, points: Setting, lea
 
 
 def _with_correlation(solver: BlockSolver, scenario: Scenario, points: Setting, least_y: Floats) -> Means:
-    """Bob's estimate sets the redundancy too, so Alice may transmit only in a window of estimates."""
+    """Bob's estimate sets the redundancy too, so Alice may transmit only in some windows of estimates."""
 
     def redundancy(x: Floats, at: Indices) -> Floats:
         here = points.take(at)
@@ -120,26 +120,32 @@ def _with_correlation(solver: BlockSolver, scenario: Scenario, points: Setting, 
         reachable = np.isfinite(estimate)
         return np.where(reachable, _redundancy(scenario, here, np.where(reachable, estimate, 0)), np.inf)
 
-    first_x, last_x = window_above(redundancy, least_y, solver.typical_snr(points))
-    exists = np.isfinite(first_x)
-    first, last = (np.where(exists, solver.threshold(points, x), 0) for x in (first_x, last_x))
+    owner, *ends = windows_above(redundancy, least_y, solver.typical_snr(points))
+    if not owner.size:
+        return Means._make(np.zeros((len(Means._fields), 1)))
+    windows = points.take(owner)
+    first, last = (solver.threshold(windows, x) for x in ends)
 
     def figures(estimate: Floats, at: Indices) -> Floats:
-        here = points.take(at)
+        here = windows.take(at)
         y = _redundancy(scenario, here, estimate)
         block = solver.best_block(here, estimate, y)
         return np.stack(
             np.broadcast_arrays(*block, capacity(y), scenario.block_outage(here, y, estimate), 1.0)
         )
 
-    tolerance = 10 * _TOLERANCE[:, None] + solver.rounding(points, _redundancy(scenario, points, first))[1]
-    *sums, mass = solver.sum_between(points, figures, first, last, tolerance)
-    p_tx = _passing(points, first) * -np.expm1(solver.log_passing(points, last, first))
-    mu_b = np.where(np.isinf(last), first, np.nan)
-    delivered, secret, *others = (np.where(exists, row / mass, 0) for row in sums)
-    return Means._make(
-        [delivered, secret * solver.far_shrinkage(points, first), *others, p_tx, mu_b, NO_THRESHOLD]
-    )
+    def by_point(values: Floats) -> Floats:
+        return np.bincount(owner, values, least_y.size).astype(np.float64)
+
+    tolerance = 10 * _TOLERANCE[:, None] + solver.rounding(windows, _redundancy(scenario, windows, first))[1]
+    sums = solver.sum_between(windows, figures, first, last, tolerance)
+    sums[1] *= solver.far_shrinkage(windows, first)
+    # Each window is weighed against its point's lowest, since the chances themselves may underflow.
+    weight = np.exp(solver.log_passing(windows, first, first[np.searchsorted(owner, owner)]))
+    *totals, mass = (by_point(row * weight) for row in sums)
+    p_tx = by_point(_passing(windows, first) * -np.expm1(solver.log_passing(windows, last, first)))
+    mu_b = by_point(np.where(np.isinf(last), first, np.nan))
+    return Means._make([*(np.where(mass > 0, row / mass, 0) for row in totals), p_tx, mu_b, NO_THRESHOLD])
 
 
 BY_CLUE: dict[str, Callable[[BlockSolver, Scenario, Setting, Floats], Means]] = {

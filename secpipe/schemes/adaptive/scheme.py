@@ -11,7 +11,7 @@ from secpipe.schemes.adaptive.law_blocks import LawBlocks
 from secpipe.schemes.adaptive.means import BY_CLUE, Means
 from secpipe.schemes.adaptive.paper_blocks import PaperBlocks
 from secpipe.schemes.adaptive.solver import BlockSolver
-from secpipe.schemes.base import Decision, Design, Scheme
+from secpipe.schemes.base import Decision, Design, Scheme, within_limit
 from secpipe.schemes.solvable import solvable_points
 
 
@@ -33,14 +33,15 @@ class Adaptive(Scheme):
             for row, values in zip(found, averaged, strict=True):
                 row[index] = values
         means = Means(*found.reshape(-1, *shape))
+        feasible = means.secret_nats > 0
         return Design(
-            feasible=means.secret_nats > 0,
+            feasible=feasible,
             throughput=means.p_tx * means.delivered_nats / LN2,
             mu_b=means.mu_b,
             mu_e=means.mu_e,
             p_tx=means.p_tx,
-            p_co=np.minimum(means.p_co, setting["delta"]),
-            p_so=np.minimum(means.p_so, setting["epsilon"]),
+            p_co=within_limit(means.p_co, setting, "delta", feasible),
+            p_so=within_limit(means.p_so, setting, "epsilon", feasible),
             codeword_rate=means.redundancy_bits + means.secret_nats / LN2,
             secret_rate=means.secret_nats / LN2,
         )

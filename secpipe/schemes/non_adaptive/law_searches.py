@@ -4,6 +4,7 @@ Bob's side costs an integral or several for each x, so x is the outer unknown, a
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -72,7 +73,7 @@ def _with_no_clue(scenario: Scenario, points: Setting, y: Floats) -> tuple[Float
 @where_solvable
 def _with_feedback(scenario: Scenario, points: Setting, least_y: Floats) -> tuple[Floats, Floats]:
     """More redundancy lets more of Eve's estimates pass, and leaves less secret: each x has its best y."""
-    most_y = np.broadcast_to(most_useful_redundancy(scenario, points), least_y.shape) * (1 + 1e-13)
+    most_y = np.broadcast_to(most_useful_redundancy(scenario, points), least_y.shape)
 
     def best_y(x: Floats, at: Indices) -> tuple[Floats, Floats]:
         span = np.maximum(np.minimum(x, most_y[at]) - least_y[at], 0)
@@ -98,7 +99,15 @@ def _with_feedback(scenario: Scenario, points: Setting, least_y: Floats) -> tupl
 @where_solvable
 def _with_correlation(scenario: Scenario, points: Setting, least_y: Floats) -> tuple[Floats, Floats]:
     bob = _Bob(points, least_y)
-    y, nats = with_correlation(scenario, points, least_y, bob.share, bob.scale, 70 * bob.reach)
+    y, nats = with_correlation(
+        scenario,
+        points,
+        least_y,
+        bob.share,
+        bob.scale,
+        10 * bob.reach,
+        partial(maximise_finely, samples=2 * _SAMPLES),
+    )
     return y, nats * _BACK_OFF
 
 

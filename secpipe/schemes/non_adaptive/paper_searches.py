@@ -1,5 +1,7 @@
 """The best constant rates for the paper's link, for each kind of clue."""
 
+from functools import partial
+
 import numpy as np
 
 from secpipe.links.single_antenna import best_connection, headroom
@@ -30,7 +32,7 @@ def _with_no_clue(scenario: Scenario, setting: Setting) -> tuple[Floats, Floats]
 def _with_feedback(scenario: Scenario, points: Setting, least_y: Floats) -> tuple[Floats, Floats]:
     """More redundancy lets more of Eve's estimates pass, and leaves Bob less: a search over y."""
     bob, most_y = points.bob, most_useful_redundancy(scenario, points)
-    span = np.maximum(most_y * (1 + 1e-13) - least_y, 1e-300)
+    span = np.maximum(most_y - least_y, 1e-300)
     # Far below the scale on which Bob's throughput changes, more redundancy is free.
     bob_scale = np.minimum(bob.estimate_snr / (headroom(bob, points["delta"]) + bob.error_snr), 1 + least_y)
     smallest = np.minimum(np.maximum(1e-3 * np.minimum(bob_scale, span), 1e-11 * least_y), span)
@@ -56,7 +58,15 @@ def _with_correlation(scenario: Scenario, points: Setting, least_y: Floats) -> t
 
     bob = points.bob
     scale = bob.estimate_snr / (headroom(bob, points["delta"]) + bob.error_snr)
-    return with_correlation(scenario, points, least_y, bobs_share, scale, 800 * bob.estimate_snr)
+    return with_correlation(
+        scenario,
+        points,
+        least_y,
+        bobs_share,
+        scale,
+        800 * bob.estimate_snr,
+        partial(maximise, samples=2 * _SAMPLES),
+    )
 
 
 BY_CLUE: dict[str, Search] = {

@@ -1,12 +1,14 @@
 """Proposition 4, and its extension to every kind of link and scenario."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from secpipe.links.single_antenna import has_paper_link, link_of
 from secpipe.model.receiver import snr_for
 from secpipe.model.setting import Setting
 from secpipe.scenarios.base import Scenario, clue_of
-from secpipe.schemes.base import Design, Scheme, constant_rates, eve_gate, on_off_design
+from secpipe.schemes.base import Design, Scheme, constant_rates, eve_gate, on_off_design, within_limit
 from secpipe.schemes.non_adaptive import law_searches, paper_searches
 
 
@@ -25,7 +27,8 @@ class NonAdaptive(Scheme):
         mu_e, p_so = eve_gate(scenario, setting, snr_for(rate_b - rate_s), connection.threshold)
         if not feasible.all():
             mu_e = np.where(feasible, mu_e, 0)
-        return on_off_design(setting, connection, mu_e, np.minimum(p_so, setting["epsilon"]), rate_b, rate_s)
+        design = on_off_design(setting, connection, mu_e, p_so, rate_b, rate_s)
+        return replace(design, p_so=within_limit(p_so, setting, "epsilon", design.feasible))
 
     def seconds_per_point(self, scenario: Scenario) -> float:
         return (2e-7 if clue_of(scenario).tells_nothing else 1e-4) * scenario.relative_cost()

@@ -6,18 +6,16 @@ from functools import wraps
 import numpy as np
 
 from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import Floats, Indices
-from secpipe.numerics.maxima import maximise
+from secpipe.numerics.arrays import EPS, Floats, Indices
+from secpipe.numerics.maxima import Objective
 from secpipe.scenarios.base import Scenario
 from secpipe.scenarios.clues import NO_ESTIMATE
 from secpipe.schemes.best_rate import secret_nats
-from secpipe.schemes.solvable import solvable_points, window_above
+from secpipe.schemes.solvable import solvable_points, windows_above
 
 Search = Callable[[Scenario, Setting], tuple[Floats, Floats]]
 BobsShare = Callable[[Floats, Indices], tuple[Floats, Floats]]
 """For values of x and their points: mu_b, and the log of the chance that Alice sends and Bob decodes."""
-
-_SAMPLES = 48
 
 
 def where_solvable(search: Callable[[Scenario, Setting, Floats], tuple[Floats, Floats]]) -> Search:
@@ -37,10 +35,12 @@ def where_solvable(search: Callable[[Scenario, Setting, Floats], tuple[Floats, F
 def most_useful_redundancy(scenario: Scenario, points: Setting) -> Floats:
     """With Eve's feedback: the y that needs no threshold on her, or else lets all but exp(-45) pass."""
     most_y = scenario.redundancy(points, points["epsilon"], NO_ESTIMATE)
-    if np.isfinite(most_y).all():
-        return most_y
-    passes_all = scenario.block_redundancy(points, points["epsilon"], 45 * points.eve.estimate_snr)
-    return np.where(np.isfinite(most_y), most_y, passes_all)
+    if not np.isfinite(most_y).all():
+        passes_all = scenario.block_redundancy(points, points["epsilon"], 45 * points.eve.estimate_snr)
+        most_y = np.where(np.isfinite(most_y), most_y, passes_all)
+    # Rounded up until p_so is visibly within epsilon. Near 1, p_so has few digits that y can change.
+    values: Floats = most_y * (1 + 1e-13 + 16 * EPS / np.maximum(1 - points["epsilon"], EPS))
+    return values
 
 
 def log_eve_passes(scenario: Scenario, points: Setting, y: Floats) -> Floats:
@@ -49,9 +49,15 @@ def log_eve_passes(scenario: Scenario, points: Setting, y: Floats) -> Floats:
 
 
 def with_correlation(
-    scenario: Scenario, points: Setting, least_y: Floats, bobs_share: BobsShare, scale: Floats, reach: Floats
+    scenario: Scenario,
+    points: Setting,
+    least_y: Floats,
+    bobs_share: BobsShare,
+    scale: Floats,
+    reach: Floats,
+    search: Callable[[Objective, Floats, Floats], tuple[Floats, Floats]],
 ) -> tuple[Floats, Floats]:
-    """R_b fixes mu_b, which fixes the redundancy: a search over x, from the first x that exceeds its y.
+    """R_b fixes mu_b, which fixes the redundancy: a `search` over each range of x that exceeds its y.
 
     Bob's share changes when x does by `scale`, and is negligible beyond `reach`.
     """
@@ -62,18 +68,23 @@ def with_correlation(
         y = scenario.redundancy(here, here["epsilon"], np.where(reliable, mu_b, 0))
         return np.where(reliable, y, np.inf), log_share
 
-    first_x, _ = window_above(lambda x, at: redundancy_and_share(x, at)[0], least_y, reach / 800)
-    exists = np.isfinite(first_x)
-    first_x = np.where(exists, first_x, least_y)
+    owner, first_x, last_x = windows_above(lambda x, at: redundancy_and_share(x, at)[0], least_y, reach / 800)
+    found = np.zeros((2, least_y.size))
+    if not owner.size:
+        return found[0], found[1]
 
-    def rates(log_extra: Floats, at: Indices) -> tuple[Floats, Floats, Floats]:
-        x = first_x[at] + np.exp(log_extra)
-        y, log_share = redundancy_and_share(x, at)
+    def rates(log_extra: Floats, window: Indices) -> tuple[Floats, Floats, Floats]:
+        x = first_x[window] + np.exp(log_extra)
+        y, log_share = redundancy_and_share(x, owner[window])
         s = secret_nats(x, y)
         return y, s, np.where(s > 0, np.log(s) + log_share, -np.inf)
 
-    smallest = np.maximum(1e-5 * np.minimum(scale, np.where(first_x > 0, first_x, scale)), 1e-13 * first_x)
-    low, high = np.log(smallest), np.log(np.maximum(reach, 1e-6 * first_x))
-    log_extra, value = maximise(lambda z, at: rates(z, at)[2], low, high, _SAMPLES)
-    y, s, _ = rates(log_extra, np.arange(first_x.size))
-    return y, np.where(exists & (value > -np.inf), s, 0)
+    scale, reach = (np.broadcast_to(row, least_y.shape)[owner] for row in (scale, reach))
+    scale = np.minimum(np.where(first_x > 0, np.minimum(scale, first_x), scale), 1e3 * (last_x - first_x))
+    low, high = np.log(np.maximum(1e-5 * scale, 1e-13 * first_x)), np.log(np.maximum(reach, 1e-6 * first_x))
+    log_extra, value = search(lambda z, window: rates(z, window)[2], low, high)
+    y, s, _ = rates(log_extra, np.arange(owner.size))
+    # Each point's best window is written last.
+    order = np.argsort(value, kind="stable")
+    found[:, owner[order]] = y[order], np.where(value > -np.inf, s, 0)[order]
+    return found[0], found[1]

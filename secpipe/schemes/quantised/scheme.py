@@ -9,7 +9,7 @@ from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, Indices
 from secpipe.scenarios.base import Scenario, clue_of
 from secpipe.scenarios.clues import NO_ESTIMATE, NO_THRESHOLD
-from secpipe.schemes.base import Decision, Design, Scheme
+from secpipe.schemes.base import Decision, Design, Scheme, within_limit
 from secpipe.schemes.non_adaptive import NonAdaptive
 from secpipe.schemes.quantised.edges import best_edges, grid_guess, smooth_guess, upper_edges
 from secpipe.schemes.quantised.law_intervals import LawIntervals
@@ -77,14 +77,14 @@ class Quantised(Scheme):
                     adopt_if_better(among, guess(count, solver, among))
 
         # The paper's solver gives perfect estimation a tiny error, which is no outage.
-        p_co = np.minimum(p_co.reshape(shape), setting["delta"])
+        p_co = p_co.reshape(shape) * (setting.bob.error_snr > 0 if has_paper_link(setting) else 1)
         return Design(
             feasible=one_bit.feasible,
             throughput=delivered.reshape(shape),
             mu_b=edges[:, 0].reshape(shape),
             mu_e=NO_THRESHOLD,
             p_tx=p_tx.reshape(shape),
-            p_co=p_co * (setting.bob.error_snr > 0) if has_paper_link(setting) else p_co,
+            p_co=within_limit(p_co, setting, "delta", one_bit.feasible),
             p_so=one_bit.p_so,
             codeword_rate=capacity(redundancy) + rate_s.reshape(shape),
             secret_rate=rate_s.reshape(shape),

@@ -19,9 +19,9 @@ from secpipe.numerics.maxima import scan
 from secpipe.plugins import overrides
 from secpipe.scenarios.base import Scenario
 from secpipe.scenarios.clues import NO_ESTIMATE, NO_THRESHOLD
-from secpipe.schemes.base import Design, constant_rates
+from secpipe.schemes.base import Design, constant_rates, within_limit
 from secpipe.schemes.best_rate import LOOSEST_DELTA, best_below, secret_nats
-from secpipe.schemes.solvable import window_above
+from secpipe.schemes.solvable import windows_above
 
 _WIDTHS = np.log(np.geomspace(2e-3, 8, 5))
 _NARROWEST, _WIDEST = np.log(1e-6), np.log(45)
@@ -148,7 +148,7 @@ class WindowSearch:
         return np.minimum(np.log(top / y), 700)
 
     def _first_useful(self, looser: float) -> Floats:
-        """The u from which single blocks carry a secret rate under `looser` times the limits, or inf."""
+        """Each u from which single blocks carry a secret rate under `looser` times the limits, then inf."""
         bob, every = self._bob, np.arange(self._delta.size)
         epsilon, delta = (np.minimum(looser * limit, LOOSEST_DELTA) for limit in (self._epsilon, self._delta))
 
@@ -163,32 +163,41 @@ class WindowSearch:
         least_y = np.broadcast_to(
             self._scenario.block_redundancy(self._points, epsilon, NO_ESTIMATE), every.shape
         )
-        first_x, _ = window_above(redundancy, least_y, np.maximum(typical, 1e-100))
-        first = bob.block_threshold(np.nan_to_num(first_x, posinf=0), delta, every)
-        return np.where(np.isfinite(first_x), np.abs(bob.log_tail(first, every)), np.inf)
+        owner, first_x, _ = windows_above(redundancy, least_y, np.maximum(typical, 1e-100))
+        rank = np.arange(owner.size) - np.searchsorted(owner, owner)
+        firsts = np.full((every.size, rank.max(initial=0) + 1), np.inf)
+        if owner.size:
+            firsts[owner, rank] = np.abs(
+                bob.log_tail(bob.block_threshold(first_x, delta[owner], owner), owner)
+            )
+        return firsts
 
-    def _starts(self, threshold: Floats, first: Floats) -> Floats:
-        """Windows in the bulk, at the best single threshold, and from `first` on."""
-        every = np.arange(threshold.size)
-        single = np.minimum(np.abs(self._bob.log_tail(threshold, every)), _FARTHEST)
+    def _starts(self, threshold: Floats, firsts: Floats) -> tuple[Indices, Floats]:
+        """Points, and windows to try there: in the bulk, at the single threshold, and from `firsts` on."""
+        single = np.abs(self._bob.log_tail(threshold, np.arange(threshold.size)))
+        bulk = np.full(threshold.size, 0.01)
         lower = np.column_stack(
-            [single, *(first + more for more in (0.02, 0.3, 1.2)), first / 2, np.full(every.size, 0.01)]
+            [bulk, single, firsts[:, 0] / 2, *(firsts + more for more in (0.02, 0.3, 1.2))]
         )
-        return np.stack(np.broadcast_arrays(np.sqrt(lower)[:, :, None], _WIDTHS), axis=-1).reshape(
-            every.size, -1, 2
-        )
+        owner, column = np.nonzero(lower < _FARTHEST)
+        places = np.broadcast_arrays(np.sqrt(lower[owner, column, None]), _WIDTHS)
+        return np.repeat(owner, _WIDTHS.size), np.stack(places, axis=-1).reshape(-1, 2)
 
     def best(self, threshold: Floats) -> Design:
         """The best window at each point, given the best single `threshold` (0 where there is none)."""
         # A window that meets both limits on average holds a block that meets twice those limits.
-        first, loosely = self._first_useful(1), self._first_useful(2)
-        starts = self._starts(threshold, np.where(first < _FARTHEST, first, np.minimum(loosely, _FARTHEST)))
-        every = np.arange(threshold.size)
+        firsts, loosely = self._first_useful(1), self._first_useful(2)[:, 0]
+        firsts[:, 0] = np.where(firsts[:, 0] < _FARTHEST, firsts[:, 0], loosely)
+        (owner, starts), every = self._starts(threshold, firsts), np.arange(threshold.size)
 
         def best_start(objective: Probability, at: Indices) -> tuple[Floats, Floats]:
-            numbers = np.tile(np.arange(starts.shape[1], dtype=np.float64), (at.size, 1))
-            values = scan(lambda n, i: objective(starts[at[i], n.astype(np.intp)], at[i]), numbers)
-            return starts[at, values.argmax(axis=1)], values.max(axis=1)
+            tried = np.flatnonzero(np.isin(owner, at))
+            values = scan(
+                lambda _, i: objective(starts[tried[i]], owner[tried[i]]), np.zeros((tried.size, 1))
+            )[:, 0]
+            order = np.lexsort((-values, owner[tried]))
+            best = order[np.searchsorted(owner[tried], at)]
+            return starts[tried[best]], values[best]
 
         def scale(place: Floats) -> Floats:
             return np.column_stack([0.2 / (1 + np.abs(place[:, 0])), np.full(len(place), 0.5)])
@@ -214,8 +223,8 @@ class WindowSearch:
             mu_b=np.full(1, np.nan),
             mu_e=NO_THRESHOLD,
             p_tx=p_tx,
-            p_co=np.minimum(p_co, self._delta),
-            p_so=np.minimum(p_so, self._epsilon),
+            p_co=within_limit(p_co, self._points, "delta", feasible),
+            p_so=within_limit(p_so, self._points, "epsilon", feasible),
             codeword_rate=rate_b,
             secret_rate=rate_s,
             table={"edges": np.column_stack([windows.lower, windows.upper])},

@@ -1,0 +1,66 @@
+"""Checks users' plugins before a run's solvers, once for each version of their code and of the values."""
+
+import json
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import chdir, suppress
+from pathlib import Path
+
+from secpipe.errors import InputError, SecpipeWarning
+from secpipe.grid.request import find_stage, resolve
+from secpipe.pipeline.plan import Plan
+from secpipe.results import atomic
+from secpipe.results.fingerprint import SOLVER_CODE, code_of, digest
+from secpipe.testing.quick import QuickCheck, doubts_of, quick_checks
+from secpipe.testing.requirements import ContractError
+
+
+def _run(check: QuickCheck, out: Path) -> list[str]:
+    # A plugin may write where it runs, and a trial must not pass for the study's own work.
+    with suppress(FileNotFoundError), tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        return doubts_of(check)
+    # It reads a file from the output folder, as its jobs can.
+    try:
+        with chdir(out):
+            return doubts_of(check)
+    except FileNotFoundError as error:
+        return [f"{check.plugin.shown_name()}: its check stopped at {error}"]
+
+
+def _remembered(check: QuickCheck, out: Path) -> list[str]:
+    key = digest(
+        check.inputs(), code_of([check.plugin, *check.trial.others.values()], *SOLVER_CODE, "testing")
+    )
+    path = out / ".secpipe" / "checks" / f"{key}.json"
+    try:
+        return list(json.loads(path.read_text(encoding="utf-8")))
+    except (OSError, ValueError):
+        doubts = _run(check, out)
+    atomic.write_text(path, json.dumps(doubts))
+    return doubts
+
+
+def _checks(plan: Plan) -> Iterator[tuple[str, QuickCheck]]:
+    for name, frozen in plan.experiments.items():
+        if frozen["is_checked"]:
+            # Planning has given its warnings already.
+            with warnings.catch_warnings(action="ignore"):
+                request = resolve(find_stage(frozen["stage"]), frozen["parameters"], keep=frozen["keep"])
+            yield from ((name, check) for check in quick_checks(request))
+
+
+def check_plugins(plan: Plan, out: Path) -> None:
+    """Stops at what is certainly wrong. What is doubtful becomes a warning, here and in the report."""
+    doubts: dict[str, str] = {}
+    for name, check in _checks(plan):
+        try:
+            doubts |= {
+                doubt.split(": ")[0] + doubt.split(": ")[1]: doubt for doubt in _remembered(check, out)
+            }
+        except ContractError as error:
+            advice = "Mend the plugin, or set `check_plugins: false` in the study."
+            raise InputError(f"{str(error).rstrip('.')}. {advice}", f"experiments.{name}") from None
+    for doubt in doubts.values():
+        warnings.warn(doubt, SecpipeWarning, 2)
+    plan.provenance["warnings"] += doubts.values()

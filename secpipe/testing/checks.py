@@ -1,0 +1,59 @@
+"""Which check serves which kind of plugin."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from secpipe.blame import blaming_plugins
+from secpipe.errors import LawError
+from secpipe.model.parameters import Input, Parameter
+from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Array
+from secpipe.plugins import Plugin
+from secpipe.testing import other_kinds
+from secpipe.testing.link import check_link, link_values
+from secpipe.testing.requirements import ContractError, require_pointwise
+from secpipe.testing.samples import Trial, swept_along, with_another_value
+from secpipe.testing.scenario import check_scenario, scenario_values
+
+CHECKS: dict[str, Callable[[Any, Trial], None]] = {
+    "scenario": check_scenario,
+    "link": check_link,
+    "scheme": other_kinds.check_scheme,
+    "stage": other_kinds.check_stage,
+    "channel": other_kinds.check_channel,
+    "figure": other_kinds.check_figure,
+}
+_VALUES: dict[str, Callable[[Any, Trial, Setting], Mapping[str, Array]]] = {
+    "scenario": lambda scenario, _, setting: scenario_values(scenario, setting),
+    "link": lambda link, _, setting: link_values(link, setting.with_link(link)),
+    "scheme": other_kinds.scheme_values,
+    "stage": other_kinds.stage_values,
+}
+
+
+@contextmanager
+def checking(plugin: Plugin) -> Iterator[None]:
+    """Whatever is certainly wrong leaves as a ContractError that names the plugin."""
+    try:
+        with np.errstate(all="ignore"), blaming_plugins():
+            yield
+    except ContractError as error:
+        raise ContractError(f"{plugin.shown_name()}: {error}") from None
+    except LawError as error:
+        own = error.key == plugin.shown_name()
+        raise ContractError(f"{plugin.shown_name()}: {error.problem if own else error}") from None
+
+
+def check_sweeps(plugin: Plugin, others: Mapping[str, Plugin], axes: Mapping[Input, Array]) -> None:
+    """Each of its parameters as an axis, against its values one at a time."""
+    own = plugin.own_inputs() if plugin.kind in _VALUES else ()
+    for declared in (item for item in own if isinstance(item, Parameter) and item in axes):
+        setting = swept_along(axes, declared, with_another_value(declared, axes[declared]))
+        compute = partial(_VALUES[plugin.kind], plugin, Trial(setting, others))
+        # With one value given, a plugin may refuse a sweep outright, which misleads nobody.
+        with suppress(*((TypeError, ValueError, ArithmeticError) if axes[declared].size == 1 else ())):
+            require_pointwise(compute, setting)

@@ -1,0 +1,75 @@
+"""The assertions of the checks. Some failures are certain faults, and others only doubtful."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Array
+
+CONFIDENCE = 1 - 1e-8
+"""Of each statistical comparison, so that a correct plugin fails a whole check about once in 1e5 seeds."""
+
+_doubts: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
+
+
+class ContractError(AssertionError):
+    """A plugin does not keep its contract."""
+
+
+def require(holds: ArrayLike, problem: str) -> None:
+    """Where this fails, the plugin's results are certainly wrong."""
+    if not np.all(holds):
+        raise ContractError(problem)
+
+
+def expect(holds: ArrayLike, problem: str) -> None:
+    """Where this fails, results may still be right, or the author may mean it."""
+    if (doubts := _doubts.get()) is None:
+        require(holds, problem)
+    elif not np.all(holds):
+        doubts.append(problem)
+
+
+@contextmanager
+def collecting_doubts() -> Iterator[list[str]]:
+    doubts: list[str] = []
+    token = _doubts.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _doubts.reset(token)
+
+
+def each_point(setting: Setting) -> list[Setting]:
+    shape, flat, _ = setting.flatten()
+    return [flat.take(np.array([index])) for index in range(int(np.prod(shape)))]
+
+
+def spread(values: object, shape: tuple[int, ...], what: str) -> Array:
+    try:
+        return np.broadcast_to(np.asarray(values), shape)
+    except ValueError:
+        raise ContractError(
+            f"{what} has shape {np.asarray(values).shape}, which does not broadcast to {shape}"
+        ) from None
+
+
+def require_pointwise(
+    compute: Callable[[Setting], Mapping[str, Array]], setting: Setting
+) -> dict[str, Array]:
+    """The results on the whole setting, having checked that each point alone gives the same."""
+    together = {name: spread(values, setting.shape, name) for name, values in compute(setting).items()}
+    for index, point in enumerate(each_point(setting)):
+        for name, values in compute(point).items():
+            alone, swept = spread(values, (1,), name)[0], together[name].flat[index]
+            problem = (
+                f"{name} at a point depends on the other points of the array: it is {alone:.6g} alone, and "
+                f"{swept:.6g} in a sweep. Use each parameter's whole array, and not its first value"
+            )
+            require(np.isclose(alone, swept, rtol=1e-4, atol=1e-12, equal_nan=True), problem)
+            expect(np.isclose(alone, swept, rtol=1e-9, atol=0, equal_nan=True), problem)
+    return together

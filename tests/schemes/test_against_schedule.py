@@ -1,0 +1,147 @@
+"""Every output of every scheme, computed again from its rule alone, by sums over estimates."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import special, stats
+from support import PAIRS, POINT, own_parameters, scenario_of
+
+import secpipe
+
+A_BOB, B_BOB, A_EVE, B_EVE = 10 * 20 / 21, 10 / 21, 2 / 3, 1 / 3
+HERE = POINT | {"alpha": 2, "epsilon": 0.3, "delta": 0.2}
+ONE_ANTENNA = stats.expon(scale=A_BOB)
+
+
+def error_exceeds(x, g):
+    return np.exp(np.minimum(1 - g / x, 0) / B_BOB)
+
+
+def rician(y, known, spread):
+    return 1 - special.chndtr(2 * y / spread, 2, 2 * known / spread)
+
+
+LEAKS = {
+    "silent_eve": lambda y, bob, eve: np.exp(-y),
+    "estimating_eve": lambda y, bob, eve: -np.expm1(np.minimum(1 - eve / y, 0) / B_EVE),
+    "informed_eve": lambda y, bob, eve: rician(y, eve, B_EVE),
+    "correlated_eve": lambda y, bob, eve: rician(y, 0.036 * bob, 1 - 0.036 * A_BOB),
+}
+
+
+def from_schedule(point, leaks, law=ONE_ANTENNA, fails=error_exceeds, cells=20_000):
+    feedback = point["scenario"] in ("estimating_eve", "informed_eve")
+    # Points of a Fibonacci lattice are equally likely, and fill the square of both estimates evenly.
+    cells = 46368 if feedback else cells
+    shares = (np.arange(cells) + 0.5) / cells
+    bob, eve = law.isf(shares), -A_EVE * np.log(shares[np.arange(cells) * 28657 % cells])
+    given = {"estimate_bob": bob} | ({"estimate_eve": eve} if feedback else {})
+    rule = secpipe.rate_schedule(
+        **point, **{name: xr.DataArray(row, dims="block") for name, row in given.items()}
+    )
+    sent = rule.transmit.values
+    rate_b, rate_s, bob, eve = (
+        rule.codeword_rate.values[sent],
+        rule.secret_rate.values[sent],
+        bob[sent],
+        eve[sent],
+    )
+    outage = fails(2**rate_b - 1, bob)
+    return {
+        "throughput": ((1 - outage) * rate_s).sum() / cells,
+        "p_tx": sent.mean(),
+        "p_co": outage.mean(),
+        "p_so": leaks(2 ** (rate_b - rate_s) - 1, bob, eve).mean(),
+        "codeword_rate": rate_b.mean(),
+        "secret_rate": rate_s.mean(),
+        "mu_b": bob.min(),
+        "mu_e": eve.max() if eve.max() < 5 else np.inf,
+    }
+
+
+def assert_same(point, expected):
+    design = secpipe.design(**point)
+    for name, value in expected.items():
+        if not (name.startswith("mu") and design[name].isnull()):
+            assert design[name].item() == pytest.approx(value, rel=2e-3), name
+    return design
+
+
+@pytest.mark.parametrize(("scheme", "scenario"), [*PAIRS, ("window", "correlated_eve")])
+def test_the_papers_link(scheme, scenario):
+    point = HERE | own_parameters(scheme, scenario, {"rate_b": 3, "rate_s": 1.4})
+    if scheme == "fixed" and scenario in ("estimating_eve", "informed_eve"):
+        point["epsilon"] = 0.02
+    assert_same(point, from_schedule(point, LEAKS[scenario]))
+
+
+@pytest.mark.parametrize("scheme", ["non_adaptive", "adaptive", "quantised"])
+def test_two_antennas_and_an_outdated_estimate(scheme):
+    point = HERE | own_parameters(scheme, "silent_eve")
+    combined = point | {"link": "tas_mrc", "bob_antennas": 2}
+    assert_same(combined, from_schedule(combined, LEAKS["silent_eve"], stats.gamma(2, scale=A_BOB)))
+    aged = point | {"link": "outdated", "time_correlation": 0.9}
+    assert_same(
+        aged,
+        from_schedule(
+            aged, LEAKS["silent_eve"], fails=lambda x, g: 1 - rician(x, 0.81 * g, 10 - 0.81 * A_BOB)
+        ),
+    )
+
+
+def stepping_mean(estimate, steps):
+    return 0.3 + sum(
+        height * special.expit(sharpness * (estimate - place)) for place, height, sharpness in steps
+    )
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [[(8, 4, 1)], [(4, 1, 8), (10, 1.5, 8), (20, 3, 8)], [(10, 3.95, 200)]],
+    ids=["two", "four", "narrow gap"],
+)
+def test_any_number_of_windows(steps):
+    scenario_of("steps", lambda _, s, y, g: np.exp(-y / stepping_mean(g, steps)), clue="bob_estimate")
+    point = HERE | {"scenario": "steps", "scheme": "adaptive", "epsilon": 0.05 if steps[0][2] < 100 else 0.25}
+    g = np.linspace(0, 200, 2_000_001)
+    useful = g > -np.log(point["epsilon"]) * stepping_mean(g, steps) * (1 + B_BOB * np.log(5))
+    assert np.count_nonzero(np.diff(useful)) == 2 * len(steps) + 1
+    design = assert_same(
+        point, from_schedule(point, lambda y, bob, eve: np.exp(-y / stepping_mean(bob, steps)))
+    )
+    assert design.p_tx == pytest.approx(np.trapezoid(useful * ONE_ANTENNA.pdf(g), g), rel=1e-4)
+    assert design.mu_b.isnull()
+
+
+def test_constant_rates_search_every_range_that_carries_a_secret_rate():
+    scenario_of(
+        "steps", lambda _, s, y, g: np.exp(-y / (0.05 + 9 * special.expit(3 * (g - 4)))), clue="bob_estimate"
+    )
+    point = POINT | {"scenario": "steps", "epsilon": 0.7}
+    rate_b = xr.DataArray(np.linspace(0.2, 5, 40), dims="b")
+    grid = secpipe.design(
+        **point, rate_b=rate_b, rate_s=rate_b * xr.DataArray(np.linspace(0.1, 0.9, 17), dims="s")
+    )
+    assert secpipe.design(**point, scheme="non_adaptive").throughput >= grid.throughput.max() > 0
+
+
+@pytest.mark.parametrize("epsilon", [1 - 3e-7, 1 - 3e-10, 1 - 1e-13])
+def test_throughput_never_falls_with_delta_when_epsilon_is_nearly_one(epsilon):
+    sweep = {
+        "snr_bob_db": [-10, 10],
+        "snr_eve_db": [0, 80],
+        "alpha": [0.01, 5],
+        "delta": np.geomspace(1e-6, 1, 7),
+    }
+    throughput = secpipe.design(scheme="non_adaptive", scenario=1, epsilon=epsilon, **sweep).throughput.values
+    assert (throughput[..., 1:] >= throughput[..., :-1] * (1 - 1e-9)).all()
+
+
+@pytest.mark.parametrize("scheme", ["non_adaptive", "adaptive", "quantised", "window"])
+def test_a_clamp_hides_no_more_than_rounding(scheme):
+    def too_little(self, setting, epsilon, estimate):
+        return -0.999 * np.log(epsilon)
+
+    scenario_of("short", lambda _, s, y, g: np.exp(-y), block_redundancy=too_little)
+    with pytest.raises(secpipe.SolverError, match=r"outage is 0\.05015 where epsilon is 0\.05"):
+        secpipe.design(**POINT | own_parameters(scheme, "short"))
