@@ -22,6 +22,10 @@ def design(**parameters: object) -> xr.Dataset:
     `delta`, `pilot_length` (1), `overhead` (0), and the plugins' own parameters, such as the fixed
     scheme's `rate_b` and `rate_s` in bit per channel use.
 
+    `channel` ("rayleigh") and `eve_channel` set the fading. `samples`, with `seed` (0) and `confidence` (0.95),
+    learns the design from that many drawn blocks, and adds `p_so_high`, `p_co_high`, `throughput_low` and
+    `throughput_high`.
+
     Gives `feasible`, `throughput`, `mu_b`, `mu_e` (linear SNR), `p_tx`, `p_co`, `p_so`, `codeword_rate`
     and `secret_rate`. Where no design meets the limits, `throughput` and `p_tx` are 0 and the rest NaN.
     """
@@ -73,7 +77,7 @@ def rate_schedule(**parameters: object) -> xr.Dataset:
 def simulate(**parameters: object) -> xr.Dataset:
     """The design, with `sim_X`, `sim_X_low` and `sim_X_high` for throughput, p_tx, p_co and p_so.
 
-    As `design`, with `blocks` (100,000), `seed` (0), `confidence` (0.95), `channel` ("rayleigh") and the
-    channel's own parameters.
+    As `design`, with `blocks` (100,000), `seed` (0), `confidence` (0.95), and `design_for`: "rayleigh", or
+    "channel", which is the default with `samples`.
     """
     return solve("simulate", parameters)

@@ -52,6 +52,10 @@ class Plugin:
         """The parameters that choosing this plugin brings. Not public."""
         return tuple(self.parameters)
 
+    def has_laws(self) -> bool:
+        """False if it can only draw. Not public."""
+        return True
+
     def law_ranges(self) -> dict[Callable[..., object], float]:
         """The methods of its contract that give values from 0 up, and their highest. Not public."""
         return {}

@@ -51,7 +51,7 @@ def parameter_rows():
     ):
         unit = "" if item.unit == "1" else f", in {item.unit}"
         domain = (
-            ", ".join(f"`{p.name}`" for p in built_in if p.kind == item.name)
+            ", ".join(f"`{p.name}`" for p in built_in if p.kind == item.kind)
             if isinstance(item, Choice)
             else item.domain
         )

@@ -18,7 +18,7 @@ experiments:
       scheme: [non_adaptive, adaptive]
   feedback_simulated:
     stage: simulate
-    sweep: {<<: *feedback, snr_bob_db: "0:5:30", seed: 1}
+    sweep: {<<: *feedback, snr_bob_db: "0:5:30", seed: 1, blocks: 1e6}
   correlation:
     sweep: &correlation
       scenario: correlated_eve

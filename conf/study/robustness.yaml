@@ -7,7 +7,8 @@ title: Does the secrecy promise survive other fading?
 description: >
   Alice designs for Rayleigh fading and promises a secrecy outage of epsilon. The channel is then
   Rician or Nakagami, with the same mean power. This study simulates what she delivers: points above
-  the line of equality break the promise.
+  the line of equality break the promise. It then shows the cure, a design learned from samples of the
+  channel itself, and what that costs or gains in throughput.
 
 parameters:
   scheme: non_adaptive
@@ -24,6 +25,25 @@ experiments:
   nakagami:
     stage: simulate
     sweep: {channel: nakagami, m: [0.5, 0.75, 1, 2]}
+  nakagami_cure:
+    description: The design for Rayleigh fading, and the one for the channel, on the same fresh blocks.
+    stage: simulate
+    sweep:
+      channel: nakagami
+      m: [0.5, 2]
+      design_for: [rayleigh, channel]
+      epsilon: [0.01, 0.02, 0.05, 0.1, 0.2]
+      samples: 1e6
+      confidence: 0.9999
+  rician_cure:
+    stage: simulate
+    sweep:
+      channel: rician
+      k_factor: [1, 3]
+      design_for: [rayleigh, channel]
+      epsilon: [0.01, 0.02, 0.05, 0.1, 0.2]
+      samples: 1e6
+      confidence: 0.9999
 
 figures:
   rician: &delivered
@@ -50,6 +70,29 @@ figures:
     y: sim_throughput
     color: m
     caption: The throughput that the same designs deliver under Nakagami fading.
+  cure:
+    <<: *delivered
+    experiment: nakagami_cure
+    xscale: log
+    color: m
+    style: design_for
+    caption: Under Nakagami fading, the design made for the channel delivers the promised outage.
+  cure_throughput:
+    experiment: nakagami_cure
+    x: epsilon
+    y: sim_throughput
+    xscale: log
+    color: m
+    style: design_for
+    caption: Keeping the promise costs throughput where the Rayleigh design broke it, and gains where that design was too careful.
+  rician_cure_throughput:
+    experiment: rician_cure
+    x: epsilon
+    y: sim_throughput
+    xscale: log
+    color: k_factor
+    style: design_for
+    caption: Under Rician fading, the design made for the channel delivers more.
 
 claims:
   severe_fading_breaks_it:
@@ -80,3 +123,54 @@ claims:
     text: Under Rayleigh fading, simulation confirms the design.
     experiment: rayleigh
     agrees: true
+  nakagami_cure_keeps_secrecy:
+    text: Under Nakagami fading, the design made for the channel keeps the secrecy limit on fresh blocks.
+    experiment: nakagami_cure
+    variable: sim_p_so
+    select: {design_for: channel}
+    at_most: {variable: p_so_high}
+  nakagami_cure_keeps_reliability:
+    text: Under Nakagami fading, it keeps the reliability limit too.
+    experiment: nakagami_cure
+    variable: sim_p_co
+    select: {design_for: channel}
+    at_most: 0.1
+  rician_cure_keeps_secrecy:
+    text: Under Rician fading, the design made for the channel keeps the secrecy limit on fresh blocks.
+    experiment: rician_cure
+    variable: sim_p_so
+    select: {design_for: channel}
+    at_most: {variable: p_so_high}
+  rician_cure_keeps_reliability:
+    text: Under Rician fading, it keeps the reliability limit too.
+    experiment: rician_cure
+    variable: sim_p_co
+    select: {design_for: channel}
+    at_most: 0.1
+  cure_costs:
+    text: Under severe fading (m = 0.5), keeping the promise costs throughput.
+    experiment: nakagami_cure
+    variable: sim_throughput
+    select: {design_for: channel, m: 0.5}
+    over: &rayleigh_design {select: {design_for: rayleigh}}
+    below: 1
+    show:
+      Share of the Rayleigh design's throughput at epsilon = 0.05: {select: {epsilon: 0.05}, over: *rayleigh_design}
+  cure_gains:
+    text: Under mild fading (m = 2), the design made for the channel gains throughput.
+    experiment: nakagami_cure
+    variable: sim_throughput
+    select: {design_for: channel, m: 2}
+    over: *rayleigh_design
+    above: 1
+    show:
+      Factor gained at epsilon = 0.05: {select: {epsilon: 0.05}, over: *rayleigh_design}
+  rician_cure_gains:
+    text: So it does with a line of sight (K = 3).
+    experiment: rician_cure
+    variable: sim_throughput
+    select: {design_for: channel, k_factor: 3}
+    over: *rayleigh_design
+    above: 1
+    show:
+      Factor gained at epsilon = 0.05: {select: {epsilon: 0.05}, over: *rayleigh_design}

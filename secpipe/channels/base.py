@@ -1,16 +1,19 @@
 """The channel contract."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
+from secpipe.errors import InputError
 from secpipe.model.blocks import Gains, Source
 from secpipe.model.setting import Setting
-from secpipe.plugins import Plugin
+from secpipe.numerics.arrays import Floats
+from secpipe.plugins import Plugin, overrides
 
 
 class Channel(Plugin, ABC):
-    """A fading law for the simulator. Designs and estimators stay those for Rayleigh fading."""
+    """A fading law. Estimators stay those for Rayleigh fading."""
 
     kind = "channel"
 
@@ -21,7 +24,21 @@ class Channel(Plugin, ABC):
         The setting holds one value of each of the channel's own parameters.
         """
 
-    # What follows lets a channel replay recorded gains, and is not public.
+    def power_tail(self, setting: Setting, t: Floats) -> Floats:
+        """A law, if it has one: P(|gain|^2 > t)."""
+        raise InputError("it has no law `power_tail`.", self.shown_name())
+
+    # What follows is not public.
+
+    def power_below(self, setting: Setting, t: Floats) -> Floats:
+        """P(|gain|^2 <= t). The built-in channels keep its digits where it is tiny."""
+        return 1 - self.power_tail(setting, t)
+
+    def has_laws(self) -> bool:
+        return overrides(self, Channel.power_tail)
+
+    def law_ranges(self) -> dict[Callable[..., object], float]:
+        return {Channel.power_tail: 1}
 
     def recorded_blocks(self, setting: Setting) -> int | None:
         """How many blocks it holds; None if it can draw any number."""

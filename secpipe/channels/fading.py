@@ -1,11 +1,14 @@
 """The classical fading laws."""
 
 import numpy as np
+from scipy import special
 
 from secpipe.channels.base import Channel, complex_normal
 from secpipe.model.blocks import Gains
 from secpipe.model.parameters import Parameter
 from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Floats
+from secpipe.numerics.marcum import log_tails
 
 
 def _random_phase(rng: np.random.Generator, size: int) -> Gains:
@@ -14,12 +17,18 @@ def _random_phase(rng: np.random.Generator, size: int) -> Gains:
 
 
 class Rayleigh(Channel):
-    """Complex normal gains, as the designs assume."""
+    """Complex normal gains, as the paper assumes."""
 
     name = "rayleigh"
 
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
         return complex_normal(rng, size)
+
+    def power_tail(self, setting: Setting, t: Floats) -> Floats:
+        return np.exp(-t)
+
+    def power_below(self, setting: Setting, t: Floats) -> Floats:
+        return -np.expm1(-t)
 
 
 class Rician(Channel):
@@ -34,6 +43,12 @@ class Rician(Channel):
         gains: Gains = np.sqrt(1 / (1 + k)) * scattered + np.sqrt(k / (1 + k)) * _random_phase(rng, size)
         return gains
 
+    def power_tail(self, setting: Setting, t: Floats) -> Floats:
+        return np.exp(log_tails(setting["k_factor"], (1 + setting["k_factor"]) * t)[0])
+
+    def power_below(self, setting: Setting, t: Floats) -> Floats:
+        return np.exp(log_tails(setting["k_factor"], (1 + setting["k_factor"]) * t)[1])
+
 
 class Nakagami(Channel):
     """Gamma-distributed power of shape m, with a uniform phase."""
@@ -45,3 +60,11 @@ class Nakagami(Channel):
         m = setting["m"].item()
         gains: Gains = np.sqrt(rng.standard_gamma(m, size) / m) * _random_phase(rng, size)
         return gains
+
+    def power_tail(self, setting: Setting, t: Floats) -> Floats:
+        values: Floats = special.gammaincc(setting["m"], setting["m"] * t)
+        return values
+
+    def power_below(self, setting: Setting, t: Floats) -> Floats:
+        values: Floats = special.gammainc(setting["m"], setting["m"] * t)
+        return values

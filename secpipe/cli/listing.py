@@ -17,7 +17,8 @@ def _describe(declared: Input) -> str:
 
 def _details(plugin: Plugin) -> Iterator[str]:
     if isinstance(plugin, Stage):
-        yield f"takes: {', '.join(plugin.takes)}"
+        shared = (item.name for item in plugin.declared_inputs({}) if item not in plugin.parameters)
+        yield f"takes: {', '.join(shared)}"
     for declared in plugin.own_inputs():
         yield f"{declared.name}: {_describe(declared)}"
     if isinstance(plugin, Stage):

@@ -49,8 +49,10 @@ def run_study(
     outcome = f"{jobs} job{'s' * (jobs > 1)} done" if jobs else "up to date, nothing to do"
     print(f"{plan.name}: {outcome}.")
     for job in plan.jobs.values():
-        if job.step == "figure" and (told := read_receipt(folders.out, job)["warnings"]):
-            print(f"warning: in {job.title}: {told[0]}", file=sys.stderr)
+        if job.step in ("merge", "figure") and (told := read_receipt(folders.out, job)["warnings"]):
+            print(
+                f"warning: in {job.subject if job.step == 'merge' else job.title}: {told[0]}", file=sys.stderr
+            )
     failed = _print_verdicts(plan, folders)
     if dropped := sorted(
         path.name for path in folders.data.glob("*.nc") if path.stem not in plan.experiments

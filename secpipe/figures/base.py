@@ -31,6 +31,11 @@ class View:
     limits: Mapping[str, tuple[float, float]]
     """The study's `xlim` and `ylim`."""
 
+    @property
+    def bounds(self) -> list[str]:
+        """The names in `data` of the bounds that designs from samples put on the variable."""
+        return [name for name in (f"{self.variable}_low", f"{self.variable}_high") if name in self.data]
+
     def loaded(self) -> Self:
         """The same view in memory, with its dimensions in the order of their roles and its axes sorted."""
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.mathtext import MathTextParser
 
-from secpipe.model.parameters import names_plugin
+from secpipe.model.parameters import DESIGN_FOR, names_plugin
 from secpipe.results import wording
 from secpipe.study.schema import Figure
 
@@ -39,7 +39,7 @@ def _symbol(values: xr.DataArray) -> str:
 def axis_label(values: xr.DataArray) -> str:
     name, unit = literal(str(values.attrs.get("long_name", values.name))), literal(wording.unit_of(values))
     if names_plugin(values.name, values.values):
-        return str(values.name).title()
+        return str(values.name).replace("eve_", "Eve's ").capitalize()
     name = name.removesuffix(" (simulated)")
     return " ".join(filter(None, (name, _symbol(values), unit and f"({unit})")))
 
@@ -68,7 +68,19 @@ def value_labels(coordinate: xr.DataArray) -> list[str]:
         return [literal(wording.plugin_title(value)) for value in values]
     if coordinate.dtype.kind in "UO":
         names = [Path(value).name for value in values]
+        if coordinate.name == DESIGN_FOR.name:
+            return [
+                "Designed for the channel" if name == "channel" else "Designed for Rayleigh" for name in names
+            ]
         return [literal(name) for name in (names if len(set(names)) == len(names) else values)]
     digits = next((n for n in range(4, 17) if len({f"{value:.{n}g}" for value in values}) == len(values)), 17)
     symbol, unit = _symbol(coordinate) or literal(str(coordinate.name)), literal(wording.unit_of(coordinate))
     return [f"{symbol} = ${tex_number(value, digits)}$ {unit}".strip() for value in values]
+
+
+def sampled_label(data: xr.Dataset, what: str = "") -> str:
+    """That the designs are from samples, with the confidence of `what` is drawn."""
+    counts, levels = np.unique(data["samples"].values), np.unique(data["confidence"].values)
+    label = f"From ${tex_number(counts[0], 3)}$ samples" if counts.size == 1 else "From samples"
+    level = f"{100 * levels[0]:g}% " if levels.size == 1 else ""
+    return f"{label}, {level}{what}" if what else label

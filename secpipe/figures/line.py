@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
 from secpipe.figures.base import FigureKind, Panel
-from secpipe.figures.labels import value_labels
+from secpipe.figures.labels import sampled_label, value_labels
 from secpipe.figures.marks import INFEASIBLE_FILL, infeasible, mark_optimum
 from secpipe.figures.ruler import Ruler, is_log_sweep
 from secpipe.numerics.arrays import Array, Bools, Floats
@@ -29,6 +29,7 @@ _DASHES: tuple[Any, ...] = (
 _SHAPES = "os^Dv<>p"
 _MOST_LEGEND_COLOURS = 8
 _FEW_POINTS = 12
+_BAND_ALPHA = 0.3
 
 
 class Curve(NamedTuple):
@@ -53,6 +54,8 @@ class Line(FigureKind):
         for number, curve in enumerate(curves):
             y = panel.values.isel(curve.where).values.astype(float)
             self.draw_curve(panel, curve, x, y, x_ruler, y_ruler)
+            if view.bounds:
+                _draw_bounds(panel, curve, x, y, x_ruler, y_ruler)
             _mark_infeasible(panel, curve, x_ruler.place(x), y, y_ruler, (number + 0.5) / len(curves))
             if view.markers is not None:
                 _draw_markers(
@@ -75,6 +78,8 @@ class Line(FigureKind):
         view = panel.view
         x, values = view.data[panel.roles["x"]], view.data[view.variable].values.astype(float).ravel()
         scale = view.spec.xscale or ("log" if is_log_sweep(x) else "linear")
+        for name in view.bounds:
+            values = np.append(values, view.data[name].values[np.isfinite(view.data[name].values)])
         if view.markers is not None:
             value, low, high = (view.markers[name].values.ravel() for name in ("value", "low", "high"))
             values = np.concatenate([values, value, low[low > 0], high[high > 0]])
@@ -215,6 +220,26 @@ def _shade_infeasible(panel: Panel, ruler: Ruler, x: Array) -> None:
     for start, stop in changes.reshape(-1, 2):
         panel.axes.axvspan(edges[start], edges[stop], zorder=0.4, **INFEASIBLE_FILL)
     panel.legend["All infeasible" if everywhere.ndim > 1 else "Infeasible"] = Patch(**INFEASIBLE_FILL)
+
+
+def _draw_bounds(panel: Panel, curve: Curve, x: Array, y: Floats, x_ruler: Ruler, y_ruler: Ruler) -> None:
+    """A band along the curve, and a bar where a point stands alone."""
+    view, data = panel.view, panel.view.data.isel({**panel.where, **curve.where})
+    low, high = (data.get(f"{view.variable}_{end}", data[view.variable]).values for end in ("low", "high"))
+    shown = ~infeasible(panel).isel(curve.where).values
+    joined = shown & x_ruler.is_ordinary(x) & (x.dtype.kind not in "UO")
+    neighbours, places = np.pad(joined, 1), x_ruler.place(x)
+    alone = shown & ~(joined & (neighbours[:-2] | neighbours[2:]))
+    low, high = y_ruler.place(low), y_ruler.place(high)
+    panel.axes.fill_between(
+        places, low, high, joined.tolist(), color=curve.color, alpha=_BAND_ALPHA, linewidth=0
+    )
+    panel.axes.vlines(
+        places[alone], low[alone], high[alone], color=curve.color, alpha=_BAND_ALPHA, linewidth=3
+    )
+    panel.legend[sampled_label(view.data, "interval")] = Patch(
+        facecolor="0.25", alpha=_BAND_ALPHA, linewidth=0
+    )
 
 
 def _draw_markers(panel: Panel, curve: Curve, markers: xr.Dataset, x_ruler: Ruler, y_ruler: Ruler) -> None:

@@ -12,16 +12,19 @@ import matplotlib.style
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from secpipe.errors import InputError, unknown
 from secpipe.figures.base import Panel, View
-from secpipe.figures.labels import fitted_label, typesets, user_text, value_labels
+from secpipe.figures.labels import fitted_label, sampled_label, typesets, user_text, value_labels
 from secpipe.figures.table import write_table
 from secpipe.results.atomic import replacing
+from secpipe.results.selection import is_sampled
 from secpipe.study import schema
 from secpipe.study.yaml_text import read_text
 
 _WIDTHS = {"column": 3.5, "page": 7.16}
+_UNCERTIFIED = {"Infeasible": "No design certified", "All infeasible": "None certified"}
 _HOUSE_STYLE = Path(__file__).with_name("ieee.mplstyle")
 _COMMENT = re.compile(r'("[^"]*")|#.*')
 # Without dates, equal figures are equal files.
@@ -81,6 +84,11 @@ def build_figure(view: View) -> Figure:
         legend |= dict(zip(labels, handles, strict=True))
         if kind.projection is None:
             axes.set(**view.limits)
+    if is_sampled(view.data):
+        # Too few samples do not show that no design exists.
+        legend = {_UNCERTIFIED.get(label, label): key for label, key in legend.items()}
+        if sampled_label(view.data, "interval") not in legend:
+            legend[sampled_label(view.data)] = Patch(visible=False)
     _add_heading(figure, view, legend)
     if kind.projection == "3d":
         _make_room_for_slanted_labels(figure)

@@ -33,6 +33,7 @@ def _columns(view: View, name: str, values: xr.DataArray) -> Iterator[tuple[str,
 def write_table(view: View, file: TextIO) -> None:
     axes = [view.roles[role] for role in view.kind.axes]
     tables = {view.variable: view.data[view.variable]}
+    tables |= {name: view.data[name] for name in view.bounds}
     if view.markers is not None:
         stem = f"sim_{view.variable.removeprefix('sim_')}"
         tables |= {

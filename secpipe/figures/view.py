@@ -13,7 +13,7 @@ from secpipe.figures.base import FigureKind, View
 from secpipe.grid.arguments import read_argument
 from secpipe.grid.values import read_number
 from secpipe.results import wording
-from secpipe.results.selection import Results, positions_of, result_named, select, variable_named
+from secpipe.results.selection import Results, is_sampled, positions_of, result_named, select, variable_named
 from secpipe.study.schema import Figure
 
 MOST_POINTS = 10**6
@@ -58,7 +58,12 @@ def view_of(spec: Figure, results: Results, kind: FigureKind | None = None) -> V
         )
     data = data.squeeze([dim for dim in data.dims if dim not in roles.values()])
     markers = _markers(spec, results, data, roles, variable) if "simulation" in kind.extra_keys else None
-    kept = [name for name in dict.fromkeys((variable, "feasible")) if name in data.data_vars]
+    bounds = (
+        (f"{variable}_low", f"{variable}_high")
+        if is_sampled(data) and not variable.startswith("sim_")
+        else ()
+    )
+    kept = [name for name in dict.fromkeys((variable, "feasible", *bounds)) if name in data.data_vars]
     limits = _limits(spec, data, roles, variable)
     # A limit of zero or less asks for a linear axis, even along a log sweep.
     spec = spec.model_copy(

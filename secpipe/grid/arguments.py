@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from secpipe import plugins
-from secpipe.errors import InputError
+from secpipe.errors import InputError, unknown
 from secpipe.grid.values import Number, Range, count, expand, read_number, read_values, refuse_masked, spec_of
-from secpipe.model.parameters import Choice, Input, Parameter
+from secpipe.model.parameters import Choice, Input, Option, Parameter
 from secpipe.numerics.arrays import Array
 
 MAX_AXIS = 10**7
@@ -94,7 +94,7 @@ def _read(declared: Input, value: object) -> Argument:
         # MATLAB's vectors arrive as one row or one column.
         value = value.ravel() if value.size == max(value.shape) else value
     elif isinstance(declared, Choice):
-        value = _listed_names(declared.name, value)
+        value = _listed_names(declared.kind, value)
         for item in value if isinstance(value, list | tuple) else ():
             refuse_masked(item)
     elif isinstance(declared, Parameter):
@@ -132,7 +132,12 @@ def _convert(declared: Input, array: Array) -> Array:
     items: Sequence[object] = array.ravel().tolist()
     if any(not isinstance(item, str | int | float | os.PathLike) for item in items):
         raise InputError(f"give {declared.domain}, or a list of them.")
+    if isinstance(declared, Option):
+        words = [plugins.canonical(item) for item in items]
+        if wrong := [word for word in words if word not in declared.words]:
+            raise InputError(unknown("value", wrong[0], declared.words))
+        return np.array(words).reshape(array.shape)
     if isinstance(declared, Choice):
-        names = {item: plugins.find(declared.name, item).plugin.name for item in dict.fromkeys(items)}
+        names = {item: plugins.find(declared.kind, item).plugin.name for item in dict.fromkeys(items)}
         return np.array([names[item] for item in items]).reshape(array.shape)
     return np.array([os.path.expanduser(str(item)) for item in items]).reshape(array.shape)  # noqa: PTH111

@@ -89,7 +89,7 @@ def _limits(
     limits: list[tuple[Sequence[int], int]] = [(sorted(axes_of(grid.keys() - numeric) - axes_of(numeric)), 1)]
     mixed = axes_of(grid.keys() - numeric) & axes_of(numeric)
     most = int(np.clip(_TILE_SECONDS / max(request.seconds_per_point, 1e-9), _FEWEST_POINTS, _SOLVED_POINTS))
-    for case in request.cases():
+    for case in request.cases:
         sides = [] if mixed else [axes_of(side) for side in request.stage.independent_sides(case)]
         # Cutting an axis that both sides share repeats no work, but an inner one would scatter the writes.
         shared = [axis for axis in range(len(shape)) if all(axis in side for side in sides)]
@@ -126,4 +126,4 @@ def _cases(request: Request, grid: Mapping[str, Array], tile: Box) -> Iterator[t
             for name, text in picked.items()
             if not isinstance(request.arguments[name].declared, Choice)
         }
-        yield Case(Setting(values, files), chosen), mask
+        yield request.case(Setting(values, files), chosen), mask

@@ -48,7 +48,7 @@ def check_pairs(plugins: Mapping[str, Plugin]) -> None:
                 "Remove `link`, or use an experiment for each.",
                 "link",
             )
-    elif clue_of(scenario).from_bob and not link.has_paper_estimate:
+    elif clue_of(scenario).from_bob and scenario.has_laws() and not link.has_paper_estimate:
         raise InputError(
             f"{link.name} cannot go with the scenario {scenario.name}, whose law is for an estimate of one "
             "antenna. Choose another link or scenario.",

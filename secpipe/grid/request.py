@@ -10,15 +10,30 @@ from typing import cast
 import numpy as np
 
 from secpipe import plugins
+from secpipe.channels.sides import BothSides, for_eve
 from secpipe.errors import InputError, unknown
 from secpipe.grid.arguments import Argument, read_argument
-from secpipe.grid.optional import is_wanted, warn_of_hidden_inputs
+from secpipe.grid.inputs import Selection
+from secpipe.grid.methods import RAYLEIGH, check_laws, fading_among, with_stand_ins
 from secpipe.grid.pairs import check_pairs, check_served
 from secpipe.grid.stage import Case, Chosen, Stage
-from secpipe.model.parameters import SHARED, Choice, Input, Parameter, Quantity, Variable
+from secpipe.model.parameters import (
+    DESIGN_FOR,
+    EVE_PREFIX,
+    SAMPLED,
+    SAMPLES,
+    SHARED,
+    Choice,
+    Input,
+    Option,
+    Parameter,
+    Quantity,
+    Variable,
+)
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array
 from secpipe.plugins import Plugin
+from secpipe.scenarios.base import Scenario
 
 MAX_POINTS = 10**9
 
@@ -57,26 +72,73 @@ class Request:
             grid[name] = argument.values.transpose(order).reshape(shape)
         return grid
 
-    def cases(self) -> Iterator[Case]:
-        """Each combination of plugins, at the largest value of every parameter."""
-        largest = {
-            name: argument.values.max()
-            for name, argument in self.arguments.items()
-            if isinstance(argument.declared, Parameter)
-        }
-        for combination in itertools.product(*self.chosen.values()):
-            yield Case(Setting(largest), dict(zip(self.chosen, combination, strict=True)))
+    def has(self, declared: Input) -> bool:
+        """Whether this input of secpipe's is an argument, and not a user's own of its name."""
+        return declared.name in self.arguments and self.arguments[declared.name].declared is declared
 
-    def paired_cases(self) -> Iterator[Case]:
-        """The combinations that some point has. Scattered points need not hold them all."""
-        for case in self.cases():
-            named = (self.grid[kind] == plugin.name for kind, plugin in case.plugins.items())
-            if np.any(reduce(np.logical_and, named, np.True_)):
-                yield case
+    @cached_property
+    def _eves_own(self) -> frozenset[str]:
+        hers = (name for name, argument in self.arguments.items() if argument.declared.only_if_given)
+        return frozenset(name.removeprefix(EVE_PREFIX) for name in hers if name.startswith(EVE_PREFIX))
+
+    def _designed_for(self, fading: BothSides, setting: Setting) -> BothSides:
+        # A stage that names `channel` draws from it itself, and by default tests the Rayleigh design there.
+        tests_rayleigh = "channel" in self.stage.takes and not self.has(SAMPLES)
+        return (
+            RAYLEIGH
+            if setting.files.get(DESIGN_FOR.name, "rayleigh" if tests_rayleigh else "") == "rayleigh"
+            else fading
+        )
+
+    def case(self, setting: Setting, chosen: Mapping[str, Plugin]) -> Case:
+        fading = fading_among(chosen, self._eves_own)
+        return Case(
+            setting, with_stand_ins(chosen, self._designed_for(fading, setting), self.has(SAMPLES)), fading
+        )
+
+    def combinations(self) -> Iterator[tuple[Setting, dict[str, Plugin]]]:
+        """Each combination of plugins and options that some point has, at each parameter's largest value."""
+        largest = {
+            name: a.values.max() for name, a in self.arguments.items() if isinstance(a.declared, Parameter)
+        }
+        options = {
+            name: np.unique(a.values).tolist()
+            for name, a in self.arguments.items()
+            if isinstance(a.declared, Option)
+        }
+        for combination, words in itertools.product(
+            itertools.product(*self.chosen.values()), itertools.product(*options.values())
+        ):
+            chosen, texts = (
+                dict(zip(self.chosen, combination, strict=True)),
+                dict(zip(options, words, strict=True)),
+            )
+            names = {kind: plugin.name for kind, plugin in chosen.items()} | texts
+            if np.any(
+                reduce(np.logical_and, (self.grid[key] == name for key, name in names.items()), np.True_)
+            ):
+                yield Setting(largest, texts), chosen
+
+    @cached_property
+    def cases(self) -> list[Case]:
+        return [self.case(setting, chosen) for setting, chosen in self.combinations()]
+
+    def check_models(self) -> None:
+        for setting, chosen in self.combinations():
+            if "scenario" not in chosen:
+                continue
+            case, scenario = self.case(setting, chosen), cast(Scenario, chosen["scenario"])
+            if not self.has(SAMPLES) and (
+                plugins.is_built_in(self.stage) or "scheme" in chosen or case.plugins is not chosen
+            ):
+                alpha = self.arguments["alpha"].values if "alpha" in self.arguments else None
+                check_laws(chosen, self._designed_for(case.fading, setting), alpha)
+            check_pairs(case.plugins)
+            check_served(self.stage, scenario, self.stage.refusal(scenario))
 
     @cached_property
     def seconds_per_point(self) -> float:
-        return float(np.mean([self.stage.seconds_per_point(case) for case in self.cases()]))
+        return float(np.mean([self.stage.seconds_per_point(case) for case in self.cases]))
 
     def spec(self) -> dict[str, object]:
         """Keyword arguments, in strict JSON, that give this request again."""
@@ -111,34 +173,19 @@ def resolve(
     if any(choice.name not in supplied and choice.default is None for choice in choices):
         # A misspelt key is the likelier cause, and the more useful message.
         _refuse_unused(given, {*known_inputs(), *SHARED}, stage)
-    selections: dict[str, Argument] = {}
-    chosen: dict[str, list[Plugin]] = {}
-
-    def applies(declared: Input) -> bool:
-        return not declared.only_if_given or is_wanted(declared, stage, chosen, given, supplied)
-
-    for choice in sorted(choices, key=lambda choice: choice.only_if_given):
-        if applies(choice):
-            selections[choice.name] = argument_for(choice)
-            names = dict.fromkeys(selections[choice.name].values.ravel().tolist())
-            chosen[choice.name] = [plugins.find(choice.name, name).plugin for name in names]
-    used = list(itertools.chain(*chosen.values()))
-    for plugin in (stage, *used):
-        plugins.warn_if_it_hides_ours(plugin)
-    warn_of_hidden_inputs(stage, used)
-    inputs = [
-        *filter(applies, stage.declared_inputs(chosen)),
-        *(item for p in used for item in p.own_inputs()),
-    ]
+    selection = Selection(stage, given, supplied)
+    selection.choose(argument_for)
+    chosen, inputs = selection.chosen, selection.inputs()
     _refuse_unused(given, {declared.name for declared in inputs}, stage)
-    every = [selections.get(declared.name) or argument_for(declared) for declared in inputs]
+    every = [selection.arguments.get(declared.name) or argument_for(declared) for declared in inputs]
     by_name = {argument.declared.name: argument for argument in reversed(every)}
     arguments = {name: by_name[name] for name in (*supplied, *reversed(by_name)) if name in by_name}
     sizes = _sizes(arguments)
     # Two plugins may declare one name; its values must suit both.
     values = {argument.declared.name: argument.values for argument in every}
-    request = Request(stage, arguments, chosen, sizes, _kept(stage, keep))
-    _check_pairs(request)
+    outputs = stage.outputs + SAMPLED if selection.is_sampled and stage.gives_design else stage.outputs
+    request = Request(stage, arguments, chosen, sizes, _kept(outputs, keep))
+    request.check_models()
     stage.check_inputs(values, chosen)
     if clash := {*arguments, *sizes} & {variable.name for variable in request.outputs}:
         raise InputError(
@@ -149,7 +196,7 @@ def resolve(
 
 def _wanted(declared: Input) -> str:
     if isinstance(declared, Choice):
-        return "one of " + ", ".join(entry.plugin.name for entry in plugins.available(declared.name))
+        return "one of " + ", ".join(entry.plugin.name for entry in plugins.available(declared.kind))
     return f"{declared.domain} ({declared.description})"
 
 
@@ -161,6 +208,8 @@ def known_inputs() -> dict[str, list[Plugin]]:
             plugin = entry.plugin
             for declared in plugin.declared_inputs({}) if isinstance(plugin, Stage) else plugin.own_inputs():
                 users.setdefault(declared.name, []).append(plugin)
+                if kind == "channel":
+                    users.setdefault(for_eve(declared).name, []).append(plugin)
     return users
 
 
@@ -171,6 +220,8 @@ def _refuse_unused(given: Mapping[str, object], used: set[str], stage: Stage) ->
         users = known_inputs().get(name)
         if not users:
             raise InputError(unknown("parameter", name, used), name)
+        if name in ("seed", "confidence") and SAMPLES in stage.declared_inputs({}):
+            raise InputError("nothing selected uses it. Remove it, or give `samples`, or use simulate.", name)
         if stage in users:
             raise InputError("the selected scenarios do not use it. Remove it.", name)
         names = ", ".join(f"{plugin.kind} {plugin.name}" for plugin in users)
@@ -193,19 +244,12 @@ def _sizes(arguments: Mapping[str, Argument]) -> dict[str, int]:
     return sizes
 
 
-def _kept(stage: Stage, keep: Sequence[str] | None) -> tuple[Variable, ...]:
-    names = [variable.name for variable in stage.outputs]
+def _kept(outputs: Sequence[Variable], keep: Sequence[str] | None) -> tuple[Variable, ...]:
+    names = [variable.name for variable in outputs]
     for name in keep or ():
         if name not in names:
             raise InputError(unknown("variable", name, names), "keep")
-    return tuple(variable for variable in stage.outputs if not keep or variable.name in keep)
-
-
-def _check_pairs(request: Request) -> None:
-    for case in request.paired_cases():
-        check_pairs(case.plugins)
-        if "scenario" in case.plugins:
-            check_served(request.stage, case.scenario, request.stage.refusal(case.scenario))
+    return tuple(variable for variable in outputs if not keep or variable.name in keep)
 
 
 def describe(quantity: Quantity) -> dict[str, str]:

@@ -2,23 +2,40 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from secpipe.channels.base import Channel
+from secpipe.channels.sides import BothSides
 from secpipe.errors import InputError, SolverError, unknown
+from secpipe.grid.methods import RAYLEIGH, check_laws, is_rayleigh, sampled
 from secpipe.grid.pairs import check_pairs, link_among, misses_link
 from secpipe.grid.values import refuse_masked
 from secpipe.grid.vetting import vet_laws
 from secpipe.links.base import Link
-from secpipe.model.parameters import DESIGN, SHARED, Input, Parameter, Variable
+from secpipe.model.parameters import (
+    CONFIDENCE,
+    DESIGN,
+    DESIGN_CHANNEL,
+    EVE_CHANNEL,
+    SAMPLED,
+    SAMPLES,
+    SEED,
+    SHARED,
+    Input,
+    Parameter,
+    Variable,
+)
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, combine
 from secpipe.plugins import Plugin, find
+from secpipe.sampling.designs.scheme import Sampled
+from secpipe.sampling.draws import Purpose
 from secpipe.scenarios.base import Scenario
+from secpipe.scenarios.faded_eve import FadedEve
 from secpipe.schemes.base import Design, Scheme
 
 Results = Mapping[str, Array]
@@ -37,6 +54,8 @@ class Case:
 
     setting: Setting
     plugins: Mapping[str, Plugin]
+    fading: BothSides = RAYLEIGH
+    """What blocks are drawn from. Not public."""
 
     def __post_init__(self) -> None:
         if type(link := link_among(self.plugins)) is not type(self.setting.link):
@@ -56,18 +75,42 @@ class Case:
 
     @property
     def channel(self) -> Channel:
-        return cast(Channel, self.plugins["channel"])
+        return cast(Channel, self.plugins.get("channel", self.fading.bob))
+
+    @property
+    def is_sampled(self) -> bool:
+        return isinstance(self.plugins.get("scheme"), Sampled)
+
+    def on(self, setting: Setting) -> "Case":
+        """The same plugins at other points."""
+        return replace(self, setting=setting)
+
+    def for_searching(self) -> "Case":
+        """With samples: on draws of its own, so that a choice among designs keeps the guarantee."""
+        if not isinstance(self.scheme, Sampled):
+            return self
+        return replace(self, plugins={**self.plugins, "scheme": replace(self.scheme, purpose=Purpose.SEARCH)})
 
     def design(self, **changes: ArrayLike) -> dict[str, Array]:
         """The variables of the stage `design` at these points, with some parameters or plugins changed."""
         own = {item.name for plugin in self.plugins.values() for item in plugin.own_inputs()}
         kinds = [kind for kind in ("scheme", "scenario", "link") if kind in changes and kind not in own]
         chosen: dict[str, Plugin] = {kind: find(kind, changes.pop(kind)).plugin for kind in kinds}
-        case = Case(self.setting.replace(**changes).with_link(None), {**self.plugins, **chosen})
+        if isinstance(self.scheme, Sampled) and "scheme" in chosen:
+            chosen["scheme"] = sampled(cast(Scheme, chosen["scheme"]), cast(BothSides, self.scheme.channel))
+        case = Case(self.setting.replace(**changes).with_link(None), {**self.plugins, **chosen}, self.fading)
+        if isinstance(self.scenario, FadedEve):
+            # Its stand-ins hold only at alpha = inf, and only together.
+            check_laws(
+                case.plugins,
+                self.scenario.fading,
+                None if chosen.keys() - {"scheme"} else case.setting["alpha"],
+            )
         if chosen:
             check_pairs(case.plugins)
         inputs = [SHARED[name] for name in DESIGN_INPUTS]
         inputs += [*case.scheme.own_inputs(), *case.scenario.own_inputs(), *case.link.own_inputs()]
+        inputs += [*self.fading.own_inputs(), *((SAMPLES, SEED, CONFIDENCE) if self.is_sampled else ())]
         declared = {item.name: item for item in inputs if isinstance(item, Parameter)}
         for name in changes:
             if name not in declared:
@@ -81,12 +124,13 @@ class Case:
         }
         setting = case.setting.replace(**defaults)
         if chosen:
-            vet_case(Case(setting, case.plugins))
+            vet_case(case.on(setting))
         results = design_results(case.scheme.design(case.scenario, setting), setting)
+        variables = DESIGN + SAMPLED if self.is_sampled else DESIGN
         finished: dict[str, Array] = {
-            variable.name: np.empty(setting.shape, variable.dtype) for variable in DESIGN
+            variable.name: np.empty(setting.shape, variable.dtype) for variable in variables
         }
-        write_results(results, DESIGN, finished)
+        write_results(results, variables, finished)
         return finished
 
 
@@ -107,6 +151,8 @@ class Stage(Plugin, ABC):
 
     def seconds_per_point(self, case: Case) -> float:
         """A rough cost, which sizes shards. The setting holds each parameter's largest value."""
+        if case.is_sampled:
+            return 3e-7 * float(case.setting["samples"].item()) + 0.02
         own = case.scheme.seconds_per_point(case.scenario) if "scheme" in case.plugins else 1e-6
         # A link's integrals cost most where the paper's closed forms cost least.
         return (
@@ -121,12 +167,18 @@ class Stage(Plugin, ABC):
 
     # What follows serves the built-in stages, and is not public.
 
+    gives_design: ClassVar[bool] = False
+    """Whether its outputs hold a design, and so gain that design's bounds with `samples`."""
     spread_points: ClassVar[int] = 2**21
     """How many points it can hold at once, when it has `independent_sides`."""
 
     def declared_inputs(self, chosen: Chosen) -> list[Input]:
         """Its inputs, other than those that the `chosen` plugins declare."""
-        return [*(SHARED[name] for name in self.takes), *self.parameters]
+        optional: list[Input] = []
+        if "scenario" in self.takes:
+            optional += [EVE_CHANNEL] if "channel" in self.takes else [DESIGN_CHANNEL, EVE_CHANNEL]
+            optional += [SAMPLES] if "scheme" in self.takes else []
+        return [*(SHARED[name] for name in self.takes), *self.parameters, *optional]
 
     def implied_inputs(self, given: Mapping[str, object]) -> dict[str, object]:
         """Defaults that follow from the `given` inputs."""
@@ -151,24 +203,37 @@ class CountingStage(Stage):
     @abstractmethod
     def conclude(self, case: Case, tallies: Results) -> Results: ...
 
-    def compute(self, case: Case) -> Results:
-        return self.conclude(case, self.tally(case, 0, 1))
-
 
 def vet_case(case: Case) -> None:
-    for plugin in (case.link, case.plugins.get("scenario")):
+    if case.is_sampled:
+        return
+    scenario = case.plugins.get("scenario")
+    if isinstance(scenario, FadedEve):
+        vet_laws(scenario.fading.bob, case.setting)
+        vet_laws(scenario.fading.eve, scenario.fading.eve_setting(case.setting))
+    for plugin in (case.link, scenario):
         vet_laws(plugin, case.setting)
 
 
 def computed(stage: Stage, case: Case) -> Results:
     """`stage.compute(case)`, which fails if the stage takes another link for the paper's."""
-    return stage.compute(Case(case.setting.with_link(case.link, misses_link(stage, case.link)), case.plugins))
+    refusal = misses_link(stage, case.link)
+    if case.is_sampled and not (refusal or is_rayleigh(case.fading) or vars(type(stage)).get("any_link")):
+        refusal = (
+            f"the stage {stage.name} reads setting.bob, which describes Rayleigh fading. Use case.design()."
+        )
+    return stage.compute(case.on(case.setting.with_link(case.link, refusal)))
 
 
 def design_results(design: Design, setting: Setting) -> dict[str, Array]:
     results = {variable.name: np.asanyarray(getattr(design, variable.name)) for variable in DESIGN}
+    results |= design.bounds
     if setting["overhead"].any():
-        results["throughput"] = results["throughput"] / (1 + setting["overhead"])
+        results |= {
+            name: row / (1 + setting["overhead"])
+            for name, row in results.items()
+            if name.startswith("throughput")
+        }
     # Without a pilot there is no estimate, whatever the scheme makes of that.
     if not setting["alpha"].all():
         results["feasible"] = results["feasible"] & (setting["alpha"] > 0)

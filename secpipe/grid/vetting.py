@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from secpipe.channels.base import Channel
 from secpipe.errors import LawError, SecpipeWarning
 from secpipe.links.base import Link
 from secpipe.model.laws import described_point
@@ -40,6 +41,8 @@ class Profile(NamedTuple):
 
 
 def profiles(plugin: Plugin) -> Iterator[Profile]:
+    if isinstance(plugin, Channel):
+        yield Profile(plugin, "power_tail", "t", False, lambda _, t: {"t": t}, "Give P(|gain|^2 > t).")
     if isinstance(plugin, Link):
         tail, outage = "Give P(his estimate > estimate).", "Give P(his SNR < x | his estimate)."
         yield Profile(
@@ -141,7 +144,7 @@ def _vet(profile: Profile, setting: Setting) -> None:
 
 
 def vet_laws(plugin: Plugin | None, setting: Setting) -> None:
-    if plugin is None or is_built_in(plugin):
+    if plugin is None or is_built_in(plugin) or not plugin.has_laws():
         return
     setting = setting.with_link(setting.link)
     setting = setting if "alpha" in setting else setting.replace(alpha=1.0)

@@ -21,7 +21,7 @@ _NOT_BOBS = ("epsilon", "overhead", "rate_s", "mu_e")
 
 
 class Link(Plugin, ABC):
-    """What Bob reports, and the SNR that he then has.
+    """What Bob reports, and the SNR that he then has. Without its two laws, designs need `samples`.
 
     Throughout, `x` is 2^R_b - 1, the SNR that he needs. SNRs are linear, and all arrays broadcast against
     each other and the setting's.
@@ -82,6 +82,9 @@ class Link(Plugin, ABC):
 
     # What follows serves the built-in schemes and stages, and is not public.
 
+    def has_laws(self) -> bool:
+        return overrides(self, Link.estimate_tail) and overrides(self, Link.block_outage)
+
     def law_ranges(self) -> dict[Callable[..., object], float]:
         probabilities = (Link.estimate_tail, Link.block_outage, Link.connection_outage)
         others = (Link.estimate_density, Link.estimate_quantile, Link.block_threshold, Link.block_quantile)
@@ -109,7 +112,8 @@ class Link(Plugin, ABC):
             found = bob.best_connection(x, delta, at)
             # That search ignores an outage far below delta, and the result must not.
             slack = np.flatnonzero((found.outage < delta / 2) & np.isfinite(found.threshold))
-            found.outage[slack] = bob.failure(x[slack], found.threshold[slack], None, at[slack])
+            if slack.size:
+                found.outage[slack] = bob.failure(x[slack], found.threshold[slack], None, at[slack])
             return found
 
         return Connection(*self._where_estimated(setting, solve, x, delta, (np.inf, 1, 0)))

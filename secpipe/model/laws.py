@@ -40,7 +40,9 @@ def checked(
         if not values.size or (values.min() >= 0 and values.max() <= high):
             return values
         # Without a pilot, or at an infinite argument, the design is infeasible and the value is never used.
-        wrong = ~((values >= -_ROUNDING) & (values <= high + _ROUNDING)) & (setting["alpha"] > 0)
+        wrong = ~((values >= -_ROUNDING) & (values <= high + _ROUNDING)) & (
+            setting["alpha"] > 0 if "alpha" in setting else True
+        )
         wrong = wrong & (~np.isnan(values) | np.isfinite(arguments[0] if arguments else 0))
         if wrong.any():
             value = np.broadcast_to(values, wrong.shape)[wrong][0]

@@ -1,6 +1,6 @@
 """What goes into a stage and what comes out: names, symbols, units and domains, each declared once."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from math import inf, nan
 
 import numpy as np
@@ -80,13 +80,32 @@ class FileParameter(Quantity):
 
 @dataclass(frozen=True, kw_only=True)
 class Choice(Quantity):
-    """An input that names a plugin; its own name is the kind of plugin."""
+    """An input that names a plugin; its own name ends in the kind of plugin."""
 
     default: str | None = None
     domain: str = "a plugin's name"
 
+    @property
+    def kind(self) -> str:
+        return self.name.removeprefix(EVE_PREFIX)
 
-Input = Parameter | FileParameter | Choice
+
+@dataclass(frozen=True, kw_only=True)
+class Option(Quantity):
+    """An input that is one of a few words."""
+
+    words: tuple[str, ...]
+    default: str | None = None
+
+    @property
+    def domain(self) -> str:
+        return " or ".join(self.words)
+
+
+Input = Parameter | FileParameter | Choice | Option
+
+EVE_PREFIX = "eve_"
+"""Makes the channel, or one of its parameters, Eve's alone."""
 
 RATE_UNIT = "bit/channel use"
 
@@ -94,6 +113,8 @@ SCENARIO = Choice("scenario", "What Alice and Eve know")
 SCHEME = Choice("scheme", "How rates and thresholds are chosen", default="fixed")
 LINK = Choice("link", "Bob's side", default="single_antenna", only_if_given=True)
 CHANNEL = Choice("channel", "Simulated fading", default="rayleigh")
+DESIGN_CHANNEL = Choice("channel", "Fading", default="rayleigh", only_if_given=True)
+EVE_CHANNEL = Choice("eve_channel", "Eve's fading, if not Bob's", only_if_given=True)
 
 SNR_BOB = Parameter("snr_bob_db", "Mean SNR at Bob", symbol="P_b", unit="dB", low=-60, high=90)
 SNR_EVE = Parameter("snr_eve_db", "Mean SNR at Eve", symbol="P_e", unit="dB", low=-60, high=90)
@@ -114,11 +135,23 @@ SEED = Parameter("seed", "Random seed", low=0, integer=True, default=0)
 CONFIDENCE = Parameter(
     "confidence", "Confidence level", low=0, high=1, exclude_low=True, exclude_high=True, default=0.95
 )
+SAMPLES = Parameter(
+    "samples",
+    "Blocks that a design is learned from",
+    symbol="n",
+    low=10,
+    high=1e7,
+    integer=True,
+    only_if_given=True,
+)
+DESIGN_FOR = Option(
+    "design_for", "The fading that is designed for", words=("rayleigh", "channel"), only_if_given=True
+)
 
 SHARED: dict[str, Input] = {
     item.name: item
     for item in (
-        *(SCHEME, SCENARIO, LINK, CHANNEL),
+        *(SCHEME, SCENARIO, LINK, CHANNEL, EVE_CHANNEL, SAMPLES),
         *(*PILOT_AND_SNRS, EPSILON, DELTA, OVERHEAD, RATE_B, RATE_S, MU_B, MU_E),
     )
 }
@@ -164,3 +197,18 @@ DESIGN = (
     CODEWORD_RATE,
     SECRET_RATE,
 )
+SAMPLED = tuple(
+    replace(
+        variable,
+        name=f"{variable.name}_{end}",
+        description=f"{variable.description} ({words} bound)",
+        when_infeasible=None,
+    )
+    for variable, end, words in (
+        (P_SO, "high", "upper"),
+        (P_CO, "high", "upper"),
+        (THROUGHPUT, "low", "lower"),
+        (THROUGHPUT, "high", "upper"),
+    )
+)
+"""What a design from samples adds."""

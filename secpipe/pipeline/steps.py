@@ -76,8 +76,8 @@ def _merge(plan: Plan, job: Job, folders: Folders) -> Outcome:
     solves = [plan.jobs[need] for need in job.needs]
     pieces = [(shards.Shard(*solve.details["shard"]), folders.out / solve.output) for solve in solves]
     path = folders.result(job.subject)
-    shards.merge_shards(_request(plan, job.subject), pieces, path)
-    return [path], {"sha256": file_digest(path), "shards": len(pieces)}
+    told = shards.merge_shards(_request(plan, job.subject), pieces, path)
+    return [path], {"sha256": file_digest(path), "shards": len(pieces), "warnings": told}
 
 
 def _figure(plan: Plan, job: Job, folders: Folders) -> Outcome:
@@ -106,12 +106,16 @@ def _report(plan: Plan, job: Job, folders: Folders) -> Outcome:
         each.subject: Figure.model_validate(each.details["spec"]) for each in earlier if each.step == "figure"
     }
     receipts = {each.subject: read_receipt(folders.out, each) for each in earlier if each.step == "merge"}
+    from_jobs = [
+        f"in {name}: {told}" for name, receipt in receipts.items() for told in receipt.pop("warnings")[:3]
+    ]
     with ExitStack() as stack:
         results = {name: stack.enter_context(open_result(folders.result(name))) for name in plan.experiments}
         findings = [check_claim(name, claim, results) for name, claim in study.claims.items()]
         agreement = agreements(results)
         record = plan.provenance | {
             "study": plan.name,
+            "warnings": plan.provenance["warnings"] + from_jobs,
             "finished": provenance.now(),
             "results": {
                 name: {

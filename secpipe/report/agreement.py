@@ -13,8 +13,9 @@ from scipy import special
 
 from secpipe.model.parameters import BLOCKS, PERFORMANCE
 from secpipe.numerics.arrays import Array
-from secpipe.results.selection import Results
+from secpipe.results.selection import Results, is_sampled
 from secpipe.results.tables import pieces
+from secpipe.sampling.designs.sample import LEARNING_SHARE
 from secpipe.sampling.intervals import Estimate, proportion
 
 FAMILY_CONFIDENCE = 0.99
@@ -26,6 +27,7 @@ _NEEDED = (
     *(f"sim_{name}{suffix}" for name in QUANTITIES for suffix in ("", "_low", "_high")),
     *("feasible", "blocks", "confidence", "channel"),
 )
+_OF_SAMPLES = ("samples", "throughput_low", "throughput_high")
 _ROUNDING = 1e-9
 
 
@@ -33,6 +35,8 @@ _ROUNDING = 1e-9
 class Agreement:
     experiment: str
     channel: str
+    is_designed_for: bool = True
+    """If not, a difference is the cost of the mismatch, and no fault."""
     compared: int = 0
     inside: int = 0
     """Within the experiment's own intervals, of those that have one."""
@@ -55,7 +59,7 @@ class Agreement:
         if not self.compared:
             return "not checked"
         if self.outside_adjusted:
-            return "disagrees" if self.channel == "rayleigh" else "differs"
+            return "disagrees" if self.is_designed_for else "differs"
         return "agrees" if not self.too_rare else "agrees in part" if self.agreeing else "too rare to check"
 
     @property
@@ -83,14 +87,18 @@ def total(rows: Iterable[Agreement]) -> Agreement:
 
 
 def headline(rows: Iterable[Agreement]) -> str:
-    """The outcome under Rayleigh fading, for which the formulas are made; empty if nothing was compared."""
-    whole = total(row for row in rows if row.channel == "rayleigh")
+    """The outcome on the fading that was designed for; empty if nothing was compared."""
+    matched = [row for row in rows if row.is_designed_for and row.compared]
+    whole = total(matched)
+    fading = (
+        "Rayleigh fading" if all(row.channel == "rayleigh" for row in matched) else "the fading designed for"
+    )
     of_all = f"of {whole.compared:,} comparison{'s' * (whole.compared > 1)}"
     if whole.outside_adjusted:
         found = f"Simulation disagrees with the formulas in {whole.outside_adjusted:,} {of_all}."
     elif whole.agreeing:
         share = f"{whole.agreeing:,} {of_all}" if whole.too_rare else f"all{of_all[2:]}"
-        found = f"Under Rayleigh fading, simulation agrees with the formulas in {share}"
+        found = f"Under {fading}, simulation agrees with the formulas in {share}"
         found += f", to within a factor of {ERROR_FACTOR}."
     else:
         found = f"Simulation could check none {of_all}." if whole.compared else ""
@@ -98,11 +106,36 @@ def headline(rows: Iterable[Agreement]) -> str:
     return found + (rare if whole.too_rare else "")
 
 
-def _points(result: xr.Dataset) -> Iterator[tuple[str, dict[str, Array]]]:
-    for piece in pieces(result, _NEEDED):
-        for channel in np.unique(piece["channel"]).tolist():
-            kept = piece["feasible"] & (piece["channel"] == channel)
-            yield channel, {name: values[kept] for name, values in piece.items()}
+def _points(result: xr.Dataset) -> Iterator[tuple[tuple[str, bool], dict[str, Array]]]:
+    """The feasible points, by their fading and by whether they were designed for it."""
+    texts = [
+        name
+        for name in ("eve_channel", "design_for")
+        if name in result.coords and result[name].dtype.kind in "UO"
+    ]
+    sampled = _OF_SAMPLES if is_sampled(result) else ()
+    for piece in pieces(result, [*_NEEDED, *texts, *sampled]):
+        bob = piece["channel"].astype(str)
+        eve = piece.get("eve_channel", bob).astype(str)
+        channels = np.where(bob == eve, bob, np.char.add(np.char.add(bob, ", Eve's "), eve))
+        matched = (channels == "rayleigh") | (
+            piece.get("design_for", np.array("channel" if sampled else "")) == "channel"
+        )
+        for key in sorted(set(zip(channels.tolist(), matched.tolist(), strict=True))):
+            kept = piece["feasible"] & (channels == key[0]) & (matched == key[1])
+            yield key, {name: values[kept] for name, values in piece.items()}
+
+
+def _design_interval(points: dict[str, Array], quantity: str, confidence: float) -> tuple[Array, Array]:
+    """Where the design's true value lies. One from samples has an error of its own."""
+    value = points[quantity]
+    if "samples" not in points:
+        return value, value
+    if quantity == "throughput":
+        stretch = special.ndtri((1 + confidence) / 2) / special.ndtri((1 + points["confidence"]) / 2)
+        return tuple(value * (points[f"throughput_{end}"] / value) ** stretch for end in ("low", "high"))
+    tested = (1 - LEARNING_SHARE) * points["samples"] * (1 if quantity == "p_tx" else points["p_tx"])
+    return proportion(np.rint(value * tested), np.rint(tested), confidence)[1:]
 
 
 def _adjusted(points: dict[str, Array], confidence: float) -> dict[str, Estimate]:
@@ -146,7 +179,8 @@ def _count(row: Agreement, points: dict[str, Array], quantities: Sequence[str], 
         formula, (_, low, high) = points[quantity], intervals[quantity]
         seen = ~np.isnan(points[f"sim_{quantity}"])
         own = _outside(formula, points[f"sim_{quantity}_low"], points[f"sim_{quantity}_high"])
-        refuted = _outside(formula, low, high)
+        least, most = _design_interval(points, quantity, confidence)
+        refuted = _outside(np.clip(points[f"sim_{quantity}"], least, most), low, high)
         rare = ~refuted & ~((low > formula / ERROR_FACTOR) & (high < formula * ERROR_FACTOR))
         # Rates that vary make throughput as uncertain as half as many blocks would.
         share = {"throughput": (1 - points["p_co"]) / 2, "p_tx": 1}.get(quantity, formula)
@@ -163,7 +197,7 @@ def _count(row: Agreement, points: dict[str, Array], quantities: Sequence[str], 
 
 
 def is_comparable(result: xr.Dataset) -> bool:
-    return set(_NEEDED) <= set(result.variables)
+    return {*_NEEDED, *(_OF_SAMPLES if is_sampled(result) else ())} <= set(result.variables)
 
 
 @np.errstate(all="ignore")
@@ -176,10 +210,10 @@ def agreements(results: Results, quantities: Sequence[str] = QUANTITIES) -> list
         for piece in pieces(result, ["feasible"])
     )
     confidence = 1 - (1 - FAMILY_CONFIDENCE) / max(feasible * len(quantities), 1)
-    rows: dict[tuple[str, str], Agreement] = {}
+    rows: dict[object, Agreement] = {}
     for name, result in simulated.items():
-        for channel, points in _points(result):
-            _count(rows.setdefault((name, channel), Agreement(name, channel)), points, quantities, confidence)
+        for key, points in _points(result):
+            _count(rows.setdefault((name, key), Agreement(name, *key)), points, quantities, confidence)
     # A simulation that `keep` left without its counts is listed, so that silence never passes for agreement.
     unchecked = [
         name

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from secpipe.errors import InputError, unknown
-from secpipe.results.selection import Results, result_named, select, variable_named
+from secpipe.results.selection import Results, is_sampled, result_named, select, variable_named
 from secpipe.study.schema import Values
 
 _MOST_POINTS = 10**7
@@ -21,6 +21,22 @@ def _infeasible(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
     # `keep` may have dropped it, and then the blanks tell.
     blanked = values.name in ("throughput", "p_tx") and result.attrs.get("stage") != "evaluate"
     return values == 0 if blanked else values.isnull() & (not str(values.name).startswith("sim_"))
+
+
+def _of_sampled_design(
+    result: xr.Dataset, variable: str, low: xr.DataArray, high: xr.DataArray, infeasible: xr.DataArray
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    if variable in ("p_so", "p_co"):
+        # The bound is one-sided, and the error is about as large below.
+        high = result.get(f"{variable}_high", xr.full_like(low, 1).where(~infeasible))
+        low = (2 * low - high).clip(min=0)
+    elif variable == "throughput" and not {"throughput_low", "throughput_high"} <= set(result.data_vars):
+        low, high = xr.zeros_like(low), xr.full_like(high, np.inf)
+    # Too few samples leave a point open, which is not the same as infeasible.
+    undecided = (
+        np.isinf(result["throughput_high"]) if "throughput_high" in result else xr.zeros_like(infeasible)
+    )
+    return low.where(~undecided, 0), high.where(~undecided, np.inf), infeasible & ~undecided
 
 
 def _picked(result: xr.Dataset, variable: str) -> xr.Dataset:
@@ -39,6 +55,8 @@ def _picked(result: xr.Dataset, variable: str) -> xr.Dataset:
             low.where(low.notnull() | infeasible, -np.inf),
             high.where(high.notnull() | infeasible, np.inf),
         )
+    elif is_sampled(result):
+        low, high, infeasible = _of_sampled_design(result, variable, low, high, infeasible)
     picked = xr.Dataset({"value": value, "low": low, "high": high, "infeasible": infeasible}).reset_coords(
         drop=True
     )

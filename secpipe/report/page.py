@@ -13,7 +13,7 @@ from secpipe.report.claims import Finding
 from secpipe.report.summary import summarise
 from secpipe.results import wording
 from secpipe.results.folders import Folders
-from secpipe.results.selection import Results, result_named, select
+from secpipe.results.selection import Results, is_sampled, result_named, select
 from secpipe.study.schema import Figure, Study
 
 FIGURE_FORMATS = ("pdf", "svg", "png", "csv")
@@ -55,6 +55,7 @@ def render_page(
             "name": name,
             "spec": study.experiments[name],
             "stage": result.attrs["stage"],
+            "sampled": is_sampled(result),
             "summary": summarise(result),
             "grid": {key: wording.span(values) for key, values in result.coords.items() if values.ndim},
             "fixed": {key: wording.span(values) for key, values in result.coords.items() if not values.ndim},

@@ -48,5 +48,8 @@ def summarise(result: xr.Dataset) -> Summary:
         for name, value in point.data_vars.items()
         if name != "feasible" and not str(name).endswith(("_low", "_high"))
     }
+    if "throughput_low" in point and "throughput_high" in point and "throughput" in values:
+        ends = (wording.number(float(point[f"throughput_{end}"]), 4) for end in ("low", "high"))
+        values["throughput"] += f" (interval {' to '.join(ends)})"
     criterion = "Result" if points == 1 else "Tightest secrecy limit" if sign < 0 else "Highest throughput"
     return Summary(points, share, criterion, wording.place(point, dims), values)

@@ -9,7 +9,7 @@ from secpipe import plugins
 from secpipe.errors import InputError, unknown
 from secpipe.grid.request import Request, describe
 from secpipe.grid.values import count, expand, read_number, read_values
-from secpipe.model.parameters import names_plugin
+from secpipe.model.parameters import EVE_PREFIX, SAMPLES, names_plugin
 from secpipe.numerics.arrays import Array
 
 Results = Mapping[str, xr.Dataset]
@@ -61,7 +61,7 @@ def positions_of(labels: Array, value: object) -> Array:
 def _position(coordinate: xr.DataArray, value: object) -> int:
     labels = np.atleast_1d(coordinate.values)
     if names_plugin(coordinate.name, labels):
-        value = plugins.find(str(coordinate.name), value).plugin.name
+        value = plugins.find(str(coordinate.name).removeprefix(EVE_PREFIX), value).plugin.name
     found = positions_of(labels, value)
     if not found.size:
         listed = ", ".join(
@@ -119,3 +119,8 @@ def select(result: xr.Dataset, wanted: Mapping[str, object]) -> xr.Dataset:
         except InputError as error:
             raise error.under(f"select.{name}") from None
     return result.isel(indexers, missing_dims="ignore")
+
+
+def is_sampled(result: xr.Dataset) -> bool:
+    """Whether its designs were learned from samples. A user's own parameter of that name says nothing."""
+    return "samples" in result.coords and result["samples"].attrs.get("long_name") == SAMPLES.description

@@ -1,6 +1,9 @@
 """Cutting an experiment into shards, solving one, and joining them. All three stream."""
 
-from collections.abc import Sequence
+import json
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from math import ceil, prod
 from pathlib import Path
 from typing import NamedTuple
@@ -9,11 +12,12 @@ import netCDF4
 import numpy as np
 
 from secpipe import progress
+from secpipe.errors import SecpipeWarning
 from secpipe.grid.engine import compute_box
 from secpipe.grid.request import Request
 from secpipe.grid.stage import CountingStage
 from secpipe.grid.tiles import Box, box_shape, runs
-from secpipe.model.parameters import Variable
+from secpipe.model.parameters import SAMPLES, Variable
 from secpipe.numerics.arrays import Array
 from secpipe.results.storage import new_file, new_result, stored_type
 from secpipe.sampling.draws import BATCH
@@ -45,6 +49,8 @@ def cut(request: Request, wanted: int | None) -> list[Shard]:
         # Splitting blocks keeps the points together, where they share their draws.
         batches = ceil(int(request.arguments["blocks"].values.max()) / BATCH)
         parts = min(max(count // ceil(request.points / _SHARING_POINTS), 1), batches)
+        # But every part learns its points' designs again, so with samples the points are cut first.
+        parts = min(parts, max(count // request.points, 1)) if request.has(SAMPLES) else parts
     pieces = max(min(count // parts, request.points), 1)
     return [
         Shard(request.points * piece // pieces, request.points * (piece + 1) // pieces, part, parts)
@@ -74,6 +80,18 @@ def _runs(request: Request, shard: Shard) -> list[tuple[slice, Box]]:
     ]
 
 
+@contextmanager
+def _collecting() -> Iterator[Callable[[], list[str]]]:
+    """A job's log is read by nobody, so its warnings travel with its output."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield lambda: [str(warning.message) for warning in caught if warning.category is SecpipeWarning]
+
+
+def _warnings_in(path: Path) -> list[str]:
+    with netCDF4.Dataset(path) as file:
+        return list(json.loads(file.getncattr("warnings")))
+
+
 def solve_shard(request: Request, shard: Shard, path: Path) -> None:
     stage, variables = request.stage, _stored(request, shard)
 
@@ -84,7 +102,7 @@ def solve_shard(request: Request, shard: Shard, path: Path) -> None:
             )
         return compute_box(request, box)
 
-    with new_file(path) as file:
+    with new_file(path) as file, _collecting() as told:
         file.createDimension("point", shard.stop - shard.start)
         for variable in variables:
             file.createVariable(variable.name, stored_type(variable.dtype), ("point",))
@@ -92,6 +110,7 @@ def solve_shard(request: Request, shard: Shard, path: Path) -> None:
             with progress.portion(place.start, place.stop - place.start, shard.stop - shard.start):
                 for name, values in compute(box).items():
                     file[name][place] = values.ravel()
+        file.setncattr("warnings", json.dumps(told()))
 
 
 def _read(path: Path, place: slice) -> dict[str, Array]:
@@ -100,8 +119,8 @@ def _read(path: Path, place: slice) -> dict[str, Array]:
         return {name: variable[place] for name, variable in file.variables.items()}
 
 
-def merge_shards(request: Request, shards: Sequence[tuple[Shard, Path]], path: Path) -> None:
-    """Join shards by position, adding up those that split the same points."""
+def merge_shards(request: Request, shards: Sequence[tuple[Shard, Path]], path: Path) -> list[str]:
+    """Join shards by position, adding up those that split the same points. Returns their warnings."""
     stage = request.stage
     with new_result(path, request) as result:
         for number, (shard, shard_path) in enumerate(shards):
@@ -115,3 +134,4 @@ def merge_shards(request: Request, shards: Sequence[tuple[Shard, Path]], path: P
                     values = compute_box(request, box, work=stage.conclude, alongside=values)
                 for name, row in values.items():
                     result[name][box or ...] = row.reshape(box_shape(box))
+    return list(dict.fromkeys(warning for _, shard_path in shards for warning in _warnings_in(shard_path)))

@@ -11,7 +11,7 @@ from secpipe.channels.base import Channel
 from secpipe.errors import InputError
 from secpipe.model.blocks import Estimation, Gains, Side, frozen
 from secpipe.model.setting import Setting
-from secpipe.sampling.draws import BATCH, Draws
+from secpipe.sampling.draws import BATCH, Draws, Purpose
 
 _MOST_GAINS = 2**20
 """Gains that a point may hold at once. Changing it changes what a seed gives."""
@@ -107,7 +107,11 @@ class PointBlocks:
 
 
 def over_batch(
-    channel: Channel, settings: list[Setting], batch: int, work: Callable[[int, PointBlocks], Outcome]
+    channel: Channel,
+    settings: list[Setting],
+    batch: int,
+    work: Callable[[int, PointBlocks], Outcome],
+    purpose: Purpose = Purpose.SIMULATION,
 ) -> list[list[Outcome]]:
     """For each of some points that share their draws, `work(number, blocks)` on each piece of a batch.
 
@@ -118,7 +122,7 @@ def over_batch(
     while waiting:
         fitting: dict[int, list[Outcome]] = {number: [] for number in waiting}
         for piece in range(pieces):
-            draws = Draws(channel, settings[0], batch, piece, pieces)
+            draws = Draws(channel, settings[0], batch, piece, pieces, purpose)
             if not (fitting and draws.blocks):
                 break
             for number in list(fitting):

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Hashable
+from enum import IntEnum
 from typing import TypeVar, cast
 
 import numpy as np
@@ -22,6 +23,15 @@ Kept = TypeVar("Kept", Gains, Estimation)
 Key = tuple[int, ...]
 
 
+class Purpose(IntEnum):
+    """Each has streams of its own, so no design is tested on the blocks that it was learned from."""
+
+    SIMULATION = 0
+    DESIGN = 8
+    SEARCH = 9
+    """Choosing a parameter, at which the design is then learned afresh."""
+
+
 def _name_key(name: str) -> Key:
     return tuple(np.frombuffer(hashlib.sha256(name.encode()).digest()[:8], "<u4").tolist())
 
@@ -33,10 +43,17 @@ class Draws:
     """
 
     def __init__(
-        self, channel: Channel, setting: Setting, batch: int, piece: int = 0, pieces: int = 1
+        self,
+        channel: Channel,
+        setting: Setting,
+        batch: int,
+        piece: int = 0,
+        pieces: int = 1,
+        purpose: Purpose = Purpose.SIMULATION,
     ) -> None:
         self._channel, self._setting = channel, setting
-        self._key = (batch,) if pieces == 1 else (batch, _PIECE, pieces, piece)
+        self._key: Key = (batch,) if pieces == 1 else (batch, _PIECE, pieces, piece)
+        self._key += (purpose.value,) if purpose else ()
         self.size = BATCH // pieces
         """How many blocks it would hold if the run did not end within it."""
         first = batch * BATCH + piece * self.size

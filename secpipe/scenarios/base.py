@@ -18,7 +18,7 @@ from secpipe.scenarios.clues import CLUES, ESTIMATE_EDGES, NO_ESTIMATE, NO_THRES
 
 
 class Scenario(Plugin, ABC):
-    """What Eve can decode, and what Alice knows about it.
+    """What Eve can decode, and what Alice knows about it. Without its law, designs need `samples`.
 
     Throughout, `y` is 2^(R_b - R_s) - 1, the SNR above which Eve learns something. SNRs are linear,
     and all arrays broadcast against each other and the setting's.
@@ -31,9 +31,9 @@ class Scenario(Plugin, ABC):
     link: ClassVar[type[Link] | None] = None
     """Bob's side, where one transmitter shapes both. Its parameters are then the scenario's."""
 
-    @abstractmethod
     def block_outage(self, setting: Setting, y: Floats, estimate: Floats) -> Floats:
         """P(Eve's SNR > y | the clue equals `estimate`). It falls with y, and never falls with the clue."""
+        raise InputError("it has no law `block_outage`.", self.shown_name())
 
     @abstractmethod
     def draw_eve_snr(self, setting: Setting, blocks: Blocks) -> Floats:
@@ -81,6 +81,9 @@ class Scenario(Plugin, ABC):
     def own_inputs(self) -> tuple[Input, ...]:
         brought = brought_link(self)
         return (*self.parameters, *(brought.parameters if brought else ()))
+
+    def has_laws(self) -> bool:
+        return overrides(self, Scenario.block_outage)
 
     def law_ranges(self) -> dict[Callable[..., object], float]:
         return {

@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from secpipe.errors import SolverError
+from secpipe.links.estimates import Estimates
 from secpipe.links.reception import Connection
 from secpipe.links.single_antenna import link_of
 from secpipe.model.receiver import LN2, capacity
@@ -15,7 +16,10 @@ from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Array, Bools, Floats, combine
 from secpipe.plugins import Plugin
 from secpipe.scenarios.base import Scenario, clue_of
-from secpipe.scenarios.clues import NO_THRESHOLD
+from secpipe.scenarios.clues import NO_ESTIMATE, NO_THRESHOLD
+
+# How much rarer than the threshold, as a logarithm, the estimates are on which a rule's top rate is sought.
+_RARITIES = np.geomspace(1e-3, 40, 24)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +40,8 @@ class Design:
     secret_rate: Floats
     table: Mapping[str, Array] = field(default_factory=dict)
     """Anything more that the scheme's own `decide` needs; each array has one extra, last axis."""
+    bounds: Mapping[str, Floats] = field(default_factory=dict)
+    """Those of a design from samples. Not public."""
 
 
 class Decision(NamedTuple):
@@ -74,6 +80,17 @@ class Scheme(Plugin, ABC):
     def seconds_per_point(self, scenario: Scenario) -> float:
         """A rough cost, which sizes shards."""
         return 1e-4
+
+    def secret_rate_range(self, scenario: Scenario, setting: Setting, design: Design) -> tuple[float, bool]:
+        """At one point: the highest secret rate that its rule gives in practice, and whether it gives others.
+
+        Not public.
+        """
+        law, at = Estimates(setting), np.zeros(_RARITIES.size, dtype=np.intp)
+        estimates = law.at_log_tail(law.log_tail(np.nan_to_num(design.mu_b), at[:1]) - _RARITIES, at)
+        decision = self.decide(scenario, setting, design, estimates, NO_ESTIMATE)
+        top = max(np.where(decision.transmit, decision.secret_rate, 0).max(), design.secret_rate.item())
+        return top, np.size(decision.secret_rate) > 1
 
     def separates_sides(self, scenario: Scenario) -> bool:
         """Whether the work is one solve for Bob and one for Eve, each on its own axes. Not public."""

@@ -3,12 +3,14 @@
 import numpy as np
 
 from secpipe.grid.stage import DESIGN_INPUTS, Case, Results, Stage
-from secpipe.model.parameters import DESIGN, EPSILON_MIN, RATE_UNIT, Parameter
+from secpipe.model.parameters import DESIGN, EPSILON_MIN, RATE_UNIT, SAMPLED, Parameter
 from secpipe.numerics.arrays import Floats, Indices
 from secpipe.numerics.roots import crossing
 
 # The search is in z = ln ln(1/epsilon), from an epsilon that rounds to 1 down to 1e-300.
 _LOOSEST, _TIGHTEST = np.log(1e-17), np.log(300 * np.log(10))
+# With samples: how much looser than the one that the search found each limit is that may be certified.
+_LOOSER = np.array([0.9, 1, 1.15, 1.6])
 
 
 class BestSecrecy(Stage):
@@ -16,6 +18,7 @@ class BestSecrecy(Stage):
 
     name = "best_secrecy"
     any_link = True
+    gives_design = True
     takes = tuple(name for name in DESIGN_INPUTS if name != "epsilon")
     parameters = (
         Parameter(
@@ -25,10 +28,12 @@ class BestSecrecy(Stage):
     outputs = (EPSILON_MIN, *DESIGN)
 
     def compute(self, case: Case) -> Results:
+        if case.is_sampled:
+            return _from_samples(case)
         shape, points, (target,) = case.setting.flatten(case.setting["target_throughput"])
 
         def shortfall(epsilon: Floats, at: Indices) -> Floats:
-            throughput = Case(points.take(at), case.plugins).design(epsilon=epsilon)["throughput"]
+            throughput = case.on(points.take(at)).design(epsilon=epsilon)["throughput"]
             gap: Floats = np.log(target[at] / throughput)
             return gap
 
@@ -43,4 +48,29 @@ class BestSecrecy(Stage):
         return design | {"epsilon_min": epsilon.reshape(shape), "feasible": reached}
 
     def seconds_per_point(self, case: Case) -> float:
-        return 25 * super().seconds_per_point(case)
+        return (8 if case.is_sampled else 25) * super().seconds_per_point(case)
+
+
+def _from_samples(case: Case) -> Results:
+    """Searches on draws of its own, then certifies a few limits near the one found, which share the risk."""
+    confidence = 1 - (1 - case.setting["confidence"]) / _LOOSER.size
+    shape, points, (target,) = case.setting.replace(confidence=confidence).flatten(
+        case.setting["target_throughput"]
+    )
+    every, rows = np.arange(target.size), points.take(np.arange(target.size)[:, None])
+    low, high = np.full(target.size, np.log(0.1 / points["samples"])), np.zeros(target.size)
+    for _ in range(3):
+        grid = np.linspace(low, high, 9, axis=1)
+        reached = (
+            case.for_searching().on(rows).design(epsilon=np.exp(grid))["throughput_low"] >= target[:, None]
+        )
+        first = np.where(reached.any(axis=1), reached.argmax(axis=1), grid.shape[1] - 1)
+        low, high = grid[every, np.maximum(first - 1, 0)], grid[every, first]
+    epsilon = np.minimum(np.exp(high)[:, None] * _LOOSER, 1)
+    designs = case.on(rows).design(epsilon=epsilon) | {"epsilon_min": epsilon}
+    designs["feasible"] = designs["throughput"] >= target[:, None]
+    found = {
+        name: values[every, designs["feasible"].argmax(axis=1)].reshape(shape)
+        for name, values in designs.items()
+    }
+    return found | {v.name: np.where(found["feasible"], found[v.name], np.nan) for v in SAMPLED}

@@ -12,6 +12,7 @@ class DesignStage(Stage):
 
     name = "design"
     any_link = True
+    gives_design = True
     outputs = DESIGN
 
     def compute(self, case: Case) -> Results:

@@ -7,12 +7,13 @@ import numpy as np
 from secpipe.grid.stage import DESIGN_INPUTS, Case, Results, Stage
 from secpipe.model.parameters import DESIGN, Parameter, Variable
 from secpipe.numerics.arrays import Bools, Floats, Indices
-from secpipe.numerics.maxima import maximise
+from secpipe.numerics.maxima import Objective, maximise, scan
 
 _SAMPLES = 96
 _FURTHER = 25.0
 # A gain smaller than this is within the solvers' own error, and does not count as a peak.
 _REAL_GAIN = 2e-9
+_SAMPLED_GAIN = 3e-3
 _LOG_UNDERFLOW = -800.0
 
 
@@ -21,6 +22,7 @@ class OptimalPilot(Stage):
 
     name = "optimal_pilot"
     any_link = True
+    gives_design = True
     takes = tuple(name for name in DESIGN_INPUTS if name != "alpha")
     parameters = (
         Parameter(
@@ -52,7 +54,7 @@ class OptimalPilot(Stage):
         low = np.minimum(low, high - 5)
 
         def log_throughput(alpha: Floats, at: Indices) -> Floats:
-            design = Case(points.take(at), case.plugins).design(alpha=np.minimum(alpha, alpha_max[at]))
+            design = case.for_searching().on(points.take(at)).design(alpha=np.minimum(alpha, alpha_max[at]))
             return np.where(
                 design["feasible"], np.maximum(np.log(design["throughput"]), _LOG_UNDERFLOW), -np.inf
             )
@@ -64,6 +66,9 @@ class OptimalPilot(Stage):
             return *found, at_end > inside + _REAL_GAIN
 
         among = np.arange(low.size)
+        if case.is_sampled:
+            alpha = _scanned(log_throughput, low, high, alpha_max).reshape(shape)
+            return {"alpha_opt": alpha, **case.design(alpha=alpha)}
         log_alpha, peak, rising = search(among, low, high)
         # Tiny rates can put the peak lower still.
         while (among := among[rising]).size:
@@ -76,4 +81,17 @@ class OptimalPilot(Stage):
         return {"alpha_opt": alpha.reshape(shape), **case.design(alpha=alpha.reshape(shape))}
 
     def seconds_per_point(self, case: Case) -> float:
-        return 1.3 * _SAMPLES * super().seconds_per_point(case)
+        return (35 if case.is_sampled else 1.3 * _SAMPLES) * super().seconds_per_point(case)
+
+
+def _scanned(log_throughput: Objective, low: Floats, high: Floats, alpha_max: Floats) -> Floats:
+    """The best pilot power on ever finer grids. A design from samples is too rough for parabolas."""
+    points = np.arange(low.size)
+    for count in (19, 7, 7):
+        grid = np.linspace(low, high, count, axis=1)
+        values = scan(lambda z, at: log_throughput(np.exp(z), at), grid)
+        best, step = grid[points, values.argmax(axis=1)], (high - low) / (count - 1)
+        low, high = np.maximum(best - step, low), np.minimum(best + step, high)
+    # A gain within the sample's own noise is no reason to hold power back.
+    gains = values.max(axis=1) > log_throughput(alpha_max, points) + _SAMPLED_GAIN
+    return np.where(gains, np.minimum(np.exp(best), alpha_max), alpha_max)

@@ -10,13 +10,13 @@ import numpy as np
 from secpipe import progress
 from secpipe.grid.recordings import implied_by_recording, warn_of_unread_sides, warn_of_unused_rows
 from secpipe.grid.stage import DESIGN_INPUTS, Case, Chosen, CountingStage, Results, design_results
-from secpipe.links.estimates import Estimates
 from secpipe.model.blocks import Blocks
 from secpipe.model.parameters import (
     BLOCKS,
     CHANNEL,
     CONFIDENCE,
     DESIGN,
+    DESIGN_FOR,
     PERFORMANCE,
     SEED,
     Variable,
@@ -28,12 +28,10 @@ from secpipe.sampling.blocks import over_batch
 from secpipe.sampling.draws import BATCH
 from secpipe.sampling.intervals import Estimate
 from secpipe.sampling.protocol import Tally, draw_model, tally_blocks
-from secpipe.scenarios.clues import NO_ESTIMATE
+from secpipe.scenarios.faded_eve import FadedEve
 from secpipe.schemes.base import Design
 
 _COUNTS, _SUMS = Tally._fields[:3], Tally._fields[3:]
-# How much rarer than the threshold, as a logarithm, the estimates are on which a rule's top rate is sought.
-_RARITIES = np.geomspace(1e-3, 40, 24)
 
 
 def _simulated(variable: Variable) -> Iterator[Variable]:
@@ -47,20 +45,31 @@ class Simulate(CountingStage):
 
     name = "simulate"
     any_link = True
+    gives_design = True
     takes = (*DESIGN_INPUTS, CHANNEL.name)
-    parameters = (BLOCKS, SEED, CONFIDENCE)
+    parameters = (BLOCKS, SEED, CONFIDENCE, DESIGN_FOR)
     outputs = (*DESIGN, *(simulated for variable in PERFORMANCE for simulated in _simulated(variable)))
     tallies = (
         *(Variable(name, name, dtype=int) for name in _COUNTS),
         *(Variable(name, name) for name in _SUMS),
     )
 
+    def compute(self, case: Case) -> Results:
+        design = self._design(case)
+        return self._conclude(case, design, self._tally(case, design, 0, 1))
+
     def tally(self, case: Case, part: int, parts: int) -> Results:
-        points = _feasible_points(case, self._design(case))
+        return self._tally(case, self._design(case), part, parts)
+
+    def conclude(self, case: Case, tallies: Results) -> Results:
+        return self._conclude(case, self._design(case), tallies)
+
+    def _tally(self, case: Case, design: Design, part: int, parts: int) -> Results:
+        points = _feasible_points(case, design)
         counts = np.zeros((len(_COUNTS), *case.setting.shape), dtype=np.int64).reshape(len(_COUNTS), -1)
         sums = np.zeros((len(_SUMS), counts.shape[1]))
         sharing = defaultdict(list)
-        drawn_by = ["seed", "blocks", *(declared.name for declared in case.channel.parameters)]
+        drawn_by = ["seed", "blocks", *(declared.name for declared in case.fading.own_inputs())]
         for index, (setting, _) in points.items():
             sharing[tuple(setting[name].item() for name in drawn_by if name in setting)].append(index)
         for number, group in enumerate(sharing.values()):
@@ -69,7 +78,7 @@ class Simulate(CountingStage):
             batches = range(total * part // parts, total * (part + 1) // parts)
             for done, batch in enumerate(batches, start=1):
                 run = partial(_run_blocks, case, [points[index] for index in group])
-                outcomes = over_batch(case.channel, [points[index][0] for index in group], batch, run)
+                outcomes = over_batch(case.fading, [points[index][0] for index in group], batch, run)
                 for index, pieces in zip(group, outcomes, strict=True):
                     for piece in pieces:
                         counts[:, index] += np.array(piece[: len(_COUNTS)])
@@ -78,8 +87,8 @@ class Simulate(CountingStage):
         rows = zip((*_COUNTS, *_SUMS), (*counts, *sums), strict=True)
         return {name: row.reshape(case.setting.shape) for name, row in rows}
 
-    def conclude(self, case: Case, tallies: Results) -> Results:
-        setting, design = case.setting, self._design(case)
+    def _conclude(self, case: Case, design: Design, tallies: Results) -> Results:
+        setting = case.setting
         blocks, confidence = setting["blocks"], setting["confidence"]
         sent, decoded = tallies["sent"], tallies["decoded"]
         top, varies = _rate_range(case, design)
@@ -104,7 +113,9 @@ class Simulate(CountingStage):
         return 2 * design_cost + 1e-4 + per_block * float(case.setting["blocks"].item())
 
     def _design(self, case: Case) -> Design:
-        own = {declared.name for declared in (*self.parameters, *case.channel.parameters)}
+        if case.is_sampled or isinstance(case.scenario, FadedEve):
+            return case.scheme.design(case.scenario, case.setting.without("blocks"))
+        own = {declared.name for declared in (*self.parameters, *case.fading.own_inputs())}
         shared = {
             item.name for plugin in (case.scheme, case.scenario, case.link) for item in plugin.own_inputs()
         }
@@ -147,11 +158,5 @@ def _rate_range(case: Case, design: Design) -> tuple[Floats, Array]:
     """The highest secret rate that the rule gives in practice, and whether it gives any other."""
     top, varies = np.zeros(case.setting.shape), np.zeros(case.setting.shape, dtype=bool)
     for index, (setting, alone) in _feasible_points(case, design).items():
-        law, at = Estimates(setting), np.zeros(_RARITIES.size, dtype=np.intp)
-        estimates = law.at_log_tail(law.log_tail(np.nan_to_num(alone.mu_b), at[:1]) - _RARITIES, at)
-        decision = case.scheme.decide(case.scenario, setting, alone, estimates, NO_ESTIMATE)
-        varies.flat[index] = np.size(decision.secret_rate) > 1
-        top.flat[index] = max(
-            np.where(decision.transmit, decision.secret_rate, 0).max(), alone.secret_rate.item()
-        )
+        top.flat[index], varies.flat[index] = case.scheme.secret_rate_range(case.scenario, setting, alone)
     return top, varies

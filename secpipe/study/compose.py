@@ -31,7 +31,7 @@ _RESERVED_STUDIES = ("paper", "beyond", "robustness")
 _PRIMARY = "secpipe_primary"
 _TOKEN = "__verbatim_"
 _PACKAGE_HEADER = re.compile(r"^#\s*@package\s+(\S+)", re.MULTILINE)
-_PATH_KEYS = ("plugins", "trace", "mplstyle")
+_PATH_KEYS = ("plugins", "trace", "eve_trace", "mplstyle")
 
 
 def locate(study: str) -> Path:

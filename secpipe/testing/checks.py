@@ -30,6 +30,7 @@ CHECKS: dict[str, Callable[[Any, Trial], None]] = {
 _VALUES: dict[str, Callable[[Any, Trial, Setting], Mapping[str, Array]]] = {
     "scenario": lambda scenario, _, setting: scenario_values(scenario, setting),
     "link": lambda link, _, setting: link_values(link, setting.with_link(link)),
+    "channel": lambda channel, _, setting: {"power_tail": channel.power_tail(setting, np.full(1, 0.7))},
     "scheme": other_kinds.scheme_values,
     "stage": other_kinds.stage_values,
 }
@@ -50,7 +51,7 @@ def checking(plugin: Plugin) -> Iterator[None]:
 
 def check_sweeps(plugin: Plugin, others: Mapping[str, Plugin], axes: Mapping[Input, Array]) -> None:
     """Each of its parameters as an axis, against its values one at a time."""
-    own = plugin.own_inputs() if plugin.kind in _VALUES else ()
+    own = plugin.own_inputs() if plugin.kind in _VALUES and plugin.has_laws() else ()
     for declared in (item for item in own if isinstance(item, Parameter) and item in axes):
         setting = swept_along(axes, declared, with_another_value(declared, axes[declared]))
         compute = partial(_VALUES[plugin.kind], plugin, Trial(setting, others))

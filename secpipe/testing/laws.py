@@ -16,6 +16,7 @@ from secpipe.testing.requirements import CONFIDENCE, expect, require, spread
 from secpipe.testing.samples import Trial
 
 ROUNDING = 1e-8
+_NOT_DRAWN_BY = {"epsilon", "delta", "overhead", "pilot_length", "blocks", "seed", "confidence"}
 
 
 def probabilities(values: object, shape: tuple[int, ...], law: str) -> Floats:
@@ -52,11 +53,11 @@ def expect_agreement(law: object, events: Array, described: Callable[[int], str]
     stated = spread(law, drawn.value.shape, "its law")
     outside = np.maximum(drawn.low - stated, stated - drawn.high)
     worst = int(outside.argmax())
-    where = ", ".join(f"{name} = {point[name].item():g}" for name in ("snr_bob_db", "snr_eve_db", "alpha"))
+    where = ", ".join(f"{name} = {point[name].item():g}" for name in sorted(point.names() - _NOT_DRAWN_BY))
     expect(
         not events.size or outside[worst] <= 0,
         f"its law and its draws disagree: {described(worst)} is {stated[worst]:.4g} by the law "
-        f"and {drawn.value[worst]:.4g} in the draws, at {where}",
+        f"and {drawn.value[worst]:.4g} in the draws{where and ', at '}{where}",
     )
 
 

@@ -1,6 +1,7 @@
 """The checks of a link."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,7 +19,7 @@ from secpipe.testing.laws import (
     require_as_fallback,
     require_direction,
 )
-from secpipe.testing.requirements import each_point, require, require_pointwise
+from secpipe.testing.requirements import each_point, expect, require, require_pointwise
 from secpipe.testing.samples import Trial
 
 _LEVELS = [0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99]
@@ -26,11 +27,21 @@ _LEVELS = [0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99]
 
 def check_link(link: Link, trial: Trial) -> None:
     setting = trial.setting.with_link(link)
+    if not link.has_laws():
+        laws = overrides(link, Link.estimate_tail), overrides(link, Link.block_outage)
+        expect(not any(laws), "it gives only one of its two laws, estimate_tail and block_outage")
+        for point in each_point(setting):
+            drawn_rows(replace(trial, batches=2), point, partial(_draw_rows, point), "draw")
+        return
     _check_laws(link, setting)
     require_pointwise(partial(link_values, link), setting)
     for point in each_point(setting):
         _check_draws(link, trial, point)
     _check_overrides(link, setting)
+
+
+def _draw_rows(point: Setting, blocks: Blocks) -> list[Array]:
+    return list(draw_link(point, blocks))
 
 
 def link_values(link: Link, setting: Setting) -> dict[str, Floats]:

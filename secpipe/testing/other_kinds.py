@@ -9,6 +9,7 @@ import numpy as np
 from secpipe import plugins
 from secpipe.channels.base import Channel
 from secpipe.figures.base import FigureKind
+from secpipe.grid.methods import fading_among
 from secpipe.grid.pairs import misses_link
 from secpipe.grid.stage import Case, Results, Stage, computed, write_results
 from secpipe.links.tas_mrc import TasMrc
@@ -23,8 +24,9 @@ from secpipe.scenarios.informed_eve import InformedEve
 from secpipe.scenarios.silent_eve import SilentEve
 from secpipe.schemes.base import Scheme
 from secpipe.stages.simulate import Simulate
+from secpipe.testing.laws import expect_agreement, probabilities, require_direction
 from secpipe.testing.requirements import CONFIDENCE, each_point, expect, require, require_pointwise, spread
-from secpipe.testing.samples import Trial, sample_value
+from secpipe.testing.samples import LINKS, Trial, sample_value
 
 _SLACK = 1 + 1e-8
 _DRAWS = 400_000
@@ -85,7 +87,11 @@ def check_scheme(scheme: Scheme, trial: Trial) -> None:
                 f"{where}throughput falls as {limit} loosens",
             )
         simulated = Simulate().compute(
-            Case(setting.replace(blocks=trial.batches * BATCH, seed=0, confidence=CONFIDENCE), chosen)
+            Case(
+                setting.replace(blocks=trial.batches * BATCH, seed=0, confidence=CONFIDENCE),
+                chosen,
+                fading_among(chosen, frozenset()),
+            )
         )
         for name in (variable.name for variable in PERFORMANCE):
             low, high = (simulated[f"sim_{name}_{end}"] for end in ("low", "high"))
@@ -103,8 +109,10 @@ def stage_values(stage: Stage, trial: Trial, setting: Setting) -> Results:
     }
     chosen |= companions
     inputs += [declared for plugin in chosen.values() for declared in plugin.own_inputs()]
-    points = _completed(setting.without(*setting.names() - {declared.name for declared in inputs}), inputs)
-    results = computed(stage, Case(points, chosen))
+    unused = LINKS.keys() - {declared.name for declared in inputs}
+    results = computed(
+        stage, Case(_completed(setting.without(*unused), inputs), chosen, fading_among(chosen, frozenset()))
+    )
     for output in stage.outputs:
         require(output.name in results, f"compute gives no {output.name}")
         spread(results[output.name], setting.shape, output.name)
@@ -146,6 +154,19 @@ def _check_gains(channel: Channel, point: Setting) -> None:
     unexplained = abs(powers.mean() - 1) - 6 * powers.std() / np.sqrt(_DRAWS)
     require(unexplained <= 0.05, problem := f"its mean power is {powers.mean():.4g}, not 1")
     expect(unexplained <= 1e-9, problem)
+    if channel.has_laws():
+        t = np.geomspace(1e-4, 1e4, 481)
+        require_direction(
+            probabilities(channel.power_tail(point, t), t.shape, "power_tail"),
+            0,
+            False,
+            "power_tail rises with t",
+        )
+        levels = np.quantile(powers[:BATCH], [0.01, 0.1, 0.5, 0.9, 0.99]) * (1 + 1e-9)
+        law = channel.power_tail(point, levels)
+        expect_agreement(
+            law, powers[BATCH:] > levels[:, None], lambda i: f"P(|gain|^2 > {levels[i]:.4g})", point
+        )
 
 
 def check_figure(kind: FigureKind, trial: Trial) -> None:

@@ -70,12 +70,19 @@ def quick_checks(request: Request) -> Iterator[QuickCheck]:
     if all(map(plugins.is_built_in, request.plugins)):
         return
     setting, seen = _sample(request), set()
-    for case in request.paired_cases():
-        for plugin in (*case.plugins.values(), request.stage):
+    for (_, chosen), case in zip(request.combinations(), request.cases, strict=True):
+        for plugin in (*chosen.values(), request.stage):
             slow = plugin is request.stage and 2 * _POINTS * request.seconds_per_point > _LONGEST_SECONDS
             if not (plugins.is_built_in(plugin) or slow or plugin.shown_name() in seen):
                 seen.add(plugin.shown_name())
-                yield QuickCheck(plugin, Trial(setting, _needed(plugin, case.plugins), _BATCHES))
+                yield QuickCheck(
+                    plugin,
+                    Trial(
+                        setting,
+                        _needed(plugin, case.plugins if plugin is request.stage else chosen),
+                        _BATCHES,
+                    ),
+                )
 
 
 def doubts_of(check: QuickCheck) -> list[str]:

@@ -1,6 +1,7 @@
 """The checks of a scenario."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -30,6 +31,10 @@ def check_scenario(scenario: Scenario, trial: Trial) -> None:
     if link := brought_link(scenario):
         check_link(link, trial)
     setting = trial.setting.with_link(link or trial.others.get("link"))
+    if not scenario.has_laws() or (clue_of(scenario).from_bob and not link_of(setting).has_laws()):
+        for point in each_point(setting):
+            drawn_rows(replace(trial, batches=2), point, partial(_draw_rows, scenario, point), "draw_eve_snr")
+        return
     _check_law(scenario, setting)
     require_pointwise(partial(scenario_values, scenario), setting)
     for point in each_point(setting):
@@ -77,15 +82,18 @@ def _check_law(scenario: Scenario, setting: Setting) -> None:
 
 def _thresholds(scenario: Scenario, setting: Setting, share: float) -> tuple[Floats, Floats]:
     mu_e = share * setting.eve.estimate_snr if clue_of(scenario).from_eve else NO_THRESHOLD
+    if not link_of(setting).has_laws():
+        return np.zeros(1), mu_e
     return link_of(setting).estimate_quantile(setting, np.full(1, np.exp(-share / 2))), mu_e
 
 
-def _check_draws(scenario: Scenario, trial: Trial, point: Setting) -> None:
-    def draw(blocks: Blocks) -> list[Array]:
-        drawn = draw_model(scenario, point, blocks)
-        return list(np.broadcast_arrays(drawn.snr_eve, drawn.estimate_bob, drawn.estimate_eve))
+def _draw_rows(scenario: Scenario, point: Setting, blocks: Blocks) -> list[Array]:
+    drawn = draw_model(scenario, point, blocks)
+    return list(np.broadcast_arrays(drawn.snr_eve, drawn.estimate_bob, drawn.estimate_eve))
 
-    first, (snr, bob, eve) = drawn_rows(trial, point, draw, "draw_eve_snr")
+
+def _check_draws(scenario: Scenario, trial: Trial, point: Setting) -> None:
+    first, (snr, bob, eve) = drawn_rows(trial, point, partial(_draw_rows, scenario, point), "draw_eve_snr")
     levels = np.quantile(first[0], [0.1, 0.3, 0.5, 0.7, 0.9, 0.99]) * (1 + 1e-9)
     for share in (0.3, 1.0, 4.0):
         mu_b, mu_e = _thresholds(scenario, point, share)

@@ -22,6 +22,7 @@ from support import (
 
 import secpipe
 from secpipe.links.outdated import Outdated
+from secpipe.links.tas_mrc import TasMrc
 
 with (DATA / "links.csv").open() as file:
     ROWS = list(csv.DictReader(file))
@@ -248,3 +249,31 @@ def test_searches_over_designs_take_a_link():
     best = secpipe.optimal_pilot(**point)
     scanned = secpipe.design(alpha=np.geomspace(0.05, 50, 400), **point).throughput.max()
     assert scanned <= best.throughput < scanned * 1.0001
+
+
+def test_a_tail_near_one_cannot_hide_estimates_that_break_a_tiny_delta():
+    secpipe.register(two_laws_of(TasMrc))
+    point = {
+        "scenario": 3,
+        "bob_antennas": 16,
+        "snr_bob_db": 20,
+        "snr_eve_db": -20,
+        "alpha": 5,
+        "rate_b": 2,
+        "rate_s": 1,
+    }
+    mu_b = secpipe.design(link="two_laws", epsilon=0.1, delta=1e-45, **point).mu_b.item()
+    assert secpipe.evaluate(link="tas_mrc", mu_b=mu_b, **point).p_co <= 1e-45
+
+
+def test_a_threshold_past_the_largest_estimate_is_infeasible_and_a_far_one_is_not():
+    secpipe.register(
+        type(
+            "Capped",
+            (BareLink,),
+            {"name": "capped", "estimate_tail": lambda _, s, g: np.maximum(1 - g / 20, 0)},
+        )
+    )
+    secpipe.register(BareLink)
+    design = secpipe.design(link=["capped", "bare"], scenario=3, **POINT, rate_b=[3, 14], rate_s=1)
+    assert design.feasible.values.tolist() == [[True, False], [True, True]]

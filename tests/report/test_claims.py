@@ -80,3 +80,13 @@ def test_rounding_in_a_difference_is_not_a_failure():
 def test_a_simulation_that_cannot_be_compared_is_listed():
     (row,) = agreements({"trimmed": RESULT.assign_attrs(stage="simulate")})
     assert (row.experiment, row.verdict) == ("trimmed", "not checked")
+
+
+def test_the_tightest_secrecy_limit_is_the_least():
+    summary = summarise(RESULT.rename(throughput="epsilon_min"))
+    assert (summary.criterion, summary.best["epsilon_min"]) == ("Tightest secrecy limit", "1")
+
+
+def test_a_selected_range_holds_both_of_its_ends():
+    claim = validated(Claim, {"select": {"overhead": 1, "alpha": {"from": 1, "to": 5}}, "above": 0})
+    assert check_claim("c", claim, {"only": RESULT}).computed == "3 to 5"

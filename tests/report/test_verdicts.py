@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import stats
 from support import PAPER, POINT, scenario_of
 
 import secpipe
@@ -139,3 +140,16 @@ def test_markers_must_come_from_a_simulation():
             Figure(experiment="curves", x="alpha", y="p_so", simulation="own"),
             {"curves": curves, "own": SIMULATED},
         )
+
+
+def test_an_interval_must_rule_out_an_error_downward_too():
+    result = secpipe.simulate(**SILENT, blocks=9000)
+    # A formula at the top of its widened interval may be far too high.
+    sent = round(result.sim_p_tx.item() * 9000)
+    high = stats.binomtest(round(result.sim_p_so.item() * sent), sent).proportion_ci(1 - 0.01 / 4).high
+    assert [agreements({"r": r})[0].too_rare for r in (result, result.assign(p_so=0.999 * high))] == [0, 1]
+
+
+def test_a_ratio_to_a_value_that_may_be_zero_is_unbounded():
+    difference = {"select": {"alpha": 2}, "minus": {"select": {"alpha": 1}}}
+    assert verdict(SIMULATED, select={"alpha": 3}, over=difference, below=100) == "unresolved"

@@ -9,7 +9,7 @@ from support import LINKED, MODELS, PAPER, POINT, own_parameters
 
 import secpipe
 from secpipe.channels.fading import Rayleigh
-from secpipe.sampling.blocks import PointBlocks
+from secpipe.sampling.blocks import PointBlocks, over_batch
 from secpipe.sampling.draws import Draws
 
 QUANTITIES = ("throughput", "p_tx", "p_co", "p_so")
@@ -100,3 +100,11 @@ def test_a_trace_refuses_antennas_that_it_lacks(tmp_path):
     (trace := tmp_path / "t.csv").write_text("bob_db,eve_db\n0,1\n3,-2\n")
     with pytest.raises(secpipe.InputError, match="one antenna of Bob's"):
         secpipe.simulate(scenario=1, link="tas_mrc", bob_antennas=2, trace=trace, **PAPER)
+
+
+@pytest.mark.parametrize(("eves", "size"), [(32, 32768), (33, 16384)])
+def test_a_batch_is_cut_no_finer_than_its_gains_need(eves, size):
+    """The cut decides which streams are drawn, and so what a seed gives."""
+    setting = secpipe.Setting(PAPER | {"blocks": 32768, "seed": 0})
+    pieces = over_batch(Rayleigh(), [setting], 0, lambda _, blocks: len(blocks.gains("eve", eves, "eve")))[0]
+    assert pieces == [size] * (32768 // size)

@@ -113,18 +113,6 @@ def test_any_number_of_windows(steps):
     assert design.mu_b.isnull()
 
 
-def test_constant_rates_search_every_range_that_carries_a_secret_rate():
-    scenario_of(
-        "steps", lambda _, s, y, g: np.exp(-y / (0.05 + 9 * special.expit(3 * (g - 4)))), clue="bob_estimate"
-    )
-    point = POINT | {"scenario": "steps", "epsilon": 0.7}
-    rate_b = xr.DataArray(np.linspace(0.2, 5, 40), dims="b")
-    grid = secpipe.design(
-        **point, rate_b=rate_b, rate_s=rate_b * xr.DataArray(np.linspace(0.1, 0.9, 17), dims="s")
-    )
-    assert secpipe.design(**point, scheme="non_adaptive").throughput >= grid.throughput.max() > 0
-
-
 @pytest.mark.parametrize("epsilon", [1 - 3e-7, 1 - 3e-10, 1 - 1e-13])
 def test_throughput_never_falls_with_delta_when_epsilon_is_nearly_one(epsilon):
     sweep = {
@@ -145,3 +133,33 @@ def test_a_clamp_hides_no_more_than_rounding(scheme):
     scenario_of("short", lambda _, s, y, g: np.exp(-y), block_redundancy=too_little)
     with pytest.raises(secpipe.SolverError, match=r"outage is 0\.05015 where epsilon is 0\.05"):
         secpipe.design(**POINT | own_parameters(scheme, "short"))
+
+
+def test_a_window_keeps_the_threshold_on_eve():
+    point = HERE | {"scheme": "window", "scenario": "informed_eve", "epsilon": 0.05}
+    assert np.isfinite(assert_same(point, from_schedule(point, LEAKS["informed_eve"])).mu_e)
+
+
+def test_constant_rates_take_the_best_of_several_ranges():
+    scenario_of(
+        "steps",
+        lambda _, s, y, g: np.exp(-y / (0.05 + 60 * special.expit(3 * (g - 25)))),
+        clue="bob_estimate",
+    )
+    point = POINT | {"scenario": "steps", "epsilon": 0.3}
+    given = secpipe.design(**point, rate_b=2.5, rate_s=2)
+    assert secpipe.design(**point, scheme="non_adaptive").throughput >= given.throughput > 0.5
+
+
+def test_an_outage_that_only_underflows_does_not_meet_a_limit_of_zero():
+    design = secpipe.design(
+        scenario=3, **POINT | {"epsilon": [0, 1e-300], "snr_bob_db": 50}, rate_b=12, rate_s=1
+    )
+    assert design.feasible.values.tolist() == [False, True]
+
+
+def test_an_infeasible_design_never_transmits():
+    rule = secpipe.rate_schedule(
+        scenario=3, **POINT | {"epsilon": 1}, rate_b=2, rate_s=[1, 3], estimate_bob=50
+    )
+    assert rule.transmit.values.tolist() == [True, False]

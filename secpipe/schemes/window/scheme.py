@@ -1,6 +1,7 @@
 """Constant rates between two thresholds on Bob's estimate."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -45,8 +46,8 @@ class Window(Scheme):
             for name, row in fields.items():
                 row[index[better]] = np.broadcast_to(getattr(found, name), index.shape)[better]
             edges[index[better]] = found.table["edges"][better]
-        shaped = {name: row.reshape(shape) for name, row in fields.items()}
-        return Design(**shaped, table={"edges": edges.reshape(*shape, 2)})
+        shaped: dict[str, Any] = {name: row.reshape(shape) for name, row in fields.items()}
+        return replace(single, **shaped, table={"edges": edges.reshape(*shape, 2)})
 
     def decide(
         self, scenario: Scenario, setting: Setting, design: Design, estimate_bob: Floats, estimate_eve: Floats

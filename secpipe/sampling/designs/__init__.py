@@ -1,0 +1,1 @@
+"""Designs from samples: one solver on columns of draws, which knows no model."""

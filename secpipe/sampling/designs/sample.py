@@ -1,0 +1,103 @@
+"""Columns of draws, split into blocks that choose a design and blocks that certify it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from secpipe.model.receiver import capacity
+from secpipe.numerics.arrays import Floats, Indices
+from secpipe.sampling.protocol import Drawn
+
+LEARNING_SHARE = 0.15
+"""A peak is flat and a limit is not, so most of the blocks go to certifying."""
+
+# Quantiles at even steps of their log odds: fine in the bulk, and far into both tails.
+_HALF = np.concatenate([np.arange(0, 3, 0.03), np.arange(3, 16, 0.1)])
+_SHARES = special.expit(np.concatenate([-_HALF[:0:-1], _HALF]))
+
+
+def quantile_grid(values: Floats) -> Floats:
+    """Distinct values that cut a column into cells."""
+    ordered = np.sort(values)
+    return np.unique(ordered[(_SHARES * ordered.size).astype(np.intp)]) if ordered.size else ordered
+
+
+def cells_of(edges: Floats, values: Floats) -> Indices:
+    """Cell i holds the values above edge i - 1, up to and with edge i."""
+    return np.searchsorted(edges, values)
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some blocks: what Alice hears, and the rates that the receivers could decode, in bits."""
+
+    estimate_bob: Floats
+    estimate_eve: Floats
+    """One zero if Eve sends nothing."""
+    bits_bob: Floats
+    bits_eve: Floats
+    bob_edges: Floats
+    eve_edges: Floats
+
+    @property
+    def size(self) -> int:
+        return self.bits_bob.size
+
+    @cached_property
+    def bob_cells(self) -> Indices:
+        return cells_of(self.bob_edges, self.estimate_bob)
+
+    @cached_property
+    def eve_cells(self) -> Indices:
+        return np.broadcast_to(cells_of(self.eve_edges, self.estimate_eve), self.size)
+
+
+@dataclass(frozen=True)
+class Sample:
+    learning: Part
+    testing: Part
+    memo: dict[Hashable, Any] = field(default_factory=dict)
+    """What a learner derived from these draws, for the next point of a sweep."""
+
+    @property
+    def size(self) -> int:
+        return self.learning.size + self.testing.size
+
+    @property
+    def tests_per_lesson(self) -> float:
+        return self.testing.size / self.learning.size
+
+    @property
+    def bob_stride(self) -> int:
+        """Thresholds are tried at every so many cells, since throughput is flat near its peak."""
+        return self.learning.bob_edges.size // 120 + 1
+
+    @property
+    def eve_stride(self) -> int:
+        return self.learning.eve_edges.size // 45 + 1
+
+    @property
+    def has_feedback(self) -> bool:
+        return bool(self.learning.eve_edges.size)
+
+
+def split(drawn: Drawn) -> Sample:
+    count = round(LEARNING_SHARE * drawn.snr_bob.size)
+    bob_edges, eve_edges = (
+        quantile_grid(row[:count])[:-1] for row in (drawn.estimate_bob, drawn.estimate_eve)
+    )
+    columns = (
+        drawn.estimate_bob,
+        drawn.estimate_eve,
+        *(capacity(np.minimum(snr, 1e300)) for snr in drawn[2:]),
+    )
+
+    def part(rows: slice) -> Part:
+        bob, eve, bits_bob, bits_eve = (column[rows] if column.size > 1 else column for column in columns)
+        return Part(bob, eve, bits_bob, bits_eve, bob_edges, eve_edges)
+
+    return Sample(part(slice(count)), part(slice(count, None)))

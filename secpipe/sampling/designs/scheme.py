@@ -1,0 +1,173 @@
+"""A built-in scheme, learned from draws in place of laws."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from secpipe import progress
+from secpipe.channels.base import Channel
+from secpipe.errors import SecpipeWarning
+from secpipe.links.single_antenna import link_of
+from secpipe.model.parameters import DESIGN, PILOT_AND_SNRS, SAMPLED, SAMPLES, Input
+from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Array, Floats
+from secpipe.sampling.blocks import over_batch
+from secpipe.sampling.designs import learning
+from secpipe.sampling.designs.certifying import Certified, Limits, Outcome, Undecided, certify_rates, too_few
+from secpipe.sampling.designs.fixed_rates import fixed_design
+from secpipe.sampling.designs.rule import Rule
+from secpipe.sampling.designs.sample import Sample, split
+from secpipe.sampling.draws import BATCH, Purpose
+from secpipe.sampling.protocol import Drawn, draw_model
+from secpipe.scenarios.base import Scenario, clue_of
+from secpipe.schemes.adaptive import Adaptive
+from secpipe.schemes.base import Decision, Design, Scheme
+from secpipe.schemes.fixed import Fixed
+from secpipe.schemes.non_adaptive import NonAdaptive
+from secpipe.schemes.quantised import Quantised
+
+
+def _certified(sample: Sample, limits: Limits, rule: Rule | None) -> Outcome:
+    if rule is None:
+        return too_few(sample, learning.plain_share(sample, limits), limits)
+    return certify_rates(sample, rule, limits)
+
+
+SOLVERS: dict[type[Scheme], Callable[[Sample, Limits, Setting], Outcome]] = {
+    Fixed: lambda s, limits, at: fixed_design(s, limits, at["rate_b"].item(), at["rate_s"].item()),
+    NonAdaptive: lambda s, limits, _: _certified(s, limits, learning.constant_rule(s, limits)),
+    Quantised: lambda s, limits, at: _certified(
+        s, limits, learning.quantised_rule(s, limits, at["feedback_bits"].item())
+    ),
+    Adaptive: lambda s, limits, _: _certified(s, limits, learning.adaptive_rule(s, limits)),
+}
+
+
+@dataclass(frozen=True)
+class Sampled(Scheme):
+    exact: Scheme
+    channel: Channel
+    purpose: Purpose = Purpose.DESIGN
+
+    any_link = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", self.exact.name)
+
+    def own_inputs(self) -> tuple[Input, ...]:
+        return self.exact.own_inputs()
+
+    def _draw(self, scenario: Scenario, model: Setting) -> Sample:
+        count = model["samples"].item()
+        columns = [np.zeros(count if row != 1 or clue_of(scenario).from_eve else 1) for row in range(4)]
+        model, done = model.replace(blocks=count), 0
+        for batch in range(-(-count // BATCH)):
+            for piece in over_batch(
+                self.channel,
+                [model],
+                batch,
+                lambda _, blocks: draw_model(scenario, model, blocks),
+                self.purpose,
+            )[0]:
+                for column, values in zip(columns, piece, strict=True):
+                    column[done : done + values.size] = values
+                done += piece.snr_bob.size
+            progress.report(0.8 * done / count)
+        return split(Drawn(*columns))
+
+    def design(self, scenario: Scenario, setting: Setting) -> Design:
+        shape, flat, (alpha,) = setting.flatten(setting["alpha"])
+        # A draw sees only its model's parameters, so points that differ in nothing else share one sample.
+        inputs = (
+            *PILOT_AND_SNRS,
+            *scenario.own_inputs(),
+            *link_of(setting).own_inputs(),
+            *self.channel.own_inputs(),
+        )
+        drawn_by = sorted({"seed", "samples", *(item.name for item in inputs)} & flat.names())
+        sharing: dict[tuple[float, ...], list[tuple[int, Setting]]] = defaultdict(list)
+        for index in np.flatnonzero(alpha > 0).tolist():
+            point = flat.take(np.array([index]))
+            sharing[tuple(point[name].item() for name in drawn_by)].append((index, point))
+        outcomes: list[Outcome] = [None] * alpha.size
+        for number, group in enumerate(sharing.values()):
+            with progress.portion(number, 1, len(sharing)):
+                solve = partial(
+                    SOLVERS[type(self.exact)],
+                    self._draw(scenario, group[0][1].without(*flat.names() - set(drawn_by))),
+                )
+                for index, point in group:
+                    outcomes[index] = solve(
+                        Limits(
+                            point["epsilon"].item(), point["delta"].item(), 1 - point["confidence"].item()
+                        ),
+                        point,
+                    )
+                del solve
+        if self.purpose is Purpose.DESIGN:
+            _warn_of_too_few(
+                [outcome.samples_needed for outcome in outcomes if isinstance(outcome, Undecided)]
+            )
+        return _as_design(outcomes, shape)
+
+    def decide(
+        self, scenario: Scenario, setting: Setting, design: Design, estimate_bob: Floats, estimate_eve: Floats
+    ) -> Decision:
+        rules = design.table["rule"][..., 0]
+        owner, bob, eve = np.broadcast_arrays(
+            np.arange(rules.size).reshape(rules.shape), estimate_bob, estimate_eve
+        )
+        decision = Decision(np.zeros(owner.shape, dtype=bool), *np.zeros((3, *owner.shape)))
+        for number, rule in enumerate(rules.flat):
+            if rule is not None:
+                where = owner == number
+                for whole, part in zip(decision, rule.decide(bob[where], eve[where]), strict=True):
+                    np.asarray(whole)[where] = part
+        return decision
+
+    def secret_rate_range(self, scenario: Scenario, setting: Setting, design: Design) -> tuple[float, bool]:
+        rule = design.table["rule"].item()
+        decision = rule.decision(*rule.every_cell())
+        rates = decision.secret_rate[decision.transmit]
+        return float(rates.max()), bool(rates.min() < rates.max())
+
+
+def _warn_of_too_few(needed: list[float]) -> None:
+    if not needed:
+        return
+    if (most := max(needed)) == np.inf:
+        advice = "No number of samples can certify a limit of 0"
+    else:
+        rounded = np.ceil(most / 10 ** np.floor(np.log10(most))) * 10 ** np.floor(np.log10(most))
+        advice = f"It needs about {rounded:,.0f} samples"
+        advice += f", and the limit is {SAMPLES.high:,.0f}: loosen epsilon or delta" * bool(
+            rounded > SAMPLES.high
+        )
+    warnings.warn(
+        f"too few samples to certify a design at {len(needed):,} point{'s' * (len(needed) > 1)}, so none is "
+        "given there, "
+        f"though one may exist. {advice}",
+        SecpipeWarning,
+        2,
+    )
+
+
+def _as_design(outcomes: list[Outcome], shape: tuple[int, ...]) -> Design:
+    def column(name: str) -> Array:
+        # Where the draws cannot tell, the best throughput has no upper bound.
+        unknown = {"throughput_low": (0, 0), "throughput_high": (0, np.inf)}.get(name, (np.nan, np.nan))
+        values = [o.figures[name] if isinstance(o, Certified) else unknown[o is not None] for o in outcomes]
+        return np.reshape(values, shape).astype(np.float64)
+
+    rules = np.empty(len(outcomes), dtype=object)
+    rules[:] = [outcome.rule if isinstance(outcome, Certified) else None for outcome in outcomes]
+    return Design(
+        feasible=np.reshape([isinstance(outcome, Certified) for outcome in outcomes], shape),
+        **{variable.name: column(variable.name) for variable in DESIGN[1:]},
+        table={"rule": rules.reshape(*shape, 1)},
+        bounds={variable.name: column(variable.name) for variable in SAMPLED},
+    )
