@@ -22,9 +22,9 @@ def design(**parameters: object) -> xr.Dataset:
     `delta`, `pilot_length` (1), `overhead` (0), and the plugins' own parameters, such as the fixed
     scheme's `rate_b` and `rate_s` in bit per channel use.
 
-    `channel` ("rayleigh") and `eve_channel` set the fading. `samples`, with `seed` (0) and `confidence` (0.95),
-    learns the design from that many drawn blocks, and adds `p_so_high`, `p_co_high`, `throughput_low` and
-    `throughput_high`.
+    `channel` ("rayleigh") and `eve_channel` set the fading. `samples`, with `seed` (0) and `confidence`
+    (0.95), learns the design from that many drawn blocks, and adds `p_so_high`, `p_co_high`,
+    `throughput_low` and `throughput_high`.
 
     Gives `feasible`, `throughput`, `mu_b`, `mu_e` (linear SNR), `p_tx`, `p_co`, `p_so`, `codeword_rate`
     and `secret_rate`. Where no design meets the limits, `throughput` and `p_tx` are 0 and the rest NaN.

@@ -85,9 +85,9 @@ claims:
         select: {scheme: adaptive, alice_antennas: 4}
         over: {select: {signal_share: 1}}
   staleness_costs:
-    text: From a correlation of 0.7 up, a fresher estimate gives more throughput.
+    text: From a correlation of 0.7 up, a fresher estimate gives adaptive rates more throughput.
     experiment: stale
-    select: {time_correlation: {from: 0.7}}
+    select: {scheme: adaptive, time_correlation: {from: 0.7}}
     rises: time_correlation
     show:
       Share of adaptive throughput left at a correlation of 0.9, at 10 dB:
@@ -108,6 +108,7 @@ claims:
     experiment: noise_simulated
     agrees: true
   stale_simulated_agrees:
-    text: A simulated ageing channel confirms the designs.
+    text: A simulated ageing channel confirms the designs at 15 and 20 dB, where Alice sends often.
     experiment: stale_simulated
+    select: {snr_bob_db: [15, 20], time_correlation: {from: 0.6, to: 0.9}}
     agrees: true

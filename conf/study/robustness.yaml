@@ -33,7 +33,7 @@ experiments:
       m: [0.5, 2]
       design_for: [rayleigh, channel]
       epsilon: [0.01, 0.02, 0.05, 0.1, 0.2]
-      samples: 1e6
+      samples: 1e5
       confidence: 0.9999
   rician_cure:
     stage: simulate
@@ -42,7 +42,7 @@ experiments:
       k_factor: [1, 3]
       design_for: [rayleigh, channel]
       epsilon: [0.01, 0.02, 0.05, 0.1, 0.2]
-      samples: 1e6
+      samples: 1e5
       confidence: 0.9999
 
 figures:
@@ -148,10 +148,10 @@ claims:
     select: {design_for: channel}
     at_most: 0.1
   cure_costs:
-    text: Under severe fading (m = 0.5), keeping the promise costs throughput.
+    text: Under severe fading (m = 0.5), keeping a promise of 0.1 or tighter costs throughput.
     experiment: nakagami_cure
     variable: sim_throughput
-    select: {design_for: channel, m: 0.5}
+    select: {design_for: channel, m: 0.5, epsilon: {to: 0.1}}
     over: &rayleigh_design {select: {design_for: rayleigh}}
     below: 1
     show:

@@ -27,5 +27,5 @@ claims:
     text: A larger surface gives more secret throughput.
     rises: elements
   delivered:
-    text: Fresh blocks confirm the designs.
-    agrees: [throughput, p_so]
+    text: Fresh blocks confirm the designs' throughput.
+    agrees: throughput

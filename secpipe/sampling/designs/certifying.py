@@ -7,13 +7,15 @@ import numpy as np
 from scipy import special
 
 from secpipe.model.parameters import SAMPLES
-from secpipe.numerics.arrays import Array, Bools, Floats
+from secpipe.numerics.arrays import Array, Floats, Indices
 from secpipe.sampling import intervals
 from secpipe.sampling.designs.rule import Rule
 from secpipe.sampling.designs.sample import LEARNING_SHARE, Sample
 
 # Moves a certified rate off the block that set it, so that rounding cannot make that block an outage.
 _ROUNDING = 1e-12
+_LEAST_SAFER = (-0.05, -1.0, -1e6)
+_PIECE = 2**15
 
 
 class Limits(NamedTuple):
@@ -24,9 +26,17 @@ class Limits(NamedTuple):
 
     def shared_risk(self) -> tuple[float, float]:
         """The parts of the risk for delta and for epsilon. Margins cost more for secrecy, and when tight."""
-        weights = 3 * self.delta**0.5, self.epsilon**0.5
+        weights = 2 * self.delta**0.5, self.epsilon**0.5
         share = min(max(weights[0] / (sum(weights) or 1), 0.1), 0.9)
         return (1 - share) * self.risk, share * self.risk
+
+
+class Counts(NamedTuple):
+    """Testing blocks sent and failed in each cell of a rule, and those leaked in all."""
+
+    sent: Array
+    failed: Array
+    leaked: int
 
 
 @dataclass(frozen=True)
@@ -80,42 +90,51 @@ def too_few(sample: Sample, p_tx: float, limits: Limits) -> Undecided:
 
 
 def measured(
-    rule: Rule,
-    blocks: int,
-    rates: tuple[Floats, Floats],
-    failed: Bools,
-    leaked: Bools,
-    limits: Limits,
-    risks: tuple[float, float],
+    rule: Rule, blocks: int, counts: Counts, limits: Limits, risks: tuple[float, float]
 ) -> Certified:
-    """A rule's figures, from the codeword and secret rates and the outages of the blocks that it sent."""
-    (rate_b, rate_s), sent, confidence = rates, failed.size, np.array(1 - limits.risk)
-    delivered = np.broadcast_to(rate_s, sent)[~failed]
-    top, count = rate_s.max(), np.array(delivered.size)
+    """A rule's figures, from what the testing blocks did in each of its cells."""
+    decision, confidence = rule.decision(*rule.every_cell()), np.array(1 - limits.risk)
+    used = np.flatnonzero(counts.sent)
+    rate_b, rate_s = decision.codeword_rate.ravel()[used], decision.secret_rate.ravel()[used]
+    sent, decoded = counts.sent[used], (counts.sent - counts.failed)[used]
+    top, total = rate_s.max(), int(sent.sum())
     rate = intervals.Estimate(top, top, top)
     if rate_s.min() < top:
-        rate = intervals.mean_rate(count, delivered.sum(), delivered @ delivered, top, confidence)
-    throughput = intervals.product(intervals.proportion(count, np.array(blocks), confidence), rate)
+        sums = (decoded * rate_s).sum(), (decoded * rate_s**2).sum()
+        rate = intervals.mean_rate(decoded.sum(), *sums, top, confidence)
+    throughput = intervals.product(intervals.proportion(decoded.sum(), np.array(blocks), confidence), rate)
     figures = dict(
         zip(("throughput", "throughput_low", "throughput_high"), map(float, throughput), strict=True)
     )
     figures |= dict(zip(("mu_b", "mu_e"), rule.thresholds(), strict=True))
     for name, outages, risk in zip(
-        ("p_co", "p_so"), (int(failed.sum()), int(leaked.sum())), risks, strict=True
+        ("p_co", "p_so"), (int(counts.failed.sum()), counts.leaked), risks, strict=True
     ):
-        figures |= {name: outages / sent, f"{name}_high": upper_bound(outages, sent, risk)}
-    means = {
-        name: float(row.mean() if row.min() < row.max() else row[0])
-        for name, row in (("codeword_rate", rate_b), ("secret_rate", rate_s))
-    }
-    return Certified(rule, figures | means | {"p_tx": sent / blocks})
+        figures |= {name: outages / total, f"{name}_high": upper_bound(outages, total, risk)}
+    for name, rates in (("codeword_rate", rate_b), ("secret_rate", rate_s)):
+        figures[name] = float(rates[0] + np.average(rates - rates[0], weights=sent))
+    return Certified(rule, figures | {"p_tx": total / blocks})
 
 
-def _least_share(needs: Floats, allowed: int) -> float:
-    """The least share that all but `allowed` of the blocks are content with."""
-    if allowed >= needs.size:
-        return -np.finfo(np.float32).max.item()
-    share = float(np.partition(needs, needs.size - 1 - allowed)[needs.size - 1 - allowed])
+def _scores_above(
+    least: float, sign: int, bits: Floats, cells: Indices, rates: Floats, secret: Floats
+) -> tuple[Floats, Indices]:
+    """The sent blocks' scores, sign (bits - rate) / secret rate, that exceed `least`, and their cells."""
+    bar = np.where(secret > 0, rates + sign * least * secret, sign * np.inf)
+    beyond = np.greater if sign > 0 else np.less
+    # In pieces that fit the cache: few blocks are outages, and only those need a score.
+    starts = range(0, bits.size, _PIECE)
+    rows = np.concatenate(
+        [np.flatnonzero(beyond(bits[i : i + _PIECE], bar[cells[i : i + _PIECE]])) + i for i in starts]
+    )
+    return sign * (bits[rows] - rates[cells[rows]]) / secret[cells[rows]], cells[rows]
+
+
+def _least_share(scores: Floats, allowed: int, least: float) -> float:
+    """The least share, from `least` up, that no more than `allowed` of the scores exceed."""
+    if scores.size <= allowed:
+        return least
+    share = float(np.partition(scores, scores.size - 1 - allowed)[scores.size - 1 - allowed])
     return share + _ROUNDING * (1 + abs(share))
 
 
@@ -126,27 +145,32 @@ def certify_rates(sample: Sample, rule: Rule, limits: Limits) -> Outcome:
     """
     part, risks = sample.testing, limits.shared_risk()
     rates, redundancies = (table.ravel() for table in rule.learned_rates(*rule.every_cell()))
-    cells = (
-        part.bob_cells * (rule.eve_edges.size + 1) + part.eve_cells if sample.has_feedback else part.bob_cells
-    )
-    rows = np.flatnonzero((rates > redundancies)[cells])
+    secret = np.where(rates > redundancies, rates - redundancies, 0)
+    sent = part.cell_counts * (secret > 0)
+    total = int(sent.sum())
     failures, leaks = (
-        allowed_outages(rows.size, limit, risk)
+        allowed_outages(total, limit, risk)
         for limit, risk in zip((limits.delta, limits.epsilon), risks, strict=True)
     )
-    if not rows.size or min(failures, leaks) < 0:
-        return too_few(sample, rows.size / part.size, limits)
-    cells = cells[rows]
-    rate, redundancy = rates[cells], redundancies[cells]
-    bob_needs = (rate - part.bits_bob[rows]) / (rate - redundancy)
-    eve_needs = (part.bits_eve[rows] - redundancy) / (rate - redundancy)
+    if not total or min(failures, leaks) < 0:
+        return too_few(sample, total / part.size, limits)
+    bob_scores, bob_cells = _scores_above(rule.slower, -1, part.bits_bob, part.cells, rates, secret)
+    # The score that matters is seldom far below zero, so lower ones are fetched only if it is.
+    for least in _LEAST_SAFER:
+        eve_scores, _ = _scores_above(least, 1, part.bits_eve, part.cells, redundancies, secret)
+        if eve_scores.size > leaks:
+            break
     rule = replace(
-        rule, slower=max(_least_share(bob_needs, failures), 0), safer=_least_share(eve_needs, leaks)
+        rule,
+        slower=_least_share(bob_scores, failures, rule.slower),
+        safer=_least_share(eve_scores, leaks, least),
     )
-    final = rule.decision(*rule.every_cell())
-    if not (final.secret_rate[final.transmit] > 0).all():
-        return too_few(sample, rows.size / part.size, limits)
-    sent_rates = final.codeword_rate.ravel()[cells], final.secret_rate.ravel()[cells]
-    # A redundancy cannot go below zero, and there an Eve who hears nothing learns nothing.
-    leaked = (eve_needs > rule.safer) & (part.bits_eve[rows] > 0)
-    return measured(rule, part.size, sent_rates, bob_needs > rule.slower, leaked, limits, risks)
+    if rule.slower + rule.safer >= 1 or (rates <= rule.slower * secret)[secret > 0].any():
+        return too_few(sample, total / part.size, limits)
+    # Where a redundancy is held at zero, a block counted here may not leak at all, which is the safe side.
+    counts = Counts(
+        sent,
+        np.bincount(bob_cells[bob_scores > rule.slower], minlength=sent.size),
+        int((eve_scores > rule.safer).sum()),
+    )
+    return measured(rule, part.size, counts, limits, risks)

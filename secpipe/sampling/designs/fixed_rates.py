@@ -7,6 +7,7 @@ import numpy as np
 from secpipe.numerics.arrays import Bools, Floats
 from secpipe.sampling.designs.certifying import (
     Certified,
+    Counts,
     Limits,
     Outcome,
     Undecided,
@@ -117,20 +118,14 @@ def fixed_design(sample: Sample, limits: Limits, rate_b: float, rate_s: float) -
             or upper_bound(leaks, total, limits.risk) > limits.epsilon
         ):
             break
-        passed = mu_b, mu_e, sent
+        passed = mu_b, mu_e, Counts(np.array([0, 0, total, 0]), np.array([0, 0, failures, 0]), leaks)
     if passed is None:
         return _without_design(sample, counts, limits)
-    mu_b, mu_e, sent = passed
+    mu_b, mu_e, tested = passed
     rule = stepped_rule(
         np.array([mu_b]), np.array([mu_e]), np.array([0, rate_b]), np.full(2, rate_b - rate_s), 1
     )
-    found = measured(
-        rule,
-        part.size,
-        (np.array([rate_b]), np.array([rate_s])),
-        failed[sent],
-        leaked[sent],
-        limits,
-        (limits.risk, limits.risk),
+    found = measured(rule, part.size, tested, limits, (limits.risk, limits.risk))
+    return Certified(
+        rule, found.figures | {"mu_b": max(mu_b, 0.0), "codeword_rate": rate_b, "secret_rate": rate_s}
     )
-    return Certified(rule, found.figures | {"mu_b": max(mu_b, 0.0)})

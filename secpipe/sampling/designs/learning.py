@@ -6,6 +6,7 @@ limits.
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -133,10 +134,14 @@ def constant_rule(sample: Sample, limits: Limits) -> Rule | None:
     rows = np.flatnonzero((part.bob_cells >= first) & (part.eve_cells < eve_cells))
     failures, leaks = map(float, _allowances(sample, np.array(rows.size), limits))
     redundancy = float(np.sort(part.bits_eve[rows])[-1 - int(leaks)]) if limits.epsilon < 1 else 0.0
-    rates = np.where(
-        np.arange(part.bob_edges.size + 1) >= first, _best_rate(part.bits_bob[rows], failures, redundancy), 0
+    rate, highest = (
+        _best_rate(part.bits_bob[rows], allowed, redundancy)
+        for allowed in (failures, min(2 * failures, rows.size - 1))
     )
-    return stepped_rule(part.bob_edges, part.eve_edges, rates, np.full(rates.size, redundancy), eve_cells)
+    rates = np.where(np.arange(part.bob_edges.size + 1) >= first, rate, 0)
+    rule = stepped_rule(part.bob_edges, part.eve_edges, rates, np.full(rates.size, redundancy), eve_cells)
+    # If delta is all that holds the rate back, the testing blocks may allow a little more.
+    return replace(rule, slower=(rate - highest) / (rate - redundancy)) if rate > redundancy else None
 
 
 def _best_path(values: Floats, count: int) -> list[int]:

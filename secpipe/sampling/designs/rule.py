@@ -23,7 +23,7 @@ class Rule:
     redundancy_by_eve: Floats
     """The redundancy is the sum of these two, and inf keeps Alice silent."""
     slower: float = 0.0
-    """The share of each secret rate that certifying took off the codeword rate."""
+    """The share of each secret rate that certifying takes off the codeword rate: at least this."""
     safer: float = 0.0
     """The share that it added to the redundancy. Neither share changes when Alice sends."""
 

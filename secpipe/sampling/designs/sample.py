@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from secpipe.model.receiver import capacity
+from secpipe.model.receiver import LN2
 from secpipe.numerics.arrays import Floats, Indices
 from secpipe.sampling.protocol import Drawn
 
@@ -55,6 +55,19 @@ class Part:
     def eve_cells(self) -> Indices:
         return np.broadcast_to(cells_of(self.eve_edges, self.estimate_eve), self.size)
 
+    @cached_property
+    def cells(self) -> Indices:
+        """Each block's place in a table of Bob's cells by Eve's."""
+        cells = cells_of(self.bob_edges, self.estimate_bob)
+        if self.eve_edges.size:
+            cells *= self.eve_edges.size + 1
+            cells += cells_of(self.eve_edges, self.estimate_eve)
+        return cells
+
+    @cached_property
+    def cell_counts(self) -> Indices:
+        return np.bincount(self.cells, minlength=(self.bob_edges.size + 1) * (self.eve_edges.size + 1))
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -86,18 +99,17 @@ class Sample:
 
 
 def split(drawn: Drawn) -> Sample:
+    """Turns the SNRs of `drawn` into bits in place, since the columns may fill much of the memory."""
+    for snr in (drawn.snr_bob, drawn.snr_eve):
+        np.log1p(np.minimum(snr, 1e300, out=snr), out=snr)
+        snr /= LN2
     count = round(LEARNING_SHARE * drawn.snr_bob.size)
     bob_edges, eve_edges = (
         quantile_grid(row[:count])[:-1] for row in (drawn.estimate_bob, drawn.estimate_eve)
     )
-    columns = (
-        drawn.estimate_bob,
-        drawn.estimate_eve,
-        *(capacity(np.minimum(snr, 1e300)) for snr in drawn[2:]),
-    )
 
     def part(rows: slice) -> Part:
-        bob, eve, bits_bob, bits_eve = (column[rows] if column.size > 1 else column for column in columns)
+        bob, eve, bits_bob, bits_eve = (column[rows] if column.size > 1 else column for column in drawn)
         return Part(bob, eve, bits_bob, bits_eve, bob_edges, eve_edges)
 
     return Sample(part(slice(count)), part(slice(count, None)))
