@@ -22,7 +22,8 @@ if TYPE_CHECKING:
         secrecy_frontier,
         simulate,
     )
-    from secpipe.grid.stage import Case, Stage
+    from secpipe.grid.case import Case
+    from secpipe.grid.stage import Stage
     from secpipe.links.base import Link
     from secpipe.model.blocks import Blocks
     from secpipe.model.parameters import Parameter, Variable
@@ -42,7 +43,8 @@ _HOMES = {
     "figures.base": ("FigureKind", "Panel"),
     "scenarios.base": ("Scenario",),
     "schemes.base": ("Decision", "Design", "Scheme"),
-    "grid.stage": ("Case", "Stage"),
+    "grid.case": ("Case",),
+    "grid.stage": ("Stage",),
 }
 
 __all__ = [

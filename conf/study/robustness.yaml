@@ -26,7 +26,7 @@ experiments:
     stage: simulate
     sweep: {channel: nakagami, m: [0.5, 0.75, 1, 2]}
   nakagami_cure:
-    description: The design for Rayleigh fading, and the one for the channel, on the same fresh blocks.
+    description: The design for Rayleigh fading, and the one for the channel. Both are learned from as many samples, and tested on the same fresh blocks.
     stage: simulate
     sweep:
       channel: nakagami
@@ -129,6 +129,8 @@ claims:
     variable: sim_p_so
     select: {design_for: channel}
     at_most: {variable: p_so_high}
+    show:
+      Delivered for a promise of 0.05: {select: {epsilon: 0.05}}
   nakagami_cure_keeps_reliability:
     text: Under Nakagami fading, it keeps the reliability limit too.
     experiment: nakagami_cure
@@ -141,6 +143,8 @@ claims:
     variable: sim_p_so
     select: {design_for: channel}
     at_most: {variable: p_so_high}
+    show:
+      Delivered for a promise of 0.05: {select: {epsilon: 0.05}}
   rician_cure_keeps_reliability:
     text: Under Rician fading, it keeps the reliability limit too.
     experiment: rician_cure

@@ -69,9 +69,7 @@ def value_labels(coordinate: xr.DataArray) -> list[str]:
     if coordinate.dtype.kind in "UO":
         names = [Path(value).name for value in values]
         if coordinate.name == DESIGN_FOR.name:
-            return [
-                "Designed for the channel" if name == "channel" else "Designed for Rayleigh" for name in names
-            ]
+            return ["For the channel" if name == "channel" else "For Rayleigh" for name in names]
         return [literal(name) for name in (names if len(set(names)) == len(names) else values)]
     digits = next((n for n in range(4, 17) if len({f"{value:.{n}g}" for value in values}) == len(values)), 17)
     symbol, unit = _symbol(coordinate) or literal(str(coordinate.name)), literal(wording.unit_of(coordinate))

@@ -9,8 +9,9 @@ import numpy as np
 from secpipe import progress
 from secpipe.blame import blaming_plugins
 from secpipe.errors import SolverError
+from secpipe.grid.case import Case, Results, vet_case, write_results
 from secpipe.grid.request import Request
-from secpipe.grid.stage import Case, Results, computed, vet_case, write_results
+from secpipe.grid.stage import computed
 from secpipe.grid.tiles import Box, box_shape, tiles
 from secpipe.model.parameters import Choice, Parameter, Variable
 from secpipe.model.setting import Setting

@@ -12,7 +12,8 @@ from secpipe.blame import blaming_plugins
 from secpipe.channels.base import Channel
 from secpipe.errors import InputError, SecpipeWarning
 from secpipe.grid.arguments import read_argument
-from secpipe.grid.stage import Case, Chosen
+from secpipe.grid.case import Case
+from secpipe.grid.stage import Chosen
 from secpipe.model.blocks import Side
 from secpipe.model.parameters import FileParameter
 from secpipe.model.setting import Setting

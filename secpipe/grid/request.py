@@ -13,10 +13,11 @@ from secpipe import plugins
 from secpipe.channels.sides import BothSides, for_eve
 from secpipe.errors import InputError, unknown
 from secpipe.grid.arguments import Argument, read_argument
+from secpipe.grid.case import Case
 from secpipe.grid.inputs import Selection
 from secpipe.grid.methods import RAYLEIGH, check_laws, fading_among, with_stand_ins
 from secpipe.grid.pairs import check_pairs, check_served
-from secpipe.grid.stage import Case, Chosen, Stage
+from secpipe.grid.stage import Chosen, Stage
 from secpipe.model.parameters import (
     DESIGN_FOR,
     EVE_PREFIX,

@@ -102,8 +102,7 @@ def headline(rows: Iterable[Agreement]) -> str:
         found += f", to within a factor of {ERROR_FACTOR}."
     else:
         found = f"Simulation could check none {of_all}." if whole.compared else ""
-    rare = f" {whole.too_rare:,} {'are' if whole.too_rare > 1 else 'is'} too rare to check. {whole.remedy}"
-    return found + (rare if whole.too_rare else "")
+    return f"{found} Too rare to check: {whole.too_rare:,}. {whole.remedy}" if whole.too_rare else found
 
 
 def _points(result: xr.Dataset) -> Iterator[tuple[tuple[str, bool], dict[str, Array]]]:

@@ -48,8 +48,8 @@ def _described(values: xr.Dataset) -> str:
     low, high = values["low"], values["high"]
     if low.size > 1 or not float((high - low).max()) > 0:
         return _range(values["value"])
-    known = "no block sent" if values["value"].isnull().all() else _range(values["value"], 4)
-    return f"{known} (interval {wording.number(low.item(), 3)} to {wording.number(high.item(), 3)})"
+    known = "no block sent" if values["value"].isnull().all() else wording.number(values["value"].item(), 4)
+    return f"{known} (interval {wording.number(low.item(), 4)} to {wording.number(high.item(), 4)})"
 
 
 def _judged(

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from secpipe.grid.stage import DESIGN_INPUTS, Case, Results, Stage
+from secpipe.grid.case import DESIGN_INPUTS, Case, Results
+from secpipe.grid.stage import Stage
 from secpipe.model.parameters import DESIGN, EPSILON_MIN, RATE_UNIT, SAMPLED, Parameter
 from secpipe.numerics.arrays import Floats, Indices
 from secpipe.numerics.roots import crossing

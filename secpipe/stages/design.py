@@ -1,6 +1,7 @@
 """The stage `design`."""
 
-from secpipe.grid.stage import Case, Results, Stage, design_results
+from secpipe.grid.case import Case, Results, design_results
+from secpipe.grid.stage import Stage
 from secpipe.links.single_antenna import has_paper_link
 from secpipe.model.parameters import DESIGN
 

@@ -6,7 +6,8 @@ from typing import cast
 import numpy as np
 
 from secpipe.errors import InputError
-from secpipe.grid.stage import LINK_INPUTS, Case, Chosen, Results, Stage, design_results
+from secpipe.grid.case import LINK_INPUTS, Case, Results, design_results
+from secpipe.grid.stage import Chosen, Stage
 from secpipe.model.parameters import PERFORMANCE
 from secpipe.model.receiver import snr_for
 from secpipe.numerics.arrays import Array, Floats

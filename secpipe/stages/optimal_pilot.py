@@ -4,7 +4,8 @@ from math import inf, nan
 
 import numpy as np
 
-from secpipe.grid.stage import DESIGN_INPUTS, Case, Results, Stage
+from secpipe.grid.case import DESIGN_INPUTS, Case, Results
+from secpipe.grid.stage import Stage
 from secpipe.model.parameters import DESIGN, Parameter, Variable
 from secpipe.numerics.arrays import Bools, Floats, Indices
 from secpipe.numerics.maxima import Objective, maximise, scan

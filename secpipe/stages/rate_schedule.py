@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from secpipe.grid.stage import Case, Chosen, Results, Stage, design_results
+from secpipe.grid.case import Case, Results, design_results
+from secpipe.grid.stage import Chosen, Stage
 from secpipe.model.parameters import CODEWORD_RATE, SECRET_RATE, Input, Parameter, Variable
 from secpipe.scenarios.base import clue_of
 from secpipe.scenarios.clues import NO_ESTIMATE

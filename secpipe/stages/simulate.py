@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 
 from secpipe import progress
+from secpipe.grid.case import DESIGN_INPUTS, Case, Results, design_results
 from secpipe.grid.recordings import implied_by_recording, warn_of_unread_sides, warn_of_unused_rows
-from secpipe.grid.stage import DESIGN_INPUTS, Case, Chosen, CountingStage, Results, design_results
+from secpipe.grid.stage import Chosen, CountingStage
 from secpipe.model.blocks import Blocks
 from secpipe.model.parameters import (
     BLOCKS,

@@ -9,9 +9,10 @@ import numpy as np
 from secpipe import plugins
 from secpipe.channels.base import Channel
 from secpipe.figures.base import FigureKind
+from secpipe.grid.case import Case, Results, write_results
 from secpipe.grid.methods import fading_among
 from secpipe.grid.pairs import misses_link
-from secpipe.grid.stage import Case, Results, Stage, computed, write_results
+from secpipe.grid.stage import Stage, computed
 from secpipe.links.tas_mrc import TasMrc
 from secpipe.model.blocks import power
 from secpipe.model.parameters import PERFORMANCE, SCENARIO, Choice, Input, Parameter, Variable
