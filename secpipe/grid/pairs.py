@@ -6,7 +6,7 @@ from typing import cast
 from secpipe.errors import InputError
 from secpipe.links.base import Link
 from secpipe.links.single_antenna import PAPER_LINK, SingleAntenna
-from secpipe.plugins import Plugin
+from secpipe.plugins import Plugin, available
 from secpipe.scenarios.base import Scenario, brought_link, clue_of
 from secpipe.schemes.base import Scheme
 
@@ -40,6 +40,13 @@ def check_pairs(plugins: Mapping[str, Plugin]) -> None:
     if "scenario" not in plugins:
         return
     scenario, link = cast(Scenario, plugins["scenario"]), link_among(plugins)
+    if isinstance(named := getattr(scenario, "link", None), str) and named in [
+        e.plugin.name for e in available("link")
+    ]:
+        raise InputError(
+            f'its `link` must be a class. To use "{named}", remove it and give link={named}.',
+            scenario.shown_name(),
+        )
     if brought_link(scenario):
         if "link" in plugins:
             raise InputError(

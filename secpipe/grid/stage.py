@@ -16,7 +16,7 @@ from secpipe.model.parameters import (
     Variable,
 )
 from secpipe.numerics.arrays import Array
-from secpipe.plugins import Plugin
+from secpipe.plugins import Plugin, is_built_in
 from secpipe.scenarios.base import Scenario
 
 Chosen = Mapping[str, Sequence[Plugin]]
@@ -62,7 +62,11 @@ class Stage(Plugin, ABC):
         """Its inputs, other than those that the `chosen` plugins declare."""
         optional: list[Input] = []
         if "scenario" in self.takes:
-            optional += [EVE_CHANNEL] if "channel" in self.takes else [DESIGN_CHANNEL, EVE_CHANNEL]
+            if "channel" not in self.takes:
+                optional += [DESIGN_CHANNEL, EVE_CHANNEL]
+            # A user's stage that names `channel` draws from it itself, and knows of no second one.
+            elif is_built_in(self):
+                optional += [EVE_CHANNEL]
             optional += [SAMPLES] if "scheme" in self.takes else []
         return [*(SHARED[name] for name in self.takes), *self.parameters, *optional]
 

@@ -5,6 +5,7 @@ A law that runs the wrong way is a probability at every call, so checking its va
 
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from secpipe.links.base import Link
 from secpipe.model.laws import described_point
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats
-from secpipe.plugins import Plugin, is_built_in
+from secpipe.plugins import Plugin, is_built_in, overrides
 from secpipe.scenarios.base import Scenario, clue_of
 
 LOST_TAIL = (
@@ -143,14 +144,45 @@ def _vet(profile: Profile, setting: Setting) -> None:
             warnings.warn(f"{profile.plugin.shown_name()}: {profile.law} {LOST_TAIL}", SecpipeWarning, 2)
 
 
+def closed_forms(link: Link, setting: Setting, chances: Floats) -> Iterator[tuple[str, Floats, Floats]]:
+    """Each fallback that a link overrides: its name, the link's values, and those that the laws imply."""
+    chances = chances.reshape(-1, *[1] * len(setting.shape))
+    estimate = Link.estimate_quantile(link, setting, chances)
+    x = Link.block_quantile(link, setting, chances[::-1], estimate) * 0.9 + 1e-100
+    calls: dict[Callable[..., Floats], tuple[Floats, ...]] = {
+        Link.estimate_quantile: (chances,),
+        Link.estimate_density: (estimate,),
+        Link.block_threshold: (x, chances),
+        Link.block_quantile: (chances, estimate),
+        Link.connection_outage: (x, estimate),
+    }
+    for fallback, arguments in calls.items():
+        if overrides(link, fallback):
+            name = fallback.__name__
+            yield name, getattr(link, name)(setting, *arguments), fallback(link, setting, *arguments)
+
+
+def _vet_closed_forms(link: Link, setting: Setting) -> None:
+    """At one point, since a slip in a closed form seldom spares any."""
+    _, flat, (alpha,) = setting.flatten(setting["alpha"])
+    point = flat.take(np.flatnonzero(alpha > 0)[-1:])
+    for name, own, implied in closed_forms(link, point, np.array([0.05, 0.4])) if alpha.any() else ():
+        own, implied = np.broadcast_arrays(own, implied)
+        if (differs := ~np.isclose(own, implied, rtol=1e-2, atol=1e-12)).any():
+            where = described_point(point, link.deciding_names(), {}, np.ones(1, dtype=bool))
+            problem = f"{name} gives {own[differs][0]:.6g} where its laws imply {implied[differs][0]:.6g}"
+            raise LawError(f"{problem}, at {where}.", link.shown_name())
+
+
 def vet_laws(plugin: Plugin | None, setting: Setting) -> None:
     if plugin is None or is_built_in(plugin) or not plugin.has_laws():
         return
     setting = setting.with_link(setting.link)
     setting = setting if "alpha" in setting else setting.replace(alpha=1.0)
-    for profile in profiles(plugin):
+    checks = [partial(_vet, profile) for profile in profiles(plugin)]
+    for check in [*checks, *([partial(_vet_closed_forms, plugin)] if isinstance(plugin, Link) else [])]:
         try:
-            _vet(profile, setting)
+            check(setting)
         except (LawError, Warning):
             raise
         except Exception:

@@ -9,6 +9,8 @@ import xarray as xr
 
 from secpipe.errors import InputError, unknown
 from secpipe.results.selection import Results, is_sampled, result_named, select, variable_named
+from secpipe.sampling.designs.sample import LEARNING_SHARE
+from secpipe.sampling.intervals import proportion
 from secpipe.study.schema import Values
 
 _MOST_POINTS = 10**7
@@ -30,6 +32,14 @@ def _of_sampled_design(
         # The bound is one-sided, and the error is about as large below.
         high = result.get(f"{variable}_high", xr.full_like(low, 1).where(~infeasible))
         low = (2 * low - high).clip(min=0)
+    elif variable == "p_tx":
+        tested = (1 - LEARNING_SHARE) * result["samples"]
+        ends = xr.broadcast((low * tested).round(), tested.round(), result["confidence"])
+        interval = proportion(*(np.asarray(row) for row in ends))
+        low, high = (ends[0].copy(data=end).where(~infeasible, 0) for end in interval[1:])
+    elif variable in ("epsilon_min", "alpha_opt"):
+        # A certified limit can be met, but a tighter one may be too. A pilot power has no bound at all.
+        low, high = low.clip(max=0), high if variable == "epsilon_min" else high + np.inf
     elif variable == "throughput" and not {"throughput_low", "throughput_high"} <= set(result.data_vars):
         low, high = xr.zeros_like(low), xr.full_like(high, np.inf)
     # Too few samples leave a point open, which is not the same as infeasible.

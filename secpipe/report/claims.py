@@ -150,7 +150,7 @@ def _relation(claim: Claim, results: Results, context: Values) -> tuple[str, str
             stated,
             computed,
             "unresolved",
-            f"The simulation cannot decide it{_places(~holds)}. Use more blocks.",
+            f"The intervals cannot decide it{_places(~holds)}. Use more blocks or samples.",
         )
     note, known = f"Fails{_places(fails)}." if fails.ndim else "", claim.known_difference
     if known and known.failing == int(fails.sum()):

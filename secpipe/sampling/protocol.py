@@ -1,6 +1,8 @@
 """The protocol, block by block. Of the analysis it uses only a design's decision rule."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -37,8 +39,28 @@ class Tally(NamedTuple):
     rate_squares: float
 
 
-def _snrs(values: object, blocks: Blocks, plugin: Plugin, method: str) -> Floats:
+class _NothingRandom:
+    """Stands in for some blocks, and has only their number."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+
+def _is_constant(draw: Callable[[Blocks], object], value: Floats, blocks: Blocks) -> bool:
+    """Whether a draw of one number for all blocks means it, and has not lost an axis on the way."""
+    try:
+        return bool(np.all(draw(cast(Blocks, _NothingRandom(blocks.size))) == value))
+    except AttributeError:
+        return False
+
+
+def _snrs(
+    values: object, again: Callable[[Blocks], object], blocks: Blocks, plugin: Plugin, method: str
+) -> Floats:
     row = np.atleast_1d(np.asarray(values))
+    if row.size == 1 < blocks.size and not _is_constant(again, row, blocks):
+        problem = "gives one random number for all blocks. Draw `blocks.size` of them, and sum along axis=1"
+        raise LawError(f"{method} {problem}.", plugin.shown_name())
     if np.ma.is_masked(values) or row.shape not in ((blocks.size,), (1,)) or row.dtype.kind not in "biuf":
         problem = f"must give one real SNR a block, as an array of shape ({blocks.size},), and none masked"
         raise LawError(f"{method} {problem}; it gave {row.dtype} of shape {row.shape}.", plugin.shown_name())
@@ -53,11 +75,14 @@ def draw_link(setting: Setting, blocks: Blocks) -> tuple[Floats, Floats]:
     pair = link.draw(setting, blocks)
     if not (isinstance(pair, tuple | list) and len(pair) == 2):
         raise LawError("draw must give two arrays: Bob's estimate and his SNR.", link.shown_name())
-    return _snrs(pair[0], blocks, link, "draw"), _snrs(pair[1], blocks, link, "draw")
+    # Bob may well report a constant, beside a random SNR.
+    estimate = _snrs(pair[0], lambda _: pair[0], blocks, link, "draw")
+    return estimate, _snrs(pair[1], lambda other: link.draw(setting, other)[1], blocks, link, "draw")
 
 
 def draw_eve(scenario: Scenario, setting: Setting, blocks: Blocks) -> Floats:
-    return _snrs(scenario.draw_eve_snr(setting, blocks), blocks, scenario, "draw_eve_snr")
+    draw = partial(scenario.draw_eve_snr, setting)
+    return _snrs(draw(blocks), draw, blocks, scenario, "draw_eve_snr")
 
 
 def draw_model(scenario: Scenario, setting: Setting, blocks: Blocks) -> Drawn:

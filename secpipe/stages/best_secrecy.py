@@ -1,7 +1,10 @@
 """The stage `best_secrecy`."""
 
+import warnings
+
 import numpy as np
 
+from secpipe.errors import SecpipeWarning
 from secpipe.grid.case import DESIGN_INPUTS, Case, Results
 from secpipe.grid.stage import Stage
 from secpipe.model.parameters import DESIGN, EPSILON_MIN, RATE_UNIT, SAMPLED, Parameter
@@ -11,7 +14,7 @@ from secpipe.numerics.roots import crossing
 # The search is in z = ln ln(1/epsilon), from an epsilon that rounds to 1 down to 1e-300.
 _LOOSEST, _TIGHTEST = np.log(1e-17), np.log(300 * np.log(10))
 # With samples: how much looser than the one that the search found each limit is that may be certified.
-_LOOSER = np.array([0.9, 1, 1.15, 1.6])
+_LOOSER = np.array([1, 1.2, 1.7, 4, 30])
 
 
 class BestSecrecy(Stage):
@@ -68,10 +71,26 @@ def _from_samples(case: Case) -> Results:
         first = np.where(reached.any(axis=1), reached.argmax(axis=1), grid.shape[1] - 1)
         low, high = grid[every, np.maximum(first - 1, 0)], grid[every, first]
     epsilon = np.minimum(np.exp(high)[:, None] * _LOOSER, 1)
-    designs = case.on(rows).design(epsilon=epsilon) | {"epsilon_min": epsilon}
+    with warnings.catch_warnings(action="ignore", category=SecpipeWarning):
+        designs = case.on(rows).design(epsilon=epsilon) | {"epsilon_min": epsilon}
     designs["feasible"] = designs["throughput"] >= target[:, None]
     found = {
         name: values[every, designs["feasible"].argmax(axis=1)].reshape(shape)
         for name, values in designs.items()
     }
-    return found | {v.name: np.where(found["feasible"], found[v.name], np.nan) for v in SAMPLED}
+    # The target is out of reach only if it lies beyond the interval of a design with no secrecy limit.
+    undecided = ~found["feasible"] & (
+        (epsilon[:, -1] < 1) | (designs["throughput_high"][:, -1] >= target)
+    ).reshape(shape)
+    if undecided.any():
+        message = (
+            f"too few samples to tell whether the target can be reached, at {undecided.sum():,} of the points"
+        )
+        warnings.warn(f"{message}. Try ten times as many", SecpipeWarning, 2)
+    otherwise: dict[str, Floats | float] = {
+        "throughput_low": 0,
+        "throughput_high": np.where(undecided, np.inf, 0),
+    }
+    return found | {
+        v.name: np.where(found["feasible"], found[v.name], otherwise.get(v.name, np.nan)) for v in SAMPLED
+    }

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from secpipe.grid.vetting import closed_forms
 from secpipe.links.base import Link
 from secpipe.model.blocks import Blocks
 from secpipe.model.setting import Setting
@@ -35,9 +36,10 @@ def check_link(link: Link, trial: Trial) -> None:
         return
     _check_laws(link, setting)
     require_pointwise(partial(link_values, link), setting)
+    for name, own, fallback in closed_forms(link, setting, np.array([1e-6, 0.03, 0.3, 0.8])):
+        require_as_fallback(name, own, fallback)
     for point in each_point(setting):
         _check_draws(link, trial, point)
-    _check_overrides(link, setting)
 
 
 def _draw_rows(point: Setting, blocks: Blocks) -> list[Array]:
@@ -99,23 +101,3 @@ def _check_outage_above(link: Link, point: Setting, mu_b: float, first: Floats, 
         expect_agreement(
             law, snr < x[:, None], lambda i: f"P(SNR < {x[i]:.4g} | estimate > {mu_b:.4g})", point
         )
-
-
-def _check_overrides(link: Link, setting: Setting) -> None:
-    """Each closed form against the fallback that it replaces."""
-    probability = np.array([1e-6, 0.03, 0.3, 0.8])[:, None]
-    estimate = Link.estimate_quantile(link, setting, probability)
-    x = Link.block_quantile(link, setting, probability[::-1], estimate) * 0.9 + 1e-100
-    calls: dict[Callable[..., Floats], tuple[Floats, ...]] = {
-        Link.estimate_quantile: (probability,),
-        Link.estimate_density: (estimate,),
-        Link.block_threshold: (x, probability),
-        Link.block_quantile: (probability, estimate),
-        Link.connection_outage: (x, estimate),
-    }
-    for fallback, arguments in calls.items():
-        if overrides(link, fallback):
-            name = fallback.__name__
-            require_as_fallback(
-                name, getattr(link, name)(setting, *arguments), getattr(Link, name)(link, setting, *arguments)
-            )

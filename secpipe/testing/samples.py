@@ -78,7 +78,12 @@ def surroundings(plugin: Plugin, given: Mapping[str, object]) -> tuple[dict[str,
     own = {declared.name for declared in plugin.own_inputs()}
     kinds = [kind for kind in _COMPANIONS.get(plugin.kind, ()) if kind in given and kind not in own]
     others = {kind: find(kind, given[kind]).plugin for kind in kinds}
-    declared = {item.name: item for each in (*others.values(), plugin) for item in each.own_inputs()}
+    declared = {
+        item.name: item
+        for each in (*others.values(), plugin)
+        for item in each.own_inputs()
+        if not item.only_if_given
+    }
     for name in given.keys() - declared.keys() - others.keys():
         raise InputError(unknown("parameter", name, [*declared, *_COMPANIONS.get(plugin.kind, ())]), name)
     return others, {

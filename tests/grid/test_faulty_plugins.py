@@ -66,6 +66,11 @@ def test_a_law_that_is_no_tail_is_an_error(law, message, scheme):
         ({"estimate_tail": lambda _, s, g: 2 * np.exp(-g)}, "estimate_tail gives 1.98"),
         ({"block_outage": lambda _, s, x, g: 1.0 * (g > x)}, "block_outage falls with x"),
         ({"block_outage": lambda _, s, x, g: -np.expm1(-x * g)}, "block_outage rises with estimate"),
+        (
+            {"estimate_density": lambda _, s, g: np.exp(-g / s.bob.estimate_snr)},
+            "estimate_density gives .* laws imply",
+        ),
+        ({"draw": lambda _, s, b: (b.bob.estimate, np.sum(b.bob.snr))}, "draw gives one random number"),
         ({"block_quantile": lambda _, s, delta, g: -g}, "block_quantile gives -.* negative"),
         (
             {"draw": lambda _, s, b: (b.bob.estimate, 10 * np.log10(b.bob.snr))},
@@ -250,3 +255,11 @@ def test_a_float32_axis_is_selected_by_its_decimals():
             == design.throughput.sel(epsilon=axis[1])
             == pytest.approx(expected)
         )
+
+
+def test_one_number_for_all_blocks_must_be_a_constant():
+    scenario_of("steady", lambda _, s, y, g: 1.0 * (y < s.eve.snr), lambda _, s, b: s.eve.snr)
+    assert secpipe.simulate(scenario="steady", **CHOSEN, blocks=100).sim_p_so == 0
+    scenario_of("slip", lambda _, s, y, g: np.exp(-y), lambda _, s, b: b.rng.exponential())
+    with pytest.raises(InputError, match="scenario slip: draw_eve_snr gives one random number"):
+        secpipe.design(scenario="slip", **CHOSEN, samples=1000)

@@ -134,3 +134,9 @@ def test_a_users_folder_wins_over_a_newer_shipped_study(cli, tmp_path):
 
 def test_links_are_listed(cli):
     assert "Links\n  outdated" in cli("list").out
+
+
+def test_a_links_name_in_place_of_its_class_is_refused():
+    secpipe.register(type("Mine", (SilentEve,), {"name": "mine", "link": "tas_mrc"}))
+    with pytest.raises(InputError, match="scenario mine: its `link` must be a class"):
+        secpipe.design(scenario="mine", **PAPER)

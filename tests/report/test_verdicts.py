@@ -144,6 +144,7 @@ def test_markers_must_come_from_a_simulation():
 
 def test_an_interval_must_rule_out_an_error_downward_too():
     result = secpipe.simulate(**SILENT, blocks=9000)
+    result = result.assign(p_so=result.sim_p_so)
     # A formula at the top of its widened interval may be far too high.
     sent = round(result.sim_p_tx.item() * 9000)
     high = stats.binomtest(round(result.sim_p_so.item() * sent), sent).proportion_ci(1 - 0.01 / 4).high

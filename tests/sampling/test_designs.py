@@ -11,7 +11,9 @@ from support import PAPER, POINT, RATES, own_parameters, without
 import secpipe
 from secpipe import InputError, SecpipeWarning
 from secpipe.report.agreement import agreements
+from secpipe.report.claims import check_claim
 from secpipe.sampling.designs import certifying, fixed_rates, scheme
+from secpipe.study.schema import Claim
 
 SCHEMES = ["fixed", "non_adaptive", "quantised", "adaptive"]
 SILENT = POINT | {"scheme": "non_adaptive", "scenario": 3}
@@ -228,3 +230,26 @@ def test_a_study_gives_the_same_designs_in_shards_and_passes_on_their_warnings(c
     np.testing.assert_array_equal(
         xr.load_dataset(tmp_path / "data" / "small" / "few.nc").to_dataarray(), expected.to_dataarray()
     )
+
+
+@pytest.mark.parametrize("scheme_name", ["quantised", "adaptive"])
+def test_constant_rates_stand_in_where_a_table_has_too_little_to_learn_from(scheme_name):
+    point = POINT | own_parameters(scheme_name, 3) | {"epsilon": 1e-3, "delta": 1e-3}
+    assert (secpipe.design(**point, samples=1e5, seed=range(4)).throughput > 0.05).all()
+
+
+def test_rates_that_no_drawn_block_carries_ask_for_no_number_of_samples():
+    with pytest.warns(SecpipeWarning, match="no blocks to send"):
+        secpipe.design(scenario=3, **PAPER | {"rate_b": 12}, samples=1000)
+
+
+def test_a_searched_value_is_not_taken_for_the_true_optimum():
+    point = without(PAPER, "epsilon") | {"scenario": 1, "samples": 2e4}
+    best = secpipe.best_secrecy(**point, target_throughput=[0.4, 0.68, 2])
+    assert (best.feasible.values.tolist(), best.throughput_high[2]) == ([True, True, False], 0)
+
+    def verdict(**claim):
+        return check_claim("c", Claim(select={"target_throughput": 0.68}, **claim), {"only": best}).verdict
+
+    assert [verdict(at_least=0.2), verdict(at_most=0.5)] == ["unresolved", "holds"]
+    assert verdict(variable="p_tx", above=best.p_tx[1].item() - 1e-3) == "unresolved"

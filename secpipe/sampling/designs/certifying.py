@@ -51,6 +51,7 @@ class Undecided:
     """No design is certified, and the draws do not show that none exists."""
 
     samples_needed: float
+    """NaN if the draws give no hint."""
 
 
 Outcome = Certified | Undecided | None
@@ -83,6 +84,8 @@ def expected_allowance(sent: Array, limit: float, risk: float) -> Floats:
 def too_few(sample: Sample, p_tx: float, limits: Limits) -> Undecided:
     """Asks for twice the samples at which a run without a single outage would be certified."""
     tightest = min(limits.epsilon, limits.delta)
+    if tightest and not p_tx:
+        return Undecided(np.nan)
     sent = np.log(min(limits.shared_risk())) / np.log1p(-tightest) if tightest else np.inf
     return Undecided(
         max(2 * sent / (max(p_tx, 1 / sample.size) * (1 - LEARNING_SHARE)), 4 * sample.size, SAMPLES.low)

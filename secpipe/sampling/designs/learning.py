@@ -119,12 +119,11 @@ def _best_thresholds(sample: Sample, limits: Limits) -> tuple[int, int] | None:
 
 
 def plain_share(sample: Sample, limits: Limits) -> float:
-    """About how often the best constant rates would transmit, if no limit had to be certified."""
-    found = _best_thresholds(
-        sample, Limits(max(limits.epsilon, 30 / sample.size), max(limits.delta, 30 / sample.size), 1)
-    )
+    """About how often Alice would transmit, if no limit had to be certified."""
     part = sample.learning
-    return float(((part.bob_cells >= found[0]) & (part.eve_cells < found[1])).mean()) if found else 0.0
+    # The blocks in which Bob beats all but epsilon of Eve's, less those that delta would hold back.
+    level = np.quantile(part.bits_eve, 1 - limits.epsilon, method="higher")
+    return float((part.bits_bob > level).mean() / 4)
 
 
 def constant_rule(sample: Sample, limits: Limits) -> Rule | None:
@@ -157,9 +156,7 @@ def _best_path(values: Floats, count: int) -> list[int]:
 
 
 def quantised_rule(sample: Sample, limits: Limits, bits: int) -> Rule | None:
-    single = constant_rule(sample, limits) if bits == 1 or sample.has_feedback else None
-    if bits == 1:
-        return single
+    single = constant_rule(sample, limits) if sample.has_feedback else None
     part, (bob, _) = sample.learning, _tables(sample)
     eve_cells = int(np.isfinite(single.redundancy_by_eve).sum()) if single else part.eve_edges.size + 1
     passing = np.flatnonzero(part.eve_cells < eve_cells)

@@ -30,6 +30,8 @@ from secpipe.schemes.fixed import Fixed
 from secpipe.schemes.non_adaptive import NonAdaptive
 from secpipe.schemes.quantised import Quantised
 
+_OUTAGES_FOR_A_TABLE = 200
+
 
 def _certified(sample: Sample, limits: Limits, rule: Rule | None) -> Outcome:
     if rule is None:
@@ -37,13 +39,33 @@ def _certified(sample: Sample, limits: Limits, rule: Rule | None) -> Outcome:
     return certify_rates(sample, rule, limits)
 
 
+def _constant(sample: Sample, limits: Limits) -> Outcome:
+    return _certified(sample, limits, learning.constant_rule(sample, limits))
+
+
+def _table(sample: Sample, limits: Limits, rule: Rule | None) -> Outcome:
+    """A table of rates, or constant ones if they do better where a table has too little to learn from."""
+    sent = rule.decision(*rule.every_cell()).transmit.ravel() @ sample.learning.cell_counts if rule else 0
+    if rule and sent * min(limits.epsilon, limits.delta) >= _OUTAGES_FOR_A_TABLE:
+        return certify_rates(sample, rule, limits)
+    # Either may be returned, so the two share the risk.
+    shared = limits._replace(risk=limits.risk / 2)
+    outcomes = [_constant(sample, shared), *([certify_rates(sample, rule, shared)] if rule else [])]
+    certified = [outcome for outcome in outcomes if isinstance(outcome, Certified)]
+    return max(certified, key=lambda found: found.figures["throughput"], default=outcomes[0])
+
+
+def _quantised(sample: Sample, limits: Limits, point: Setting) -> Outcome:
+    if (bits := point["feedback_bits"].item()) == 1:
+        return _constant(sample, limits)
+    return _table(sample, limits, learning.quantised_rule(sample, limits, bits))
+
+
 SOLVERS: dict[type[Scheme], Callable[[Sample, Limits, Setting], Outcome]] = {
-    Fixed: lambda s, limits, at: fixed_design(s, limits, at["rate_b"].item(), at["rate_s"].item()),
-    NonAdaptive: lambda s, limits, _: _certified(s, limits, learning.constant_rule(s, limits)),
-    Quantised: lambda s, limits, at: _certified(
-        s, limits, learning.quantised_rule(s, limits, at["feedback_bits"].item())
-    ),
-    Adaptive: lambda s, limits, _: _certified(s, limits, learning.adaptive_rule(s, limits)),
+    Fixed: lambda sample, limits, at: fixed_design(sample, limits, at["rate_b"].item(), at["rate_s"].item()),
+    NonAdaptive: lambda sample, limits, _: _constant(sample, limits),
+    Quantised: _quantised,
+    Adaptive: lambda sample, limits, _: _table(sample, limits, learning.adaptive_rule(sample, limits)),
 }
 
 
@@ -139,7 +161,9 @@ class Sampled(Scheme):
 def _warn_of_too_few(needed: list[float]) -> None:
     if not needed:
         return
-    if (most := max(needed)) == np.inf:
+    if np.isnan(needed).all():
+        advice = "The draws show no blocks to send, so it would transmit very rarely"
+    elif (most := np.nanmax(needed)) == np.inf:
         advice = "No number of samples can certify a limit of 0"
     else:
         rounded = np.ceil(most / 10 ** np.floor(np.log10(most))) * 10 ** np.floor(np.log10(most))

@@ -6,7 +6,7 @@ from secpipe.numerics.arrays import Floats, Indices
 from secpipe.schemes.quantised.solver import IntervalSolver
 
 _MOVES = np.array([0, -1, 1, -2, 2])
-_FIRST_SHARE, _LAST_SHARE = 0.2, 1e-7
+_FIRST_SHARE, _LAST_SHARE = 0.2, 1e-6
 _MOST_ROUNDS = 60
 
 
