@@ -1,1 +1,1 @@
-"""The estimated link, and each parameter's domain, unit and symbol."""
+"""A receiver's estimation, the blocks that plugins draw, and each parameter's domain, unit and symbol."""

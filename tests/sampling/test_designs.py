@@ -235,7 +235,7 @@ def test_a_study_gives_the_same_designs_in_shards_and_passes_on_their_warnings(c
 @pytest.mark.parametrize("scheme_name", ["quantised", "adaptive"])
 def test_constant_rates_stand_in_where_a_table_has_too_little_to_learn_from(scheme_name):
     point = POINT | own_parameters(scheme_name, 3) | {"epsilon": 1e-3, "delta": 1e-3}
-    assert (secpipe.design(**point, samples=1e5, seed=range(4)).throughput > 0.05).all()
+    assert secpipe.design(**point, samples=1e5, seed=range(4)).feasible.all()
 
 
 def test_rates_that_no_drawn_block_carries_ask_for_no_number_of_samples():
