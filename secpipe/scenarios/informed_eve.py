@@ -7,9 +7,13 @@ from secpipe.model.receiver import Receiver, log_inverse
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, fill, flatten
 from secpipe.numerics.bivariate import log_above_and_below
+from secpipe.numerics.marcum import log_tails
 from secpipe.numerics.roots import newton
 from secpipe.scenarios.base import Scenario
 from secpipe.scenarios.known_channel import rician_outage, rician_redundancy
+
+_NEARLY_ONE = 1e-5
+"""As ln(1/epsilon)."""
 
 
 class InformedEve(Scenario):
@@ -72,10 +76,24 @@ def _perfect_threshold(y: Floats, u: Floats, a: Floats, epsilon: Floats) -> Floa
     return np.maximum((y + a * _perfect_excess(u, epsilon)) * (1 - 4 * EPS), y)
 
 
+def _residual_of_secure(v: Floats, u: Floats, r: Floats, beta: Floats, level: Floats) -> Floats:
+    """`_residual` in terms of 1 - p_so, from P(U < u, V < v) = P(U < u) - P(V > v, U < u)."""
+    secure = np.maximum(-np.expm1(-u) - np.exp(log_above_and_below(v, u, r, beta)[0]), 1e-300) / -np.expm1(-v)
+    edge_secure = np.exp(log_tails(r * v / beta, u / beta)[1])
+    return np.stack([np.log(-np.expm1(-level) / secure), (1 - edge_secure / secure) / np.expm1(v)])
+
+
 def _residual(v: Floats, u: Floats, r: Floats, beta: Floats, level: Floats) -> tuple[Floats, Floats]:
     log_joint, log_edge_outage = log_above_and_below(u, v, r, beta)
     log_outage = log_joint - np.log(-np.expm1(-v))
-    return log_outage + level, np.expm1(log_edge_outage - log_outage) / np.expm1(v)
+    found = log_outage + level, np.expm1(log_edge_outage - log_outage) / np.expm1(v)
+    # With epsilon near 1 the digits are in 1 - p_so, unless so few estimates pass that it cancels.
+    if (loose := np.flatnonzero(level < _NEARLY_ONE)).size:
+        loose = loose[v[loose] > level[loose] * beta[loose]]
+        found[0][loose], found[1][loose] = _residual_of_secure(
+            *(row[loose] for row in (v, u, r, beta, level))
+        )
+    return found
 
 
 def _solve_threshold(u: Floats, a: Floats, r: Floats, beta: Floats, epsilon: Floats) -> Floats:

@@ -114,14 +114,17 @@ def test_any_number_of_windows(steps):
 
 
 @pytest.mark.parametrize("epsilon", [1 - 3e-7, 1 - 3e-10, 1 - 1e-13])
-def test_throughput_never_falls_with_delta_when_epsilon_is_nearly_one(epsilon):
+@pytest.mark.parametrize("scenario", [1, 2])
+def test_throughput_never_falls_with_delta_when_epsilon_is_nearly_one(epsilon, scenario):
     sweep = {
-        "snr_bob_db": [-10, 10],
-        "snr_eve_db": [0, 80],
+        "snr_bob_db": [-27, -10, 10],
+        "snr_eve_db": [0, 56, 80],
         "alpha": [0.01, 5],
         "delta": np.geomspace(1e-6, 1, 7),
     }
-    throughput = secpipe.design(scheme="non_adaptive", scenario=1, epsilon=epsilon, **sweep).throughput.values
+    throughput = secpipe.design(
+        scheme="non_adaptive", scenario=scenario, epsilon=epsilon, **sweep
+    ).throughput.values
     assert (throughput[..., 1:] >= throughput[..., :-1] * (1 - 1e-9)).all()
 
 
@@ -163,3 +166,11 @@ def test_an_infeasible_design_never_transmits():
         scenario=3, **POINT | {"epsilon": 1}, rate_b=2, rate_s=[1, 3], estimate_bob=50
     )
     assert rule.transmit.values.tolist() == [True, False]
+
+
+def test_an_eve_whose_gain_is_all_but_bobs_leaves_a_tiny_rate_and_no_error():
+    sweep = {"snr_bob_db": [-7, 90], "alpha": [1e9, np.inf], "epsilon": [0.9, 1 - 1e-9], "delta": [0.9, 1]}
+    for snr in sweep.pop("snr_bob_db"):
+        same = {"snr_bob_db": snr, "snr_eve_db": snr, "correlation": [1 - 1e-12, 1]}
+        design = secpipe.design(scheme="adaptive", scenario="correlated_eve", **sweep, **same)
+        assert 0 < design.throughput.max() < 1e-2

@@ -138,6 +138,9 @@ def _with_correlation(solver: BlockSolver, scenario: Scenario, points: Setting, 
         return np.bincount(owner, values, least_y.size).astype(np.float64)
 
     tolerance = 10 * _TOLERANCE[:, None] + solver.rounding(windows, _redundancy(scenario, windows, first))[1]
+    # Where a typical block's x is barely above its y, their rounding shows in the secret rate.
+    x = np.minimum(ends[0] + solver.typical_snr(windows), (ends[0] + ends[1]) / 2)
+    tolerance = tolerance + np.fmin(1e-14 * x / np.abs(x - redundancy(x, owner)), 1e-2)
     sums = solver.sum_between(windows, figures, first, last, tolerance)
     sums[1] *= solver.far_shrinkage(windows, first)
     # Each window is weighed against its point's lowest, since the chances themselves may underflow.

@@ -8,6 +8,7 @@ import numpy as np
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, Indices
 from secpipe.numerics.maxima import Objective
+from secpipe.plugins import overrides
 from secpipe.scenarios.base import Scenario
 from secpipe.scenarios.clues import NO_ESTIMATE
 from secpipe.schemes.best_rate import secret_nats
@@ -38,9 +39,14 @@ def most_useful_redundancy(scenario: Scenario, points: Setting) -> Floats:
     if not np.isfinite(most_y).all():
         passes_all = scenario.block_redundancy(points, points["epsilon"], 45 * points.eve.estimate_snr)
         most_y = np.where(np.isfinite(most_y), most_y, passes_all)
-    # Rounded up until p_so is visibly within epsilon. Near 1, p_so has few digits that y can change.
-    values: Floats = most_y * (1 + 1e-13 + 16 * EPS / np.maximum(1 - points["epsilon"], EPS))
-    return values
+    # Rounded up until p_so is visibly within epsilon. Near 1, a p_so that comes from the law alone has few
+    # digits that y can change.
+    blur = (
+        0
+        if overrides(scenario, Scenario.eve_threshold)
+        else 16 * EPS / np.maximum(1 - points["epsilon"], EPS)
+    )
+    return most_y * (1 + 1e-13 + blur)
 
 
 def log_eve_passes(scenario: Scenario, points: Setting, y: Floats) -> Floats:
