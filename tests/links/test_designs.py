@@ -124,6 +124,14 @@ def test_the_whole_domain_gives_designs_within_their_limits(model, scheme):
         assert (again.p_so.values <= good.epsilon.values * (1 + 1e-9)).all()
 
 
+def test_a_limit_that_only_a_vanishing_rate_meets_is_kept():
+    # With a useless estimate and no secrecy, delta = 1 - exp(-x/P) gives x = P delta.
+    point = without(PAPER, "rate_b", "rate_s") | {"scheme": "adaptive", "epsilon": 1, "delta": 1e-300}
+    design = secpipe.design(scenario=3, link="outdated", time_correlation=0, **point)
+    assert design.secret_rate == pytest.approx(10 * 1e-300 / np.log(2), rel=1e-6, abs=0)
+    assert design.p_co == pytest.approx(1e-300, rel=1e-6, abs=0)
+
+
 def test_an_outdated_estimate_may_need_no_threshold():
     design = secpipe.design(
         scenario=3, link="outdated", time_correlation=0.9, **PAPER | {"epsilon": 0.4, "delta": [0.3, 0.2]}

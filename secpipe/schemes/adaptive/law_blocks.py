@@ -6,6 +6,7 @@ from secpipe.links.estimates import OfEstimate
 from secpipe.links.reception import Reception
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats, Indices, flatten
+from secpipe.numerics.inverses import SMALLEST
 from secpipe.schemes.adaptive.solver import BlockMeans, BlockSolver
 from secpipe.schemes.best_rate import LOOSEST_DELTA, Outage, best_below, gain_from_slowing, secret_nats
 
@@ -31,6 +32,10 @@ def _blocks(
 def _best(bob: Reception, estimate: Floats, y: Floats, at: Indices) -> Floats:
     shape, outage_at, top, y = _blocks(bob, estimate, y, at)
     x, outage = best_below(outage_at, top, y)
+    if (tiny := x < SMALLEST).any():
+        # No law is asked about so small an x. Its outage is within delta, since x is within `top`.
+        delta = np.broadcast_to(_delta(bob.points.take(at)), shape).ravel()
+        outage = np.where(tiny, np.minimum(outage, delta), outage)
     nats = np.maximum(secret_nats(x, y), 0)
     return np.stack([nats * (1 - outage), nats, outage]).reshape(3, *shape)
 
