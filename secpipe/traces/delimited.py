@@ -1,151 +1,142 @@
 """Traces in CSV, as people and spreadsheets save it."""
 
-import cmath
 import csv
 import io
-import re
-from array import array
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
+from itertools import chain, islice
 
 import numpy as np
 
 from secpipe.errors import InputError
-from secpipe.numerics.arrays import Array
-from secpipe.traces.columns import EXPECTED, Role, locate, role_of
+from secpipe.traces.cells import is_number
+from secpipe.traces.header import (
+    HEADER_WITHIN,
+    Header,
+    Row,
+    find_header,
+    is_plain_header,
+    plain_count,
+    with_units,
+)
+from secpipe.traces.sheets import CELLS_A_BATCH, Batch, Sheet, filled_rows
+from secpipe.traces.table import Table
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
-_HEADER_WITHIN = 100
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_AROUND_SIGNS = re.compile(r"\s*([+-])\s*")
+_CHUNK = 2**18
 
 
-def _rows(text: str, delimiter: str) -> Iterator[tuple[range, list[str]]]:
-    """The rows that hold anything, each with the numbers of its lines."""
-    reader, first = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any(cells):
-                yield range(first, reader.line_num + 1), cells
-            first = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"row {first}: {error}. Look for an unclosed quote.") from None
-
-
-def _find_header(text: str) -> tuple[str, int, list[str]]:
-    """The delimiter, row and cells of the first line that names the most gain columns."""
-    head = "\n".join(text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
-    candidates = [
-        (sum(role_of(cell) is not None for cell in cells), delimiter, lines[-1], cells)
-        for delimiter in _DELIMITERS
-        for lines, cells in _rows(head, delimiter)
-    ]
-    named = [candidate for candidate in candidates if candidate[0]]
-    if not named:
-        raise InputError(f"no header row names Bob's and Eve's gains. {EXPECTED}")
-    # Splitting at spaces finds names in any title, so it is the last resort, and takes its last find.
-    _, delimiter, row, cells = max(
-        named,
-        key=lambda found: (
-            found[1] != " " and found[0] > 1,
-            found[0],
-            found[2] * (1 if found[1] == " " else -1),
-        ),
-    )
+def read_csv(text: str, asked: Collection[str]) -> Table:
+    start = "".join(islice(_lines(text), HEADER_WITHIN))
+    heads = {delimiter: _head(start, delimiter) for delimiter in _DELIMITERS}
+    if not any(heads.values()):
+        raise InputError("there are no rows of gains.")
+    delimiter, header = _plain_header(heads) or _other_header(heads, asked)
     # NumPy and MATLAB begin a header with a comment sign, which heads no column.
-    return delimiter, row, cells[1:] if delimiter == " " and cells[0] in ("#", "%") else cells
+    if delimiter == " " and header.headings[:1] in (["#"], ["%"]):
+        header = header._replace(headings=header.headings[1:])
+    elif header.headings:
+        header = header._replace(headings=[header.headings[0].removeprefix("# "), *header.headings[1:]])
+
+    def batches(positions: Sequence[int]) -> Iterator[Batch]:
+        return _batches(text, delimiter, header, len(positions))
+
+    return Sheet(heads[delimiter], header, batches, keeps_empty_cells=delimiter != " ").table()
 
 
-def _number(cell: str, is_complex: bool) -> complex:
-    text = cell.replace("\u2212", "-").replace(",", ".")
-    if "_" in text:
-        raise ValueError(cell)
-    if is_complex:
-        value = complex(re.sub(r"\s*\*?\s*[ij](\)?)$", r"j\1", _AROUND_SIGNS.sub(r"\1", text.lower())))
-    else:
-        value = float(text)
-    if not cmath.isfinite(value):
-        raise ValueError(cell)
-    return value
+def _lines(text: str) -> Iterator[str]:
+    # StringIO takes four bytes a character, so it is given a piece at a time.
+    def pieces() -> Iterator[io.StringIO]:
+        start = 0
+        while start < len(text):
+            stop = text.find("\n", start + _CHUNK) + 1 or len(text)
+            yield io.StringIO(text[start:stop])
+            start = stop
+
+    return chain.from_iterable(pieces())
 
 
-class _DecimalMarks:
-    """Notices a file in which a comma or a point could be grouping thousands."""
-
-    def __init__(self) -> None:
-        self._first: dict[str, str] = {}
-        self._certain: set[str] = set()
-
-    def see(self, cell: str, row: int) -> None:
-        for mark in ".,":
-            if mark not in self._certain and mark in cell:
-                self._first.setdefault(mark, f'row {row}: "{cell}"')
-                if not _GROUPED.fullmatch(cell.replace("\u2212", "-")):
-                    self._certain.add(mark)
-
-    def check(self) -> None:
-        doubtful = set(self._first) - self._certain
-        if "," in doubtful or (doubtful and "," in self._first):
-            place = self._first["," if "," in doubtful else "."]
-            raise InputError(
-                f"{place} could be a decimal or thousands. Save the file with decimal points only."
-            )
-
-
-def _is_data(cells: list[str], columns: dict[Role, int]) -> bool:
+def _head(start: str, delimiter: str) -> list[Row]:
+    """The first rows that hold anything, each numbered by its last line."""
+    reader = csv.reader(_lines(start), delimiter=delimiter, skipinitialspace=True)
     try:
-        for column in columns.values():
-            _number(cells[column], is_complex=True)
-    except (ValueError, IndexError):
-        return False
-    return True
+        rows = [(reader.line_num, cells) for cells in reader]
+    except csv.Error:  # With the wrong delimiter, a wide row is one cell that is too long.
+        return []
+    return filled_rows((np.array([number for number, _ in rows]), [cells for _, cells in rows]))
 
 
-def read_csv(text: str) -> dict[Role, Array]:
-    delimiter, header_row, headings = _find_header(text)
-    try:
-        columns = locate(headings)
-    except InputError as error:
-        raise InputError(f"row {header_row}: {error}") from None
-    width = max(column for column, heading in enumerate(headings) if heading) + 1
-    values = {role: array("d") for role in columns}
-    marks = _DecimalMarks()
-    for lines, cells in _rows(text, delimiter):
-        row = lines[0]
-        if row <= header_row:
-            if row < header_row and _is_data(cells, columns):
+def _plain_header(heads: dict[str, list[Row]]) -> tuple[str, Header] | None:
+    def rank(found: tuple[str, Row]) -> tuple[bool, int, int]:
+        # Splitting at spaces finds names in any title, so it is the last resort, and takes its last find.
+        delimiter, row = found
+        count = plain_count(row.cells)
+        return delimiter != " " and count > 1, count, row.number * (1 if delimiter == " " else -1)
+
+    delimiter, row = max(((delimiter, row) for delimiter in heads for row in heads[delimiter]), key=rank)
+    if not is_plain_header(row.cells):
+        return None
+    # A title such as "Bob and Eve", or the heading "RSSI Bob (dBm)", only looks plain when split at spaces.
+    if delimiter == " " and _likeliest_delimiter(heads, first=" ") != " ":
+        return None
+    if delimiter == " ":
+        below = [other for other in heads[" "] if other.number > row.number][:1]
+        if below and not any(map(is_number, below[0].cells)) and any(map(is_number, heads[" "][-1].cells)):
+            return None
+    return delimiter, with_units(row, heads[delimiter])
+
+
+def _other_header(heads: dict[str, list[Row]], asked: Collection[str]) -> tuple[str, Header]:
+    delimiter = _likeliest_delimiter(heads, first=",")
+    return delimiter, find_header(heads[delimiter], asked)
+
+
+def _likeliest_delimiter(heads: dict[str, list[Row]], first: str) -> str:
+    """The one that leaves most digits in cells that are numbers. `first` wins a tie."""
+
+    def digits(delimiter: str) -> int:
+        cells = (cell for row in heads[delimiter][-20:] for cell in row.cells if not cell.endswith(","))
+        return sum(sum(map(str.isdigit, cell)) for cell in cells if is_number(cell))
+
+    return max((delimiter for delimiter in (first, *_DELIMITERS) if heads[delimiter]), key=digits)
+
+
+def _batches(text: str, delimiter: str, header: Header, columns_read: int) -> Iterator[Batch]:
+    skipped = header.data_from - 1
+    reader = csv.reader(islice(_lines(text), skipped, None), delimiter=delimiter, skipinitialspace=True)
+    width = len(header.headings)
+    while True:
+        ends, rows = [reader.line_num], []
+        try:
+            for cells in islice(reader, CELLS_A_BATCH // width + 1):
+                rows.append(cells)
+                ends.append(reader.line_num)
+        except csv.Error as error:
+            raise InputError(f"row {skipped + ends[-1] + 1}: {error}. Look for an unclosed quote.") from None
+        if not rows:
+            return
+        lines = np.array(ends) + skipped
+        for place in np.flatnonzero(np.diff(lines) > 1).tolist():
+            if _holds_several_rows(rows[place], delimiter, width, columns_read):
                 raise InputError(
-                    f"row {row} holds numbers, but the header is in row {header_row}. Put it first."
+                    f"row {lines[place] + 1}: a quote opens here and runs on to row {lines[place + 1]}. "
+                    "Close or remove it."
                 )
-            continue
-        if len(lines) > 1:
-            raise InputError(
-                f"row {row}: a quote opens here and runs on to row {lines[-1]}. Close or remove it."
-            )
-        if any(cells[width:]):
-            raise InputError(
-                f"row {row} has more cells than the header's {width}. "
-                "If commas are decimals, separate the cells with semicolons."
-            )
-        if delimiter == " " and sum(map(bool, cells)) < width:
-            raise InputError(f"row {row} has fewer cells than the header's {width}, so one is missing.")
-        for role, column in columns.items():
-            cell = cells[column] if column < len(cells) else ""
-            try:
-                value = _number(
-                    cell.lower().removesuffix("db") if role[1] == "db" else cell, role[1] == "complex"
-                )
-            except ValueError:
-                found = f'"{cell[:40]}" is not a finite number' if cell else "the cell is empty"
-                raise InputError(
-                    f"row {row}, column {headings[column]}: {found}. Mend or remove the row."
-                ) from None
-            marks.see(cell, row)
-            values[role].append(value.real)
-            if role[1] == "complex":
-                values[role].append(value.imag)
-    marks.check()
-    return {
-        role: np.array(numbers).view(np.complex128 if role[1] == "complex" else np.float64)
-        for role, numbers in values.items()
-    }
+        yield lines[:-1] + 1, rows
+
+
+def _holds_several_rows(cells: list[str], delimiter: str, width: int, columns_read: int) -> bool:
+    """Whether a quote over several lines has swallowed data, and is not just a long note."""
+
+    def is_data(line: str) -> bool:
+        pieces = line.split(delimiter)
+        return sum(map(is_number, pieces)) >= (1 if len(pieces) >= width else min(columns_read, 2))
+
+    # Only the text within the quotes is judged, and its first line only by the cells that it would add.
+    for column, cell in enumerate(cells):
+        first, *others = cell.split("\n")
+        if others and (
+            any(map(is_data, others))
+            or (column < width - 1 and any(map(is_number, first.split(delimiter)[1:])))
+        ):
+            return True
+    return False

@@ -1,0 +1,160 @@
+"""What a heading or a variable's name says: whose gain it is, which part, and in what unit."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+UNITS = {
+    **dict.fromkeys(("db", "dbm", "dbw", "dbfs"), "db"),
+    **dict.fromkeys(("w", "mw", "uw", "nw", "pw"), "power"),
+    **dict.fromkeys(("v", "mv", "uv"), "amplitude"),
+    **dict.fromkeys(("rad", "deg"), "phase"),
+}
+"""The part that each unit measures."""
+
+_SPELLINGS = {
+    **dict.fromkeys(("degree", "degrees", "degs", "\xb0"), "deg"),
+    **dict.fromkeys(("radian", "radians", "rads"), "rad"),
+    **dict.fromkeys(("watt", "watts"), "w"),
+    **dict.fromkeys(("volt", "volts"), "v"),
+    **dict.fromkeys(("\xb5w", "\u03bcw"), "uw"),
+    **dict.fromkeys(("\xb5v", "\u03bcv"), "uv"),
+}
+_PLAIN_SIDES = {"bob": "bob", "hb": "bob", "eve": "eve", "he": "eve"}
+_PLAIN_PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im"}
+_PLAIN_FILLERS = {"gain", "gains", "h", "channel", "part", "complex", "in"}
+
+_SIDES = _PLAIN_SIDES | {"bobs": "bob", "legitimate": "bob", "eves": "eve", "eavesdropper": "eve"}
+_PARTS = {
+    **_PLAIN_PARTS,
+    "i": "re",
+    "inphase": "re",
+    "q": "im",
+    "quadrature": "im",
+    **dict.fromkeys(("magnitude", "mag", "amplitude", "amp", "ampl", "abs", "envelope"), "amplitude"),
+    **dict.fromkeys(("power", "pow", "pwr", "squared"), "power"),
+    **dict.fromkeys(("phase", "angle", "arg", "phi"), "phase"),
+}
+_STRENGTHS = {"rssi", "rss", "rsrp"}
+_GAIN_WORDS = _STRENGTHS | {"gain", "gains", "h", "csi", "cfr", "iq", "snr", "complex"}
+_FILLERS = _PLAIN_FILLERS | {
+    *("g", "p", "rx", "received", "receiver", "signal", "strength", "level", "link", "measured", "value"),
+    *("at", "of", "s", "lin", "linear", "ant", "antenna", "coefficient", "coeff"),
+}
+_SUBCARRIERS = {"sc", "sub", "subc", "subcarrier", "carrier", "tone"}
+_LOSSES = {"loss", "pathloss", "pl", "attenuation"}
+_OTHER_QUANTITIES = _LOSSES | {
+    *("noise", "interference", "tx", "distance", "dist", "position", "pos", "error", "threshold"),
+    *("t", "ts", "time", "timestamp", "index", "seq", "freq", "frequency"),
+}
+
+
+class Meaning(NamedTuple):
+    side: str = ""
+    part: str = ""
+    """"re", "im", "db", "power", "amplitude" or "phase"; empty if the heading does not say."""
+    unit: str = ""
+    antenna: int | None = None
+    subcarrier: int | None = None
+    is_gain: bool = False
+    """Whether every word belongs in the name of a gain, so that it is safe to take unasked."""
+    is_plain: bool = False
+    """Whether it is of the plainest kind, such as bob_re or "Eve (dB)", which wins over all others."""
+    is_strength: bool = False
+    is_loss: bool = False
+    is_other: bool = False
+    """Whether it names something that is known to be no gain, such as noise."""
+
+
+def unit_of(word: str) -> str:
+    """The unit that `word` spells, or nothing."""
+    unit = _SPELLINGS.get(word.lower(), word.lower())
+    return unit if unit in UNITS else ""
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(heading: str) -> Meaning:
+    wide, plain = _wide_meaning(heading), _plain_meaning(heading)
+    if not plain:
+        return wide
+    side, part = plain
+    return Meaning(side, part or wide.part, wide.unit, is_gain=True, is_plain=True)
+
+
+def _plain_meaning(heading: str) -> tuple[str, str] | None:
+    text = re.sub(r"(?<![a-z])h[_ ]([be])(?![a-z])", r"h\1", heading.lower())
+    words = re.findall(r"[a-z]+|\d+", re.sub(r"(bob|eve)(?=re|im|db)", r"\1 ", text))
+    known_parts = _PLAIN_PARTS | {"db": "db", "dbm": "db"}
+    sides = [_PLAIN_SIDES[word] for word in words if word in _PLAIN_SIDES]
+    parts = [known_parts[word] for word in words if word in known_parts]
+    fillers = _PLAIN_FILLERS | {"power", "snr"} if parts == ["db"] else _PLAIN_FILLERS
+    if len(sides) != 1 or len(parts) > 1 or set(words) - {*_PLAIN_SIDES, *known_parts, *fillers}:
+        return None
+    return sides[0], "".join(parts)
+
+
+def _words(heading: str) -> list[str]:
+    text = re.sub(
+        r"dB(?:m|W|FS)?(?![a-z])|(?<![a-z])[munp][WV](?![a-z])", lambda m: f" {m[0].lower()} ", heading
+    )
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text).lower()
+    for pattern, replacement in (
+        (r"(\^|\*\*)\s*2|\xb2", " squared "),
+        (r"\|(.+)\|", r" abs \1 "),
+        (r"(bob|eve)(?=re|im|db|rss)|(rssi|csi)(?=bob|eve)", r"\g<0> "),
+        (r"in[-_ ]phase", "inphase"),
+        (r"(?<![a-z])(alice|a)[\W_]*(to|2)?[\W_]*(?=bob|eve)", " "),
+        (r"(?<![a-z])([hg][\W_]*a?|a[\W_]*(?:to|2)?[\W_]*)b(?![a-z])", " bob "),
+        (r"(?<![a-z])([hg][\W_]*a?|a[\W_]*(?:to|2)?[\W_]*)e(?![a-z])", " eve "),
+    ):
+        text = re.sub(pattern, replacement, text)
+    return re.findall(r"[^\W\d_]+|\d{1,9}|[%\xb0]", text)
+
+
+def _wide_meaning(heading: str) -> Meaning:
+    words = _words(heading)
+    sides = [_SIDES[word] for word in words if word in _SIDES]
+    parts = {_PARTS[word] for word in words if word in _PARTS}
+    if "squared" in words:
+        parts.discard("amplitude")
+    # A lone letter may be anything, so it is a unit only in brackets or beside its quantity.
+    units = {
+        word: unit
+        for word in words
+        if (unit := unit_of(word))
+        and (word not in ("w", "v") or UNITS[unit] in parts or re.search(rf"(?i)[(\[]{word}[)\]]", heading))
+    }
+    unit = next(iter(units.values())) if len(set(units.values())) == 1 else ""
+    part = next(iter(parts)) if len(parts) == 1 else ""
+    measured = UNITS.get(unit, part)
+    agrees = part in ("", measured) or (part, measured) in (
+        ("power", "db"),
+        ("amplitude", "db"),
+        ("re", "amplitude"),
+        ("im", "amplitude"),
+    )
+    numbers = [
+        (before, int(word)) for before, word in zip(["", *words], words, strict=False) if word.isdecimal()
+    ]
+    subcarriers = [number for before, number in numbers if before in _SUBCARRIERS]
+    antennas = [number for before, number in numbers if before not in _SUBCARRIERS]
+    known = {*_SIDES, *_PARTS, *_GAIN_WORDS, *_FILLERS, *units, *(_SUBCARRIERS if subcarriers else ())}
+    is_gain = (
+        all(word in known or word.isdecimal() for word in words)
+        and max(map(len, (sides, parts, units, subcarriers, antennas))) <= 1
+        and agrees
+        and bool(sides or measured or _GAIN_WORDS.intersection(words))
+        # "Antenna gain (dB)" is a setting.
+        and bool(antennas or not {"ant", "antenna"}.intersection(words))
+    )
+    return Meaning(
+        side=sides[0] if len(sides) == 1 else "",
+        part=part if part in ("re", "im") and agrees else measured,
+        unit=unit,
+        antenna=antennas[0] if antennas else None,
+        subcarrier=subcarriers[0] if subcarriers else None,
+        is_gain=is_gain,
+        is_strength=bool(_STRENGTHS.intersection(words)),
+        is_loss=bool(_LOSSES.intersection(words)),
+        is_other=len(sides) > 1 or bool(_OTHER_QUANTITIES.intersection(words)),
+    )

@@ -1,0 +1,63 @@
+"""What every format is turned into: named variables, whose numbers are loaded once they are chosen."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from math import prod
+
+from secpipe.numerics.arrays import Array, Indices
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A column or an array."""
+
+    name: str
+    shape: tuple[int, ...] | None
+    """None for a column of text, whose length is not known before it is loaded."""
+    kind: str
+    """"real" or "complex" for numbers, and otherwise what it is, in words."""
+    path: tuple[str, ...] = ()
+    """For a struct's field, the parts of its name."""
+    unit: str = ""
+    """One that is stored beside the name."""
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind in ("real", "complex")
+
+    @property
+    def has_rows(self) -> bool:
+        """Whether it holds numbers, and more than a setting's one."""
+        return self.is_numeric and (self.shape is None or prod(self.shape) > 1)
+
+
+@dataclass
+class Loaded:
+    """Variables by their position. A lost value is NaN, and one that cannot be read is +inf."""
+
+    arrays: dict[int, Array] = field(default_factory=dict)
+    rows: Indices | None = None
+    """The numbers of the rows, unless they simply count from 1."""
+    units: dict[int, dict[str, int]] = field(default_factory=dict)
+    """The units in a variable's cells ("" for none), each with the first row that has it."""
+    faults: dict[tuple[int, int], str] = field(default_factory=dict)
+    """Why a row and position cannot be read. It is an error only if the row is kept."""
+    summaries: Sequence[str] = ()
+    """The labels of the last rows, where these are such as "Total"."""
+
+
+@dataclass(frozen=True)
+class Table:
+    variables: Sequence[Variable]
+    load: Callable[[Sequence[int]], Loaded]
+    has_columns: bool
+    """Whether the variables stand side by side, so that a number can name one."""
+    header_row: int | None = None
+    doubts: Mapping[int, str] = field(default_factory=dict)
+    """Notes that apply if their row is kept."""
+
+    def label(self, position: int) -> str:
+        name = self.variables[position].name
+        if self.has_columns and (not name or name.isdecimal()):
+            return f'column "{name}"' if name else f"column {position + 1}"
+        return name or "the array"
