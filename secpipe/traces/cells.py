@@ -19,6 +19,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _AROUND_SIGNS = re.compile(r"\s*([+-])\s*")
 _IMAGINARY_UNIT = re.compile(r"\s*\*?\s*[ij](\)?)$")
 _WITH_UNIT = re.compile(r"(.*?(?:[\d.]|inf|nan))\s*([^\W\d_]+|\xb0)")
+_BRACKETED_REAL = re.compile(r"\([^ijIJ)]*\)")
 _MOST_FAULTS = 10_000
 
 
@@ -27,7 +28,8 @@ def parse(cell: str) -> tuple[complex, str]:
     text = cell.strip().lower().replace("\u2212", "-").replace(",", ".").replace("\u221e", "inf")
     if text in _LOST:
         return nan, ""
-    if "_" in text:
+    # Accountants write a negative number in brackets, which complex() would read as positive.
+    if "_" in text or _BRACKETED_REAL.search(text):
         return inf, ""
     unit = ""
     if (match := _WITH_UNIT.fullmatch(text)) and (unit := unit_of(match[2])):
@@ -51,7 +53,7 @@ def is_text(cell: str) -> bool:
 
 def _bare_numbers(text: str) -> Array | None:
     """The quick way with lines that are all empty or numbers without a unit, as most are."""
-    if "_" not in text:
+    if "_" not in text and not ("(" in text and _BRACKETED_REAL.search(text)):
         text = text.replace(",", ".").replace("\u2212", "-")
         with suppress(ValueError):
             return np.array([float(cell) if cell else nan for cell in text.split("\n")])
@@ -82,14 +84,14 @@ class CellReader:
             units = {"": np.True_}
         values = values.reshape(len(rows), -1)
         for unit, has_unit in units.items():
-            self._see_unit(unit, has_unit & np.isfinite(values), rows)
+            self.see_unit(unit, has_unit & np.isfinite(values), rows)
         for mark in ".,":
             if mark in text and mark not in self._decimal_marks:
                 self._see_mark(mark, cells, np.isfinite(values), rows)
         for row, column in np.argwhere(values.real == inf)[
             : _MOST_FAULTS - len(self._loaded.faults)
         ].tolist():
-            cell = cells[row * len(self._positions) + column].strip()[:40]
+            cell = cells[row * len(self._positions) + column].strip().replace("\n", " ")[:40]
             problem = f', {self._labels[column]}: "{cell}" is not a finite number.'
             self.add_fault(int(rows[row]), self._positions[column], problem)
         return values
@@ -98,7 +100,7 @@ class CellReader:
         if len(self._loaded.faults) < _MOST_FAULTS:
             self._loaded.faults.setdefault((row, position), problem)
 
-    def _see_unit(self, unit: str, has_unit: Array, rows: Indices) -> None:
+    def see_unit(self, unit: str, has_unit: Array, rows: Indices) -> None:
         seen = self._seen.setdefault(unit, np.zeros(len(self._positions), bool))
         for column in np.flatnonzero(has_unit.any(axis=0) & ~seen).tolist():
             first = int(rows[has_unit[:, column].argmax()])

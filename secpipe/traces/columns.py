@@ -83,8 +83,7 @@ def as_items(table: Table, candidates: Mapping[int, Meaning]) -> list[Item]:
         return []
     items = []
     for key in sorted(groups, key=lambda key: (key[0], key[1] in ("im", "phase"))):
-        order = next(iter(groups.values()))
-        positions = tuple(groups[key][subcarrier] for subcarrier in order)
+        positions = tuple(groups[key][subcarrier] for subcarrier in sorted(groups[key]))
         label = " to ".join(dict.fromkeys(map(table.label, (positions[0], positions[-1]))))
         items.append(Item(label, positions))
     return items

@@ -23,7 +23,7 @@ _NEVER_TEXT = (".npy", ".npz", ".mat", ".xlsx", ".ods")
 _ARCHIVE = "this is a compressed archive. Unpack it, and give the file within."
 _CAPTURE = (
     "this is a binary capture, or other bytes that are not text. Convert it as the recipe "
-    '"Binary captures" shows, on the manual\'s page on traces. If it is text, save it as UTF-8.'
+    '"Binary captures" shows, on the manual\'s page on traces.'
 )
 
 
@@ -75,10 +75,17 @@ def _text(content: bytes) -> str:
         with warnings.catch_warnings(action="ignore"):
             text = decode(content)
     except InputError:
-        raise InputError(_CAPTURE) from None
+        if _has_controls(content[:4096].decode("latin1")):
+            raise InputError(_CAPTURE) from None
+        raise
     start = text[:4096]
-    unprintable = sum(not (character.isprintable() or character.isspace()) for character in start)
     # Any bytes at all may decode as UTF-16, but then hardly to digits.
-    if unprintable > 1 + len(start) // 50 or (0 in content[:4096] and not set(start) & set("0123456789,;\t")):
+    if _has_controls(start) or (0 in content[:4096] and not set(start) & set("0123456789,;\t")):
         raise InputError(_CAPTURE)
     return text
+
+
+def _has_controls(text: str) -> bool:
+    """Whether it has more control characters than a stray few, not counting a terminal's colours."""
+    controls = sum(character < " " and character not in "\t\n\r\f\x1b" for character in text)
+    return controls > 2 + len(text) // 50

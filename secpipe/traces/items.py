@@ -27,10 +27,10 @@ def meaning_of_variable(variable: Variable) -> Meaning:
     """A struct's name counts where it says whose gain this is, as in bob.re, and else only its field's."""
     whole = meaning_of(variable.name)
     fields = [meaning_of(".".join(variable.path[start:])) for start in range(1, len(variable.path))]
-    if whole.is_gain or whole.is_other:
-        return whole
     field = next((meaning for meaning in fields if meaning.is_gain), whole)
-    return field if field.side or not whole.side else whole
+    if whole.is_gain or (whole.is_other and not field.is_plain) or (whole.side and not field.side):
+        return whole
+    return field
 
 
 def lone_array(table: Table) -> int | None:

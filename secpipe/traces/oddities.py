@@ -39,9 +39,7 @@ def unlike_parts(columns: Sequence[Array]) -> str:
     is_whole = all((column * 2 == np.round(column * 2)).all() for column in columns)
     if all(is_negative) and ((means < -20) & (means > -150)).all() and (is_whole or (spreads < 15).all()):
         return "levels in dB"
-    if all(
-        np.percentile(column, 1) > -60 and _skewness(column) < -_skew_by_chance(column) for column in columns
-    ):
+    if all(_skewness(column) < -_skew_by_chance(column) for column in columns):
         return "levels in dB"
     if (
         all(column.min() >= 0 for column in columns)

@@ -1,10 +1,11 @@
 """A table from rows of text cells, as CSV files and workbooks hold them."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,21 +13,23 @@ from secpipe.errors import InputError
 from secpipe.numerics.arrays import Array, Indices
 from secpipe.traces.cells import CellReader, is_number, is_text, parse
 from secpipe.traces.header import Header, Row
+from secpipe.traces.headings import meaning_of
 from secpipe.traces.summaries import LAST_ROWS, summary_labels
 from secpipe.traces.table import Loaded, Table, Variable
 
 CELLS_A_BATCH = 20_000
 
-Batch = tuple[Indices, list[list[str]]]
-"""Some rows' numbers, and their cells."""
+
+class Batch(NamedTuple):
+    rows: Indices
+    cells: list[list[str]]
+    values: Array | None = None
+    """The chosen columns, if they are known to be bare numbers. `cells` then has only the last rows."""
 
 
-def filled_rows(batch: Batch) -> list[Row]:
+def filled_rows(numbers: Iterable[int], cells: Iterable[list[str]]) -> list[Row]:
     """The rows that hold anything, trimmed."""
-    rows = (
-        Row(number, [cell.strip() for cell in cells])
-        for number, cells in zip(batch[0].tolist(), batch[1], strict=True)
-    )
+    rows = (Row(number, [cell.strip() for cell in row]) for number, row in zip(numbers, cells, strict=True))
     return [row for row in rows if any(row.cells)]
 
 
@@ -46,11 +49,20 @@ class Sheet:
             for column, heading in enumerate(self.header.headings)
         ]
         doubts = {}
-        if self.header.row is None and len(data) > 1 and _counts_up(data[0]) and not _counts_up(data[1]):
+        if (
+            self.header.row is None
+            and len(data) > 1
+            and _counts_up(data[0].cells)
+            and not _counts_up(data[1].cells)
+        ):
             doubts[data[0].number] = (
                 f"row {data[0].number} counts up as headings do, but was read as data. "
                 f"If it holds headings, add trace_skip_rows={data[0].number}"
             )
+        headings = self.header.headings
+        is_doubtful = any(map(is_number, headings)) and not _counts_up(headings)
+        if self.header.row and is_doubtful and not any(meaning_of(heading).is_gain for heading in headings):
+            doubts[self.header.row] = f"row {self.header.row} holds numbers, but was taken for the headings"
         return Table(variables, self._load, True, self.header.row, doubts)
 
     def _load(self, positions: Sequence[int]) -> Loaded:
@@ -60,7 +72,13 @@ class Sheet:
         reader = CellReader(positions, labels, loaded)
         numbers, values = [np.empty(0, np.intp)], [np.empty((0, len(positions)))]
         last: deque[list[str]] = deque(maxlen=LAST_ROWS)
-        for rows, cells in self.batches(positions):
+        for rows, cells, bare in self.batches(positions):
+            if bare is not None:
+                reader.see_unit("", np.isfinite(bare), rows)
+                numbers.append(rows)
+                values.append(bare)
+                last.extend(cells)
+                continue
             batch = self._read(reader, positions, rows, cells)
             kept = np.ones(len(rows), bool)
             for place in np.flatnonzero(np.isnan(batch).all(axis=1)).tolist():
@@ -71,7 +89,7 @@ class Sheet:
         reader.check_marks()
         loaded.rows, matrix = np.concatenate(numbers), np.concatenate(values)
         if len(self.header.headings) == 1:
-            loaded.rows, matrix = _with_blank_rows(loaded.rows, matrix)
+            loaded.rows, matrix = _with_blank_rows(loaded.rows, matrix, self.header)
         loaded.arrays = dict(zip(positions, matrix.T, strict=True))
         loaded.summaries = summary_labels(list(last))
         return loaded
@@ -124,15 +142,16 @@ def _kind(cells: Sequence[str]) -> str:
     return "complex" if any(number.imag for number in numbers) else "real"
 
 
-def _counts_up(row: Row) -> bool:
-    cells = list(filter(is_number, row.cells))
+def _counts_up(row: Sequence[str]) -> bool:
+    cells = list(filter(is_number, row))
     return len(cells) > 1 and any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
 
 
-def _with_blank_rows(rows: Indices, values: Array) -> tuple[Indices, Array]:
+def _with_blank_rows(rows: Indices, values: Array, header: Header) -> tuple[Indices, Array]:
     """In a lone column a blank line is an empty cell, unless every line is followed by one."""
-    if rows.size < 2 or np.diff(rows).min() > 1 or rows[-1] - rows[0] < rows.size:
+    if rows.size < 2 or np.diff(rows).min() > 1:
         return rows, values
-    filled = np.full((rows[-1] - rows[0] + 1, 1), np.nan, values.dtype)
-    filled[rows - rows[0]] = values
-    return np.arange(rows[0], rows[-1] + 1), filled
+    first = header.data_from if header.row else rows[0]
+    filled = np.full((rows[-1] - first + 1, 1), np.nan, values.dtype)
+    filled[rows - first] = values
+    return np.arange(first, rows[-1] + 1), filled

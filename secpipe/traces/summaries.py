@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from secpipe.numerics.arrays import Array
+from secpipe.traces.cells import is_number
 
 LAST_ROWS = 30
 """How many rows `summary_labels` wants to see."""
@@ -16,6 +17,7 @@ _LABEL = re.compile(
     r"|std|st\.? ?dev|standard deviation|variance|min|minimum|max|maximum|count)"
     r"( (of .*|value|rssi|power|gain|level)| ?[(\[].*[)\]])?[ .:=]*"
 )
+_SURE_LABEL = re.compile("total|s[uo]m|gesamt|mean|av|mittel|moyenne")
 _CHANCE = 1e-6
 
 
@@ -30,7 +32,11 @@ def summary_labels(last: Sequence[Sequence[str]]) -> list[str]:
         if not own:
             break
         labels.insert(0, own[0])
-    return labels
+    if not labels or any(_SURE_LABEL.search(label.lower()) for label in labels):
+        return labels
+    # A lone "max" may be a note, unless it stands where the other rows have a number.
+    column = [cell.strip() for cell in last[-len(labels)]].index(labels[0])
+    return labels if any(map(is_number, last[-len(labels) - 1][column : column + 1])) else []
 
 
 def ends_with_sums(arrays: Sequence[Array]) -> bool:

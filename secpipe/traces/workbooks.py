@@ -72,13 +72,14 @@ def _table(sheet: "CalamineSheet", asked: Collection[str]) -> Table | None:
         rows = islice(sheet.iter_rows(), first - 1, None)
         # The library leaves out empty columns on the left, which column numbers must count.
         while cells := [[""] * (width - len(row)) + list(map(_text, row)) for row in islice(rows, size)]:
-            yield np.arange(first, first + len(cells)), cells
+            yield Batch(np.arange(first, first + len(cells)), cells)
             first += len(cells)
 
     def data(positions: Sequence[int]) -> Iterator[Batch]:
         return batches(header.data_from, CELLS_A_BATCH // width + 1)
 
-    head = filled_rows(next(batches(sheet.start[0] + 1, HEADER_WITHIN)))
+    start = next(batches(sheet.start[0] + 1, HEADER_WITHIN))
+    head = filled_rows(start.rows.tolist(), start.cells)
     if not head:
         return None
     header = find_header(head, asked)
