@@ -58,7 +58,8 @@ def _narrowed(table: Table, own: Mapping[int, Meaning], form: str) -> Iterator[M
     for pool in (in_form, own):
         yield {position: meaning for position, meaning in pool.items() if meaning.is_plain}
         numeric = {position: m for position, m in pool.items() if table.variables[position].is_numeric}
-        yield numeric
+        # Columns that are all text are taken too, so that the refusal shows a cell.
+        yield numeric or pool
         if not form:
             # Real numbers under a bare name, such as a position, yield to what is surely a gain.
             yield {

@@ -98,6 +98,8 @@ def read_receivers(source: str, table: Table, names: Mapping[Side, str], layout:
         raise InputError(f"{problem} {holdings(table)} {keys_to_add(table, found, layout)}")
     chosen = {side: items or [] for side, items in found.items()}
     loaded = table.load(sorted({p for items in chosen.values() for item in items for p in item.positions}))
+    if layout.missing:
+        loaded.count_empty_rows_as_lost()
     parts: dict[Side, list[Part]] = {side: [] for side in chosen}
     numbers: dict[Side, Indices | None] = {}
     for side, items in chosen.items():
@@ -114,6 +116,12 @@ def read_receivers(source: str, table: Table, names: Mapping[Side, str], layout:
         rows = np.arange(1, packets + 1) if (given := numbers[side]) is None else given
         own = [part._replace(values=part.values[:kept]) for part in own]
         notes = naming_notes(table, side, names[side], chosen)
+        if loaded.empty_rows and len(names) == 1:
+            # In a file for one receiver, passing over a row shifts it against the other's.
+            notes.append(
+                f"row {loaded.empty_rows[0]} is empty, and was passed over. "
+                "If such rows are lost packets, add trace_missing=drop"
+            )
         form = _stated_form(layout, side) or form_said(own)
         if not form and not names[side] and chosen[side] == matrix_half(table, side, ""):
             form = "re_im"

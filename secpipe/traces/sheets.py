@@ -72,6 +72,7 @@ class Sheet:
         reader = CellReader(positions, labels, loaded)
         numbers, values = [np.empty(0, np.intp)], [np.empty((0, len(positions)))]
         last: deque[list[str]] = deque(maxlen=LAST_ROWS)
+        empty: list[int] = []
         for rows, cells, bare in self.batches(positions):
             if bare is not None:
                 reader.see_unit("", np.isfinite(bare), rows)
@@ -79,19 +80,25 @@ class Sheet:
                 values.append(bare)
                 last.extend(cells)
                 continue
+            lengths = list(map(len, cells))
             batch = self._read(reader, positions, rows, cells)
             kept = np.ones(len(rows), bool)
             for place in np.flatnonzero(np.isnan(batch).all(axis=1)).tolist():
                 kept[place] = bool("".join(cells[place]).strip())
+                if not kept[place] and lengths[place] > 1 and self.keeps_empty_cells:
+                    empty.append(int(rows[place]))
             numbers.append(rows[kept])
             values.append(batch[kept])
             last.extend(cells[place] for place in np.flatnonzero(kept)[-LAST_ROWS:].tolist())
         reader.check_marks()
         loaded.rows, matrix = np.concatenate(numbers), np.concatenate(values)
+        loaded.summaries = summary_labels(list(last))
         if len(self.header.headings) == 1:
             loaded.rows, matrix = _with_blank_rows(loaded.rows, matrix, self.header)
+        elif loaded.rows.size:
+            data_end = loaded.rows[max(0, loaded.rows.size - 1 - len(loaded.summaries))]
+            loaded.empty_rows = [row for row in empty if row < data_end]
         loaded.arrays = dict(zip(positions, matrix.T, strict=True))
-        loaded.summaries = summary_labels(list(last))
         return loaded
 
     def _read(

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import prod
 
+import numpy as np
+
 from secpipe.numerics.arrays import Array, Indices
 
 
@@ -42,8 +44,18 @@ class Loaded:
     """The units in a variable's cells ("" for none), each with the first row that has it."""
     faults: dict[tuple[int, int], str] = field(default_factory=dict)
     """Why a row and position cannot be read. It is an error only if the row is kept."""
+    empty_rows: Sequence[int] = ()
+    """Rows among the data that have nothing but empty cells. They are not in `rows`."""
     summaries: Sequence[str] = ()
     """The labels of the last rows, where these are such as "Total"."""
+
+    def count_empty_rows_as_lost(self) -> None:
+        if self.rows is not None and self.empty_rows:
+            places = np.searchsorted(self.rows, self.empty_rows)
+            self.arrays = {
+                position: np.insert(array, places, np.nan) for position, array in self.arrays.items()
+            }
+            self.rows, self.empty_rows = np.insert(self.rows, places, self.empty_rows), ()
 
 
 @dataclass(frozen=True)

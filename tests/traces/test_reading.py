@@ -301,6 +301,13 @@ def test_a_file_for_each_receiver():
         read(bob + "3,-61\n", eve)
 
 
+def test_rows_of_empty_cells_keep_two_files_in_step():
+    bob, eve = "i,q\n1,1\n,\n3,1\n4,1\n,\n", "i,q\n5,1\n6,1\n,\n8,1\n"
+    assert_gains(recording := read(bob, eve, missing="drop"), [1 + 1j, 4 + 1j], [5 + 1j, 8 + 1j])
+    assert recording.sides["bob"].blocks_read == 4
+    assert "t.csv: row 3 is empty" in read(bob, eve).notes[0]
+
+
 def test_one_side_alone_ignores_the_others_gaps():
     source = Source("t.csv", LEVELS.replace("-62", "").encode())
     (eve,) = read_recording({"eve": source}, Layout()).sides.values()
