@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from scipy.signal import lfilter
 
 import secpipe
 
@@ -153,3 +154,10 @@ def two_laws_of(link, name="two_laws"):
     """A plugin with a link's draw and laws, and none of its closed forms."""
     kept = ("parameters", "draw", "estimate_tail", "block_outage")
     return type("TwoLaws", (secpipe.Link,), {"name": name} | {key: getattr(link, key) for key in kept})
+
+
+def rayleigh_gains(rng, rows, correlation=0.0):
+    """Complex normal gains of unit power, each with this correlation to the one before."""
+    fresh = (rng.normal(size=rows) + 1j * rng.normal(size=rows)) / np.sqrt(2)
+    fresh[1:] *= np.sqrt(1 - correlation**2)
+    return lfilter([1], [1, -correlation], fresh)

@@ -40,10 +40,6 @@ class Channel(Plugin, ABC):
     def law_ranges(self) -> dict[Callable[..., object], float]:
         return {Channel.power_tail: 1}
 
-    def recorded_blocks(self, setting: Setting) -> int | None:
-        """How many blocks it holds; None if it can draw any number."""
-        return None
-
     def gains_for_blocks(
         self, setting: Setting, rng: np.random.Generator, blocks: range, source: Source
     ) -> Gains:

@@ -1,55 +1,69 @@
 """Replay of measured gains."""
 
-from functools import lru_cache
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 
 import numpy as np
 
 from secpipe.channels.base import Channel
-from secpipe.errors import InputError
-from secpipe.model.blocks import Gains, Source
-from secpipe.model.parameters import FileParameter
+from secpipe.model.blocks import Gains, Side, Source
+from secpipe.model.parameters import EVE_PREFIX, FileParameter, Option, Text
 from secpipe.model.setting import Setting
-from secpipe.traces.files import read_content, read_gains
+from secpipe.traces.loading import load
+from secpipe.traces.recording import FORMS, Layout
+from secpipe.traces.replay import Replay
+
+FILE = FileParameter("trace", "Measured gains (.csv, .npy, .npz or .mat)")
+FIT = Option(
+    "trace_fit",
+    "A plain design takes the rows as independent, and promises nothing",
+    words=("certified", "plain"),
+    only_if_given=True,
+    serves_both_sides=True,
+)
+DROPPING = (
+    Text("trace_missing", "Drops lost packets", domain="drop, or the codes that mark them", is_list=True),
+    Text("trace_skip_rows", "Rows to leave out", domain="numbers and ranges", is_list=True),
+    Text("trace_skip_subcarriers", "Subcarriers to leave out", domain="numbers and ranges", is_list=True),
+    Text("trace_floor_db", "Level below which rows are left out", domain="a number"),
+)
 
 
 class Trace(Channel):
-    """Measured gains from a file, a row per block, each link scaled to unit mean power."""
+    """Measured gains, a row per block, each antenna scaled to unit mean power."""
 
     name = "trace"
-    parameters = (FileParameter("trace", "Measured gains (.csv, .npy, .npz or .mat)"),)
+    parameters = (
+        FILE,
+        Text("trace_bob", "Bob's columns or variables", domain="names or numbers"),
+        Text("trace_eve", "Eve's columns or variables", domain="names or numbers"),
+        Text("trace_form", "What their numbers are", domain=", ".join(FORMS), serves_both_sides=False),
+        Text("trace_sheet", "A workbook's sheet", domain="its name"),
+        Text(
+            "trace_subcarriers", "Rows to a packet, where each subcarrier is a row", domain="a whole number"
+        ),
+        *DROPPING,
+        FIT,
+    )
 
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
         return self.gains_for_blocks(setting, rng, range(size), Source("bob", "bob", range(1)))[:, 0]
 
-    def recorded_blocks(self, setting: Setting) -> int:
-        return load_trace(setting.files["trace"])[0].size
-
     def gains_for_blocks(
         self, setting: Setting, rng: np.random.Generator, blocks: range, source: Source
     ) -> Gains:
-        whose = source.side.title()
-        if source.antennas != range(1) or source.name != source.side:
-            raise InputError(f"a trace holds one antenna of {whose}'s, and this model draws more.", "trace")
-        gains = load_trace(setting.files["trace"])[source.side == "eve"]
-        return gains[np.arange(blocks.start, blocks.stop) % gains.size, None]
+        return replay_of(setting.files).gains(blocks, source)
 
     def correlate_gains(self, bob: Gains, eve: Gains, correlation: float) -> Gains:
         # Measured gains bring their own correlation; the parameter is only what the design assumes.
         return eve
 
 
-def load_trace(path: str) -> tuple[Gains, Gains]:
-    """Bob's and Eve's gains."""
-    try:
-        status = Path(path).stat()
-        return _load(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.", "trace") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}", "trace") from None
-
-
-@lru_cache(maxsize=2)
-def _load(path: str, version: tuple[int, ...]) -> tuple[Gains, Gains]:
-    return read_gains(read_content(Path(path)), Path(path).suffix.lower())
+def replay_of(texts: Mapping[str, str], sides: Sequence[Side] = ("bob", "eve")) -> Replay:
+    """These sides of the trace that some inputs name."""
+    keys = {field.name: f"trace_{field.name}" for field in fields(Layout)} | {"eve_form": "eve_trace_form"}
+    layout = Layout(**{field: texts[key] for field, key in keys.items() if key in texts})
+    hers = EVE_PREFIX + FILE.name
+    return load(
+        {side: texts[hers if side == "eve" and hers in texts else FILE.name] for side in sides}, layout
+    )

@@ -23,7 +23,7 @@ def showing_progress(title: str) -> Iterator[None]:
         yield
 
 
-def call_stage(stage: str, assignments: Sequence[str], output: str) -> None:
+def read_assignments(assignments: Sequence[str]) -> dict[str, object]:
     parameters: dict[str, object] = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
@@ -39,8 +39,15 @@ def call_stage(stage: str, assignments: Sequence[str], output: str) -> None:
         if key in parameters:
             raise InputError("this key is repeated. Keep one.", key)
         parameters[key] = yaml_text.parse_argument(key, text)
+    return parameters
+
+
+def call_stage(stage: str, assignments: Sequence[str], output: str) -> None:
     with showing_progress(stage):
-        result = solve(stage, parameters)
+        result = solve(stage, read_assignments(assignments))
+    for line in result.attrs.get("traces", "").splitlines():
+        if not line.startswith("  Warning"):
+            print(line, file=sys.stderr)
     if output == "table":
         _print_table(result)
     else:

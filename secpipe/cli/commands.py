@@ -1,6 +1,6 @@
 """The subcommands and their options. Each imports its work only when called, so that help is quick."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -85,6 +85,23 @@ def export(
         export(result, target)
 
 
+def trace(
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    assignments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[KEY=VALUE ...]", help="How to read it, such as trace_bob=rssi_1."),
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(help="Where the plot goes. Default: FILE's name with .png added, in this folder."),
+    ] = None,
+) -> None:
+    """Say what a measured trace holds, and what is doubtful in it."""
+    from secpipe.cli.traces import show_trace
+
+    show_trace(file, assignments or [], plot)
+
+
 def list_plugins(plugin: PluginFiles = None) -> None:
     """Show the plugins with their parameters, and the shipped studies."""
     from secpipe.cli.listing import print_listing
@@ -117,6 +134,11 @@ def _version(wanted: bool) -> None:
         raise typer.Exit
 
 
+def _is_for_a_stage(arguments: Sequence[str]) -> bool:
+    has_file = any(argument.startswith("--plugin") for argument in arguments)
+    return has_file or any(entry.plugin.name == arguments[0] for entry in plugins.available("stage"))
+
+
 def app(arguments: Sequence[str]) -> typer.Typer:
     commands = typer.Typer(
         add_completion=False,
@@ -133,10 +155,19 @@ def app(arguments: Sequence[str]) -> typer.Typer:
     ) -> None:
         """Secure on-off transmission design with channel estimation errors (He and Zhou, 2013)."""
 
-    own = {"run": run, "init": init, "list": list_plugins, "export": export, "clean": clean}
-    for name, command in own.items():
-        commands.command(name)(command)  # type: ignore[type-var]
+    own: dict[str, Callable[..., None]] = {
+        "run": run,
+        "init": init,
+        "list": list_plugins,
+        "export": export,
+        "clean": clean,
+    }
     first = arguments[0] if arguments else ""
+    # A user may have had a stage of this name first.
+    if first != "trace" or not _is_for_a_stage(arguments):
+        own["trace"] = trace
+    for name, command in own.items():
+        commands.command(name)(command)
     if first not in own and first != "--version":
         from secpipe.cli.listing import stage_help
 

@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,7 @@ _UNCERTIFIED = {"Infeasible": "No design certified", "All infeasible": "None cer
 _HOUSE_STYLE = Path(__file__).with_name("ieee.mplstyle")
 _COMMENT = re.compile(r'("[^"]*")|#.*')
 # Without dates, equal figures are equal files.
-_METADATA: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
+METADATA: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 
 
 def read_style(style: str | None) -> dict[str, str]:
@@ -49,6 +49,11 @@ def read_style(style: str | None) -> dict[str, str]:
             except (KeyError, ValueError) as error:
                 raise InputError(f"{style}, line {number}: {error.args[0]}", "mplstyle") from None
     return settings
+
+
+def styled(style: Mapping[str, str]) -> AbstractContextManager[None]:
+    """The house style, with what `read_style` gave on top."""
+    return mpl.style.context(["default", _HOUSE_STYLE, style.get("") or dict(style)])
 
 
 def check_labels(spec: schema.Figure) -> None:
@@ -137,11 +142,11 @@ def _add_heading(figure: Figure, view: View, entries: Mapping[str, Any]) -> None
 def save_figure(view: View, style: Mapping[str, str], stem: Path) -> list[Path]:
     """Write the figure as PDF, SVG, PNG and CSV. None replaces its predecessor until all are drawn."""
     view = view.loaded()
-    paths = {suffix: stem.with_name(f"{stem.name}.{suffix}") for suffix in (*_METADATA, "csv")}
-    with mpl.style.context(["default", _HOUSE_STYLE, style.get("") or dict(style)]), ExitStack() as stack:
+    paths = {suffix: stem.with_name(f"{stem.name}.{suffix}") for suffix in (*METADATA, "csv")}
+    with styled(style), ExitStack() as stack:
         partials = {suffix: stack.enter_context(replacing(path)) for suffix, path in paths.items()}
         figure = build_figure(view)
-        for suffix, metadata in _METADATA.items():
+        for suffix, metadata in METADATA.items():
             figure.savefig(partials[suffix], format=suffix, metadata=metadata)
         with partials["csv"].open("w", encoding="utf-8", newline="") as file:
             write_table(view, file)

@@ -12,7 +12,7 @@ import numpy as np
 from secpipe import plugins
 from secpipe.errors import InputError, unknown
 from secpipe.grid.values import Number, Range, count, expand, read_number, read_values, refuse_masked, spec_of
-from secpipe.model.parameters import Choice, Input, Option, Parameter
+from secpipe.model.parameters import Choice, Input, Option, Parameter, Text
 from secpipe.numerics.arrays import Array
 
 MAX_AXIS = 10**7
@@ -69,6 +69,11 @@ class Argument:
             isinstance(part, Range) and part.log for part in self.source
         )
 
+    @property
+    def follows_others(self) -> bool:
+        """Whether it varies along other inputs' axes, and has none of its own."""
+        return self.dims not in ((), (self.declared.name,))
+
     def spec(self) -> object:
         """The values in strict JSON, the same however they were spelt."""
         if not isinstance(self.source, list):
@@ -89,6 +94,8 @@ def _read(declared: Input, value: object) -> Argument:
     refuse_masked(value.values if isinstance(value, Labelled) else value)
     if isinstance(value, Labelled):
         dims, value = value
+    elif isinstance(declared, Text) and declared.is_list:
+        value = _as_one_text(value)
     elif hasattr(value, "__array__") and np.ndim(np.asarray(value)):
         value = np.asarray(value)
         # MATLAB's vectors arrive as one row or one column.
@@ -112,6 +119,12 @@ def _read(declared: Input, value: object) -> Argument:
     return Argument(declared, dims, array.shape, _convert(declared, array), array.dtype == np.float32)
 
 
+def _as_one_text(value: object) -> str:
+    if isinstance(value, bool):
+        raise InputError(f"{value} is not understood. Give text or numbers.")
+    return ", ".join(map(str, np.ravel(np.array(value, dtype=object)).tolist()))
+
+
 def _listed_names(kind: str, value: object) -> object:
     """MATLAB's [1 2 3] and 1:3 as a list of names."""
     if isinstance(value, str) and re.fullmatch(r"\d:\d", value):
@@ -132,6 +145,8 @@ def _convert(declared: Input, array: Array) -> Array:
     items: Sequence[object] = array.ravel().tolist()
     if any(not isinstance(item, str | int | float | os.PathLike) for item in items):
         raise InputError(f"give {declared.domain}, or a list of them.")
+    if isinstance(declared, Text):
+        return np.array([str(item) for item in items]).reshape(array.shape)
     if isinstance(declared, Option):
         words = [plugins.canonical(item) for item in items]
         if wrong := [word for word in words if word not in declared.words]:

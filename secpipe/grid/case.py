@@ -92,7 +92,7 @@ class Case:
         kinds = [kind for kind in ("scheme", "scenario", "link") if kind in changes and kind not in own]
         chosen: dict[str, Plugin] = {kind: find(kind, changes.pop(kind)).plugin for kind in kinds}
         if isinstance(self.scheme, Sampled) and "scheme" in chosen:
-            chosen["scheme"] = sampled(cast(Scheme, chosen["scheme"]), cast(BothSides, self.scheme.channel))
+            chosen["scheme"] = sampled(cast(Scheme, chosen["scheme"]), self.scheme.channel)
         case = Case(self.setting.replace(**changes).with_link(None), {**self.plugins, **chosen}, self.fading)
         if isinstance(self.scenario, FadedEve):
             # Its stand-ins hold only at alpha = inf, and only together.

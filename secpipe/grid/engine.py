@@ -10,10 +10,11 @@ from secpipe import progress
 from secpipe.blame import blaming_plugins
 from secpipe.errors import SolverError
 from secpipe.grid.case import Case, Results, vet_case, write_results
+from secpipe.grid.measured import dropped_rows
 from secpipe.grid.request import Request
 from secpipe.grid.stage import computed
 from secpipe.grid.tiles import Box, box_shape, tiles
-from secpipe.model.parameters import Choice, Parameter, Variable
+from secpipe.model.parameters import DROPPED_ROWS, Choice, Parameter, Variable
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Bools, empty_rows
 
@@ -56,6 +57,8 @@ def compute_box(
                 where = slice(None) if mask is None else mask
                 vet_case(case)
                 found = work(case, {name: values[tile][where] for name, values in extras.items()})
+                if DROPPED_ROWS in variables:
+                    found = {**found, **dropped_rows(case)}
                 if missing := [variable.name for variable in variables if variable.name not in found]:
                     raise SolverError(f"the stage {request.stage.name} gave no {', '.join(missing)}")
                 written = {name: target[where] for name, target in targets.items()}

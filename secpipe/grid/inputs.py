@@ -26,6 +26,13 @@ from secpipe.plugins import Plugin
 from secpipe.scenarios.base import Scenario, brought_link
 
 
+def is_a_users(name: str) -> bool:
+    """Whether any user's plugin declares a parameter of this name."""
+    return bool(
+        _owners(name, (entry.plugin for kind in plugins.SOLVER_KINDS for entry in plugins.available(kind)))
+    )
+
+
 def _owners(name: str, among: Iterable[Plugin]) -> list[Plugin]:
     """The users' plugins that declare a parameter of this name."""
     theirs = (plugin for plugin in among if not plugins.is_built_in(plugin))
@@ -86,9 +93,7 @@ class Selection:
         )
         if is_fading and not (self.is_sampled or self.supplied.get(DESIGN_FOR.name) == "channel"):
             return False
-        return not _owners(
-            name, (entry.plugin for kind in plugins.SOLVER_KINDS for entry in plugins.available(kind))
-        )
+        return not is_a_users(name)
 
     @property
     def is_sampled(self) -> bool:
@@ -109,7 +114,9 @@ class Selection:
             if kind != "eve_channel"
             for p in chosen
             for item in p.own_inputs()
+            if self._applies(item)
         ]
         # Eve's channel takes Bob's value of a parameter, unless she has her own.
-        found += [for_eve(item) if self._applies(for_eve(item)) else item for item in self._eve_parameters()]
+        hers = (for_eve(item) if self._applies(for_eve(item)) else item for item in self._eve_parameters())
+        found += filter(self._applies, hers)
         return found + ([SEED, CONFIDENCE] if self.is_sampled else [])

@@ -10,6 +10,8 @@ import xarray as xr
 from secpipe.errors import InputError
 from secpipe.grid.arguments import Labelled
 from secpipe.grid.engine import compute_box
+from secpipe.grid.measured import attributes
+from secpipe.grid.recordings import with_data_labelled
 from secpipe.grid.request import Request, describe, find_stage, resolve
 from secpipe.model.parameters import Quantity
 
@@ -18,6 +20,11 @@ _CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def solve(stage: str, parameters: Mapping[str, object]) -> xr.Dataset:
+    with with_data_labelled(parameters) as labelled:
+        return _solve(stage, labelled)
+
+
+def _solve(stage: str, parameters: Mapping[str, object]) -> xr.Dataset:
     given = {
         name: Labelled(tuple(map(str, value.dims)), value.values)
         if isinstance(value, xr.DataArray | xr.Variable)
@@ -37,7 +44,7 @@ def solve(stage: str, parameters: Mapping[str, object]) -> xr.Dataset:
         for name, argument in request.arguments.items()
     }
     variables = {v.name: labelled(tuple(request.sizes), results[v.name], v) for v in request.outputs}
-    return xr.Dataset(variables, indexes | coordinates, {"stage": request.stage.name})
+    return xr.Dataset(variables, indexes | coordinates, {"stage": request.stage.name} | attributes(request))
 
 
 def _indexes(parameters: Mapping[str, object], request: Request) -> dict[str, xr.Variable]:

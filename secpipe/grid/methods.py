@@ -15,7 +15,6 @@ from secpipe.errors import InputError
 from secpipe.grid.pairs import link_among
 from secpipe.links.known_fading import KnownFading
 from secpipe.links.single_antenna import SingleAntenna
-from secpipe.model.parameters import FileParameter
 from secpipe.numerics.arrays import Array
 from secpipe.plugins import Plugin
 from secpipe.sampling.designs.scheme import SOLVERS, Sampled
@@ -35,17 +34,15 @@ def is_rayleigh(fading: BothSides) -> bool:
     return type(fading.bob) is type(fading.eve) is Rayleigh
 
 
+def has_laws(plugins: Mapping[str, Plugin]) -> bool:
+    return plugins["scenario"].has_laws() and link_among(plugins).has_laws()
+
+
 def sampled(scheme: Scheme, fading: BothSides) -> Sampled:
     if type(scheme) not in SOLVERS:
         known = ", ".join(kind.name for kind in SOLVERS)
         raise InputError(
             f"the scheme {scheme.name} cannot be learned from samples. These can: {known}.", "samples"
-        )
-    if any(isinstance(item, FileParameter) for item in fading.own_inputs()):
-        raise InputError(
-            "the guarantee needs independent blocks, which a replayed file does not give. Use "
-            "design_for=rayleigh.",
-            "samples",
         )
     return Sampled(scheme, fading)
 

@@ -1,78 +1,120 @@
-"""What follows for a call's inputs when its channel replays a file."""
+"""What naming a trace implies for a call's other inputs."""
 
-import itertools
-import warnings
 from collections.abc import Iterator, Mapping
-from typing import cast
+from contextlib import ExitStack, contextmanager
+from numbers import Number
 
 import numpy as np
 
-from secpipe import plugins
-from secpipe.blame import blaming_plugins
-from secpipe.channels.base import Channel
-from secpipe.errors import InputError, SecpipeWarning
-from secpipe.grid.arguments import read_argument
-from secpipe.grid.case import Case
-from secpipe.grid.stage import Chosen
+from secpipe.channels.sides import for_eve
+from secpipe.channels.trace import FILE, Trace, replay_of
+from secpipe.errors import InputError
+from secpipe.grid.arguments import Argument, Labelled, read_argument
+from secpipe.grid.inputs import is_a_users
+from secpipe.grid.stage import Stage
 from secpipe.model.blocks import Side
-from secpipe.model.parameters import FileParameter
-from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import Array
-from secpipe.sampling.blocks import PointBlocks, over_batch
-from secpipe.sampling.protocol import draw_eve, draw_link
+from secpipe.model.parameters import BLOCKS, CHANNEL, DESIGN_FOR, SAMPLES, Input
+from secpipe.plugins import is_built_in
+from secpipe.traces.loading import holding
+from secpipe.traces.replay import Replay
+
+TRACE_INPUTS = {item.name: item for own in Trace.parameters for item in (own, for_eve(own))}
+_FILES = (FILE.name, for_eve(FILE).name)
 
 
-def _recordings(given: Mapping[str, object]) -> Iterator[tuple[Channel, str, set[int]]]:
-    """Each channel whose files are `given`, with their parameter and how many blocks they hold."""
-    for entry in plugins.available("channel"):
-        channel = cast(Channel, entry.plugin)
-        for declared in channel.parameters:
-            if isinstance(declared, FileParameter) and given.get(declared.name) is not None:
-                paths = read_argument(declared, given[declared.name]).values.ravel().tolist()
-                lengths = {channel.recorded_blocks(Setting({}, {declared.name: path})) for path in paths}
-                if known := {length for length in lengths if length is not None}:
-                    yield channel, declared.name, known
+def _is_data(value: object) -> bool:
+    """As opposed to a path, or an axis of them."""
+    if isinstance(value, list | tuple):
+        return bool(value) and (isinstance(value[0], Number) or _is_data(value[0]))
+    kind = getattr(getattr(value, "dtype", None), "kind", None)
+    return kind in tuple("iufcV") if kind else isinstance(value, Mapping) or hasattr(value, "columns")
 
 
-def implied_by_recording(given: Mapping[str, object]) -> dict[str, object]:
-    """Naming a recording selects its channel, and all of its blocks."""
-    for channel, name, rows in _recordings(given):
-        if len(rows) > 1 and "blocks" not in given:
-            raise InputError(
-                f"the {name}s have {min(rows)} to {max(rows)} rows. Give blocks, or an experiment each.", name
-            )
-        return {"channel": channel.name, "blocks": max(rows)}
-    return {}
+@contextmanager
+def with_data_labelled(parameters: Mapping[str, object]) -> Iterator[dict[str, object]]:
+    """`parameters`, with a label in place of each trace that is given as arrays."""
+    with ExitStack() as stack:
+        yield {
+            name: stack.enter_context(holding(value))
+            if name in _FILES and _is_data(value) and not is_a_users(name)
+            else value
+            for name, value in parameters.items()
+        }
 
 
-def warn_of_unused_rows(files: Mapping[str, object], blocks: int) -> None:
-    for _, name, rows in _recordings(files):
-        if blocks < max(rows):
-            message = f"blocks is {blocks}, so only that many of the {name}'s {max(rows)} rows are used"
-            warnings.warn(message, SecpipeWarning, 2)
+def each_trace(arguments: Mapping[str, Argument]) -> tuple[dict[str, int], list[dict[str, str]]]:
+    """The axes that the inputs of a trace span, and those inputs at each of their points, in C order."""
+    sizes = {
+        dim: size
+        for argument in arguments.values()
+        for dim, size in zip(argument.dims, argument.shape, strict=True)
+    }
+    places = [dict(zip(sizes, index, strict=True)) for index in np.ndindex(*sizes.values())]
+    return sizes, [
+        {
+            name: str(a.values[tuple(place[dim] % size for dim, size in zip(a.dims, a.shape, strict=True))])
+            for name, a in arguments.items()
+        }
+        for place in places
+    ]
 
 
-def warn_of_unread_sides(values: Mapping[str, Array], chosen: Chosen) -> None:
-    """A plugin that draws from `blocks.rng` alone would leave the measured gains out without a word."""
-    numbers = {name: row.flat[0] for name, row in values.items() if row.dtype.kind != "U"}
-    for channel, name, _ in _recordings(values):
-        point = Setting(numbers | {"blocks": 8, "alpha": 1.0}, {name: str(values[name].flat[0])})
-        for combination in itertools.product(*chosen.values()):
-            case = Case(point, dict(zip(chosen, combination, strict=True)))
-            for side, plugin in (("bob", case.link), ("eve", case.scenario)):
-                if not plugins.is_built_in(plugin) and side not in _sides_read(channel, case, plugin):
-                    message = f"the {plugin.shown_name()} never reads {side.title()}'s gains from `blocks`"
-                    warnings.warn(f"{message}, so those columns of the {name} go unused", SecpipeWarning, 2)
+def _includes(supplied: Mapping[str, object], declared: Input, word: str) -> bool:
+    return declared.name in supplied and word in read_argument(declared, supplied[declared.name]).values
 
 
-@np.errstate(all="ignore")
-@blaming_plugins()
-def _sides_read(channel: Channel, case: Case, plugin: plugins.Plugin) -> set[Side]:
-    def draw(_: int, blocks: PointBlocks) -> set[Side]:
-        if plugin is case.link:
-            draw_link(case.setting, blocks)
-        else:
-            draw_eve(case.scenario, case.setting, blocks)
-        return blocks.draws.sides_read
+def _measured_sides(supplied: Mapping[str, object]) -> list[Side]:
+    bob = _includes(supplied, CHANNEL, Trace.name)
+    eve = _includes(supplied, for_eve(CHANNEL), Trace.name) if "eve_channel" in supplied else bob
+    sides: dict[Side, bool] = {"bob": bob and FILE.name in supplied, "eve": eve}
+    return [side for side, is_measured in sides.items() if is_measured]
 
-    return over_batch(channel, [case.setting], 0, draw)[0][0]
+
+def _learns(stage: Stage, given: Mapping[str, object], supplied: Mapping[str, object]) -> bool:
+    """Whether the stage would design for the trace. One that a study only offers is for its simulations."""
+    is_asked = _includes(supplied, DESIGN_FOR, "channel") or (
+        SAMPLES.name in supplied and DESIGN_FOR.name not in supplied
+    )
+    return is_asked or (
+        CHANNEL.name not in stage.takes and any(name in given for name in (*_FILES, CHANNEL.name))
+    )
+
+
+def implied_by_trace(
+    stage: Stage, given: Mapping[str, object], supplied: Mapping[str, object]
+) -> dict[str, object]:
+    """Naming a trace selects its channel, and all of its rows."""
+    inputs = stage.declared_inputs({})
+    simulates = BLOCKS.name in (item.name for item in inputs) and is_built_in(stage)
+    named = [name for name in _FILES if supplied.get(name) is not None]
+    if not named or "scenario" not in stage.takes or (CHANNEL.name in stage.takes and not simulates):
+        return {}
+    learns = _learns(stage, given, supplied)
+    if not (simulates or learns) or any(map(is_a_users, named)):
+        return {}
+    implied: dict[str, object] = {"channel" if FILE.name in named else "eve_channel": Trace.name}
+    if not (sides := _measured_sides(implied | dict(supplied))):
+        learns, sides = False, ["bob", "eve"] if FILE.name in named else ["eve"]
+    texts = {name: item for name, item in TRACE_INPUTS.items() if name in supplied and not is_a_users(name)}
+    sizes, traces = each_trace({name: read_argument(item, supplied[name]) for name, item in texts.items()})
+    replays = [replay_of(trace, sides) for trace in traces]
+
+    def rows(parts: list[Replay], most: float) -> object:
+        counts = np.minimum([part.size for part in parts], int(most))
+        return (
+            counts[0].item()
+            if np.ptp(counts) == 0
+            else Labelled(tuple(sizes), counts.reshape(*sizes.values()))
+        )
+
+    if learns and SAMPLES in inputs:
+        lessons = [replay.halves[0] if simulates else replay for replay in replays]
+        if (fewest := min(lesson.size for lesson in lessons)) < SAMPLES.low:
+            raise InputError(f"it is too short to learn a design from: that leaves {fewest} rows.", named[0])
+        implied[SAMPLES.name] = rows(lessons, SAMPLES.high)
+    # Eve's trace alone, with her channel named too, has always left the number of blocks as it is.
+    if simulates and (learns or FILE.name in named or "eve_channel" not in supplied):
+        implied[BLOCKS.name] = rows(
+            [replay.halves[1] if learns else replay for replay in replays], BLOCKS.high
+        )
+    return implied

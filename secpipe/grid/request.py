@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from math import prod
 from typing import cast
@@ -15,8 +15,10 @@ from secpipe.errors import InputError, unknown
 from secpipe.grid.arguments import Argument, read_argument
 from secpipe.grid.case import Case
 from secpipe.grid.inputs import Selection
-from secpipe.grid.methods import RAYLEIGH, check_laws, fading_among, with_stand_ins
+from secpipe.grid.measured import counting_outputs, warn_of_traces
+from secpipe.grid.methods import RAYLEIGH, check_laws, fading_among, has_laws, with_stand_ins
 from secpipe.grid.pairs import check_pairs, check_served
+from secpipe.grid.recordings import implied_by_trace
 from secpipe.grid.stage import Chosen, Stage
 from secpipe.model.parameters import (
     DESIGN_FOR,
@@ -93,9 +95,21 @@ class Request:
 
     def case(self, setting: Setting, chosen: Mapping[str, Plugin]) -> Case:
         fading = fading_among(chosen, self._eves_own)
-        return Case(
-            setting, with_stand_ins(chosen, self._designed_for(fading, setting), self.has(SAMPLES)), fading
-        )
+        designed_for, from_samples = self._designed_for(fading, setting), self.has(SAMPLES)
+        if fading.measured_sides and self._holds_rows_back:
+            if designed_for is fading:
+                designed_for = replace(fading, half=0)
+            else:
+                # The samples are the trace's rows, of which a design for Rayleigh fading has no need.
+                from_samples = not has_laws(chosen)
+            fading = replace(fading, half=1)
+        return Case(setting, with_stand_ins(chosen, designed_for, from_samples), fading)
+
+    @cached_property
+    def _holds_rows_back(self) -> bool:
+        """Whether it tests a design learned from a trace. All its designs then meet the same unseen rows."""
+        wanted = self.arguments[DESIGN_FOR.name].values if self.has(DESIGN_FOR) else ["channel"]
+        return "channel" in self.stage.takes and self.has(SAMPLES) and "channel" in wanted
 
     def combinations(self) -> Iterator[tuple[Setting, dict[str, Plugin]]]:
         """Each combination of plugins and options that some point has, at each parameter's largest value."""
@@ -143,7 +157,7 @@ class Request:
 
     def spec(self) -> dict[str, object]:
         """Keyword arguments, in strict JSON, that give this request again."""
-        return {name: argument.spec() for name, argument in self.arguments.items()}
+        return {name: a.spec() for name, a in self.arguments.items() if not a.follows_others}
 
 
 def find_stage(name: str) -> Stage:
@@ -161,9 +175,8 @@ def resolve(
 ) -> Request:
     """Validate a call. Every `given` input must be used; `offered` ones are taken where they fit."""
     supplied = dict(given) | {name: value for name, value in (offered or {}).items() if name not in given}
-    supplied |= {
-        name: value for name, value in stage.implied_inputs(supplied).items() if name not in supplied
-    }
+    implied = stage.implied_inputs(supplied) | implied_by_trace(stage, given, supplied)
+    supplied |= {name: value for name, value in implied.items() if name not in supplied}
 
     def argument_for(declared: Input) -> Argument:
         if declared.name not in supplied and declared.default is None:
@@ -185,9 +198,10 @@ def resolve(
     # Two plugins may declare one name; its values must suit both.
     values = {argument.declared.name: argument.values for argument in every}
     outputs = stage.outputs + SAMPLED if selection.is_sampled and stage.gives_design else stage.outputs
-    request = Request(stage, arguments, chosen, sizes, _kept(outputs, keep))
+    request = Request(stage, arguments, chosen, sizes, _kept(outputs + counting_outputs(inputs), keep))
     request.check_models()
     stage.check_inputs(values, chosen)
+    warn_of_traces(request)
     if clash := {*arguments, *sizes} & {variable.name for variable in request.outputs}:
         raise InputError(
             f"this is an output of {stage.name}, so no input or dimension can share its name.", clash.pop()

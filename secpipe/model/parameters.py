@@ -20,6 +20,8 @@ class Quantity:
     unit: str = "1"
     only_if_given: bool = False
     """For an input: unless it is given, it is neither an argument nor a coordinate. Not public."""
+    serves_both_sides: bool = False
+    """For a channel's input: Eve has none of her own. Not public."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +104,19 @@ class Option(Quantity):
         return " or ".join(self.words)
 
 
-Input = Parameter | FileParameter | Choice | Option
+@dataclass(frozen=True, kw_only=True)
+class Text(Quantity):
+    """An input that says how to read a file, and counts only if it is given."""
+
+    only_if_given: bool = True
+    default: None = None
+    domain: str = "text"
+    is_list: bool = False
+    """Whether a list is one value, and not an axis."""
+    serves_both_sides: bool = True
+
+
+Input = Parameter | FileParameter | Choice | Option | Text
 
 EVE_PREFIX = "eve_"
 """Makes the channel, or one of its parameters, Eve's alone."""
@@ -184,6 +198,8 @@ SECRET_RATE = output_for(RATE_S, "secret_rate")
 EPSILON_MIN = Variable(
     "epsilon_min", "Tightest secrecy limit", symbol=r"\epsilon_{\min}", when_infeasible=nan
 )
+
+DROPPED_ROWS = Variable("dropped_rows", "Rows dropped from the trace", dtype=int)
 
 PERFORMANCE = (THROUGHPUT, P_TX, P_CO, P_SO)
 DESIGN = (

@@ -5,6 +5,7 @@ import shlex
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from secpipe.errors import InputError, SecpipeWarning
 from secpipe.figures.automatic import automatic_figures
 from secpipe.figures.render import check_labels, read_style
 from secpipe.figures.view import view_of
+from secpipe.grid.measured import descriptions, facts
 from secpipe.grid.request import Request
 from secpipe.pipeline.plan import Job, Plan
 from secpipe.report.claims import check_claim
@@ -118,6 +120,7 @@ def _frozen(request: Request) -> dict[str, Any]:
         "parameters": request.spec(),
         "keep": [variable.name for variable in request.outputs],
         "files": input_files(request),
+        "traces": [asdict(trace) | {"facts": facts(request, trace)} for trace in descriptions(request)],
         "points": request.points,
         "bytes": request.bytes,
     }

@@ -16,6 +16,7 @@ from typing import Any
 
 from secpipe import plugins, progress
 from secpipe.blame import explained
+from secpipe.checksums import file_digest
 from secpipe.errors import RunError
 from secpipe.grid.request import Request, find_stage, resolve
 from secpipe.pipeline.plan import (
@@ -29,7 +30,7 @@ from secpipe.pipeline.plan import (
     signature,
 )
 from secpipe.results import atomic, provenance, shards
-from secpipe.results.fingerprint import file_digest, request_key
+from secpipe.results.fingerprint import request_key
 from secpipe.results.folders import Folders
 from secpipe.results.storage import open_result
 
@@ -128,7 +129,8 @@ def _report(plan: Plan, job: Job, folders: Folders) -> Outcome:
             "figures": list(figures),
             "claims": {finding.name: finding.verdict for finding in findings},
         }
-        page = render_page(study, figures, results, findings, agreement, record, folders)
+        traces = {name: frozen["traces"] for name, frozen in plan.experiments.items()}
+        page = render_page(study, figures, results, findings, agreement, traces, record, folders)
     # A figure that left the study would otherwise stay beside the others, out of date.
     for name in set(_earlier_figures(folders)) - figures.keys():
         for suffix in FIGURE_FORMATS:

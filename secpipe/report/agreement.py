@@ -11,12 +11,13 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from secpipe.channels.trace import Trace
 from secpipe.model.parameters import BLOCKS, PERFORMANCE
 from secpipe.numerics.arrays import Array
 from secpipe.results.selection import Results, is_sampled
 from secpipe.results.tables import pieces
 from secpipe.sampling.designs.sample import LEARNING_SHARE
-from secpipe.sampling.intervals import Estimate, proportion
+from secpipe.sampling.intervals import Estimate, implied_worth, proportion
 
 FAMILY_CONFIDENCE = 0.99
 ERROR_FACTOR = 1.5
@@ -35,8 +36,8 @@ _ROUNDING = 1e-9
 class Agreement:
     experiment: str
     channel: str
-    is_designed_for: bool = True
-    """If not, a difference is the cost of the mismatch, and no fault."""
+    mismatch: str = ""
+    """How the design differs from one for this channel. A difference is then its cost, and no fault."""
     compared: int = 0
     inside: int = 0
     """Within the experiment's own intervals, of those that have one."""
@@ -49,6 +50,10 @@ class Agreement:
     """Of those, where the formula is 0, or too small for the longest run."""
     blocks_needed: float = 0.0
     """For all the others."""
+
+    @property
+    def is_designed_for(self) -> bool:
+        return not self.mismatch
 
     @property
     def agreeing(self) -> int:
@@ -65,6 +70,8 @@ class Agreement:
     @property
     def remedy(self) -> str:
         """How many blocks would check what is too rare."""
+        if self.too_rare and Trace.name in self.channel.replace(",", "").split():
+            return "Only a longer trace could check them."
         words = []
         if self.too_rare > self.hopeless:
             enough = f"about {self.blocks_needed:.1g}".replace("e+0", "e").replace("e+", "e")
@@ -78,8 +85,9 @@ class Agreement:
 
 
 def total(rows: Iterable[Agreement]) -> Agreement:
-    whole = Agreement("", "rayleigh")
+    whole = Agreement("", "")
     for row in rows:
+        whole.channel += f" {row.channel}"
         for name in ("compared", "outside_adjusted", "too_rare", "hopeless"):
             setattr(whole, name, getattr(whole, name) + getattr(row, name))
         whole.blocks_needed = max(whole.blocks_needed, row.blocks_needed)
@@ -105,8 +113,8 @@ def headline(rows: Iterable[Agreement]) -> str:
     return f"{found} Too rare to check: {whole.too_rare:,}. {whole.remedy}" if whole.too_rare else found
 
 
-def _points(result: xr.Dataset) -> Iterator[tuple[tuple[str, bool], dict[str, Array]]]:
-    """The feasible points, by their fading and by whether they were designed for it."""
+def _points(result: xr.Dataset) -> Iterator[tuple[tuple[str, str], dict[str, Array]]]:
+    """The feasible points, by their fading and by their mismatch."""
     texts = [
         name
         for name in ("eve_channel", "design_for")
@@ -120,8 +128,12 @@ def _points(result: xr.Dataset) -> Iterator[tuple[tuple[str, bool], dict[str, Ar
         matched = (channels == "rayleigh") | (
             piece.get("design_for", np.array("channel" if sampled else "")) == "channel"
         )
-        for key in sorted(set(zip(channels.tolist(), matched.tolist(), strict=True))):
-            kept = piece["feasible"] & (channels == key[0]) & (matched == key[1])
+        piece["is_trace"] = (bob == Trace.name) | (eve == Trace.name)
+        mismatch = np.where(
+            matched, np.where(piece["is_trace"], "learned on the first half", ""), "designed for Rayleigh"
+        )
+        for key in sorted(set(zip(channels.tolist(), mismatch.tolist(), strict=True))):
+            kept = piece["feasible"] & (channels == key[0]) & (mismatch == key[1])
             yield key, {name: values[kept] for name, values in piece.items()}
 
 
@@ -134,15 +146,17 @@ def _design_interval(points: dict[str, Array], quantity: str, confidence: float)
         stretch = special.ndtri((1 + confidence) / 2) / special.ndtri((1 + points["confidence"]) / 2)
         return tuple(value * (points[f"throughput_{end}"] / value) ** stretch for end in ("low", "high"))
     tested = (1 - LEARNING_SHARE) * points["samples"] * (1 if quantity == "p_tx" else points["p_tx"])
-    return proportion(np.rint(value * tested), np.rint(tested), confidence)[1:]
+    return proportion(np.rint(value * tested), np.rint(tested), confidence, points["worth"])[1:]
 
 
 def _adjusted(points: dict[str, Array], confidence: float) -> dict[str, Estimate]:
     """Each interval again at another confidence, from the counts that the result implies."""
-    blocks = points["blocks"]
+    blocks, worth = points["blocks"], points["worth"]
     sent = np.rint(points["sim_p_tx"] * blocks)
     lost, leaked = (np.rint(np.nan_to_num(points[name]) * sent) for name in ("sim_p_co", "sim_p_so"))
-    before, after = (proportion(sent - lost, blocks, level) for level in (points["confidence"], confidence))
+    before, after = (
+        proportion(sent - lost, blocks, level, worth) for level in (points["confidence"], confidence)
+    )
     stretch = special.ndtri((1 + confidence) / 2) / special.ndtri((1 + points["confidence"]) / 2)
     value = points["sim_throughput"]
 
@@ -159,9 +173,9 @@ def _adjusted(points: dict[str, Array], confidence: float) -> dict[str, Estimate
             np.where(value > 0, value / spread(low, 1), 0),
             np.where(value > 0, value * spread(high, 2), high * after.high / before.high),
         ),
-        "p_tx": proportion(sent, blocks, confidence),
-        "p_co": proportion(lost, sent, confidence),
-        "p_so": proportion(leaked, sent, confidence),
+        "p_tx": proportion(sent, blocks, confidence, worth),
+        "p_co": proportion(lost, sent, confidence, worth),
+        "p_so": proportion(leaked, sent, confidence, worth),
     }
 
 
@@ -171,6 +185,10 @@ def _outside(value: Array, low: Array, high: Array) -> Array:
 
 
 def _count(row: Agreement, points: dict[str, Array], quantities: Sequence[str], confidence: float) -> None:
+    points["worth"] = np.ones(points["blocks"].shape)
+    if points["is_trace"].any():
+        stored = Estimate(*(points[f"sim_p_tx{end}"] for end in ("", "_low", "_high")))
+        points["worth"] = implied_worth(stored, points["blocks"], points["confidence"])
     intervals = _adjusted(points, confidence)
     # So many events make the interval, wherever chance puts it, narrower than the factor.
     events = ((special.ndtri((1 + confidence) / 2) + 3) / np.log(ERROR_FACTOR)) ** 2

@@ -32,6 +32,15 @@ def _of_sampled_design(
         # The bound is one-sided, and the error is about as large below.
         high = result.get(f"{variable}_high", xr.full_like(low, 1).where(~infeasible))
         low = (2 * low - high).clip(min=0)
+    elif variable == "p_tx" and {"trace", "eve_trace"} & set(result.coords):
+        # Rows depend on each other, and of the stored figures only throughput's interval says how much.
+        known = {"throughput", "throughput_low", "throughput_high"} <= set(result.data_vars)
+        low, high = (
+            (low * result[f"throughput_{end}"] / result["throughput"]).fillna(0)
+            if known
+            else xr.full_like(low, widest)
+            for end, widest in (("low", 0), ("high", 1))
+        )
     elif variable == "p_tx":
         tested = (1 - LEARNING_SHARE) * result["samples"]
         ends = xr.broadcast((low * tested).round(), tested.round(), result["confidence"])

@@ -1,13 +1,17 @@
 """The report: one HTML file that needs nothing else to be read."""
 
 import base64
+import io
+import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 
+from secpipe.channels.trace import FIT
 from secpipe.report.agreement import ERROR_FACTOR, FAMILY_CONFIDENCE, Agreement, headline
 from secpipe.report.claims import Finding
 from secpipe.report.summary import summarise
@@ -15,6 +19,7 @@ from secpipe.results import wording
 from secpipe.results.folders import Folders
 from secpipe.results.selection import Results, is_sampled, result_named, select
 from secpipe.study.schema import Figure, Study
+from secpipe.traces.description import Antenna
 
 FIGURE_FORMATS = ("pdf", "svg", "png", "csv")
 
@@ -34,12 +39,32 @@ def _figure(name: str, spec: Figure, results: Results, folders: Folders) -> dict
     }
 
 
+def _traces(recorded: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each trace once, with the experiments that use it at the same SNRs."""
+    traces: dict[str, dict[str, Any]] = {}
+    for experiment, own in recorded.items():
+        for trace in own:
+            if (key := json.dumps(trace)) not in traces:
+                # Most reports need no Matplotlib.
+                from secpipe.figures.distribution import save_distribution
+
+                image = io.BytesIO()
+                save_distribution([Antenna(**antenna) for antenna in trace["antennas"]], image, "svg")
+                traces[key] = trace | {
+                    "image": base64.b64encode(image.getvalue()).decode(),
+                    "experiments": [],
+                }
+            traces[key]["experiments"].append(experiment)
+    return list(traces.values())
+
+
 def render_page(
     study: Study,
     figures: Mapping[str, Figure],
     results: Results,
     findings: Sequence[Finding],
     agreement: Sequence[Agreement],
+    traces: Mapping[str, Any],
     provenance: Mapping[str, Any],
     folders: Folders,
 ) -> str:
@@ -68,6 +93,13 @@ def render_page(
         figures=[_figure(name, spec, results, folders) for name, spec in figures.items()],
         formats=FIGURE_FORMATS,
         experiments=experiments,
+        traces=_traces(traces),
+        doubted=[
+            name
+            for name, own in traces.items()
+            if any(trace["warnings"] for trace in own)
+            or "plain" in np.ravel(results[name].coords.get(FIT.name, []))
+        ],
         findings=findings,
         verdicts=Counter(finding.verdict for finding in findings),
         agreement=agreement,

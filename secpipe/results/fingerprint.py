@@ -14,6 +14,7 @@ import scipy
 
 from secpipe import plugins
 from secpipe._version import __version__
+from secpipe.checksums import file_digest
 from secpipe.errors import InputError
 from secpipe.grid.request import Request
 from secpipe.model.parameters import FileParameter
@@ -31,11 +32,6 @@ _CODE_SUFFIXES = (".py", ".so", ".pyd", ".html", ".css", ".mplstyle")
 
 def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
-
-
-def file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _tree_digest(root: Path) -> str:

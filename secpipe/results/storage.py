@@ -11,6 +11,7 @@ import numpy as np
 
 from secpipe._version import __version__
 from secpipe.errors import InputError
+from secpipe.grid.measured import attributes
 from secpipe.grid.request import Request, describe
 from secpipe.results.atomic import replacing
 
@@ -35,7 +36,8 @@ def new_file(path: Path) -> Iterator[netCDF4.Dataset]:
 def new_result(path: Path, request: Request) -> Iterator[netCDF4.Dataset]:
     """A result file that lacks only the values of its variables."""
     scalars = sorted(request.arguments.keys() - request.sizes.keys())
-    parameters = {name: request.arguments[name].spec() for name in (*request.sizes, *scalars)}
+    spec = request.spec()
+    parameters = {name: spec[name] for name in (*request.sizes, *scalars) if name in spec}
     with new_file(path) as file:
         file.setncatts(
             {
@@ -43,6 +45,7 @@ def new_result(path: Path, request: Request) -> Iterator[netCDF4.Dataset]:
                 "secpipe_version": __version__,
                 "stage": request.stage.name,
                 "parameters": json.dumps(parameters),
+                **attributes(request),
             }
         )
         for name, size in request.sizes.items():

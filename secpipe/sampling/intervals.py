@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from secpipe.numerics.arrays import Array, Floats
+from secpipe.traces.replay import Replay
 
 
 class Estimate(NamedTuple):
@@ -14,20 +15,50 @@ class Estimate(NamedTuple):
     high: Floats
 
 
+def worth_of_blocks(replay: Replay | None, blocks: Array) -> Floats | float:
+    """The share of an independent draw that each block is worth."""
+    return np.vectorize(replay.independent_draws, [float])(blocks.astype(object)) / blocks if replay else 1.0
+
+
+def upper_end(hits: Floats | float, misses: Floats | float, risk: Floats | float) -> Floats:
+    """Clopper and Pearson's: a higher probability gives so few hits less often than `risk`."""
+    return np.where(misses > 0, special.betainccinv(hits + 1, misses, risk), 1)
+
+
 @np.errstate(all="ignore")
-def proportion(hits: Array, trials: Array, confidence: Floats | float) -> Estimate:
-    """The exact (Clopper-Pearson) interval; NaN without trials."""
-    tail = (1 - confidence) / 2
-    low = np.where(hits > 0, special.betaincinv(hits, trials - hits + 1, tail), 0)
-    high = np.where(hits < trials, special.betainccinv(hits + 1, trials - hits, tail), 1)
+def proportion(
+    hits: Array, trials: Array, confidence: Floats | float, worth: Floats | float = 1.0
+) -> Estimate:
+    """The exact (Clopper-Pearson) interval; NaN without trials.
+
+    Dependent trials count with their `worth`, as in Korn and Graubard (1998).
+    """
+    tail, seen, unseen = (1 - confidence) / 2, worth * hits, worth * (trials - hits)
+    low = np.where(hits > 0, special.betaincinv(seen, unseen + 1, tail), 0)
+    high = upper_end(seen, unseen, tail)
     return Estimate(*(np.where(trials > 0, row, np.nan) for row in (hits / trials, low, high)))
 
 
-def mean_rate(count: Array, total: Floats, squares: Floats, top: Floats, confidence: Floats) -> Estimate:
+def implied_worth(estimate: Estimate, trials: Array, confidence: Floats) -> Floats:
+    """The `worth` with which `proportion` gave this interval."""
+    low, high = -np.log(np.maximum(trials, 1)) - 10, np.full(np.shape(trials), 80.0)
+    for _ in range(36):
+        middle = (low + high) / 2
+        found = proportion(estimate.value * trials, trials, confidence, np.exp(middle))
+        too_wide = found.high - found.low > estimate.high - estimate.low
+        low, high = np.where(too_wide, middle, low), np.where(too_wide, high, middle)
+    return np.asarray(np.exp(low))
+
+
+def mean_rate(
+    count: Array, total: Floats, squares: Floats, top: Floats, confidence: Floats, worth: Floats | float = 1.0
+) -> Estimate:
     """Student's interval for the mean of `count` rates from 0 to about `top`.
 
     Each end is found as if one more block had come at that extreme, which keeps small samples honest.
     """
+    value = total / np.maximum(count, 1)
+    count, total, squares = worth * count, worth * total, worth * squares
     quantile = special.stdtrit(np.maximum(count, 1), (1 + confidence) / 2)
 
     def end(extra: Floats | float, sign: int) -> Floats:
@@ -36,7 +67,6 @@ def mean_rate(count: Array, total: Floats, squares: Floats, top: Floats, confide
         bound: Floats = mean + sign * quantile * np.sqrt(variance / (count + 1))
         return bound
 
-    value = total / np.maximum(count, 1)
     return Estimate(value, np.maximum(end(0.0, -1), 0), np.minimum(end(top, 1), np.maximum(top, value)))
 
 

@@ -1,7 +1,7 @@
 """The stage `simulate`."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -9,8 +9,7 @@ import numpy as np
 
 from secpipe import progress
 from secpipe.grid.case import DESIGN_INPUTS, Case, Results, design_results
-from secpipe.grid.recordings import implied_by_recording, warn_of_unread_sides, warn_of_unused_rows
-from secpipe.grid.stage import Chosen, CountingStage
+from secpipe.grid.stage import CountingStage
 from secpipe.model.blocks import Blocks
 from secpipe.model.parameters import (
     BLOCKS,
@@ -19,6 +18,7 @@ from secpipe.model.parameters import (
     DESIGN,
     DESIGN_FOR,
     PERFORMANCE,
+    SAMPLED,
     SEED,
     Variable,
 )
@@ -93,15 +93,24 @@ class Simulate(CountingStage):
         blocks, confidence = setting["blocks"], setting["confidence"]
         sent, decoded = tallies["sent"], tallies["decoded"]
         top, varies = _rate_range(case, design)
-        sampled = intervals.mean_rate(decoded, tallies["rate_sum"], tallies["rate_squares"], top, confidence)
+        worth = intervals.worth_of_blocks(case.fading.replay(setting), blocks)
+        proportion = partial(intervals.proportion, confidence=confidence, worth=worth)
+        sums = tallies["rate_sum"], tallies["rate_squares"]
+        sampled = intervals.mean_rate(decoded, *sums, top, confidence, worth)
         rate = Estimate(*(np.where(varies, row, top) / (1 + setting["overhead"]) for row in sampled))
         estimates = {
-            "throughput": intervals.product(intervals.proportion(decoded, blocks, confidence), rate),
-            "p_tx": intervals.proportion(sent, blocks, confidence),
-            "p_co": intervals.proportion(sent - decoded, sent, confidence),
-            "p_so": intervals.proportion(tallies["leaked"], sent, confidence),
+            "throughput": intervals.product(proportion(decoded, blocks), rate),
+            "p_tx": proportion(sent, blocks),
+            "p_co": proportion(sent - decoded, sent),
+            "p_so": proportion(tallies["leaked"], sent),
         }
         results = design_results(design, setting)
+        # An exact design may stand beside learned ones, and is its own bound.
+        for bound in () if design.bounds else SAMPLED:
+            name = bound.name.rpartition("_")[0]
+            results[bound.name] = np.where(
+                results["feasible"], results[name], 0 if name == "throughput" else np.nan
+            )
         for name, estimate in estimates.items():
             results |= dict(
                 zip((f"sim_{name}", f"sim_{name}_low", f"sim_{name}_high"), estimate, strict=True)
@@ -121,13 +130,6 @@ class Simulate(CountingStage):
             item.name for plugin in (case.scheme, case.scenario, case.link) for item in plugin.own_inputs()
         }
         return case.scheme.design(case.scenario, case.setting.without(*own - shared))
-
-    def implied_inputs(self, given: Mapping[str, object]) -> dict[str, object]:
-        return implied_by_recording(given)
-
-    def check_inputs(self, values: Mapping[str, Array], chosen: Chosen) -> None:
-        warn_of_unused_rows(values, int(values["blocks"].min()))
-        warn_of_unread_sides(values, chosen)
 
 
 def _feasible_points(case: Case, design: Design) -> dict[int, tuple[Setting, Design]]:

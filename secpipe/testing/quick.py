@@ -8,7 +8,7 @@ import numpy as np
 from secpipe import plugins
 from secpipe.blame import explained
 from secpipe.grid.request import Request
-from secpipe.model.parameters import FileParameter, Parameter
+from secpipe.model.parameters import FileParameter, Parameter, Text
 from secpipe.model.setting import Setting
 from secpipe.plugins import Plugin
 from secpipe.testing.checks import CHECKS, checking
@@ -45,7 +45,7 @@ def _sample(request: Request) -> Setting:
         picked = argument.values[tuple((shares * (size - 1)).round().astype(int) for size in argument.shape)]
         if isinstance(argument.declared, Parameter):
             values[name] = np.atleast_1d(picked)
-        elif isinstance(argument.declared, FileParameter):
+        elif isinstance(argument.declared, FileParameter | Text):
             files[name] = str(argument.values.flat[0])
     if "alpha" in values:
         # Without a pilot there is nothing to check.

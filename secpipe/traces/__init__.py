@@ -1,1 +1,1 @@
-"""Measured files: reading them into gains."""
+"""Measured files: reading them into gains, and saying what they are."""

@@ -7,7 +7,7 @@ from math import isfinite
 import numpy as np
 
 from secpipe.errors import InputError
-from secpipe.numerics.arrays import Array, Bools
+from secpipe.numerics.arrays import Array, Bools, Indices
 from secpipe.traces.cells import is_text, parse
 from secpipe.traces.forms import Channel, Part, levels_of
 from secpipe.traces.keys import parse_ranges, shown
@@ -28,6 +28,19 @@ def skipped_rows(receivers: Sequence[Receiver], layout: Layout) -> list[range]:
     return ranges
 
 
+def subcarrier_numbers(receiver: Receiver, layout: Layout) -> Indices | None:
+    """Each block's subcarrier, to be broadcast over (packets, subcarriers); None if packets have none."""
+    rows, width = receiver.shape
+    if not layout.subcarriers:
+        return np.arange(1, width + 1) if width > 1 else None
+    key = shown("trace_subcarriers", layout.subcarriers)
+    if width > 1:
+        raise InputError(f"{key}: each row already holds {width} subcarriers. Remove the key.")
+    if not (layout.subcarriers.isdecimal() and 1 <= int(layout.subcarriers) <= rows):
+        raise InputError(f"{key}: give a whole number from 1 to {rows}.")
+    return np.arange(rows)[:, None] % int(layout.subcarriers) + 1
+
+
 def skipped_blocks(receiver: Receiver, rows: Sequence[range], layout: Layout) -> Bools:
     """Those that the user names, as (packets, subcarriers)."""
     by_number = np.zeros(receiver.last_row + 1, bool)
@@ -35,11 +48,12 @@ def skipped_blocks(receiver: Receiver, rows: Sequence[range], layout: Layout) ->
         by_number[numbers.start : numbers.stop : numbers.step] = True
     skipped = np.repeat(by_number[receiver.rows, None], receiver.shape[1], axis=1)
     if layout.skip_subcarriers:
+        subcarriers = subcarrier_numbers(receiver, layout)
         try:
-            if receiver.shape[1] == 1:
-                raise InputError("each row is one block. Leave null subcarriers out with trace_floor_db.")
-            for numbers in parse_ranges(layout.skip_subcarriers, receiver.shape[1], "subcarriers"):
-                skipped[:, numbers.start - 1 : numbers.stop - 1 : numbers.step] = True
+            if subcarriers is None:
+                raise InputError("each row is one block. Give trace_subcarriers, the rows to a packet.")
+            for numbers in parse_ranges(layout.skip_subcarriers, int(subcarriers.max()), "subcarriers"):
+                skipped |= np.isin(subcarriers, numbers)
         except InputError as error:
             raise InputError(f"{shown('trace_skip_subcarriers', layout.skip_subcarriers)}: {error}") from None
     return skipped

@@ -10,7 +10,7 @@ import numpy as np
 
 from secpipe.errors import InputError, unknown
 from secpipe.model.blocks import Side
-from secpipe.numerics.arrays import Array, Bools
+from secpipe.numerics.arrays import Array, Bools, Indices
 from secpipe.traces import dropping
 from secpipe.traces.formats import open_tables
 from secpipe.traces.forms import Part, unit_gains
@@ -44,7 +44,7 @@ def read_recording(sources: Mapping[Side, Source], layout: Layout) -> Recording:
             with _blamed_on(receiver.source):
                 own = kept.reshape(receiver.shape)
                 found = [*receiver.notes, *_phase_notes(receiver, own)]
-                sides[receiver.side] = _measured(receiver, own)
+                sides[receiver.side] = _measured(receiver, own, dropping.subcarrier_numbers(receiver, layout))
             found += [
                 note for row, note in receiver.doubts.items() if not any(row in rows for rows in skipped)
             ]
@@ -125,7 +125,7 @@ def _taken(part: Part, antenna: int, kept: Bools) -> Array:
     return values.reshape(-1) if kept.all() else values[kept]
 
 
-def _measured(receiver: Receiver, kept: Bools) -> Measured:
+def _measured(receiver: Receiver, kept: Bools, numbers: Indices | None) -> Measured:
     antennas = [(channel, n) for channel in receiver.channels for n in range(channel.first.values.shape[2])]
     # Untouched pages take no memory, so one antenna's gains can replace this for nothing.
     gains, levels = np.empty((np.count_nonzero(kept), len(antennas)), complex), np.empty(len(antennas))
@@ -137,12 +137,6 @@ def _measured(receiver: Receiver, kept: Bools) -> Measured:
         else:
             gains[:, column] = own
     packets, width = receiver.shape
-    rows, subcarriers = receiver.rows, None
-    if width > 1:
-        rows = np.broadcast_to(rows[:, None], kept.shape)[kept]
-        subcarriers = np.broadcast_to(np.arange(1, width + 1), kept.shape)[kept]
-    elif not kept.all():
-        rows = rows[kept[:, 0]]
     labels = listed(dict.fromkeys(part.item.label for part in receiver.parts), 8)
     return Measured(
         gains=gains,
@@ -150,8 +144,10 @@ def _measured(receiver: Receiver, kept: Bools) -> Measured:
         unit="dBm" if all(channel.first.unit in ("dbm", "mw") for channel in receiver.channels) else "dB",
         has_phase=receiver.form not in ("db", "power", "amplitude"),
         origin=f"{labels}, as {receiver.form}",
-        rows=rows,
-        subcarriers=subcarriers,
+        rows=receiver.rows
+        if width == 1 and kept.all()
+        else np.broadcast_to(receiver.rows[:, None], kept.shape)[kept],
+        subcarriers=None if numbers is None else np.broadcast_to(numbers, kept.shape)[kept],
         blocks_read=packets * width,
     )
 

@@ -21,6 +21,7 @@ class Layout:
     eve_form: str = ""
     """The key `eve_trace_form`. Empty means Bob's."""
     sheet: str = ""
+    subcarriers: str = ""
     missing: str = ""
     skip_rows: str = ""
     skip_subcarriers: str = ""

@@ -46,7 +46,7 @@ def test_the_limits_break_no_more_often_than_confidence_allows(scheme_name):
 @pytest.mark.parametrize("scheme_name", ["fixed", "non_adaptive"])
 def test_a_solver_with_no_margin_is_caught(scheme_name, monkeypatch):
     for module in (certifying, fixed_rates):
-        monkeypatch.setattr(module, "upper_bound", lambda outages, sent, risk: outages / max(sent, 1))
+        monkeypatch.setattr(module, "upper_bound", lambda outages, sent, *_: outages / max(sent, 1))
     assert broken_limits(scheme_name).sum() > 2 * stats.binom.isf(0.001, SEEDS, 0.05)
 
 
@@ -97,7 +97,7 @@ def test_every_figure_is_that_of_its_rule():
 @pytest.mark.parametrize("scheme_name", SCHEMES)
 def test_a_point_gets_the_design_that_it_gets_alone_and_a_model_is_drawn_once(scheme_name, monkeypatch):
     point, draws = POINT | own_parameters(scheme_name, 1) | {"samples": 20_000, "seed": 7}, []
-    monkeypatch.setattr(scheme, "split", lambda drawn, split=scheme.split: draws.append(1) or split(drawn))
+    monkeypatch.setattr(scheme, "split", lambda *drawn, split=scheme.split: draws.append(1) or split(*drawn))
     sweep = secpipe.design(**point | {"alpha": [0, 1, 5], "epsilon": [0.2, 0.05, 1], "delta": [0.1, 1]})
     assert (len(draws), sweep.feasible.sum("alpha").values.tolist()) == (2, [[2, 2]] * 3)
     xr.testing.assert_identical(sweep.sel(alpha=5, epsilon=0.05, delta=0.1), secpipe.design(**point))

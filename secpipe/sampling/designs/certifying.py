@@ -23,6 +23,8 @@ class Limits(NamedTuple):
     delta: float
     risk: float
     """1 - confidence."""
+    worth: float = 1.0
+    """The share of an independent draw that each block is worth: less than 1 only in a trace."""
 
     def shared_risk(self) -> tuple[float, float]:
         """The parts of the risk for delta and for epsilon. Margins cost more for secrecy, and when tight."""
@@ -58,27 +60,27 @@ Outcome = Certified | Undecided | None
 """None where the draws show that no design exists."""
 
 
-def upper_bound(outages: int, sent: int, risk: float) -> float:
-    """Clopper and Pearson's: a higher probability gives so few outages less often than `risk`."""
-    return float(special.betainccinv(outages + 1, sent - outages, risk)) if outages < sent else 1.0
+def upper_bound(outages: int, sent: int, risk: float, worth: float = 1.0) -> float:
+    return float(intervals.upper_end(worth * outages, worth * (sent - outages), risk))
 
 
-def allowed_outages(sent: int, limit: float, risk: float) -> int:
+def allowed_outages(sent: int, limit: float, risk: float, worth: float = 1.0) -> int:
     """The most outages whose `upper_bound` is within the limit; -1 if not even none is."""
     low, high = -1, sent + 1
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if upper_bound(middle, sent, risk) <= limit else (low, middle)
+        low, high = (middle, high) if upper_bound(middle, sent, risk, worth) <= limit else (low, middle)
     return low
 
 
-def expected_allowance(sent: Array, limit: float, risk: float) -> Floats:
+def expected_allowance(sent: Array, limit: float, risk: float, worth: float) -> Floats:
     """`allowed_outages`, roughly but for many counts at once. Only learning uses it."""
     if limit >= 1:
         return sent + 0.0
+    sent = worth * sent
     z, mean = -special.ndtri(risk), sent * limit
     allowed = np.maximum(mean - z * np.sqrt(mean * (1 - limit)) + (z * z - 1) * (1 - 2 * limit) / 6 - 1, 0)
-    return np.where(sent * np.log1p(-limit) < 1.2 * np.log(risk), allowed, -1)
+    return np.where(sent * np.log1p(-limit) < 1.2 * np.log(risk), allowed / worth, -1)
 
 
 def too_few(sample: Sample, p_tx: float, limits: Limits) -> Undecided:
@@ -86,7 +88,7 @@ def too_few(sample: Sample, p_tx: float, limits: Limits) -> Undecided:
     tightest = min(limits.epsilon, limits.delta)
     if tightest and not p_tx:
         return Undecided(np.nan)
-    sent = np.log(min(limits.shared_risk())) / np.log1p(-tightest) if tightest else np.inf
+    sent = np.log(min(limits.shared_risk())) / np.log1p(-tightest) / limits.worth if tightest else np.inf
     return Undecided(
         max(2 * sent / (max(p_tx, 1 / sample.size) * (1 - LEARNING_SHARE)), 4 * sample.size, SAMPLES.low)
     )
@@ -104,8 +106,10 @@ def measured(
     rate = intervals.Estimate(top, top, top)
     if rate_s.min() < top:
         sums = (decoded * rate_s).sum(), (decoded * rate_s**2).sum()
-        rate = intervals.mean_rate(decoded.sum(), *sums, top, confidence)
-    throughput = intervals.product(intervals.proportion(decoded.sum(), np.array(blocks), confidence), rate)
+        rate = intervals.mean_rate(decoded.sum(), *sums, top, confidence, limits.worth)
+    throughput = intervals.product(
+        intervals.proportion(decoded.sum(), np.array(blocks), confidence, limits.worth), rate
+    )
     figures = dict(
         zip(("throughput", "throughput_low", "throughput_high"), map(float, throughput), strict=True)
     )
@@ -113,7 +117,7 @@ def measured(
     for name, outages, risk in zip(
         ("p_co", "p_so"), (int(counts.failed.sum()), counts.leaked), risks, strict=True
     ):
-        figures |= {name: outages / total, f"{name}_high": upper_bound(outages, total, risk)}
+        figures |= {name: outages / total, f"{name}_high": upper_bound(outages, total, risk, limits.worth)}
     for name, rates in (("codeword_rate", rate_b), ("secret_rate", rate_s)):
         figures[name] = float(rates[0] + np.average(rates - rates[0], weights=sent))
     return Certified(rule, figures | {"p_tx": total / blocks})
@@ -152,7 +156,7 @@ def certify_rates(sample: Sample, rule: Rule, limits: Limits) -> Outcome:
     sent = part.cell_counts * (secret > 0)
     total = int(sent.sum())
     failures, leaks = (
-        allowed_outages(total, limit, risk)
+        allowed_outages(total, limit, risk, limits.worth)
         for limit, risk in zip((limits.delta, limits.epsilon), risks, strict=True)
     )
     if not total or min(failures, leaks) < 0:

@@ -59,13 +59,15 @@ def _count(sample: Sample, rate_b: float, rate_s: float) -> _Counts:
     return _Counts(mu_b, mu_e, passing(slice(None)), passing(failed), passing(leaked))
 
 
-def _margin(sample: Sample, sent: Floats, outages: Floats, limit: float, risk: float) -> Floats:
+def _margin(sample: Sample, sent: Floats, outages: Floats, limit: float, limits: Limits) -> Floats:
     """By how many standard errors the testing blocks should stay within their allowance."""
     if limit >= 1:
         return np.full_like(sent, np.inf)
     ratio = sample.tests_per_lesson
-    allowed = expected_allowance(ratio * sent, limit, risk)
-    spread = np.sqrt((1 - limit) * np.minimum(limit * sent, 2 * outages + 0.5) * ratio * (1 + ratio))
+    allowed = expected_allowance(ratio * sent, limit, limits.risk, limits.worth)
+    spread = np.sqrt(
+        (1 - limit) * np.minimum(limit * sent, 2 * outages + 0.5) * ratio * (1 + ratio) / limits.worth
+    )
     return np.where(allowed >= 0, (allowed + 0.5 - ratio * outages) / spread, -np.inf)
 
 
@@ -74,8 +76,11 @@ def _without_design(sample: Sample, counts: _Counts, limits: Limits) -> Undecide
         return too_few(sample, 0, limits)
     sent, epsilon = counts.sent, limits.epsilon
     # A handful of blocks can look secure by luck. Without feedback, nothing sets them apart from the rest.
-    telling = sent >= max(_FEWEST_TO_REFUTE, 0 if sample.has_feedback else sent.max() / 2)
-    refuted = counts.leaked - epsilon * sent > 3 * np.sqrt(sent * epsilon * (1 - epsilon)) + 2
+    telling = sent >= max(_FEWEST_TO_REFUTE / limits.worth, 0 if sample.has_feedback else sent.max() / 2)
+    refuted = (
+        counts.leaked - epsilon * sent
+        > 3 * np.sqrt(sent * epsilon * (1 - epsilon) / limits.worth) + 2 / limits.worth
+    )
     if telling.any() and refuted[telling].all():
         return None
     plausible = (counts.leaked <= epsilon * sent) & (counts.failed <= limits.delta * sent)
@@ -85,7 +90,9 @@ def _without_design(sample: Sample, counts: _Counts, limits: Limits) -> Undecide
     ).samples_needed
     if not (sample.has_feedback or (leaks := counts.leaked[0, 0] / sent[0, 0]) >= epsilon):
         # No threshold lowers the leakage, so the bound must close in on it.
-        needed = max(needed, 20 * epsilon / (epsilon - leaks) ** 2 * sample.learning.size / sent[0, 0])
+        needed = max(
+            needed, 20 * epsilon / (epsilon - leaks) ** 2 * sample.learning.size / sent[0, 0] / limits.worth
+        )
     return Undecided(needed)
 
 
@@ -97,8 +104,8 @@ def fixed_design(sample: Sample, limits: Limits, rate_b: float, rate_s: float) -
         sample.memo.update(rates=(rate_b, rate_s), counted=counted)
     counts, (failed, leaked) = sample.memo["counted"]
     margin = np.minimum(
-        _margin(sample, counts.sent, counts.failed, limits.delta, limits.risk),
-        _margin(sample, counts.sent, counts.leaked, limits.epsilon, limits.risk),
+        _margin(sample, counts.sent, counts.failed, limits.delta, limits),
+        _margin(sample, counts.sent, counts.leaked, limits.epsilon, limits),
     ).ravel()
     decoded, part, passed = (counts.sent - counts.failed).ravel(), sample.testing, None
     tried = np.flatnonzero((margin >= _MARGINS[-1]) & (decoded > 0))
@@ -114,8 +121,8 @@ def fixed_design(sample: Sample, limits: Limits, rate_b: float, rate_s: float) -
         # Stopping at the first failure is what lets every test have the whole risk.
         if (
             not total
-            or upper_bound(failures, total, limits.risk) > limits.delta
-            or upper_bound(leaks, total, limits.risk) > limits.epsilon
+            or upper_bound(failures, total, limits.risk, limits.worth) > limits.delta
+            or upper_bound(leaks, total, limits.risk, limits.worth) > limits.epsilon
         ):
             break
         passed = mu_b, mu_e, Counts(np.array([0, 0, total, 0]), np.array([0, 0, failures, 0]), leaks)

@@ -76,7 +76,7 @@ def _allowances(sample: Sample, sent: Array, limits: Limits) -> Iterator[Floats]
     """The failures, then leaks, among `sent` learning blocks that testing should bear out; -1 for none."""
     ratio = sample.tests_per_lesson
     for limit, risk in zip((limits.delta, limits.epsilon), limits.shared_risk(), strict=True):
-        allowed = expected_allowance(ratio * sent, limit, risk)
+        allowed = expected_allowance(ratio * sent, limit, risk, limits.worth)
         yield (
             sent - 1.0 if limit >= 1 else np.where(allowed >= 0, np.maximum((allowed + 1) / ratio - 1, 0), -1)
         )

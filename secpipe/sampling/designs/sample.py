@@ -98,12 +98,15 @@ class Sample:
         return bool(self.learning.eve_edges.size)
 
 
-def split(drawn: Drawn) -> Sample:
-    """Turns the SNRs of `drawn` into bits in place, since the columns may fill much of the memory."""
+def split(drawn: Drawn, is_plain_fit: bool = False) -> Sample:
+    """Turns the SNRs of `drawn` into bits in place, since the columns may fill much of the memory.
+
+    A plain fit has no guarantee to keep, so all blocks serve both ends.
+    """
     for snr in (drawn.snr_bob, drawn.snr_eve):
         np.log1p(np.minimum(snr, 1e300, out=snr), out=snr)
         snr /= LN2
-    count = round(LEARNING_SHARE * drawn.snr_bob.size)
+    count = round((1 if is_plain_fit else LEARNING_SHARE) * drawn.snr_bob.size)
     bob_edges, eve_edges = (
         quantile_grid(row[:count])[:-1] for row in (drawn.estimate_bob, drawn.estimate_eve)
     )
@@ -112,4 +115,4 @@ def split(drawn: Drawn) -> Sample:
         bob, eve, bits_bob, bits_eve = (column[rows] if column.size > 1 else column for column in drawn)
         return Part(bob, eve, bits_bob, bits_eve, bob_edges, eve_edges)
 
-    return Sample(part(slice(count)), part(slice(count, None)))
+    return Sample(part(slice(count)), part(slice(0 if is_plain_fit else count, None)))

@@ -1,26 +1,25 @@
 """A built-in scheme, learned from draws in place of laws."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from secpipe import progress
-from secpipe.channels.base import Channel
-from secpipe.errors import SecpipeWarning
+from secpipe.channels.sides import BothSides
+from secpipe.channels.trace import FIT
 from secpipe.links.single_antenna import link_of
-from secpipe.model.parameters import DESIGN, PILOT_AND_SNRS, SAMPLED, SAMPLES, Input
+from secpipe.model.parameters import DESIGN, PILOT_AND_SNRS, SAMPLED, Input
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.sampling.blocks import over_batch
 from secpipe.sampling.designs import learning
-from secpipe.sampling.designs.certifying import Certified, Limits, Outcome, Undecided, certify_rates, too_few
+from secpipe.sampling.designs.certifying import Certified, Limits, Outcome, certify_rates, too_few
 from secpipe.sampling.designs.fixed_rates import fixed_design
 from secpipe.sampling.designs.rule import Rule
-from secpipe.sampling.designs.sample import Sample, split
+from secpipe.sampling.designs.sample import LEARNING_SHARE, Sample, split
+from secpipe.sampling.designs.shortfalls import warn_of_shortfalls
 from secpipe.sampling.draws import BATCH, Purpose
 from secpipe.sampling.protocol import Drawn, draw_model
 from secpipe.scenarios.base import Scenario, clue_of
@@ -46,7 +45,7 @@ def _constant(sample: Sample, limits: Limits) -> Outcome:
 def _table(sample: Sample, limits: Limits, rule: Rule | None) -> Outcome:
     """A table of rates, or constant ones if they do better where a table has too little to learn from."""
     sent = rule.decision(*rule.every_cell()).transmit.ravel() @ sample.learning.cell_counts if rule else 0
-    if rule and sent * min(limits.epsilon, limits.delta) >= _OUTAGES_FOR_A_TABLE:
+    if rule and limits.worth * sent * min(limits.epsilon, limits.delta) >= _OUTAGES_FOR_A_TABLE:
         return certify_rates(sample, rule, limits)
     # Either may be returned, so the two share the risk.
     shared = limits._replace(risk=limits.risk / 2)
@@ -72,7 +71,7 @@ SOLVERS: dict[type[Scheme], Callable[[Sample, Limits, Setting], Outcome]] = {
 @dataclass(frozen=True)
 class Sampled(Scheme):
     exact: Scheme
-    channel: Channel
+    channel: BothSides
     purpose: Purpose = Purpose.DESIGN
 
     any_link = True
@@ -83,8 +82,19 @@ class Sampled(Scheme):
     def own_inputs(self) -> tuple[Input, ...]:
         return self.exact.own_inputs()
 
-    def _draw(self, scenario: Scenario, model: Setting) -> Sample:
-        count = model["samples"].item()
+    def _blocks_and_worth(self, point: Setting) -> tuple[int, float]:
+        """How many blocks to draw, and the share of an independent draw that each is worth."""
+        count = point["samples"].item()
+        if not (replay := self.channel.replay(point)):
+            return count, 1.0
+        count = min(count, replay.size)
+        draws = count if _is_plain_fit(point) else replay.independent_draws(count)
+        # A trace has no draws to spare, so a search sees only the rows that will not certify its choice.
+        # They stand for all the rows, since it needs the margins of the design to come and no guarantee.
+        seen = max(round(LEARNING_SHARE * count), 4) if self.purpose is Purpose.SEARCH else count
+        return seen, draws / seen
+
+    def _draw(self, scenario: Scenario, model: Setting, count: int) -> Sample:
         columns = [np.zeros(count if row != 1 or clue_of(scenario).from_eve else 1) for row in range(4)]
         model, done = model.replace(blocks=count), 0
         for batch in range(-(-count // BATCH)):
@@ -99,7 +109,7 @@ class Sampled(Scheme):
                     column[done : done + values.size] = values
                 done += piece.snr_bob.size
             progress.report(0.8 * done / count)
-        return split(Drawn(*columns))
+        return split(Drawn(*columns), _is_plain_fit(model))
 
     def design(self, scenario: Scenario, setting: Setting) -> Design:
         shape, flat, (alpha,) = setting.flatten(setting["alpha"])
@@ -118,22 +128,17 @@ class Sampled(Scheme):
         outcomes: list[Outcome] = [None] * alpha.size
         for number, group in enumerate(sharing.values()):
             with progress.portion(number, 1, len(sharing)):
-                solve = partial(
-                    SOLVERS[type(self.exact)],
-                    self._draw(scenario, group[0][1].without(*flat.names() - set(drawn_by))),
-                )
+                count, worth = self._blocks_and_worth(group[0][1])
+                sample = self._draw(scenario, group[0][1].without(*flat.names() - set(drawn_by)), count)
                 for index, point in group:
-                    outcomes[index] = solve(
-                        Limits(
-                            point["epsilon"].item(), point["delta"].item(), 1 - point["confidence"].item()
-                        ),
-                        point,
-                    )
-                del solve
+                    risk = 0.5 if _is_plain_fit(point) else 1 - point["confidence"].item()
+                    limits = Limits(point["epsilon"].item(), point["delta"].item(), risk, worth)
+                    outcomes[index] = SOLVERS[type(self.exact)](sample, limits, point)
+                del sample
         if self.purpose is Purpose.DESIGN:
-            _warn_of_too_few(
-                [outcome.samples_needed for outcome in outcomes if isinstance(outcome, Undecided)]
-            )
+            warn_of_shortfalls(outcomes, replay := self.channel.replay(setting), _is_plain_fit(setting))
+            if replay and (_is_plain_fit(setting) or not replay.is_steady):
+                outcomes = [_without_promise(outcome) for outcome in outcomes]
         return _as_design(outcomes, shape)
 
     def decide(
@@ -158,26 +163,16 @@ class Sampled(Scheme):
         return float(rates.max()), bool(rates.min() < rates.max())
 
 
-def _warn_of_too_few(needed: list[float]) -> None:
-    if not needed:
-        return
-    if np.isnan(needed).all():
-        advice = "The draws show no blocks to send, so it would transmit very rarely"
-    elif (most := np.nanmax(needed)) == np.inf:
-        advice = "No number of samples can certify a limit of 0"
-    else:
-        rounded = np.ceil(most / 10 ** np.floor(np.log10(most))) * 10 ** np.floor(np.log10(most))
-        advice = f"It needs about {rounded:,.0f} samples"
-        advice += f", and the limit is {SAMPLES.high:,.0f}: loosen epsilon or delta" * bool(
-            rounded > SAMPLES.high
-        )
-    warnings.warn(
-        f"too few samples to certify a design at {len(needed):,} point{'s' * (len(needed) > 1)}, so none is "
-        "given there, "
-        f"though one may exist. {advice}",
-        SecpipeWarning,
-        2,
-    )
+def _is_plain_fit(setting: Setting) -> bool:
+    return setting.files.get(FIT.name) == "plain"
+
+
+def _without_promise(outcome: Outcome) -> Outcome:
+    """Without blocks that are alike, and counted at their worth, only the trivial bounds hold."""
+    if not isinstance(outcome, Certified):
+        return outcome
+    bounds = {"p_so_high": 1.0, "p_co_high": 1.0, "throughput_low": 0.0, "throughput_high": np.inf}
+    return replace(outcome, figures=outcome.figures | bounds)
 
 
 def _as_design(outcomes: list[Outcome], shape: tuple[int, ...]) -> Design:

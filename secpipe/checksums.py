@@ -1,0 +1,38 @@
+"""Checksums of files, remembered for as long as a file is plainly unchanged."""
+
+import hashlib
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+# A file written this recently could be written again without its times showing it.
+_SETTLED_NS = 5 * 10**7
+
+_known: dict[tuple[Path, tuple[int, ...]], str] = {}
+
+
+def _version(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def known_digest(path: Path) -> str | None:
+    return _known.get((path.absolute(), _version(path)))
+
+
+def remembering(path: Path, compute: Callable[[], str]) -> str:
+    """The checksum that `compute` finds by reading `path`."""
+    version, started = _version(path), time.time_ns()
+    checksum = compute()
+    # Some file systems keep whole seconds only.
+    if abs(started - version[-1]) > (_SETTLED_NS if version[-1] % 10**9 else 2 * 10**9):
+        _known[path.absolute(), version] = checksum
+    return checksum
+
+
+def file_digest(path: Path) -> str:
+    def compute() -> str:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    return known_digest(path) or remembering(path, compute)

@@ -1,0 +1,104 @@
+"""How much less a series of dependent blocks tells than as many independent ones.
+
+The measure is the correlation time: the variance of the series' mean, over what independence would give.
+Series are ranked first, so that no glitch decides it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from secpipe.numerics.arrays import Floats, Indices
+
+# How rarely chance alone may pass for dependence, at one scale.
+_CHANCE = 5e-4
+_FEWEST_BATCHES = 8
+_LONGEST_LAG = 32
+_RANK_CELLS = 255
+_RANKED_EXACTLY = 2**16
+_SEARCHED_BLOCKS = 2**19
+
+
+class CorrelationTime(NamedTuple):
+    blocks: float
+    freedom: float
+    """The degrees of freedom of this estimate."""
+
+
+def ranks(values: Floats) -> Floats:
+    """Each value's share of values below it, less a half. Ties share a rank."""
+    if values.size <= _RANKED_EXACTLY:
+        edges = np.unique(values)
+    else:
+        picked = np.random.default_rng(0).choice(values, _RANKED_EXACTLY)
+        edges = np.unique(np.quantile(picked, np.linspace(0, 1, _RANK_CELLS), method="lower"))
+    cells = np.searchsorted(edges, values)
+    counts = np.bincount(cells)
+    shares: Floats = (counts.cumsum() - counts / 2) / values.size - 0.5
+    return shares[cells]
+
+
+def _autocorrelation(series: Floats) -> Floats:
+    centred = series - series.mean()
+    lags = range(min(_LONGEST_LAG, series.size // 2))
+    products = np.array([centred[lag:] @ centred[: series.size - lag] for lag in lags])
+    return np.asarray(products / (products[0] or 1))
+
+
+def _summed(correlations: Floats, size: int) -> CorrelationTime:
+    """Geyer's (1992) sum, which stops where pairs of autocorrelations are no longer positive."""
+    pairs = correlations[: correlations.size // 2 * 2].reshape(-1, 2).sum(axis=1)
+    count = max(int(np.append(pairs <= 0, True).argmax()), 1)
+    width = 4 * count - 1
+    # Removing the mean takes this share of the sum with it.
+    kept = max(1 - width / size, 0.3)
+    return CorrelationTime((2 * np.minimum.accumulate(pairs[:count]).sum() - 1) / kept, max(size / width, 1))
+
+
+def correlation_time(
+    series: Floats, fewest_batches: int = _FEWEST_BATCHES, even_if_chance: bool = False
+) -> CorrelationTime:
+    """Looks at means of ever longer batches, since a slow drift can hide under fast fading or subcarriers.
+
+    It is 1 unless the dependence is more than chance would show.
+    """
+    found, variance = CorrelationTime(1, max(series.size - 1, 1)), float(series.var())
+    if not variance:
+        return found
+    means, length = series, 1
+    while means.size >= (_FEWEST_BATCHES if length == 1 else fewest_batches):
+        correlations, within = _autocorrelation(means), length * float(means.var(ddof=1)) / variance
+        between = _summed(correlations, means.size)
+        in_step = (correlations[1] + 1 / means.size) * np.sqrt(means.size) > -special.ndtri(_CHANCE)
+        spread = within > found.blocks * special.chdtri(means.size - 1, _CHANCE) / (means.size - 1)
+        if in_step or spread or (even_if_chance and length == 1):
+            found = max(found, between._replace(blocks=within * max(between.blocks, 1)))
+        means, length = means[: means.size // 4 * 4].reshape(-1, 4).mean(axis=1), 4 * length
+    return found._replace(blocks=min(found.blocks, series.size))
+
+
+def period(series: Floats) -> int:
+    """The lag at which a series comes back to itself, as subcarriers do from packet to packet; 1 if none."""
+    head = series[:_SEARCHED_BLOCKS] - series[:_SEARCHED_BLOCKS].mean()
+    products = np.fft.irfft(np.abs(np.fft.rfft(head, 2 * head.size)) ** 2)[: head.size * 2 // 3 + 1]
+    # How far the correlation has risen again since its lowest.
+    rise = (products - np.minimum.accumulate(np.maximum(products, 0))) / (products[0] or 1)
+    if rise.max() < max(0.15, 5 / np.sqrt(head.size)):
+        return 1
+    return int(((rise >= 0.85 * rise.max()) & (np.diff(rise, append=-np.inf) <= 0)).argmax())
+
+
+def blocks_per_draw(powers: Floats, subcarriers: Indices | None = None) -> float:
+    """How many blocks tell as much as one independent draw.
+
+    For Gaussian gains no function of the power, and so no outage, decorrelates more slowly than the power.
+    """
+    ranked = ranks(powers)
+    orders = [ranked]
+    if subcarriers is None and (length := period(ranked)) > 1:
+        subcarriers = np.arange(ranked.size) % length
+    if subcarriers is not None:
+        # A channel that stands still repeats its subcarriers, which shows only along each of them.
+        orders.append(ranked[np.argsort(subcarriers, kind="stable")])
+    return max(correlation_time(series).blocks for series in orders)
