@@ -9,8 +9,8 @@ from pathlib import Path
 from secpipe import checksums
 from secpipe.errors import InputError
 from secpipe.model.blocks import Side
-from secpipe.traces.files import read_content
-from secpipe.traces.reading import Source, read_recording
+from secpipe.traces.reading.files import read_content
+from secpipe.traces.reading.sources import Source, read_recording
 from secpipe.traces.recording import Layout
 from secpipe.traces.replay import Replay
 

@@ -20,8 +20,8 @@ from scipy.io import savemat
 from support import ROOT
 
 from secpipe.errors import InputError
-from secpipe.traces import files
-from secpipe.traces.reading import Source, read_recording
+from secpipe.traces.reading import files
+from secpipe.traces.reading.sources import Source, read_recording
 from secpipe.traces.recording import Layout
 
 BOB = np.array([1.5 - 2j, 0.25 + 1j, -3 + 0.5j, 2j])

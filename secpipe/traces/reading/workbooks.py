@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from secpipe.errors import InputError
-from secpipe.traces.files import check_size, fits
-from secpipe.traces.header import HEADER_WITHIN, find_header
-from secpipe.traces.sheets import CELLS_A_BATCH, Batch, Sheet, filled_rows
-from secpipe.traces.table import Table
+from secpipe.traces.reading.files import check_size, fits
+from secpipe.traces.reading.header import HEADER_WITHIN, find_header
+from secpipe.traces.reading.sheets import CELLS_A_BATCH, Batch, Sheet, filled_rows
+from secpipe.traces.reading.table import Table
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet

@@ -8,9 +8,9 @@ import numpy as np
 
 from secpipe.errors import InputError
 from secpipe.numerics.arrays import Array
-from secpipe.traces.arrays import Entry, Path, stacked, stored, table_of, unusable
-from secpipe.traces.files import check_size
-from secpipe.traces.table import Table
+from secpipe.traces.reading.arrays import Entry, Path, stacked, stored, table_of, unusable
+from secpipe.traces.reading.files import check_size
+from secpipe.traces.reading.table import Table
 
 _NUMERIC = {"", "double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from secpipe.errors import InputError
 from secpipe.numerics.arrays import Array
-from secpipe.traces.cells import CellReader, is_number, parse
-from secpipe.traces.files import check_size
-from secpipe.traces.headings import unit_of
-from secpipe.traces.summaries import LAST_ROWS, summary_labels
-from secpipe.traces.table import Loaded, Table, Variable
+from secpipe.traces.reading.cells import CellReader, is_number, parse
+from secpipe.traces.reading.files import check_size
+from secpipe.traces.reading.headings import unit_of
+from secpipe.traces.reading.summaries import LAST_ROWS, summary_labels
+from secpipe.traces.reading.table import Loaded, Table, Variable
 
 Path = tuple[str, ...]
 

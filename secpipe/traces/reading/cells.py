@@ -10,8 +10,8 @@ import numpy as np
 
 from secpipe.errors import InputError
 from secpipe.numerics.arrays import Array, Indices
-from secpipe.traces.headings import unit_of
-from secpipe.traces.table import Loaded
+from secpipe.traces.reading.headings import unit_of
+from secpipe.traces.reading.table import Loaded
 
 _LOST = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "#nv", "null", "none", "missing", "<missing>"}
 _LOST |= {"-", "--", "---", "\u2013", "\u2014", "?", "[]", "masked", "nan", "-nan(ind)"}

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from secpipe.traces.cells import is_number, is_text
-from secpipe.traces.headings import meaning_of, unit_of
+from secpipe.traces.reading.cells import is_number, is_text
+from secpipe.traces.reading.headings import meaning_of, unit_of
 
 HEADER_WITHIN = 100
 _BRACKETS = "()[] "

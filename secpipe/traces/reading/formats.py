@@ -8,13 +8,13 @@ from pathlib import PurePath
 
 from secpipe.errors import InputError
 from secpipe.text import decode
-from secpipe.traces.arrays import read_memory, read_npy, read_npz
-from secpipe.traces.delimited import read_csv
-from secpipe.traces.files import check_size
-from secpipe.traces.matlab import read_matlab
-from secpipe.traces.matlab_hdf5 import read_matlab_hdf5
-from secpipe.traces.table import Table
-from secpipe.traces.workbooks import read_workbook
+from secpipe.traces.reading.arrays import read_memory, read_npy, read_npz
+from secpipe.traces.reading.delimited import read_csv
+from secpipe.traces.reading.files import check_size
+from secpipe.traces.reading.matlab import read_matlab
+from secpipe.traces.reading.matlab_hdf5 import read_matlab_hdf5
+from secpipe.traces.reading.table import Table
+from secpipe.traces.reading.workbooks import read_workbook
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"

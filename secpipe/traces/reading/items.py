@@ -9,9 +9,9 @@ import numpy as np
 
 from secpipe.errors import InputError
 from secpipe.numerics.arrays import Array, Indices
-from secpipe.traces.headings import Meaning, meaning_of
-from secpipe.traces.keys import is_range, listed, parse_ranges, split_items
-from secpipe.traces.table import Loaded, Table, Variable
+from secpipe.traces.reading.headings import Meaning, meaning_of
+from secpipe.traces.reading.keys import is_range, listed, parse_ranges, split_items
+from secpipe.traces.reading.table import Loaded, Table, Variable
 
 
 class Item(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from secpipe.numerics.arrays import Array
-from secpipe.traces.cells import is_number
+from secpipe.traces.reading.cells import is_number
 
 LAST_ROWS = 30
 """How many rows `summary_labels` wants to see."""

@@ -11,13 +11,13 @@ import numpy as np
 from secpipe.errors import InputError, unknown
 from secpipe.model.blocks import Side
 from secpipe.numerics.arrays import Array, Bools, Indices
-from secpipe.traces import dropping
-from secpipe.traces.formats import open_tables
-from secpipe.traces.forms import Part, unit_gains
-from secpipe.traces.headings import meaning_of
-from secpipe.traces.keys import listed, shown, split_items
-from secpipe.traces.oddities import exceeds_a_turn, is_within_a_turn
-from secpipe.traces.receivers import Receiver, choose_table, read_receivers
+from secpipe.traces.reading import dropping
+from secpipe.traces.reading.formats import open_tables
+from secpipe.traces.reading.forms import Part, unit_gains
+from secpipe.traces.reading.headings import meaning_of
+from secpipe.traces.reading.keys import listed, shown, split_items
+from secpipe.traces.reading.oddities import exceeds_a_turn, is_within_a_turn
+from secpipe.traces.reading.receivers import Receiver, choose_table, read_receivers
 from secpipe.traces.recording import FORMS, Layout, Measured, Recording
 
 

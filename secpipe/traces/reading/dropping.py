@@ -8,10 +8,10 @@ import numpy as np
 
 from secpipe.errors import InputError
 from secpipe.numerics.arrays import Array, Bools, Indices
-from secpipe.traces.cells import is_text, parse
-from secpipe.traces.forms import Channel, Part, levels_of
-from secpipe.traces.keys import parse_ranges, shown
-from secpipe.traces.receivers import Receiver
+from secpipe.traces.reading.cells import is_text, parse
+from secpipe.traces.reading.forms import Channel, Part, levels_of
+from secpipe.traces.reading.keys import parse_ranges, shown
+from secpipe.traces.reading.receivers import Receiver
 from secpipe.traces.recording import Layout
 
 

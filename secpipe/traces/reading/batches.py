@@ -10,10 +10,10 @@ import numpy as np
 
 from secpipe.errors import InputError
 from secpipe.numerics.arrays import Floats
-from secpipe.traces.cells import is_number
-from secpipe.traces.header import Header
-from secpipe.traces.sheets import CELLS_A_BATCH, Batch
-from secpipe.traces.summaries import LAST_ROWS
+from secpipe.traces.reading.cells import is_number
+from secpipe.traces.reading.header import Header
+from secpipe.traces.reading.sheets import CELLS_A_BATCH, Batch
+from secpipe.traces.reading.summaries import LAST_ROWS
 
 _CHUNK = 2**18
 _QUOTED_DECIMAL_COMMA = re.compile(r'"[^",\n]+,\d')

@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 
 from secpipe.errors import InputError
-from secpipe.traces.batches import lines_of, read_batches
-from secpipe.traces.cells import is_number
-from secpipe.traces.header import (
+from secpipe.traces.reading.batches import lines_of, read_batches
+from secpipe.traces.reading.cells import is_number
+from secpipe.traces.reading.header import (
     HEADER_WITHIN,
     Header,
     Row,
@@ -16,8 +16,8 @@ from secpipe.traces.header import (
     plain_count,
     with_units,
 )
-from secpipe.traces.sheets import Batch, Sheet, filled_rows
-from secpipe.traces.table import Table
+from secpipe.traces.reading.sheets import Batch, Sheet, filled_rows
+from secpipe.traces.reading.table import Table
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 

@@ -8,15 +8,15 @@ import numpy as np
 from secpipe.errors import InputError, unknown
 from secpipe.model.blocks import Side
 from secpipe.numerics.arrays import Indices
-from secpipe.traces.advice import form_keys, holdings, keys_to_add, missing_key
-from secpipe.traces.columns import guessed_items, matrix_half
-from secpipe.traces.forms import Channel, Part, channels_of, form_said, part_of
-from secpipe.traces.items import Item, named_items, values_of
-from secpipe.traces.keys import listed, shown
-from secpipe.traces.notes import matrix_notes, naming_notes
+from secpipe.traces.reading.advice import form_keys, holdings, keys_to_add, missing_key
+from secpipe.traces.reading.columns import guessed_items, matrix_half
+from secpipe.traces.reading.forms import Channel, Part, channels_of, form_said, part_of
+from secpipe.traces.reading.items import Item, named_items, values_of
+from secpipe.traces.reading.keys import listed, shown
+from secpipe.traces.reading.notes import matrix_notes, naming_notes
+from secpipe.traces.reading.summaries import ends_with_sums
+from secpipe.traces.reading.table import Loaded, Table
 from secpipe.traces.recording import Layout
-from secpipe.traces.summaries import ends_with_sums
-from secpipe.traces.table import Loaded, Table
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from secpipe.model.blocks import Side
-from secpipe.traces.items import Item, meaning_of_variable
-from secpipe.traces.keys import is_range, listed, shown, split_items
-from secpipe.traces.oddities import unlike_parts
-from secpipe.traces.table import Loaded, Table
+from secpipe.traces.reading.items import Item, meaning_of_variable
+from secpipe.traces.reading.keys import is_range, listed, shown, split_items
+from secpipe.traces.reading.oddities import unlike_parts
+from secpipe.traces.reading.table import Loaded, Table
 
 _MOST_LIKELY_ANTENNAS = 8
 

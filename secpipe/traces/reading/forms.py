@@ -9,10 +9,10 @@ import numpy as np
 from secpipe.errors import InputError
 from secpipe.model.blocks import Gains, power
 from secpipe.numerics.arrays import Array, Floats
-from secpipe.traces.headings import UNITS
-from secpipe.traces.items import Item, meaning_of_variable
-from secpipe.traces.keys import listed
-from secpipe.traces.table import Loaded, Table
+from secpipe.traces.reading.headings import UNITS
+from secpipe.traces.reading.items import Item, meaning_of_variable
+from secpipe.traces.reading.keys import listed
+from secpipe.traces.reading.table import Loaded, Table
 
 FORM_PARTS = {
     "db": ("db",),

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 
 from secpipe.errors import InputError
 from secpipe.model.blocks import Side
-from secpipe.traces.forms import FORM_PARTS
-from secpipe.traces.headings import Meaning
-from secpipe.traces.items import Item, lone_array, meaning_of_variable
-from secpipe.traces.keys import listed
-from secpipe.traces.table import Table
+from secpipe.traces.reading.forms import FORM_PARTS
+from secpipe.traces.reading.headings import Meaning
+from secpipe.traces.reading.items import Item, lone_array, meaning_of_variable
+from secpipe.traces.reading.keys import listed
+from secpipe.traces.reading.table import Table
 
 _WHOLE_GAINS = (
     *({part} for part in ("", "db", "power", "amplitude")),

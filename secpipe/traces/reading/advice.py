@@ -8,13 +8,13 @@ import numpy as np
 
 from secpipe.errors import InputError
 from secpipe.model.blocks import Side
-from secpipe.traces.columns import as_items, meanings_in
-from secpipe.traces.forms import Part, is_mostly_negative, part_of
-from secpipe.traces.headings import Meaning
-from secpipe.traces.items import Item, lone_array, named_items, values_of
-from secpipe.traces.keys import listed, shown
+from secpipe.traces.reading.columns import as_items, meanings_in
+from secpipe.traces.reading.forms import Part, is_mostly_negative, part_of
+from secpipe.traces.reading.headings import Meaning
+from secpipe.traces.reading.items import Item, lone_array, named_items, values_of
+from secpipe.traces.reading.keys import listed, shown
+from secpipe.traces.reading.table import Table
 from secpipe.traces.recording import Layout
-from secpipe.traces.table import Table
 
 
 def holdings(table: Table) -> str:

@@ -11,11 +11,11 @@ import numpy as np
 
 from secpipe.errors import InputError
 from secpipe.numerics.arrays import Array, Indices
-from secpipe.traces.cells import CellReader, is_number, is_text, parse
-from secpipe.traces.header import Header, Row
-from secpipe.traces.headings import meaning_of
-from secpipe.traces.summaries import LAST_ROWS, summary_labels
-from secpipe.traces.table import Loaded, Table, Variable
+from secpipe.traces.reading.cells import CellReader, is_number, is_text, parse
+from secpipe.traces.reading.header import Header, Row
+from secpipe.traces.reading.headings import meaning_of
+from secpipe.traces.reading.summaries import LAST_ROWS, summary_labels
+from secpipe.traces.reading.table import Loaded, Table, Variable
 
 CELLS_A_BATCH = 20_000
 

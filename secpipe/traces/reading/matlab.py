@@ -12,9 +12,9 @@ import numpy as np
 
 from secpipe.errors import InputError
 from secpipe.numerics.arrays import Array
-from secpipe.traces.arrays import Entry, Path, held, stacked, stored, table_of, unusable
-from secpipe.traces.files import fits
-from secpipe.traces.table import Table
+from secpipe.traces.reading.arrays import Entry, Path, held, stacked, stored, table_of, unusable
+from secpipe.traces.reading.files import fits
+from secpipe.traces.reading.table import Table
 
 # From MathWorks' "MAT-File Format".
 _FILE_HEADER = 128
