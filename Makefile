@@ -30,6 +30,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/release.py
 	$(BIN)/python benchmarks/links.py
 	$(BIN)/python benchmarks/samples.py
+	$(BIN)/python benchmarks/searches.py
 	$(BIN)/python benchmarks/pipeline.py
 
 # Needs uv. Its lock file holds download addresses, so only the pins are kept.

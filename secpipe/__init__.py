@@ -20,9 +20,11 @@ if TYPE_CHECKING:
         rate_schedule,
         run_stage,
         secrecy_frontier,
+        secrecy_metrics,
         simulate,
     )
     from secpipe.grid.case import Case
+    from secpipe.grid.metric import Metric
     from secpipe.grid.stage import Stage
     from secpipe.links.base import Link
     from secpipe.model.blocks import Blocks
@@ -44,6 +46,7 @@ _HOMES = {
     "scenarios.base": ("Scenario",),
     "schemes.base": ("Decision", "Design", "Scheme"),
     "grid.case": ("Case",),
+    "grid.metric": ("Metric",),
     "grid.stage": ("Stage",),
 }
 
@@ -56,6 +59,7 @@ __all__ = [
     "FigureKind",
     "InputError",
     "Link",
+    "Metric",
     "Panel",
     "Parameter",
     "Scenario",
@@ -74,6 +78,7 @@ __all__ = [
     "register",
     "run_stage",
     "secrecy_frontier",
+    "secrecy_metrics",
     "simulate",
 ]
 

@@ -81,3 +81,11 @@ def simulate(**parameters: object) -> xr.Dataset:
     "channel", which is the default with `samples`.
     """
     return solve("simulate", parameters)
+
+
+def secrecy_metrics(**parameters: object) -> xr.Dataset:
+    """`classical_outage`, `p_positive_capacity` and `ergodic_secrecy_capacity`, when Alice always transmits.
+
+    Takes the scenario, link and channel, `rate_s`, and `alpha` (default inf). `blocks` adds simulated values.
+    """
+    return solve("secrecy_metrics", parameters)

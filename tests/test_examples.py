@@ -18,7 +18,10 @@ def test_an_example_is_short_and_keeps_its_contract(source):
     secpipe.testing.check_plugin(theirs.plugin)
 
 
-@pytest.mark.parametrize("study", ["impaired_bob/impaired.yaml", "surface/surface.yaml", "relay/relay.yaml"])
+@pytest.mark.parametrize(
+    "study",
+    ["impaired_bob/impaired.yaml", "surface/surface.yaml", "relay/relay.yaml", "leakage/leakage.yaml"],
+)
 def test_an_examples_study_keeps_its_claims(cli, study):
     assert "warning" not in cli("run", EXAMPLES / study, "--strict").err
 

@@ -26,6 +26,8 @@ experiments:
   noise_simulated:
     stage: simulate
     sweep: {<<: *noise, signal_share: "0.1:0.2:0.9", seed: 2}
+  best_share:
+    sweep: {<<: *noise, scheme: adaptive, signal_share: {optimise: [0.01, 1]}, snr_eve_db: "-10:1:20"}
   stale:
     sweep: &stale
       link: outdated
@@ -52,6 +54,12 @@ figures:
     style: scheme
     mark: max
     caption: Eve is as strong as Bob (10 dB). Alice beams a share of her power at Bob, and sends the rest as noise.
+  best_share:
+    experiment: best_share
+    x: snr_eve_db
+    y: signal_share
+    color: alice_antennas
+    caption: The share of Alice's power that is best spent on the signal, with adaptive rates. The rest is noise.
   stale:
     experiment: stale
     simulation: stale_simulated
@@ -84,6 +92,15 @@ claims:
       Factor gained with four antennas and adaptive rates:
         select: {scheme: adaptive, alice_antennas: 4}
         over: {select: {signal_share: 1}}
+  more_noise_for_a_stronger_eve:
+    text: The stronger Eve is, the more of Alice's power is best spent on noise.
+    experiment: best_share
+    variable: signal_share
+    never_rises: snr_eve_db
+    tolerance: 1e-6
+    show:
+      Best share for the signal with four antennas, when Eve is as strong as Bob:
+        select: {alice_antennas: 4, snr_eve_db: 10}
   staleness_costs:
     text: From a correlation of 0.7 up, a fresher estimate gives adaptive rates more throughput.
     experiment: stale

@@ -28,17 +28,17 @@ class Channel(Plugin, ABC):
         """A law, if it has one: P(|gain|^2 > t)."""
         raise InputError("it has no law `power_tail`.", self.shown_name())
 
-    # What follows is not public.
-
     def power_below(self, setting: Setting, t: Floats) -> Floats:
-        """P(|gain|^2 <= t). The built-in channels keep its digits where it is tiny."""
+        """P(|gain|^2 <= t). Override it to keep the digits of outages below 1e-9."""
         return 1 - self.power_tail(setting, t)
+
+    # What follows is not public.
 
     def has_laws(self) -> bool:
         return overrides(self, Channel.power_tail)
 
     def law_ranges(self) -> dict[Callable[..., object], float]:
-        return {Channel.power_tail: 1}
+        return {Channel.power_tail: 1, Channel.power_below: 1}
 
     def gains_for_blocks(
         self, setting: Setting, rng: np.random.Generator, blocks: range, source: Source

@@ -63,7 +63,8 @@ def _print_table(result: xr.Dataset) -> None:
     print(
         ", ".join(f"{name}={_cell(value.item())}" for name, value in result.coords.items() if not value.ndim)
     )
-    names = [*dims, *map(str, result.data_vars)]
+    followers = [str(name) for name, values in result.coords.items() if values.ndim and name not in dims]
+    names = [*dims, *followers, *map(str, result.data_vars)]
     columns = [[name] for name in names]
     for piece in tables.pieces(result, names, _MOST_TABLE_ROWS):
         for column, values in zip(columns, piece.values(), strict=True):

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from secpipe.figures.view import MOST_VALUES
-from secpipe.results.selection import Results, main_variable
+from secpipe.results.selection import Results, main_variable, objective_of
 from secpipe.study.schema import Figure
 
 _MOST_ON_AN_AXIS = {1: 5000, 2: 400}
@@ -19,7 +19,7 @@ def automatic_figures(results: Results) -> dict[str, Figure]:
 
 
 def _figure(name: str, result: xr.Dataset) -> Figure:
-    variable = main_variable(result)
+    variable = objective_of(result) or main_variable(result)
     dims = [str(dim) for dim, size in result.sizes.items() if size > 1]
     dims.sort(key=lambda dim: (result[dim].dtype.kind in "UO", -result.sizes[dim]))
     is_map = len(dims) > 1 and result.sizes[dims[1]] > 8 and result[dims[1]].dtype.kind not in "UO"

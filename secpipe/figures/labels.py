@@ -40,7 +40,7 @@ def axis_label(values: xr.DataArray) -> str:
     name, unit = literal(str(values.attrs.get("long_name", values.name))), literal(wording.unit_of(values))
     if names_plugin(values.name, values.values):
         return str(values.name).replace("eve_", "Eve's ").capitalize()
-    name = name.removesuffix(" (simulated)")
+    name = name.removesuffix(" (simulated)").removesuffix(" (optimised)")
     return " ".join(filter(None, (name, _symbol(values), unit and f"({unit})")))
 
 
@@ -72,7 +72,10 @@ def value_labels(coordinate: xr.DataArray) -> list[str]:
             return ["For the channel" if name == "channel" else "For Rayleigh" for name in names]
         return [literal(name) for name in (names if len(set(names)) == len(names) else values)]
     digits = next((n for n in range(4, 17) if len({f"{value:.{n}g}" for value in values}) == len(values)), 17)
-    symbol, unit = _symbol(coordinate) or literal(str(coordinate.name)), literal(wording.unit_of(coordinate))
+    symbol, unit = (
+        _symbol(coordinate) or literal(str(coordinate.name).replace("_", " ")),
+        literal(wording.unit_of(coordinate)),
+    )
     return [f"{symbol} = ${tex_number(value, digits)}$ {unit}".strip() for value in values]
 
 

@@ -120,7 +120,7 @@ class Line(FigureKind):
 def _value_ruler(panel: Panel, values: Floats) -> Ruler:
     view = panel.view
     positive = values[np.isfinite(values) & (values > 0)]
-    is_outage = view.variable.removeprefix("sim_") in ("p_co", "p_so", "epsilon_min")
+    is_outage = view.variable.removeprefix("sim_") in ("p_co", "p_so", "epsilon_min", "classical_outage")
     automatic = is_outage and positive.size > 0 and positive.max() > 100 * positive.min()
     return Ruler(values, bool(automatic) if view.spec.yscale is None else view.spec.yscale == "log")
 

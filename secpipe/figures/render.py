@@ -79,7 +79,7 @@ def build_figure(view: View) -> Figure:
         for axis, own in (("x", spec.xlabel), ("y", spec.ylabel)):
             shown = values[view.roles[axis]] if axis in kind.axes else values
             if axis in kind.axes or index % columns == 0:
-                room = 26 if kind.projection else 48 if axis == "y" else int(15 * width / columns)
+                room = 26 if kind.projection else 40 if axis == "y" else int(15 * width / columns)
                 getattr(axes, f"set_{axis}label")(fitted_label(spec, own, shown, room))
         if panel_dim:
             axes.set_title(value_labels(view.data[panel_dim])[index])

@@ -13,7 +13,15 @@ from secpipe.figures.base import FigureKind, View
 from secpipe.grid.arguments import read_argument
 from secpipe.grid.values import read_number
 from secpipe.results import wording
-from secpipe.results.selection import Results, is_sampled, positions_of, result_named, select, variable_named
+from secpipe.results.selection import (
+    Results,
+    follows_a_search,
+    is_sampled,
+    positions_of,
+    result_named,
+    select,
+    variable_named,
+)
 from secpipe.study.schema import Figure
 
 MOST_POINTS = 10**6
@@ -38,7 +46,7 @@ def view_of(spec: Figure, results: Results, kind: FigureKind | None = None) -> V
             raise InputError(f"a {kind.name} figure does not take it. It takes: {', '.join(allowed)}.", key)
     _, result = result_named(results, spec.experiment)
     variable = variable_named(result, getattr(spec, value_role), value_role)
-    data = select(result, spec.select)
+    data = _along_formulas(spec, select(result, spec.select))
     roles = _roles(spec, kind, data)
     data = (
         data.expand_dims([dim for dim in roles.values() if dim not in data.dims])
@@ -72,6 +80,23 @@ def view_of(spec: Figure, results: Results, kind: FigureKind | None = None) -> V
     return View(kind, spec, roles, variable, data[kept], markers, _options(spec, kind), limits)
 
 
+def _along_formulas(spec: Figure, data: xr.Dataset) -> xr.Dataset:
+    """A formula that follows one axis, and has a role in the figure, takes that axis's place."""
+    for role in ("x", "y", "color", "style", "panel"):
+        name = getattr(spec, role)
+        if name in data.coords and name not in data.dims and data[name].ndim:
+            if (
+                data[name].ndim > 1
+                or follows_a_search(data, name)
+                or np.unique(data[name]).size < data[name].size
+            ):
+                raise InputError(
+                    f'"{name}" must follow one axis, with a value of its own at each point.', role
+                )
+            data = data.swap_dims({data[name].dims[0]: name})
+    return data
+
+
 def _roles(spec: Figure, kind: FigureKind, data: xr.Dataset) -> dict[str, str]:
     roles: dict[str, str] = {}
     dims = list(map(str, data.dims))
@@ -101,6 +126,18 @@ def _roles(spec: Figure, kind: FigureKind, data: xr.Dataset) -> dict[str, str]:
     return roles
 
 
+def _is_settled(name: str, data: xr.Dataset, markers: xr.Dataset) -> bool:
+    """Whether both have this coordinate from the same formula, or only as a label along another axis."""
+    formula, theirs = (side[name].attrs.get("formula") for side in (data, markers))
+    if name in data.dims or not (data[name].ndim or (formula and formula == theirs)):
+        return False
+    if formula != theirs:
+        raise InputError(
+            f"its {name} is {theirs or 'given'}, and the curves' is {formula or 'given'}.", "simulation"
+        )
+    return True
+
+
 def _markers(
     spec: Figure, results: Results, data: xr.Dataset, roles: Mapping[str, str], variable: str
 ) -> xr.Dataset | None:
@@ -113,10 +150,10 @@ def _markers(
         raise InputError("this is not a simulation. Name an experiment of the stage simulate.", "simulation")
     if not names.keys() <= set(simulated.data_vars):
         raise InputError(f"it has no {', '.join(names)}. Simulate that variable, and keep it.", "simulation")
-    markers = simulated[list(names)].rename(names)
+    markers = _along_formulas(spec, simulated[list(names)].rename(names))
     # Markers must be of the very designs that the curves show.
     for name in map(str, data.coords):
-        if name in markers.coords and name != roles["x"]:
+        if name in markers.coords and name != roles["x"] and not _is_settled(name, data, markers):
             found = [
                 positions_of(np.atleast_1d(markers[name].values), value)
                 for value in np.atleast_1d(data[name].values)

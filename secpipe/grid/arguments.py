@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -36,6 +36,8 @@ class Argument:
     source: Array | list[Number | Range]
     is_single: bool = False
     """Whether it came as float32, whose values are not the doubles nearest to their decimals."""
+    formula: str = ""
+    """What its values were computed by."""
 
     @cached_property
     def values(self) -> Array:
@@ -69,6 +71,13 @@ class Argument:
             isinstance(part, Range) and part.log for part in self.source
         )
 
+    def on_grid(self, sizes: Mapping[str, int]) -> Array:
+        """Its values with an axis for every dimension, of length 1 where it does not vary."""
+        order = [self.dims.index(dim) for dim in sizes if dim in self.dims]
+        return self.values.transpose(order).reshape(
+            [size if dim in self.dims else 1 for dim, size in sizes.items()]
+        )
+
     @property
     def follows_others(self) -> bool:
         """Whether it varies along other inputs' axes, and has none of its own."""
@@ -77,7 +86,7 @@ class Argument:
     def spec(self) -> object:
         """The values in strict JSON, the same however they were spelt."""
         if not isinstance(self.source, list):
-            return self.source.tolist()
+            return self.formula or self.source.tolist()
         pieces = [spec_of(piece) for piece in self.source]
         return pieces if self.dims else pieces[0]
 

@@ -82,9 +82,9 @@ class Case:
 
     def for_searching(self) -> "Case":
         """With samples: on draws of its own, so that a choice among designs keeps the guarantee."""
-        if not isinstance(self.scheme, Sampled):
+        if not isinstance(scheme := self.plugins.get("scheme"), Sampled):
             return self
-        return replace(self, plugins={**self.plugins, "scheme": replace(self.scheme, purpose=Purpose.SEARCH)})
+        return replace(self, plugins={**self.plugins, "scheme": replace(scheme, purpose=Purpose.SEARCH)})
 
     def design(self, **changes: ArrayLike) -> dict[str, Array]:
         """The variables of the stage `design` at these points, with some parameters or plugins changed."""

@@ -55,8 +55,10 @@ def compute_box(
                 request, {name: _cut(values, tile) for name, values in grid.items()}, tile
             ):
                 where = slice(None) if mask is None else mask
+                case, searched = request.search.run(request.stage, case) if request.search else (case, {})
                 vet_case(case)
                 found = work(case, {name: values[tile][where] for name, values in extras.items()})
+                found = {**found, **searched}
                 if DROPPED_ROWS in variables:
                     found = {**found, **dropped_rows(case)}
                 if missing := [variable.name for variable in variables if variable.name not in found]:
@@ -94,7 +96,11 @@ def _limits(
     mixed = axes_of(grid.keys() - numeric) & axes_of(numeric)
     most = int(np.clip(_TILE_SECONDS / max(request.seconds_per_point, 1e-9), _FEWEST_POINTS, _SOLVED_POINTS))
     for case in request.cases:
-        sides = [] if mixed else [axes_of(side) for side in request.stage.independent_sides(case)]
+        sides = (
+            []
+            if mixed or request.search
+            else [axes_of(side) for side in request.stage.independent_sides(case)]
+        )
         # Cutting an axis that both sides share repeats no work, but an inner one would scatter the writes.
         shared = [axis for axis in range(len(shape)) if all(axis in side for side in sides)]
         first = [axis for axis in shared if prod(shape[axis + 1 :]) >= _SHORTEST_RUN]

@@ -17,7 +17,9 @@ from secpipe.model.parameters import (
     DESIGN_FOR,
     EVE_CHANNEL,
     LINK,
+    OPTIONAL_BLOCKS,
     SAMPLES,
+    SAMPLING,
     SEED,
     Choice,
     Input,
@@ -91,13 +93,17 @@ class Selection:
         is_fading = declared is DESIGN_CHANNEL or (
             declared is EVE_CHANNEL and "channel" not in (*self.stage.takes, *self.given)
         )
-        if is_fading and not (self.is_sampled or self.supplied.get(DESIGN_FOR.name) == "channel"):
+        if is_fading and not (
+            self.stage.takes_offered_fading
+            or self.is_sampled
+            or self.supplied.get(DESIGN_FOR.name) == "channel"
+        ):
             return False
         return not is_a_users(name)
 
     @property
     def is_sampled(self) -> bool:
-        return SAMPLES in self.stage.declared_inputs({}) and self._applies(SAMPLES)
+        return SAMPLES in self.stage.declared_inputs(self.chosen) and self._applies(SAMPLES)
 
     def _eve_parameters(self) -> list[Input]:
         return [
@@ -119,4 +125,6 @@ class Selection:
         # Eve's channel takes Bob's value of a parameter, unless she has her own.
         hers = (for_eve(item) if self._applies(for_eve(item)) else item for item in self._eve_parameters())
         found += filter(self._applies, hers)
+        if any(item is OPTIONAL_BLOCKS for item in found):
+            found += [SEED, CONFIDENCE, *filter(self._applies, [SAMPLING])]
         return found + ([SEED, CONFIDENCE] if self.is_sampled else [])

@@ -12,7 +12,8 @@ from secpipe.grid.arguments import Labelled
 from secpipe.grid.engine import compute_box
 from secpipe.grid.measured import attributes
 from secpipe.grid.recordings import with_data_labelled
-from secpipe.grid.request import Request, describe, find_stage, resolve
+from secpipe.grid.request import Request
+from secpipe.grid.resolving import find_stage, resolve
 from secpipe.model.parameters import Quantity
 
 _ALWAYS_FITS = 2**26
@@ -37,13 +38,14 @@ def _solve(stage: str, parameters: Mapping[str, object]) -> xr.Dataset:
     results = compute_box(request, tuple(slice(0, size) for size in request.shape))
 
     def labelled(dims: tuple[str, ...], values: object, quantity: Quantity) -> xr.Variable:
-        return xr.Variable(dims, values, describe(quantity))
+        return xr.Variable(dims, values, request.attributes_of(quantity))
 
     coordinates = {
         name: labelled(argument.dims, argument.labels(), argument.declared)
         for name, argument in request.arguments.items()
     }
     variables = {v.name: labelled(tuple(request.sizes), results[v.name], v) for v in request.outputs}
+    coordinates |= {name: variables.pop(name) for name in request.coordinates}
     return xr.Dataset(variables, indexes | coordinates, {"stage": request.stage.name} | attributes(request))
 
 

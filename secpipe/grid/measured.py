@@ -13,6 +13,7 @@ from secpipe.channels.trace import DROPPING
 from secpipe.errors import SecpipeWarning
 from secpipe.grid.case import Case
 from secpipe.grid.recordings import TRACE_INPUTS, each_trace
+from secpipe.grid.stage import CountingStage
 from secpipe.model.blocks import Side
 from secpipe.model.parameters import BLOCKS, DROPPED_ROWS, SAMPLES, Input, Parameter, Variable
 from secpipe.model.setting import Setting
@@ -82,7 +83,9 @@ def warn_of_traces(request: "Request") -> None:
 
 def _unused_rows(request: "Request", case: Case, place: dict[str, int]) -> Iterator[str]:
     scheme = case.plugins.get("scheme")
-    readers: dict[Parameter, BothSides] = {BLOCKS: case.fading} if plugins.is_built_in(request.stage) else {}
+    readers: dict[Parameter, BothSides] = (
+        {BLOCKS: case.fading} if isinstance(request.stage, CountingStage) else {}
+    )
     readers |= {SAMPLES: scheme.channel} if isinstance(scheme, Sampled) else {}
     for declared, fading in readers.items():
         if declared.name not in request.arguments or not (replay := fading.replay(case.setting)):
@@ -101,7 +104,7 @@ def _unread_sides(request: "Request", case: Case) -> Iterator[str]:
     """A plugin that draws from `blocks.rng` alone would leave the measured gains out without a word."""
     for side, plugin in (("bob", case.link), ("eve", case.plugins.get("scenario"))):
         if plugin and side in case.fading.measured_sides and not plugins.is_built_in(plugin):
-            first = {name: request.arguments[name].values.flat[0] for name in case.setting.names()}
+            first = {name: request.values[name].flat[0] for name in case.setting.names()}
             point = case.setting.replace(**first | {"blocks": 8, "alpha": 1.0, "seed": 0})
             if side not in _sides_read(case, point, plugin):
                 message = f"the {plugin.shown_name()} never reads {side.title()}'s gains from `blocks`"

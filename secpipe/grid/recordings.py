@@ -11,10 +11,9 @@ from secpipe.channels.trace import FILE, Trace, replay_of
 from secpipe.errors import InputError
 from secpipe.grid.arguments import Argument, Labelled, read_argument
 from secpipe.grid.inputs import is_a_users
-from secpipe.grid.stage import Stage
+from secpipe.grid.stage import CountingStage, Stage
 from secpipe.model.blocks import Side
-from secpipe.model.parameters import BLOCKS, CHANNEL, DESIGN_FOR, SAMPLES, Input
-from secpipe.plugins import is_built_in
+from secpipe.model.parameters import BLOCKS, CHANNEL, DESIGN_FOR, SAMPLES, SCHEME, Input
 from secpipe.traces.loading import holding
 from secpipe.traces.replay import Replay
 
@@ -75,6 +74,9 @@ def _learns(stage: Stage, given: Mapping[str, object], supplied: Mapping[str, ob
     is_asked = _includes(supplied, DESIGN_FOR, "channel") or (
         SAMPLES.name in supplied and DESIGN_FOR.name not in supplied
     )
+    if isinstance(stage, CountingStage) and CHANNEL.name not in stage.takes:
+        # A metric is of a design only if a scheme is named.
+        return SAMPLES in stage.declared_inputs({}) and SCHEME.name in supplied
     return is_asked or (
         CHANNEL.name not in stage.takes and any(name in given for name in (*_FILES, CHANNEL.name))
     )
@@ -85,7 +87,7 @@ def implied_by_trace(
 ) -> dict[str, object]:
     """Naming a trace selects its channel, and all of its rows."""
     inputs = stage.declared_inputs({})
-    simulates = BLOCKS.name in (item.name for item in inputs) and is_built_in(stage)
+    simulates = BLOCKS.name in (item.name for item in inputs) and isinstance(stage, CountingStage)
     named = [name for name in _FILES if supplied.get(name) is not None]
     if not named or "scenario" not in stage.takes or (CHANNEL.name in stage.takes and not simulates):
         return {}

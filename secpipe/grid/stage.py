@@ -55,6 +55,8 @@ class Stage(Plugin, ABC):
 
     gives_design: ClassVar[bool] = False
     """Whether its outputs hold a design, and so gain that design's bounds with `samples`."""
+    takes_offered_fading: ClassVar[bool] = False
+    """Whether a channel under a study's `parameters` reaches it even where nothing is sampled."""
     spread_points: ClassVar[int] = 2**21
     """How many points it can hold at once, when it has `independent_sides`."""
 
@@ -69,6 +71,24 @@ class Stage(Plugin, ABC):
                 optional += [EVE_CHANNEL]
             optional += [SAMPLES] if "scheme" in self.takes else []
         return [*(SHARED[name] for name in self.takes), *self.parameters, *optional]
+
+    def outputs_for(self, chosen: Chosen, values: Mapping[str, Array]) -> tuple[Variable, ...]:
+        return self.outputs
+
+    def needs_laws(self, chosen: Mapping[str, Plugin]) -> bool:
+        """Whether it has nothing to give for a model without formulas, unless it has `samples`."""
+        return True
+
+    def check_case(self, case: Case, values: Mapping[str, Array]) -> None:
+        """Refuse one combination of plugins, given all `values` of the inputs."""
+
+    def results_for(self, case: Case, wanted: str) -> Results:
+        """At least the output that is `wanted`, for a search."""
+        return computed(self, case)
+
+    def seconds_for(self, case: Case, wanted: str) -> float:
+        """The cost of `results_for`."""
+        return self.seconds_per_point(case)
 
     def implied_inputs(self, given: Mapping[str, object]) -> dict[str, object]:
         """Defaults that follow from the `given` inputs."""

@@ -14,6 +14,7 @@ from secpipe.numerics.arrays import Array
 
 Number = int | float
 RANGE_KEYS = ("start", "stop", "step", "num", "scale")
+SEARCH_KEYS = ("optimise", "optimize")
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _INFINITY = re.compile(r"([+-]?)(\.?inf|infinity|\\?infty|\u221e|(np|numpy|math)\.inf)")
@@ -67,6 +68,8 @@ def _plain(text: str, unit: str) -> str:
             f'"{text}" is not understood. '
             "Write {start: 0.1, stop: 100, num: 31}, with scale: log for a log range."
         )
+    if plain.startswith("="):
+        raise InputError(f'"{text}": a formula must be the whole value of a parameter.')
     if "%" in plain:
         raise InputError(f'"{text}" is not a number. Write 5% as 0.05, and begin a comment with #.')
     if _DECIBELS.search(plain) and unit != "dB":
@@ -130,10 +133,15 @@ def _stepped(start: Fraction, step: Fraction, stop: Fraction) -> Range:
     return Range(start, start + int(steps) * step, int(steps) + 1)
 
 
+def search_key(value: object) -> str | None:
+    """The key of `{optimise: [low, high]}` in either spelling, if `value` is that."""
+    return next((key for key in SEARCH_KEYS if isinstance(value, Mapping) and key in value), None)
+
+
 def _mapped_range(mapping: Mapping[object, object], unit: str) -> Range:
     for key in mapping:
         if key not in RANGE_KEYS:
-            raise InputError(unknown("range key", key, RANGE_KEYS))
+            raise InputError(unknown("range key", key, (*RANGE_KEYS, SEARCH_KEYS[0])))
     given = {key: value for key, value in mapping.items() if value is not None}
     scale = str(given.get("scale", "linear")).lower()
     if scale not in ("linear", "log"):

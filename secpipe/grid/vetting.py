@@ -151,6 +151,7 @@ def closed_forms(link: Link, setting: Setting, chances: Floats) -> Iterator[tupl
     x = Link.block_quantile(link, setting, chances[::-1], estimate) * 0.9 + 1e-100
     calls: dict[Callable[..., Floats], tuple[Floats, ...]] = {
         Link.estimate_quantile: (chances,),
+        Link.estimate_below: (estimate,),
         Link.estimate_density: (estimate,),
         Link.block_threshold: (x, chances),
         Link.block_quantile: (chances, estimate),

@@ -44,6 +44,10 @@ class Link(Plugin, ABC):
         """A law: P(his SNR < x | his estimate). It never falls with x, and never rises with the estimate."""
         raise InputError("it has no law `block_outage`.", self.shown_name())
 
+    def estimate_below(self, setting: Setting, estimate: Floats) -> Floats:
+        """P(his estimate <= `estimate`). Override it to keep the digits of outages below 1e-9."""
+        return 1 - self.estimate_tail(setting, estimate)
+
     def estimate_density(self, setting: Setting, estimate: Floats) -> Floats:
         """The density of his estimate. Unless it is overridden, integrals work from the tail."""
         step = 1e-5 * np.maximum(estimate, SMALLEST)
@@ -86,7 +90,7 @@ class Link(Plugin, ABC):
         return overrides(self, Link.estimate_tail) and overrides(self, Link.block_outage)
 
     def law_ranges(self) -> dict[Callable[..., object], float]:
-        probabilities = (Link.estimate_tail, Link.block_outage, Link.connection_outage)
+        probabilities = (Link.estimate_tail, Link.estimate_below, Link.block_outage, Link.connection_outage)
         others = (Link.estimate_density, Link.estimate_quantile, Link.block_threshold, Link.block_quantile)
         return {**dict.fromkeys(probabilities, 1.0), **dict.fromkeys(others, np.inf)}
 

@@ -27,6 +27,9 @@ class KnownFading(Link):
     def estimate_tail(self, setting: Setting, estimate: Floats) -> Floats:
         return self.channel.power_tail(setting, estimate / setting.bob.snr)
 
+    def estimate_below(self, setting: Setting, estimate: Floats) -> Floats:
+        return self.channel.power_below(setting, estimate / setting.bob.snr)
+
     def block_outage(self, setting: Setting, x: Floats, estimate: Floats) -> Floats:
         return (estimate < x).astype(np.float64)
 

@@ -57,6 +57,10 @@ class NoisyBeam(Link):
     def estimate_tail(self, setting: Setting, estimate: Floats) -> Floats:
         return gamma.tail(setting["alice_antennas"], estimate / setting.bob.estimate_snr)
 
+    def estimate_below(self, setting: Setting, estimate: Floats) -> Floats:
+        below: Floats = special.gammainc(setting["alice_antennas"], estimate / setting.bob.estimate_snr)
+        return below
+
     def estimate_density(self, setting: Setting, estimate: Floats) -> Floats:
         a = setting.bob.estimate_snr
         return gamma.density(setting["alice_antennas"], estimate / a) / a

@@ -84,7 +84,21 @@ class Reception(Estimates):
         hopeful = np.maximum(threshold, self.block_threshold(x, _ONE, at))
         share = np.minimum(self.given_above(threshold, at)[0](hopeful, np.arange(x.size)), 1)
         outage = self.failure(x, np.where(np.isfinite(hopeful), hopeful, threshold), None, at)
-        return Connection(threshold, 1 - share + share * outage, share * (1 - outage))
+        return Connection(
+            threshold,
+            self._share_between(threshold, hopeful, share, at) + share * outage,
+            share * (1 - outage),
+        )
+
+    def _share_between(self, lower: Floats, upper: Floats, beyond: Floats, at: Indices) -> Floats:
+        """1 - `beyond` with all its digits: the share of estimates above `lower` that are within `upper`."""
+        here = self.points.take(at)
+        under, over = (
+            self.link.estimate_below(here, np.where(np.isfinite(end), end, 0)) for end in (lower, upper)
+        )
+        return np.where(
+            (over < 0.01) & np.isfinite(upper), np.maximum(over - under, 0) / (1 - under), 1 - beyond
+        )
 
     def best_connection(self, x: Floats, delta: Floats, at: Indices, *, strict: bool = True) -> Connection:
         """The lowest threshold that meets delta, and does not lie where a block is certain to fail.

@@ -19,6 +19,9 @@ class ExponentialEstimate(Link):
     def estimate_tail(self, setting: Setting, estimate: Floats) -> Floats:
         return np.exp(-estimate / setting.bob.estimate_snr)
 
+    def estimate_below(self, setting: Setting, estimate: Floats) -> Floats:
+        return -np.expm1(-estimate / setting.bob.estimate_snr)
+
     def estimate_density(self, setting: Setting, estimate: Floats) -> Floats:
         return self.estimate_tail(setting, estimate) / setting.bob.estimate_snr
 

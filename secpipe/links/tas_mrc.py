@@ -1,6 +1,7 @@
 """Transmit antenna selection at Alice, and maximal-ratio combining at Bob."""
 
 import numpy as np
+from scipy import special
 
 from secpipe.links.single_antenna import ErrorAsNoise
 from secpipe.model.blocks import Blocks, power
@@ -32,6 +33,11 @@ class TasMrc(ErrorAsNoise):
 
     def estimate_tail(self, setting: Setting, estimate: Floats) -> Floats:
         return gamma.largest_tail(*_antennas(setting), estimate / setting.bob.estimate_snr)
+
+    def estimate_below(self, setting: Setting, estimate: Floats) -> Floats:
+        alice, bob = _antennas(setting)
+        below: Floats = special.gammainc(bob, estimate / setting.bob.estimate_snr) ** alice
+        return below
 
     def estimate_density(self, setting: Setting, estimate: Floats) -> Floats:
         a = setting.bob.estimate_snr

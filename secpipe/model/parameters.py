@@ -145,6 +145,8 @@ MU_B = Parameter("mu_b", "Threshold on Bob's estimate", symbol=r"\mu_b", low=0, 
 MU_E = Parameter("mu_e", "Threshold on Eve's estimate", symbol=r"\mu_e", low=0, allow_inf=True, default=inf)
 
 BLOCKS = Parameter("blocks", "Simulated blocks", symbol="N", low=1, high=1e15, integer=True, default=100_000)
+OPTIONAL_BLOCKS = replace(BLOCKS, default=None, only_if_given=True)
+SAMPLING = Option("sampling", "How blocks are drawn", words=("plain", "importance"), only_if_given=True)
 SEED = Parameter("seed", "Random seed", low=0, integer=True, default=0)
 CONFIDENCE = Parameter(
     "confidence", "Confidence level", low=0, high=1, exclude_low=True, exclude_high=True, default=0.95
@@ -185,6 +187,19 @@ def output_for(quantity: Quantity, name: str = "") -> Variable:
         symbol=quantity.symbol,
         unit=quantity.unit,
         when_infeasible=nan,
+    )
+
+
+def simulated(variable: Variable) -> tuple[Variable, ...]:
+    """The simulated value of an output, and the ends of its interval."""
+    return tuple(
+        replace(
+            variable,
+            name=f"sim_{variable.name}{suffix}",
+            description=f"{variable.description} ({words})",
+            when_infeasible=None,
+        )
+        for suffix, words in (("", "simulated"), ("_low", "lower bound"), ("_high", "upper bound"))
     )
 
 

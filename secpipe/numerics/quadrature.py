@@ -67,18 +67,40 @@ def _panel_sums(integrand: Integrand, low: Floats, high: Floats, owner: Indices)
     return np.hstack(sums) * (high - low), np.hstack(errors)
 
 
+def _stieltjes_sums(integrand: Integrand, low: Floats, high: Floats, owner: Indices) -> tuple[Floats, Floats]:
+    """As `_panel_sums`, for the integrals of all but the last component with respect to the last.
+
+    By parts, an error in either counts only as much as the other changes, so steps and noise do no harm.
+    """
+    sums, errors = [], []
+    for start in range(0, low.size, _PANEL_BATCH):
+        batch = slice(start, start + _PANEL_BATCH)
+        values = integrand(low[batch, None] * (1 - _NODES) + high[batch, None] * _NODES, owner[batch, None])
+        weights = slopes_at_nodes(values[-1], _NODES[None]) * _WEIGHTS
+        sums.append((values[:-1] * weights).sum(axis=-1))
+        rises = values - values[..., :1]
+        misfit = sum(np.abs(np.einsum("cpn,n->cp", rises, row)) for row in _LAST_COEFFICIENTS)
+        misfit = np.maximum(misfit - 8 * EPS * np.abs(values).max(axis=-1), 0)
+        change = np.ptp(values, axis=-1)
+        errors.append(misfit[:-1] * change[-1] + misfit[-1] * change[:-1])
+    return np.hstack(sums), np.hstack(errors)
+
+
 def integrate(
     integrand: Integrand,
     edges: Floats,
     tolerance: Floats,
     known: Floats | float = 0.0,
     floor: Floats | float = 0.0,
+    *,
+    stieltjes: bool = False,
 ) -> Floats:
     """Integrals, as (components, points), over each point's row of `edges`, added to `known`.
 
     A panel is halved until its last Chebyshev coefficients are within the component's
     relative `tolerance`. A component whose tolerance is inf is carried along unchecked. `tolerance`
-    may have a column for each point, and an error below a point's `floor` is always accepted.
+    may have a column for each point, and an error below a point's `floor` is always accepted. With
+    `stieltjes`, the integrand has one more component, which the others are integrated with respect to.
     """
     count = len(edges)
     total = np.zeros((len(tolerance), count)) + known
@@ -97,7 +119,7 @@ def integrate(
         panels = np.bincount(owner, minlength=count)
         if panels.max() > _MAX_PANELS:
             break
-        sums, errors = _panel_sums(integrand, low, high, owner)
+        sums, errors = (_stieltjes_sums if stieltjes else _panel_sums)(integrand, low, high, owner)
         if not np.isfinite(sums).all():
             raise SolverError("an integrand is not finite")
         # Panels that keep doubling mean that the noise is worse than its floor said.

@@ -118,7 +118,7 @@ def _frozen(request: Request) -> dict[str, Any]:
         "key": request_key(request),
         "stage": request.stage.name,
         "parameters": request.spec(),
-        "keep": [variable.name for variable in request.outputs],
+        "keep": [variable.name for variable in request.outputs if variable.name not in request.coordinates],
         "files": input_files(request),
         "traces": [asdict(trace) | {"facts": facts(request, trace)} for trace in descriptions(request)],
         "points": request.points,

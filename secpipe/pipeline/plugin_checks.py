@@ -8,7 +8,7 @@ from contextlib import chdir, suppress
 from pathlib import Path
 
 from secpipe.errors import InputError, SecpipeWarning
-from secpipe.grid.request import find_stage, resolve
+from secpipe.grid.resolving import find_stage, resolve
 from secpipe.pipeline.plan import Plan
 from secpipe.results import atomic
 from secpipe.results.fingerprint import SOLVER_CODE, code_of, digest

@@ -18,7 +18,8 @@ from secpipe import plugins, progress
 from secpipe.blame import explained
 from secpipe.checksums import file_digest
 from secpipe.errors import RunError
-from secpipe.grid.request import Request, find_stage, resolve
+from secpipe.grid.request import Request
+from secpipe.grid.resolving import find_stage, resolve
 from secpipe.pipeline.plan import (
     FAILED,
     PROGRESS,

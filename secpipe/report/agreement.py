@@ -14,20 +14,16 @@ from scipy import special
 from secpipe.channels.trace import Trace
 from secpipe.model.parameters import BLOCKS, PERFORMANCE
 from secpipe.numerics.arrays import Array
-from secpipe.results.selection import Results, is_sampled
+from secpipe.results.selection import Results, is_metric, is_sampled
 from secpipe.results.tables import pieces
 from secpipe.sampling.designs.sample import LEARNING_SHARE
-from secpipe.sampling.intervals import Estimate, implied_worth, proportion
+from secpipe.sampling.intervals import Estimate, implied_worth, proportion, widened
 
 FAMILY_CONFIDENCE = 0.99
 ERROR_FACTOR = 1.5
 """A comparison agrees only if its interval rules out an error of this factor, up or down."""
 QUANTITIES = tuple(variable.name for variable in PERFORMANCE)
-_NEEDED = (
-    *QUANTITIES,
-    *(f"sim_{name}{suffix}" for name in QUANTITIES for suffix in ("", "_low", "_high")),
-    *("feasible", "blocks", "confidence", "channel"),
-)
+_ENDS = ("", "_low", "_high")
 _OF_SAMPLES = ("samples", "throughput_low", "throughput_high")
 _ROUNDING = 1e-9
 
@@ -78,6 +74,7 @@ class Agreement:
             words.append(
                 f"{enough} blocks a point would check {'the others' if self.hopeless else 'them all'}"
             )
+            words += ["sampling: importance may need far fewer"] * (self.blocks_needed >= 1e9)
         if self.hopeless:
             words.insert(0, f"in {self.hopeless:,} the formula is 0, or too small for any run to confirm")
         sentence = "; ".join(words)
@@ -113,26 +110,51 @@ def headline(rows: Iterable[Agreement]) -> str:
     return f"{found} Too rare to check: {whole.too_rare:,}. {whole.remedy}" if whole.too_rare else found
 
 
+def quantities_of(result: xr.Dataset) -> list[str]:
+    """The variables that have both a formula and a simulation. `keep` may have left none."""
+    names = [
+        str(name) for name in result.data_vars if all(f"sim_{name}{end}" in result.data_vars for end in _ENDS)
+    ]
+    if is_metric(result):
+        return names
+    needed = {"feasible", "blocks", "confidence", "channel", *(_OF_SAMPLES if is_sampled(result) else ())}
+    return list(QUANTITIES) if set(QUANTITIES) <= set(names) and needed <= set(result.variables) else []
+
+
 def _points(result: xr.Dataset) -> Iterator[tuple[tuple[str, str], dict[str, Array]]]:
     """The feasible points, by their fading and by their mismatch."""
     texts = [
         name
-        for name in ("eve_channel", "design_for")
+        for name in ("channel", "eve_channel", "design_for", "sampling")
         if name in result.coords and result[name].dtype.kind in "UO"
     ]
-    sampled = _OF_SAMPLES if is_sampled(result) else ()
-    for piece in pieces(result, [*_NEEDED, *texts, *sampled]):
+    of_metric, quantities = is_metric(result), quantities_of(result)
+    sampled = _OF_SAMPLES if is_sampled(result) and not of_metric else ()
+    names = [
+        *quantities,
+        *(f"sim_{name}{end}" for name in quantities for end in _ENDS),
+        "blocks",
+        "confidence",
+    ]
+    for piece in pieces(result, [*names, *texts, *sampled, *["feasible"] * (not of_metric)]):
+        piece.setdefault("feasible", ~np.isnan(piece[quantities[0]]))
         bob = piece["channel"].astype(str)
         eve = piece.get("eve_channel", bob).astype(str)
         channels = np.where(bob == eve, bob, np.char.add(np.char.add(bob, ", Eve's "), eve))
-        matched = (channels == "rayleigh") | (
-            piece.get("design_for", np.array("channel" if sampled else "")) == "channel"
+        matched = (
+            of_metric
+            | (channels == "rayleigh")
+            | (piece.get("design_for", np.array("channel" if sampled else "")) == "channel")
         )
         piece["is_trace"] = (bob == Trace.name) | (eve == Trace.name)
+        piece["is_counted"] = (piece.get("sampling", "") != "importance") & np.full(bob.shape, not of_metric)
         mismatch = np.where(
             matched, np.where(piece["is_trace"], "learned on the first half", ""), "designed for Rayleigh"
         )
-        for key in sorted(set(zip(channels.tolist(), mismatch.tolist(), strict=True))):
+        for key in sorted(
+            set(zip(channels.tolist(), mismatch.tolist(), strict=True)),
+            key=lambda key: (key[0], not key[1], key[1]),
+        ):
             kept = piece["feasible"] & (channels == key[0]) & (mismatch == key[1])
             yield key, {name: values[kept] for name, values in piece.items()}
 
@@ -180,32 +202,48 @@ def _adjusted(points: dict[str, Array], confidence: float) -> dict[str, Estimate
 
 
 def _outside(value: Array, low: Array, high: Array) -> Array:
-    outside: Array = (value < low * (1 - _ROUNDING)) | (value > high * (1 + _ROUNDING))
+    outside: Array = (value < low - np.abs(low) * _ROUNDING) | (value > high + np.abs(high) * _ROUNDING)
     return outside
+
+
+def _stored(points: dict[str, Array], quantity: str) -> Estimate:
+    return Estimate(*(points[f"sim_{quantity}{end}"] for end in _ENDS))
+
+
+def _blocks_needed(points: dict[str, Array], quantity: str, interval: Estimate, confidence: float) -> Array:
+    # So many events make the interval, wherever chance puts it, narrower than the factor.
+    deviations = special.ndtri((1 + confidence) / 2)
+    events, formula = ((deviations + 3) / np.log(ERROR_FACTOR)) ** 2, np.abs(points[quantity])
+    seen = (deviations * formula / (interval.high - np.nan_to_num(interval.value))) ** 2
+    by_width = points["blocks"] * events / seen
+    if "p_tx" not in points:
+        return np.asarray(np.where(interval.value != 0, by_width, events / formula))
+    # Rates that vary make throughput as uncertain as half as many blocks would.
+    share = {"throughput": (1 - points["p_co"]) / 2, "p_tx": 1}.get(quantity, formula)
+    return np.asarray(np.where(points["is_counted"], events / (points["p_tx"] * share), by_width))
 
 
 def _count(row: Agreement, points: dict[str, Array], quantities: Sequence[str], confidence: float) -> None:
     points["worth"] = np.ones(points["blocks"].shape)
-    if points["is_trace"].any():
-        stored = Estimate(*(points[f"sim_p_tx{end}"] for end in ("", "_low", "_high")))
-        points["worth"] = implied_worth(stored, points["blocks"], points["confidence"])
-    intervals = _adjusted(points, confidence)
-    # So many events make the interval, wherever chance puts it, narrower than the factor.
-    events = ((special.ndtri((1 + confidence) / 2) + 3) / np.log(ERROR_FACTOR)) ** 2
+    if points["is_trace"].any() and "p_tx" in points:
+        points["worth"] = implied_worth(_stored(points, "p_tx"), points["blocks"], points["confidence"])
+    counted = _adjusted(points, confidence) if points["is_counted"].any() else {}
     for quantity in quantities:
-        formula, (_, low, high) = points[quantity], intervals[quantity]
-        seen = ~np.isnan(points[f"sim_{quantity}"])
-        own = _outside(formula, points[f"sim_{quantity}_low"], points[f"sim_{quantity}_high"])
+        formula, stored = points[quantity], _stored(points, quantity)
+        interval = widened(stored, points["confidence"], confidence)
+        _, low, high = interval = Estimate(
+            *np.where(points["is_counted"], counted.get(quantity, interval), interval)
+        )
+        seen = ~np.isnan(stored.value)
         least, most = _design_interval(points, quantity, confidence)
-        refuted = _outside(np.clip(points[f"sim_{quantity}"], least, most), low, high)
-        rare = ~refuted & ~((low > formula / ERROR_FACTOR) & (high < formula * ERROR_FACTOR))
-        # Rates that vary make throughput as uncertain as half as many blocks would.
-        share = {"throughput": (1 - points["p_co"]) / 2, "p_tx": 1}.get(quantity, formula)
-        needed = np.maximum(events / (points["p_tx"] * share), 2 * points["blocks"])
+        refuted = _outside(np.clip(stored.value, least, most), low, high)
+        nearest, farthest = np.sort([formula / ERROR_FACTOR, formula * ERROR_FACTOR], axis=0)
+        rare = ~refuted & ~((low > nearest) & (high < farthest))
+        needed = np.maximum(_blocks_needed(points, quantity, interval, confidence), 2 * points["blocks"])
         hopeless = rare & ~(needed <= BLOCKS.high)
         row.compared += formula.size
         row.with_interval += int(seen.sum())
-        row.inside += int((seen & ~own).sum())
+        row.inside += int((seen & ~_outside(formula, stored.low, stored.high)).sum())
         row.expected += float(points["confidence"][seen].sum())
         row.outside_adjusted += int(refuted.sum())
         row.too_rare += int(rare.sum())
@@ -213,28 +251,24 @@ def _count(row: Agreement, points: dict[str, Array], quantities: Sequence[str], 
         row.blocks_needed = max(row.blocks_needed, float(needed[rare & ~hopeless].max(initial=0)))
 
 
-def is_comparable(result: xr.Dataset) -> bool:
-    return {*_NEEDED, *(_OF_SAMPLES if is_sampled(result) else ())} <= set(result.variables)
-
-
 @np.errstate(all="ignore")
-def agreements(results: Results, quantities: Sequence[str] = QUANTITIES) -> list[Agreement]:
-    """A row for each simulated experiment and channel."""
-    simulated = {name: result for name, result in results.items() if is_comparable(result)}
-    feasible = sum(
-        int(piece["feasible"].sum())
-        for result in simulated.values()
-        for piece in pieces(result, ["feasible"])
+def agreements(results: Results, only: Sequence[str] | None = None) -> list[Agreement]:
+    """A row for each simulated experiment and channel, of all its quantities or `only` some."""
+    compared = {name: list(only or quantities_of(r)) for name, r in results.items() if quantities_of(r)}
+    count = sum(
+        len(quantities) * points["blocks"].size
+        for name, quantities in compared.items()
+        for _, points in _points(results[name])
     )
-    confidence = 1 - (1 - FAMILY_CONFIDENCE) / max(feasible * len(quantities), 1)
+    confidence = 1 - (1 - FAMILY_CONFIDENCE) / max(count, 1)
     rows: dict[object, Agreement] = {}
-    for name, result in simulated.items():
-        for key, points in _points(result):
+    for name, quantities in compared.items():
+        for key, points in _points(results[name]):
             _count(rows.setdefault((name, key), Agreement(name, *key)), points, quantities, confidence)
-    # A simulation that `keep` left without its counts is listed, so that silence never passes for agreement.
+    # A simulation with nothing to compare is listed, so that silence never passes for agreement.
     unchecked = [
         name
         for name, result in results.items()
-        if result.attrs.get("stage") == "simulate" and name not in simulated
+        if (result.attrs.get("stage") == "simulate" or is_metric(result)) and name not in compared
     ]
     return [*rows.values(), *(Agreement(name, "") for name in unchecked)]

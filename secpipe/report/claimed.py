@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from secpipe.errors import InputError, unknown
-from secpipe.results.selection import Results, is_sampled, result_named, select, variable_named
+from secpipe.grid.search import ON_BOUND
+from secpipe.results.selection import Results, is_metric, is_sampled, result_named, select, variable_named
 from secpipe.sampling.designs.sample import LEARNING_SHARE
 from secpipe.sampling.intervals import proportion
 from secpipe.study.schema import Values
@@ -46,9 +47,12 @@ def _of_sampled_design(
         ends = xr.broadcast((low * tested).round(), tested.round(), result["confidence"])
         interval = proportion(*(np.asarray(row) for row in ends))
         low, high = (ends[0].copy(data=end).where(~infeasible, 0) for end in interval[1:])
-    elif variable in ("epsilon_min", "alpha_opt"):
+    elif variable in ("epsilon_min", "alpha_opt") or variable + ON_BOUND in result:
         # A certified limit can be met, but a tighter one may be too. A pilot power has no bound at all.
-        low, high = low.clip(max=0), high if variable == "epsilon_min" else high + np.inf
+        low, high = (
+            low.clip(max=0) if variable in ("epsilon_min", "alpha_opt") else low - np.inf,
+            high if variable == "epsilon_min" else high + np.inf,
+        )
     elif variable == "throughput" and not {"throughput_low", "throughput_high"} <= set(result.data_vars):
         low, high = xr.zeros_like(low), xr.full_like(high, np.inf)
     # Too few samples leave a point open, which is not the same as infeasible.
@@ -66,7 +70,7 @@ def _picked(result: xr.Dataset, variable: str) -> xr.Dataset:
     simulated = variable.startswith("sim_") and not variable.endswith(("_low", "_high"))
     if set(ends) <= set(result.data_vars):
         low, high = (result[end] for end in ends)
-    elif simulated and result.attrs.get("stage") == "simulate":
+    elif simulated and (result.attrs.get("stage") == "simulate" or is_metric(result)):
         low = high = xr.full_like(value, np.nan)
     if simulated:
         # With no block sent, or its interval not kept, a feasible design's value may be anything.

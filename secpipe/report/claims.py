@@ -165,10 +165,14 @@ def _relation(claim: Claim, results: Results, context: Values) -> tuple[str, str
 
 
 def _agreement(claim: Claim, result: xr.Dataset, quantities: list[str]) -> tuple[str, str, Verdict, str]:
-    if not agreement.is_comparable(result):
-        raise InputError("it needs an experiment of the stage simulate, with no `keep`.", "agrees")
-    if not set(quantities) <= set(agreement.QUANTITIES):
-        raise InputError(f"with `agrees`, give one of: {', '.join(agreement.QUANTITIES)}.", "variable")
+    if not (known := agreement.quantities_of(result)):
+        problem = (
+            "it needs formulas and their simulation: simulate, or a metric with `blocks`, with no `keep`."
+        )
+        raise InputError(problem, "agrees")
+    if not set(quantities) <= set(known):
+        key = "agrees" if isinstance(claim.agrees, list) else "variable"
+        raise InputError(f"with `agrees`, give one of: {', '.join(known)}.", key)
     whole = agreement.total(agreement.agreements({"": select(result, claim.select)}, quantities))
     verdict: Verdict = (
         "fails"
@@ -199,7 +203,7 @@ def check_claim(name: str, claim: Claim, results: Results) -> Finding:
     variable = variable_named(result, claim.variable, "variable")
     context = Values(experiment=experiment, variable=variable, select=claim.select)
     if claim.agrees:
-        unnamed = [variable.removeprefix("sim_")] if claim.variable else agreement.QUANTITIES
+        unnamed = [variable.removeprefix("sim_")] if claim.variable else agreement.quantities_of(result)
         quantities = list(dict.fromkeys(unnamed if claim.agrees is True else claim.agrees))
         variable, outcome = ", ".join(quantities), _agreement(claim, result, quantities)
     else:

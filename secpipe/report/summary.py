@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from secpipe.grid.search import ON_BOUND
 from secpipe.results import wording
 from secpipe.results.tables import dimensions, pieces
 
@@ -19,6 +20,8 @@ class Summary:
     """In words, what makes a point the best; empty if no point is."""
     best_place: str
     best: dict[str, str]
+    on_bounds: dict[str, int]
+    """At how many points each optimised parameter lies on a bound of its range, if at any."""
 
 
 def summarise(result: xr.Dataset) -> Summary:
@@ -40,16 +43,22 @@ def summarise(result: xr.Dataset) -> Summary:
                 best_score, best_index = scores.max(), seen + int(scores.argmax())
             seen += scores.size
     share = feasible / points if witness else None
+    flags = [str(name) for name in result.data_vars if str(name).endswith(ON_BOUND)]
+    counts = {
+        name: sum(int(piece[name].sum()) for piece in pieces(result, [name], _POINTS_AT_ONCE))
+        for name in flags
+    }
+    on_bounds = {name.removesuffix(ON_BOUND): count for name, count in counts.items() if count}
     if best_score == -np.inf and points > 1:
-        return Summary(points, share, "", "", {})
+        return Summary(points, share, "", "", {}, on_bounds)
     point = result.isel(dict(zip(dims, np.unravel_index(best_index, shape), strict=True)))
     values = {
         str(name): f"{wording.number(float(value))} {wording.unit_of(value)}".strip()
         for name, value in point.data_vars.items()
-        if name != "feasible" and not str(name).endswith(("_low", "_high"))
+        if name != "feasible" and not str(name).endswith(("_low", "_high", ON_BOUND))
     }
     if "throughput_low" in point and "throughput_high" in point and "throughput" in values:
         ends = (wording.number(float(point[f"throughput_{end}"]), 4) for end in ("low", "high"))
         values["throughput"] += f" (interval {' to '.join(ends)})"
     criterion = "Result" if points == 1 else "Tightest secrecy limit" if sign < 0 else "Highest throughput"
-    return Summary(points, share, criterion, wording.place(point, dims), values)
+    return Summary(points, share, criterion, wording.place(point, dims), values, on_bounds)

@@ -1,5 +1,6 @@
 """Picking values out of a result by their labels. The same code checks a study before it runs."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,9 +8,10 @@ import xarray as xr
 
 from secpipe import plugins
 from secpipe.errors import InputError, unknown
-from secpipe.grid.request import Request, describe
+from secpipe.grid.request import Request
+from secpipe.grid.search import GOALS, ON_BOUND
 from secpipe.grid.values import count, expand, read_number, read_values
-from secpipe.model.parameters import EVE_PREFIX, SAMPLES, names_plugin
+from secpipe.model.parameters import BLOCKS, EVE_PREFIX, SAMPLES, names_plugin
 from secpipe.numerics.arrays import Array
 
 Results = Mapping[str, xr.Dataset]
@@ -20,14 +22,18 @@ _SAME = 1e-9
 def skeleton(request: Request) -> xr.Dataset:
     """A result's labels and shape, without its values."""
     coordinates = {
-        name: (argument.dims, argument.values, describe(argument.declared))
+        name: (argument.dims, argument.values, request.attributes_of(argument.declared))
         for name, argument in request.arguments.items()
     }
     variables = {
-        output.name: (tuple(request.sizes), np.broadcast_to(output.dtype(0), request.shape), describe(output))
+        output.name: (
+            tuple(request.sizes),
+            np.broadcast_to(output.dtype(0), request.shape),
+            request.attributes_of(output),
+        )
         for output in request.outputs
     }
-    return xr.Dataset(variables, coordinates)
+    return xr.Dataset(variables, coordinates, {"stage": request.stage.name}).set_coords(request.coordinates)
 
 
 def result_named(results: Results, name: str | None, key: str = "experiment") -> tuple[str, xr.Dataset]:
@@ -43,6 +49,12 @@ def main_variable(result: xr.Dataset) -> str:
     """What a result is about: its first variable that is a number."""
     names = [str(name) for name, values in result.data_vars.items() if values.dtype != bool]
     return names[0] if names else str(next(iter(result.data_vars)))
+
+
+def objective_of(result: xr.Dataset) -> str | None:
+    """The variable that `maximise` or `minimise` named, if the result holds it."""
+    named = (result[goal].item() for goal in GOALS if goal in result.coords and result[goal].size == 1)
+    return next((name for name in named if name in result.data_vars), None)
 
 
 def variable_named(result: xr.Dataset, name: str | None, key: str) -> str:
@@ -115,12 +127,30 @@ def select(result: xr.Dataset, wanted: Mapping[str, object]) -> xr.Dataset:
         try:
             if name not in result.coords:
                 raise InputError(unknown("parameter", name, map(str, result.coords)))
-            indexers[name] = _indexer(result[name], value)
+            if result[name].ndim > 1 or follows_a_search(result, name):
+                raise InputError("it follows from several others, or from a search. Select by the axes.")
+            # A formula's values label the one axis that they follow.
+            axis = result[name].dims[0] if result[name].ndim else name
+            if axis in indexers:
+                raise InputError(f"it follows {axis}, which is selected too. Keep one.")
+            indexers[axis] = _indexer(result[name], value)
         except InputError as error:
             raise error.under(f"select.{name}") from None
     return result.isel(indexers, missing_dims="ignore")
 
 
+def follows_a_search(result: xr.Dataset, name: str) -> bool:
+    """Such values are unknown until the study has run."""
+    used = set(re.findall(r"\w+", result[name].attrs.get("formula", ""))) & set(result.variables)
+    return any(other + ON_BOUND in result or follows_a_search(result, other) for other in used)
+
+
 def is_sampled(result: xr.Dataset) -> bool:
     """Whether its designs were learned from samples. A user's own parameter of that name says nothing."""
     return "samples" in result.coords and result["samples"].attrs.get("long_name") == SAMPLES.description
+
+
+def is_metric(result: xr.Dataset) -> bool:
+    """Whether it is a metric's, with simulated values."""
+    has_blocks = "blocks" in result.coords and result["blocks"].attrs.get("long_name") == BLOCKS.description
+    return has_blocks and result.attrs.get("stage") != "simulate"

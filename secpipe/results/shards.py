@@ -45,12 +45,15 @@ def cut(request: Request, wanted: int | None) -> list[Shard]:
         max(ceil(seconds / _SHARD_SECONDS), ceil(request.bytes / _SHARD_BYTES)), _MOST_SHARDS
     )
     parts = 1
-    if isinstance(request.stage, CountingStage):
+    if isinstance(request.stage, CountingStage) and "blocks" in request.arguments:
         # Splitting blocks keeps the points together, where they share their draws.
         batches = ceil(int(request.arguments["blocks"].values.max()) / BATCH)
         parts = min(max(count // ceil(request.points / _SHARING_POINTS), 1), batches)
-        # But every part learns its points' designs again, so with samples the points are cut first.
-        parts = min(parts, max(count // request.points, 1)) if request.has(SAMPLES) else parts
+        # But every part learns its points' designs again, so with samples or a search the points are cut
+        # first.
+        parts = (
+            min(parts, max(count // request.points, 1)) if request.has(SAMPLES) or request.search else parts
+        )
     pieces = max(min(count // parts, request.points), 1)
     return [
         Shard(request.points * piece // pieces, request.points * (piece + 1) // pieces, part, parts)

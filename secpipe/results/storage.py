@@ -12,7 +12,7 @@ import numpy as np
 from secpipe._version import __version__
 from secpipe.errors import InputError
 from secpipe.grid.measured import attributes
-from secpipe.grid.request import Request, describe
+from secpipe.grid.request import Request
 from secpipe.results.atomic import replacing
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def new_result(path: Path, request: Request) -> Iterator[netCDF4.Dataset]:
     """A result file that lacks only the values of its variables."""
     scalars = sorted(request.arguments.keys() - request.sizes.keys())
     spec = request.spec()
-    parameters = {name: spec[name] for name in (*request.sizes, *scalars) if name in spec}
+    parameters = {name: spec[name] for name in (*request.sizes, *sorted(spec.keys() - request.sizes.keys()))}
     with new_file(path) as file:
         file.setncatts(
             {
@@ -57,11 +57,14 @@ def new_result(path: Path, request: Request) -> Iterator[netCDF4.Dataset]:
             coordinate: Any = file.createVariable(
                 name, str if is_text else argument.values.dtype, argument.dims
             )
-            coordinate.setncatts(describe(argument.declared) | ({"scale": "log"} if argument.is_log else {}))
+            coordinate.setncatts(
+                request.attributes_of(argument.declared) | ({"scale": "log"} if argument.is_log else {})
+            )
             coordinate[...] = argument.values.astype(object) if is_text else argument.values
         for output in request.outputs:
+            labels = [] if output.name in request.coordinates else [*scalars, *request.coordinates]
             variable = file.createVariable(output.name, stored_type(output.dtype), tuple(request.sizes))
-            variable.setncatts(describe(output) | {"coordinates": " ".join(scalars)})
+            variable.setncatts(request.attributes_of(output) | {"coordinates": " ".join(labels)})
             if output.dtype is bool:
                 variable.setncattr("dtype", "bool")
         yield file

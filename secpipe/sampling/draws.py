@@ -30,6 +30,9 @@ class Purpose(IntEnum):
     DESIGN = 8
     SEARCH = 9
     """Choosing a parameter, at which the design is then learned afresh."""
+    PILOT = 2**31
+    """Tuning an importance sampler. This and the next head their keys, where a batch's number never gets."""
+    TILTED = 2**31 + 1
 
 
 def _name_key(name: str) -> Key:

@@ -11,11 +11,12 @@ from secpipe.links.single_antenna import link_of
 from secpipe.model.blocks import Blocks
 from secpipe.model.receiver import snr_for
 from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import Floats
+from secpipe.numerics.arrays import Bools, Floats
 from secpipe.plugins import Plugin
+from secpipe.sampling.means import Observed
 from secpipe.scenarios.base import Scenario, clue_of
 from secpipe.scenarios.clues import NO_ESTIMATE
-from secpipe.schemes.base import Decision
+from secpipe.schemes.base import Decision, Design
 
 # A rule may set a rate equal to a capacity, and rounding must not decide such a block.
 _SNR_SLACK = 1e-13
@@ -91,14 +92,53 @@ def draw_model(scenario: Scenario, setting: Setting, blocks: Blocks) -> Drawn:
     return Drawn(estimate, fed_back, snr, draw_eve(scenario, setting, blocks))
 
 
-def tally_blocks(drawn: Drawn, decision: Decision) -> Tally:
+class Outcomes(NamedTuple):
+    sent: Bools
+    decoded: Bools
+    leaked: Bools
+    secret_rate: Floats
+    needed_by_bob: Floats
+    needed_by_eve: Floats
+
+
+def outcomes_of(drawn: Drawn, decision: Decision) -> Outcomes:
     rate_b, rate_s = np.atleast_1d(decision.codeword_rate, decision.secret_rate)
     redundancy = rate_b - rate_s if decision.redundancy_rate is None else decision.redundancy_rate
-    sent = np.broadcast_to(decision.transmit, drawn.snr_bob.shape)
-    decoded = sent & (drawn.snr_bob >= snr_for(rate_b) * (1 - _SNR_SLACK))
-    leaked = sent & (drawn.snr_eve > snr_for(redundancy) * (1 + _SNR_SLACK))
+    sent, x, y = np.broadcast_to(decision.transmit, drawn.snr_bob.shape), snr_for(rate_b), snr_for(redundancy)
+    decoded = sent & (drawn.snr_bob >= x * (1 - _SNR_SLACK))
+    return Outcomes(sent, decoded, sent & (drawn.snr_eve > y * (1 + _SNR_SLACK)), rate_s, x, y)
+
+
+def tally_blocks(drawn: Drawn, decision: Decision) -> Tally:
+    sent, decoded, leaked, rate_s, *_ = outcomes_of(drawn, decision)
     count, good, bad = (int(np.count_nonzero(events)) for events in (sent, decoded, leaked))
     if np.size(rate_s) == 1:
         return Tally(count, good, bad, good * rate_s.item(), good * rate_s.item() ** 2)
     rates = rate_s[decoded]
     return Tally(count, good, bad, rates.sum(), (rates**2).sum())
+
+
+def nearness_to_sending(drawn: Drawn, mu_b: Floats, mu_e: Floats) -> Floats:
+    """Rises towards the thresholds. Where the rule has none, it rises with Bob's estimate."""
+    by_bob = np.log(drawn.estimate_bob / np.where(mu_b > 0, mu_b, 1) + 1e-300)
+    by_eve = np.log(np.where(np.isnan(mu_e), 1, mu_e) / (drawn.estimate_eve + 1e-300))
+    return np.minimum(by_bob, by_eve)
+
+
+def among_sent(sent: Bools, score: Floats, otherwise: Floats) -> Floats:
+    """A score under which every block that is sent comes before any that is not."""
+    return np.where(sent, np.maximum(score, -1e3), np.minimum(otherwise, 1e3) - 1e4)
+
+
+def observed(drawn: Drawn, decision: Decision, design: Design) -> Observed:
+    """Throughput, p_tx, p_co and p_so."""
+    sent, decoded, leaked, rate_s, x, y = outcomes_of(drawn, decision)
+    failed, nearness = sent & ~decoded, partial(nearness_to_sending, drawn, design.mu_b, design.mu_e)
+    targets: list[tuple[Bools, Callable[[], Floats]]] = [
+        (sent, nearness),
+        (failed, lambda: among_sent(sent, np.log(x / drawn.snr_bob), nearness())),
+        (leaked, lambda: among_sent(sent, np.log(drawn.snr_eve / y), nearness())),
+    ]
+    return Observed(
+        [(np.where(decoded, rate_s, 0), None), (sent, None), (failed, sent), (leaked, sent)], targets
+    )

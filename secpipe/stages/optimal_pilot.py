@@ -8,13 +8,10 @@ from secpipe.grid.case import DESIGN_INPUTS, Case, Results
 from secpipe.grid.stage import Stage
 from secpipe.model.parameters import DESIGN, Parameter, Variable
 from secpipe.numerics.arrays import Bools, Floats, Indices
-from secpipe.numerics.maxima import Objective, maximise, scan
+from secpipe.numerics.boxes import REAL_GAIN, Axis, best_in_box, least_gain
 
-_SAMPLES = 96
+_SAMPLES, _ROUGH_SAMPLES = 96, 19
 _FURTHER = 25.0
-# A gain smaller than this is within the solvers' own error, and does not count as a peak.
-_REAL_GAIN = 2e-9
-_SAMPLED_GAIN = 3e-3
 _LOG_UNDERFLOW = -800.0
 
 
@@ -60,39 +57,29 @@ class OptimalPilot(Stage):
                 design["feasible"], np.maximum(np.log(design["throughput"]), _LOG_UNDERFLOW), -np.inf
             )
 
-        def search(among: Indices, low: Floats, high: Floats) -> tuple[Floats, Floats, Bools]:
-            """The best ln(alpha), its value, and whether throughput still rises at the low end."""
-            found = maximise(lambda z, at: log_throughput(np.exp(z), among[at]), low, high, _SAMPLES)
-            at_end, inside = (log_throughput(np.exp(z), among) for z in (low, low + 0.1))
-            return *found, at_end > inside + _REAL_GAIN
+        def search(among: Indices, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+            """The best ln(alpha), and its value."""
+            axis = Axis(low, high, _ROUGH_SAMPLES if case.is_sampled else _SAMPLES)
+            (place,), height = best_in_box(
+                lambda z, at: log_throughput(np.exp(z[0]), among[at]), [axis], case.is_sampled
+            )
+            return place, height
 
-        among = np.arange(low.size)
-        if case.is_sampled:
-            alpha = _scanned(log_throughput, low, high, alpha_max).reshape(shape)
-            return {"alpha_opt": alpha, **case.design(alpha=alpha)}
-        log_alpha, peak, rising = search(among, low, high)
+        def rises_at_low_end(among: Indices) -> Bools:
+            at_end, inside = (log_throughput(np.exp(low[among] + step), among) for step in (0, 0.1))
+            return at_end > inside + REAL_GAIN
+
+        among = every = np.arange(low.size)
+        log_alpha, peak = search(among, low, high)
         # Tiny rates can put the peak lower still.
-        while (among := among[rising]).size:
+        while not case.is_sampled and (among := among[rises_at_low_end(among)]).size:
             low[among] -= _FURTHER
-            place, height, rising = search(among, low[among], low[among] + _FURTHER)
+            place, height = search(among, low[among], low[among] + _FURTHER)
             better = height > peak[among]
             log_alpha[among[better]], peak[among[better]] = place[better], height[better]
-        at_most = log_throughput(alpha_max, np.arange(low.size))
-        alpha = np.where(peak > at_most + _REAL_GAIN, np.minimum(np.exp(log_alpha), alpha_max), alpha_max)
-        return {"alpha_opt": alpha.reshape(shape), **case.design(alpha=alpha.reshape(shape))}
+        gains = peak > log_throughput(alpha_max, every) + least_gain(case.is_sampled)
+        alpha = np.where(gains, np.minimum(np.exp(log_alpha), alpha_max), alpha_max).reshape(shape)
+        return {"alpha_opt": alpha, **case.design(alpha=alpha)}
 
     def seconds_per_point(self, case: Case) -> float:
         return (35 if case.is_sampled else 1.3 * _SAMPLES) * super().seconds_per_point(case)
-
-
-def _scanned(log_throughput: Objective, low: Floats, high: Floats, alpha_max: Floats) -> Floats:
-    """The best pilot power on ever finer grids. A design from samples is too rough for parabolas."""
-    points = np.arange(low.size)
-    for count in (19, 7, 7):
-        grid = np.linspace(low, high, count, axis=1)
-        values = scan(lambda z, at: log_throughput(np.exp(z), at), grid)
-        best, step = grid[points, values.argmax(axis=1)], (high - low) / (count - 1)
-        low, high = np.maximum(best - step, low), np.minimum(best + step, high)
-    # A gain within the sample's own noise is no reason to hold power back.
-    gains = values.max(axis=1) > log_throughput(alpha_max, points) + _SAMPLED_GAIN
-    return np.where(gains, np.minimum(np.exp(best), alpha_max), alpha_max)

@@ -21,7 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from secpipe import plugins
 from secpipe.errors import InputError, unknown
-from secpipe.grid.values import RANGE_KEYS
+from secpipe.grid.values import RANGE_KEYS, search_key
 from secpipe.results.folders import CONF, shipped
 from secpipe.study import yaml_text
 
@@ -61,6 +61,13 @@ class _Staging:
 
     def protect(self, value: Any, key: str, base: Path) -> Any:
         """`value` as Hydra may see it. Paths become absolute, from the folder `base`."""
+        if search_key(value):
+            # Like a list, it replaces what was there.
+            return (
+                self.token(value)
+                if "${" not in str(value)
+                else {k: self.protect(v, "", base) for k, v in value.items()}
+            )
         if isinstance(value, dict):
             if {"start", "stop"} <= value.keys() and value.keys() & {"step", "num"}:
                 # A whole range replaces an inherited one, and takes nothing from it.
@@ -187,7 +194,7 @@ def _absolute(value: Any, base: Path, must_exist: bool) -> Any:
 
 def _assignments(key: str, value: Any) -> Iterator[tuple[str, Any]]:
     """A mapping is merged key by key, as Hydra does; a whole range replaces what was there."""
-    if isinstance(value, dict) and value and not {"start", "stop"} <= value.keys():
+    if isinstance(value, dict) and value and not ({"start", "stop"} <= value.keys() or search_key(value)):
         for name, item in value.items():
             yield from _assignments(f"{key}.{name}", item)
     else:

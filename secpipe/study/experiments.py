@@ -5,13 +5,22 @@ import warnings
 import numpy as np
 
 from secpipe.errors import InputError, SecpipeWarning, unknown
-from secpipe.grid.request import Request, find_stage, known_inputs, resolve
+from secpipe.grid.derived import names_in_formulas
+from secpipe.grid.formulas import is_formula
+from secpipe.grid.request import Request
+from secpipe.grid.resolving import find_stage, known_inputs, resolve
 from secpipe.study.schema import Experiment, Study
 
 
 def requests_of(study: Study) -> dict[str, Request]:
+    sweeps = [study.parameters | experiment.sweep for experiment in study.experiments.values()]
+    try:
+        used = {name for sweep in (study.parameters, *sweeps) for name in names_in_formulas(sweep, sweep)}
+    except InputError as error:
+        own = [title for title, each in study.experiments.items() if is_formula(each.sweep.get(error.key))]
+        raise error.under(f"experiments.{own[0]}.sweep" if own else "parameters") from None
     for name in study.parameters:
-        if name not in (known := known_inputs()):
+        if name not in (known := {*known_inputs(), *used}):
             raise InputError(unknown("parameter", name, known), f"parameters.{name}")
     requests = {}
     for name, experiment in study.experiments.items():
@@ -28,7 +37,7 @@ def requests_of(study: Study) -> dict[str, Request]:
 def warn_of_unused(study: Study, requests: dict[str, Request], names: list[str]) -> None:
     """Tell of `names` under `parameters` that reach no experiment."""
     for name in names:
-        takers = [title for title, request in requests.items() if name in request.arguments]
+        takers = [title for title, request in requests.items() if name in request.values]
         if all(name in study.experiments[title].sweep for title in takers):
             reason = "every experiment that takes it sets its own" if takers else "no experiment takes it"
             warnings.warn(f"parameters.{name} has no effect: {reason}", SecpipeWarning, 2)

@@ -1,7 +1,7 @@
 """The keys of a study file. What their values mean for a stage is checked in `experiments`."""
 
 import re
-from typing import Annotated, Any, Literal, Self, TypeVar, get_args
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -156,14 +156,12 @@ Bound = Annotated[Values | float, BeforeValidator(_bound)]
 COMPARISONS = ("equals", "above", "below", "at_least", "at_most")
 TRENDS = ("rises", "falls", "never_falls", "never_rises", "constant")
 RELATIONS = (*COMPARISONS, *TRENDS, "agrees")
-Quantity = Literal["throughput", "p_tx", "p_co", "p_so"]
 
 
 def _listed(value: object) -> object:
     names = [value] if isinstance(value, str) else value
-    known = get_args(Quantity)
-    if names is not True and not (isinstance(names, list) and names and all(name in known for name in names)):
-        raise InputError(f"give true, or some of: {', '.join(known)}.")
+    if names is not True and not (isinstance(names, list) and names):
+        raise InputError("give true, or some of the simulated variables.")
     return names
 
 
@@ -179,7 +177,7 @@ class Claim(Values):
     never_falls: str | None = None
     never_rises: str | None = None
     constant: str | None = None
-    agrees: Annotated[list[Quantity] | Literal[True], BeforeValidator(_listed)] | None = None
+    agrees: Annotated[list[str] | Literal[True], BeforeValidator(_listed)] | None = None
     tolerance: Annotated[Number, Field(ge=0, allow_inf_nan=False)] | None = None
     known_difference: KnownDifference | None = None
     show: dict[str, Values] = {}

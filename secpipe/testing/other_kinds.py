@@ -11,6 +11,7 @@ from secpipe.channels.base import Channel
 from secpipe.figures.base import FigureKind
 from secpipe.grid.case import Case, Results, write_results
 from secpipe.grid.methods import fading_among
+from secpipe.grid.metric import Metric
 from secpipe.grid.pairs import misses_link
 from secpipe.grid.stage import Stage, computed
 from secpipe.links.tas_mrc import TasMrc
@@ -110,7 +111,9 @@ def stage_values(stage: Stage, trial: Trial, setting: Setting) -> Results:
     }
     chosen |= companions
     inputs += [declared for plugin in chosen.values() for declared in plugin.own_inputs()]
-    unused = LINKS.keys() - {declared.name for declared in inputs}
+    unused = {*LINKS, "blocks"} - {declared.name for declared in inputs}
+    if isinstance(stage, Metric) and "scheme" in chosen:
+        unused -= {"epsilon", "delta", "overhead"}
     results = computed(
         stage, Case(_completed(setting.without(*unused), inputs), chosen, fading_among(chosen, frozenset()))
     )

@@ -47,6 +47,8 @@ def _sample(request: Request) -> Setting:
             values[name] = np.atleast_1d(picked)
         elif isinstance(argument.declared, FileParameter | Text):
             files[name] = str(argument.values.flat[0])
+    for name, tried in (request.search.tried if request.search else {}).items():
+        values[name] = tried[(shares * (tried.size - 1)).round().astype(int)]
     if "alpha" in values:
         # Without a pilot there is nothing to check.
         values["alpha"] = np.where(values["alpha"] > 0, values["alpha"], 1)

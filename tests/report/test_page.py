@@ -60,7 +60,7 @@ def test_the_paper_study(tmp_path):
     assert "What was found" in look_in_browser(report / "index.html", figures=8)
 
 
-@pytest.mark.parametrize("name", ["beyond", "antennas", "robustness"])
+@pytest.mark.parametrize("name", ["beyond", "antennas", "robustness", "classics"])
 def test_the_other_shipped_studies_keep_their_claims(tmp_path, name):
     secpipe_process("run", name, "--strict", cwd=tmp_path)
     report = tmp_path / "reports" / name

@@ -11,7 +11,7 @@ from scipy.io import loadmat
 from support import DATA, PAPER
 
 import secpipe
-from secpipe.grid.request import find_stage, resolve
+from secpipe.grid.resolving import find_stage, resolve
 from secpipe.pipeline.planning import make_plan
 from secpipe.results import export, shards
 

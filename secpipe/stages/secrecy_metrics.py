@@ -1,0 +1,36 @@
+"""The stage `secrecy_metrics`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from secpipe.grid.metric import BlockValues, Metric
+from secpipe.metrics import classical
+from secpipe.metrics.receivers import Pair
+from secpipe.model.parameters import RATE_S, RATE_UNIT, Variable
+from secpipe.model.receiver import capacity
+from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Array, Floats
+
+
+class SecrecyMetrics(Metric):
+    """The classical secrecy outage and the ergodic secrecy capacity, when Alice always transmits."""
+
+    name = "secrecy_metrics"
+    has_rule = False
+    parameters = (replace(RATE_S, exclude_low=False),)
+    outputs = (
+        Variable("classical_outage", "Classical secrecy outage", symbol=r"P_{\mathrm{out}}"),
+        Variable("p_positive_capacity", "Chance of a positive secrecy capacity", symbol="P(C_s > 0)"),
+        Variable("ergodic_secrecy_capacity", "Ergodic secrecy capacity", symbol=r"\bar{C}_s", unit=RATE_UNIT),
+    )
+
+    def per_block(self, snr_bob: Floats, snr_eve: Floats, rate_s: Floats) -> tuple[Array, ...]:
+        secrecy = capacity(snr_bob) - capacity(snr_eve)
+        return secrecy < rate_s, secrecy > 0, np.maximum(secrecy, 0)
+
+    def means(self, pair: Pair, values: BlockValues, points: Setting) -> Floats:
+        rate = np.broadcast_to(points["rate_s"], pair.bob.typical.shape)
+        return np.stack(
+            [classical.outage(pair, rate), classical.positive_chance(pair), classical.ergodic_capacity(pair)]
+        )
