@@ -3,7 +3,7 @@ STUDY ?= paper
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: study test test-cluster test-wheel lint bench pins
+.PHONY: study test test-cluster test-soak test-wheel lint bench pins
 
 study: $(READY)
 	$(BIN)/secpipe run $(STUDY)
@@ -14,6 +14,11 @@ test: $(READY)
 # Needs root, and the packages named at the top of tests/slurm/slurm-up.sh.
 test-cluster: $(READY)
 	tests/slurm/with-slurm.sh $(BIN)/pytest -m cluster
+	ACCT=0 tests/slurm/with-slurm.sh $(BIN)/pytest -m cluster
+
+# Takes about 20 minutes, so it is not part of .ci/run.
+test-soak: $(READY)
+	$(BIN)/python tests/soak.py
 
 test-wheel: $(READY)
 	tests/installed.sh
@@ -32,6 +37,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/samples.py
 	$(BIN)/python benchmarks/searches.py
 	$(BIN)/python benchmarks/pipeline.py
+	$(BIN)/python benchmarks/turnaround.py
 
 # Needs uv. Its lock file holds download addresses, so only the pins are kept.
 pins:

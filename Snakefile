@@ -2,7 +2,7 @@
 
 from secpipe.pipeline.workflow import attach, shard_resources
 
-PLAN, STEP = attach(config)
+PLAN, SOLVE, STEP = attach(config)
 
 
 wildcard_constraints:
@@ -19,9 +19,10 @@ localrules:
 
 rule all:
     input:
-        receipts=PLAN.receipts(),
+        receipts=[ancient(receipt) for receipt in PLAN.receipts()],
 
 
+# secpipe removes the receipt of each job that is to run, so inputs are `ancient`: no time decides anything.
 include: "rules/solve.smk"
 include: "rules/merge.smk"
 include: "rules/figure.smk"

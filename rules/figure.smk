@@ -1,7 +1,7 @@
 rule draw_figure:
     """Writes reports/STUDY/figures/NAME.{pdf,svg,png,csv}."""
     input:
-        results=lambda wildcards: PLAN.needs(wildcards.key),
+        results=lambda wildcards: [ancient(receipt) for receipt in PLAN.needs(wildcards.key)],
     output:
         receipt=".secpipe/done/figure-{key}.json",
     log:

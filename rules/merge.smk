@@ -1,7 +1,7 @@
 rule merge_shards:
     """Writes data/STUDY/EXPERIMENT.nc."""
     input:
-        shards=lambda wildcards: PLAN.needs(wildcards.key),
+        shards=lambda wildcards: [ancient(receipt) for receipt in PLAN.needs(wildcards.key)],
     output:
         receipt=".secpipe/done/merge-{key}.json",
     log:

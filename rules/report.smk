@@ -1,7 +1,7 @@
 rule build_report:
     """Writes index.html, study.yaml and provenance.json in reports/STUDY/."""
     input:
-        results_and_figures=lambda wildcards: PLAN.needs(wildcards.key),
+        results_and_figures=lambda wildcards: [ancient(receipt) for receipt in PLAN.needs(wildcards.key)],
     output:
         receipt=".secpipe/done/report-{key}.json",
     log:

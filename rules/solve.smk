@@ -1,9 +1,10 @@
 rule solve_shard:
+    """Writes .secpipe/shards/KEY.nc."""
     output:
-        shard=".secpipe/shards/{key}.nc",
+        receipt=".secpipe/done/solve-{key}.json",
     log:
         ".secpipe/logs/solve-{key}.log",
     resources:
         **shard_resources(PLAN),
     shell:
-        "{STEP} {wildcards.key} > {log} 2>&1"
+        "{SOLVE} {wildcards.key} > {log} 2>&1"

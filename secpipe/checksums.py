@@ -1,6 +1,7 @@
 """Checksums of files, remembered for as long as a file is plainly unchanged."""
 
 import hashlib
+import json
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +10,10 @@ from pathlib import Path
 _SETTLED_NS = 5 * 10**7
 
 _known: dict[tuple[Path, tuple[int, ...]], str] = {}
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
 
 
 def _version(path: Path) -> tuple[int, ...]:

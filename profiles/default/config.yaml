@@ -6,3 +6,5 @@ drop-metadata: true
 rerun-triggers: [mtime]
 # The default scheduler starts a solver for each decision, which takes longer than most jobs.
 scheduler: greedy
+# A job that fails loses no other.
+keep-going: true

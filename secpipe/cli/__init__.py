@@ -7,8 +7,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from secpipe import surroundings
 from secpipe.blame import explained, is_blamed, place_and_hint
-from secpipe.cli.commands import app, split_snakemake_arguments
 from secpipe.errors import InputError, RunError, SecpipeWarning, SolverError
 
 
@@ -17,6 +17,14 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    # Some libraries read their settings as they are imported.
+    with surroundings.neutral():
+        return _main(arguments)
+
+
+def _main(arguments: Sequence[str] | None) -> int:
+    from secpipe.cli.commands import app, split_snakemake_arguments
+
     own, passed = split_snakemake_arguments(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

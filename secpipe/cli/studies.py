@@ -10,7 +10,8 @@ from pathlib import Path
 from secpipe.cli.columns import print_aligned
 from secpipe.errors import InputError
 from secpipe.pipeline import workspace
-from secpipe.pipeline.plan import Plan, read_receipt
+from secpipe.pipeline.plan import Plan
+from secpipe.pipeline.receipts import pending, read_receipt
 from secpipe.results import atomic
 from secpipe.results.folders import PACKAGE, Folders
 
@@ -39,10 +40,10 @@ def run_study(
     folders = Folders(out.expanduser().absolute(), plan.name)
     if dry_run:
         _print_work(plan, folders)
-        workspace.check_disk(folders, plan.pending(folders.out))
+        workspace.check_disk(folders, pending(plan, folders.out))
         return 0
     jobs = run_plan(plan, folders.out, cores, passed)
-    if left := plan.pending(folders.out):
+    if left := pending(plan, folders.out):
         print(f"{plan.name}: Snakemake left {len(left)} jobs undone. See {_short(folders.snakemake_log)}")
         # That is what arguments such as -n or --until ask for.
         return int(strict or not passed)
@@ -82,14 +83,14 @@ def _print_verdicts(plan: Plan, folders: Folders) -> bool:
 
 
 def _print_work(plan: Plan, folders: Folders) -> None:
-    pending = {job.key for job in plan.pending(folders.out)}
+    todo = {job.key for job in pending(plan, folders.out)}
     rows = [("experiment", "stage", "points", "shards", "size", "state")]
     for job in plan.jobs.values():
         if job.step == "merge":
             frozen, shards = plan.experiments[job.subject], len(job.needs)
             state = (
-                f"{shards - len(pending & set(job.needs))} of {shards} shards done"
-                if job.key in pending
+                f"{shards - len(todo & set(job.needs))} of {shards} shards done"
+                if job.key in todo
                 else "done"
             )
             rows.append(
@@ -103,8 +104,8 @@ def _print_work(plan: Plan, folders: Folders) -> None:
                 )
             )
     print_aligned(rows)
-    needed = sum(plan.jobs[key].details.get("bytes", 0) for key in pending)
-    print(f"Jobs to run: {len(pending)}. Disk needed, for results and their shards: {_size(needed)}.")
+    needed = sum(plan.jobs[key].details.get("bytes", 0) for key in todo)
+    print(f"Jobs to run: {len(todo)}. Disk needed, for results and their shards: {_size(needed)}.")
 
 
 def write_starter(folder: Path) -> None:

@@ -1,5 +1,6 @@
 """From a view to finished files: size, style, panels, labels and legend."""
 
+import io
 import re
 import textwrap
 from collections.abc import Mapping
@@ -26,6 +27,8 @@ from secpipe.study.yaml_text import read_text
 _WIDTHS = {"column": 3.5, "page": 7.16}
 _UNCERTIFIED = {"Infeasible": "No design certified", "All infeasible": "None certified"}
 _HOUSE_STYLE = Path(__file__).with_name("ieee.mplstyle")
+# Publishers refuse Type 3 fonts, which Matplotlib's own styles bring back.
+_ALWAYS = {"pdf.fonttype": 42, "figure.autolayout": False, "figure.constrained_layout.use": False}
 _COMMENT = re.compile(r'("[^"]*")|#.*')
 # Without dates, equal figures are equal files.
 METADATA: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
@@ -53,7 +56,16 @@ def read_style(style: str | None) -> dict[str, str]:
 
 def styled(style: Mapping[str, str]) -> AbstractContextManager[None]:
     """The house style, with what `read_style` gave on top."""
-    return mpl.style.context(["default", _HOUSE_STYLE, style.get("") or dict(style)])
+    return mpl.style.context(["default", _HOUSE_STYLE, style.get("") or dict(style), _ALWAYS])
+
+
+def warm_up() -> None:
+    """Loads the fonts, the typesetter and the writers, which takes longer than a simple figure does."""
+    with styled({}):
+        figure = Figure(figsize=(0.2, 0.2))
+        figure.text(0, 0, r"a $\alpha_b$")
+        for suffix in METADATA:
+            figure.savefig(io.BytesIO(), format=suffix)
 
 
 def check_labels(spec: schema.Figure) -> None:
@@ -146,6 +158,10 @@ def save_figure(view: View, style: Mapping[str, str], stem: Path) -> list[Path]:
     with styled(style), ExitStack() as stack:
         partials = {suffix: stack.enter_context(replacing(path)) for suffix, path in paths.items()}
         figure = build_figure(view)
+        # Laid out once: left to itself, each format would draw twice, and place things a little differently.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         for suffix, metadata in METADATA.items():
             figure.savefig(partials[suffix], format=suffix, metadata=metadata)
         with partials["csv"].open("w", encoding="utf-8", newline="") as file:

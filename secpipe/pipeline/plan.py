@@ -28,16 +28,15 @@ class Job:
 
     @property
     def output(self) -> str:
-        """What Snakemake waits for, under the output folder.
+        """The receipt that Snakemake waits for, under the output folder.
 
-        For all but shards this is a receipt: Snakemake deletes a job's output before it starts the
-        job, and must not do that to a result.
+        Snakemake deletes a job's output before it starts the job, and must not do that to a result.
         """
-        return (
-            f".secpipe/shards/{self.key}.nc"
-            if self.step == "solve"
-            else f".secpipe/done/{self.step}-{self.key}.json"
-        )
+        return f".secpipe/done/{self.step}-{self.key}.json"
+
+    @property
+    def shard(self) -> str:
+        return f".secpipe/shards/{self.key}.nc"
 
     @property
     def log(self) -> str:
@@ -63,16 +62,6 @@ class Plan:
     def receipts(self) -> list[str]:
         return [job.output for job in self.jobs.values() if job.step != "solve"]
 
-    def pending(self, out: Path) -> list[Job]:
-        """The jobs that a run would start. Shards are wanted only by a merge that is still to come."""
-        todo: dict[str, Job] = {}
-        for job in self.jobs.values():
-            if job.step != "solve" and (not receipt_holds(out, job) or todo.keys() & set(job.needs)):
-                shards = (self.jobs[need] for need in job.needs if self.jobs[need].step == "solve")
-                todo |= {shard.key: shard for shard in shards if not (out / shard.output).exists()}
-                todo[job.key] = job
-        return list(todo.values())
-
 
 def plan_path(out: Path, run: str) -> Path:
     return out / ".secpipe" / "plans" / f"{run}.json"
@@ -86,23 +75,3 @@ def current_run_path(folders: Folders) -> Path:
 def load_plan(out: Path, run: str) -> Plan:
     stored = json.loads(plan_path(out, run).read_text(encoding="utf-8"))
     return Plan(**stored | {"jobs": {key: Job(**job) for key, job in stored["jobs"].items()}})
-
-
-def signature(path: Path) -> list[int]:
-    status = path.stat()
-    return [status.st_size, status.st_mtime_ns, status.st_ino]
-
-
-def read_receipt(out: Path, job: Job) -> dict[str, Any]:
-    receipt: dict[str, Any] = json.loads((out / job.output).read_text(encoding="utf-8"))
-    return receipt
-
-
-def receipt_holds(out: Path, job: Job) -> bool:
-    """Whether the files that the job wrote are still the ones in place."""
-    try:
-        return all(
-            signature(out / name) == written for name, written in read_receipt(out, job)["files"].items()
-        )
-    except (OSError, ValueError, KeyError):
-        return False

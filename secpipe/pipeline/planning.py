@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import matplotlib
 import numpy as np
 
 from secpipe import plugins
+from secpipe.checksums import digest
 from secpipe.errors import InputError, SecpipeWarning
 from secpipe.figures.automatic import automatic_figures
 from secpipe.figures.render import check_labels, read_style
@@ -22,7 +24,7 @@ from secpipe.grid.request import Request
 from secpipe.pipeline.plan import Job, Plan
 from secpipe.report.claims import check_claim
 from secpipe.results import provenance, shards
-from secpipe.results.fingerprint import code_of, digest, input_files, own_code, request_key
+from secpipe.results.fingerprint import code_of, input_files, own_code, request_key
 from secpipe.results.selection import Results, result_named, skeleton
 from secpipe.study.compose import compose, default_study, locate
 from secpipe.study.experiments import requests_of, warn_of_unused
@@ -33,8 +35,8 @@ REPORT_CODE = (
     *("figures", "report", "testing", "pipeline/steps.py"),
     *("results/tables.py", "results/selection.py", "results/wording.py"),
 )
-# Beside its sums, a job pays for starting Python; this only weights the progress bar.
-_START_SECONDS = 0.5
+# What a job costs beside its sums; this only weights the progress bar.
+_START_SECONDS = 0.15
 
 
 @contextmanager
@@ -53,7 +55,7 @@ def make_plan(study_name: str | None, overrides: Sequence[str] = ()) -> Plan:
         overrides = [override for override in overrides if not override.startswith("study=")]
     source = locate(study_name)
     try:
-        if source.stem.strip(".") == "":
+        if source.stem.strip(".") == "" or "\\" in source.stem:
             raise InputError("the file's name, without its ending, names the study. Rename it.")
         return _plan(source.absolute(), overrides, shlex.join(["secpipe", "run", study_name, *overrides]))
     except InputError as error:
@@ -85,9 +87,19 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
             experiments[name] = _frozen(request)
         theirs = not all(map(plugins.is_built_in, request.plugins))
         experiments[name]["is_checked"] = study.check_plugins and theirs
-        *solves, merge = _experiment_jobs(
-            source.stem, name, request, experiments[name]["key"], study.experiments[name].shards
-        )
+        limit = 60 * study.executor.time if study.executor.name == "slurm" else inf
+        pieces = shards.cut(request, study.experiments[name].shards, limit)
+        *solves, merge = _experiment_jobs(source.stem, name, request, experiments[name]["key"], pieces)
+        if solves[0].seconds > limit:
+            message = (
+                f"each of the {len(solves):,} shards of {name} may take about {solves[0].seconds / 60:,.0f} "
+                "min, and "
+                f"executor.time is {study.executor.time} min. Raise that, or ask for less"
+                + ", or for more `shards`"
+                * bool(study.experiments[name].shards)
+            )
+            told[message] = SecpipeWarning
+            warnings.warn(message, SecpipeWarning, 2)
         jobs |= {job.key: job for job in (*solves, merge)}
         merges[name] = merge.key
     used = [plugin for request in requests.values() for plugin in request.plugins]
@@ -101,10 +113,11 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
     portable = {key: value for key, value in composed.items() if key != "executor"}
     needs = [key for key, job in jobs.items() if job.step != "solve"]
     report = Job(
-        digest(source.stem, portable, needs, own_code(*REPORT_CODE)), "report", "", "the report", needs, 2
+        digest(source.stem, portable, needs, own_code(*REPORT_CODE)), "report", "", "the report", needs, 0.5
     )
     record = provenance.environment(source, used) | {
         "command": command,
+        "source": {"path": str(source.resolve())},
         "executor": study.executor.model_dump(),
         "warnings": [message for message, category in told.items() if category is SecpipeWarning],
         "started": provenance.now(),
@@ -126,8 +139,9 @@ def _frozen(request: Request) -> dict[str, Any]:
     }
 
 
-def _experiment_jobs(study: str, name: str, request: Request, key: str, wanted: int | None) -> list[Job]:
-    pieces = shards.cut(request, wanted)
+def _experiment_jobs(
+    study: str, name: str, request: Request, key: str, pieces: list[shards.Shard]
+) -> list[Job]:
     seconds = _START_SECONDS + request.points * request.seconds_per_point / len(pieces)
     solves = [
         Job(
@@ -170,4 +184,4 @@ def _figure_job(
     key = digest(
         study_name, name, drawn, style, needs, code_of([view.kind], *REPORT_CODE), matplotlib.__version__
     )
-    return Job(key, "figure", name, f"the figure {name}", needs, 2, {"spec": settings, "style": style})
+    return Job(key, "figure", name, f"the figure {name}", needs, 0.6, {"spec": settings, "style": style})

@@ -7,11 +7,13 @@ from collections.abc import Iterator
 from contextlib import chdir, suppress
 from pathlib import Path
 
+from secpipe.checksums import digest
 from secpipe.errors import InputError, SecpipeWarning
 from secpipe.grid.resolving import find_stage, resolve
 from secpipe.pipeline.plan import Plan
+from secpipe.pipeline.receipts import read_json
 from secpipe.results import atomic
-from secpipe.results.fingerprint import SOLVER_CODE, code_of, digest
+from secpipe.results.fingerprint import SOLVER_CODE, code_of
 from secpipe.testing.quick import QuickCheck, doubts_of, quick_checks
 from secpipe.testing.requirements import ContractError
 
@@ -33,11 +35,10 @@ def _remembered(check: QuickCheck, out: Path) -> list[str]:
         check.inputs(), code_of([check.plugin, *check.trial.others.values()], *SOLVER_CODE, "testing")
     )
     path = out / ".secpipe" / "checks" / f"{key}.json"
-    try:
-        return list(json.loads(path.read_text(encoding="utf-8")))
-    except (OSError, ValueError):
-        doubts = _run(check, out)
-    atomic.write_text(path, json.dumps(doubts))
+    if (stored := read_json(path)).get("seal") == digest(key, stored.get("doubts")):
+        return list(stored["doubts"])
+    doubts = _run(check, out)
+    atomic.write_text(path, json.dumps({"doubts": doubts, "seal": digest(key, doubts)}))
     return doubts
 
 

@@ -1,125 +1,174 @@
-"""Starts Snakemake on a frozen plan, watches it, and explains a failure."""
+"""Runs Snakemake on a frozen plan, and sees to it that the run ends."""
 
-import ctypes
 import os
-import re
-import shutil
 import signal
 import subprocess
-import sys
+import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 
-from secpipe.errors import RunError
-from secpipe.pipeline import slurm, workspace
-from secpipe.pipeline.plan import FAILED, PROGRESS, Job, Plan
+from secpipe.errors import InputError, RunError
+from secpipe.pipeline import executors, receipts, warm, workspace
+from secpipe.pipeline.failures import RESUMES, failure, last_line
+from secpipe.pipeline.plan import PROGRESS, Job, Plan
 from secpipe.pipeline.plugin_checks import check_plugins
-from secpipe.pipeline.watching import progress_display
+from secpipe.pipeline.processes import Snakemake, noting_signals
+from secpipe.pipeline.slurm import setup
+from secpipe.pipeline.slurm.watchdog import Watchdog
+from secpipe.pipeline.watching import Update, progress_display
+from secpipe.pipeline.workflow import WARM_VARIABLE
 from secpipe.results.folders import WORKFLOW, Folders
 
-_POLL_SECONDS = 0.25
-_PR_SET_PDEATHSIG = 1
+_POLL_SECONDS = 0.1
+_LOOK_SECONDS = 1.0
+# With no job anywhere for this long, and two polls, Snakemake is taken to be stuck. It may wait 60 s for a
+# file.
+IDLE_SECONDS = 70.0
+# The Slurm executor naps for up to 3 min. Once its jobs have all ended, starting it again is quicker.
+_NAP_SECONDS = 4.0
 
 
-def _die_with_parent() -> None:
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+def _require_posix() -> None:
+    with suppress(ImportError, ValueError):
+        if hasattr(os, "fork") and find_spec("fcntl"):
+            return
+    raise InputError(
+        "running a study needs Linux or another POSIX system. On Windows, use WSL (`wsl --install`). The "
+        "stages, "
+        "`--dry-run` and the other subcommands work here."
+    )
 
 
 def run_plan(plan: Plan, out: Path, cores: int | None = None, snakemake_arguments: Sequence[str] = ()) -> int:
     """Do what is left of the plan. Returns how many jobs that was."""
-    folders = Folders(out, plan.name)
+    _require_posix()
+    folders, executor = Folders(out, plan.name), plan.provenance["executor"]
     available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    executor, cores = plan.provenance["executor"], cores or available
-    on_slurm = executor["name"] == "slurm"
-    placement = slurm.arguments(executor, cores) if on_slurm else ["--cores", str(cores)]
-    workspace.check_disk(folders, plan.pending(out))
-    with workspace.lock(out) as lock:
+    cores, is_ours = cores or available, executor["name"] == "slurm"
+    placement = setup.arguments(executor, cores) if is_ours else ["--cores", str(cores)]
+    name, has_own_retries = executors.selected(snakemake_arguments, out, executor["name"])
+    executor |= {"name": name, "is_from_profile": not is_ours and name != "local"}
+    arguments = [
+        *(
+            "--snakefile",
+            str(WORKFLOW / "Snakefile"),
+            "--workflow-profile",
+            str(WORKFLOW / "profiles" / "default"),
+        ),
+        *("--nocolor", *placement),
+        *(() if has_own_retries and not is_ours else ("--retries", str(executor["retries"]))),
+        *snakemake_arguments,
+    ]
+    workspace.check_disk(folders, expected := receipts.pending(plan, out))
+    with ExitStack() as stack:
+        workspace.prepare(out)
+        # Before the lock is taken, so that no job holds it too.
+        draws = any(job.step == "figure" for job in expected)
+        address = stack.enter_context(warm.serving(out, draws)) if expected else ""
+        stack.enter_context(workspace.lock(out))
         check_plugins(plan, out)
-        pending = plan.pending(out)
-        run = workspace.freeze(plan, folders, pending)
-        if not pending and not snakemake_arguments:
-            return 0
-        log = folders.snakemake_log
-        log.parent.mkdir(exist_ok=True)
-        command = [
-            *(sys.executable, "-P", "-m", "snakemake", "--snakefile", str(WORKFLOW / "Snakefile")),
-            *("--workflow-profile", str(WORKFLOW / "profiles" / "default"), "--nocolor"),
-            *(*placement, "--retries", str(executor["retries"])),
-            *snakemake_arguments,
-        ]
-        with log.open("w") as output:
-            # Snakemake shares the lock and dies with this process, so no orphan runs beside a new run.
-            process = subprocess.Popen(
-                [*command, "--config", f"run={run}"],
-                cwd=out,
-                env=slurm.environment(folders.work) if on_slurm else None,
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=subprocess.STDOUT,
-                pass_fds=[lock.fileno()],
-                preexec_fn=_die_with_parent if sys.platform == "linux" else None,
+        run, pending = workspace.freeze(plan, folders)
+        if pending or snakemake_arguments:
+            _Run(plan, folders, run, pending, [*arguments, "--config", f"run={run}"]).go(
+                {WARM_VARIABLE: address}
             )
-        _watch(process, plan.name, pending, out)
-        if process.returncode:
-            raise RunError(_failure(pending, out, log))
     return len(pending)
 
 
-def _last_line(log: Path, prefix: str) -> str | None:
-    try:
-        with log.open("rb") as file:
-            file.seek(max(log.stat().st_size - 8192, 0))
-            lines = file.read().decode(errors="replace").splitlines()
-    except OSError:
-        return None
-    return next((line.removeprefix(prefix) for line in reversed(lines) if line.startswith(prefix)), None)
+@dataclass
+class _Run:
+    plan: Plan
+    folders: Folders
+    name: str
+    pending: Sequence[Job]
+    arguments: Sequence[str]
 
+    def _left(self, among: Sequence[Job]) -> list[Job]:
+        return [job for job in among if not (self.folders.out / job.output).exists()]
 
-def _watch(process: "subprocess.Popen[bytes]", title: str, pending: Sequence[Job], out: Path) -> None:
-    total, left = sum(job.seconds for job in pending) or 1, list(pending)
-    with progress_display(title) as update:
-        try:
-            while process.poll() is None:
-                with suppress(subprocess.TimeoutExpired):
-                    process.wait(_POLL_SECONDS * (1 + len(left) / 200))
-                left = [job for job in left if not (out / job.output).exists()]
-                remaining = sum(
-                    job.seconds * (1 - float(_last_line(out / job.log, PROGRESS) or 0)) for job in left
-                )
-                update(max(1 - remaining / total, 0), f"{len(pending) - len(left)} of {len(pending)} jobs")
-        except KeyboardInterrupt:
-            # A terminal has told Snakemake too; it needs a moment to cancel its jobs.
+    def go(self, environment: dict[str, str]) -> None:
+        out, executor = self.folders.out, self.plan.provenance["executor"]["name"]
+        watchdog = Watchdog(self.plan, out) if executor == "slurm" else None
+        environment |= setup.stand_in(setup.folder_of(out)) if watchdog else {}
+        self.folders.snakemake_log.unlink(missing_ok=True)
+        stuck_at = None
+        with (
+            noting_signals() as signals,
+            progress_display(self.plan.name) as update,
+            self.folders.snakemake_log.open("a") as log,
+        ):
+            while True:
+                snakemake = Snakemake(self.arguments, out, environment, log)
+                try:
+                    status = self._watch(snakemake, watchdog, signals, update)
+                finally:
+                    snakemake.end(cancels_own_jobs=executor not in ("local", "slurm"))
+                    uncancelled = watchdog.cancel() if watchdog else []
+                if signals:
+                    still = f" Slurm did not answer: run `scancel {' '.join(uncancelled)}`." * bool(
+                        uncancelled
+                    )
+                    raise RunError(f"interrupted by {signal.Signals(signals[0]).name}.{still} {RESUMES}")
+                left = self._left(self.pending)
+                if status == 0 or (status is None and not left):
+                    return
+                attempts = watchdog.attempts if watchdog else []
+                # A stuck Snakemake is started again, for as long as that gets further.
+                reached = len(left), len(attempts) * (not self.plan.provenance["executor"]["is_from_profile"])
+                if status is not None or (watchdog and watchdog.has_used_up_retries(left)):
+                    raise RunError(failure(self.plan, self.folders, left, attempts))
+                if reached == stuck_at:
+                    stuck = (
+                        f"nothing happened for {IDLE_SECONDS:.0f} s, twice, with {left[0].title} still to do."
+                    )
+                    raise RunError(f"{stuck}\n{failure(self.plan, self.folders, left, attempts)}")
+                stuck_at = reached
+
+    def _watch(
+        self, snakemake: Snakemake, watchdog: Watchdog | None, signals: list[int], update: Update
+    ) -> int | None:
+        """Snakemake's exit status; None if it is stuck, or the run is to stop."""
+        out, executor = self.folders.out, self.plan.provenance["executor"]
+        total, left = sum(job.seconds for job in self.pending) or 1, list(self.pending)
+        earlier = len(watchdog.attempts) if watchdog else 0
+        looked = active = time.monotonic()
+        while not signals:
             with suppress(subprocess.TimeoutExpired):
-                process.wait(2)
-            process.send_signal(signal.SIGINT)
-            process.wait()
-            raise
+                return snakemake.process.wait(_POLL_SECONDS * (1 + len(left) / 100))
+            if watchdog:
+                watchdog.poll()
+            left, now = self._left(left), time.monotonic()
+            remaining = sum(job.seconds * (1 - _share_done(out / job.log)) for job in left)
+            update(
+                max(1 - remaining / total, 0), f"{len(self.pending) - len(left)} of {len(self.pending)} jobs"
+            )
+            if now - looked > _LOOK_SECONDS:
+                elsewhere = (
+                    bool(watchdog.live or watchdog.is_submitting) if watchdog else executor["name"] != "local"
+                )
+                active, looked = (
+                    now if snakemake.is_busy(self.name, now - looked) or elsewhere else active,
+                    now,
+                )
+                if now - active > self._patience(watchdog, earlier, left):
+                    break
+        return None
+
+    def _patience(self, watchdog: Watchdog | None, earlier: int, left: Sequence[Job]) -> float:
+        executor = self.plan.provenance["executor"]
+        if not watchdog:
+            return IDLE_SECONDS
+        # A file may be slow to show, and a profile's retries are counted by Snakemake alone.
+        endings = watchdog.last_endings(left)
+        must_wait = "COMPLETED" in endings or (executor["is_from_profile"] and endings)
+        is_napping = len(watchdog.attempts) > earlier and not must_wait
+        return float((_NAP_SECONDS if is_napping else IDLE_SECONDS) + 2 * executor["poll_seconds"])
 
 
-def _failure(pending: Sequence[Job], out: Path, log: Path) -> str:
-    causes = [
-        (job, cause)
-        for job in pending
-        if not (out / job.output).exists() and (cause := _last_line(out / job.log, FAILED))
-    ]
-    lines = [f"{job.title} failed: {cause}\n  Its log is {out / job.log}" for job, cause in causes[:3]]
-    if len(causes) > 3:
-        lines.append(f"{len(causes) - 3} more jobs failed.")
-    if not lines:
-        # A job that was killed, or never started, left no word of its own.
-        text = log.read_text(errors="replace")
-        named = [job for job in pending if re.search(rf"log: {re.escape(job.log)} \(check log", text)]
-        lines += [
-            f"{job.title} was stopped from outside (memory, time or a cancel?). Its log is {out / job.log}"
-            for job in named[:3]
-        ]
-        told = [
-            line.strip() for line in text.splitlines() if re.search("error|SLURM status", line, re.IGNORECASE)
-        ]
-        lines += [line[:300] for line in dict.fromkeys(told)][:4] or ["Snakemake stopped."]
-    if shutil.disk_usage(out).free < 2**20:
-        lines.append("The disk is full.")
-    return "\n".join(
-        [*lines, f"Snakemake's log is {log}", "Finished shards are kept: the same command resumes."]
-    )
+def _share_done(log: Path) -> float:
+    with suppress(ValueError):
+        return float(last_line(log, PROGRESS) or 0)
+    return 0

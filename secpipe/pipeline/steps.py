@@ -1,4 +1,4 @@
-"""The jobs. A rule runs `python -m secpipe.pipeline.steps RUN KEY` in the output folder."""
+"""The jobs. A rule runs `python -m secpipe.pipeline.steps RUN KEY` in the output folder, or `warm` does."""
 
 import base64
 import json
@@ -27,9 +27,8 @@ from secpipe.pipeline.plan import (
     Plan,
     current_run_path,
     load_plan,
-    read_receipt,
-    signature,
 )
+from secpipe.pipeline.receipts import read_json, read_receipt, write_receipt
 from secpipe.results import atomic, provenance, shards
 from secpipe.results.fingerprint import request_key
 from secpipe.results.folders import Folders
@@ -52,7 +51,7 @@ def _request(plan: Plan, name: str) -> Request:
     return request
 
 
-def _solve(plan: Plan, job: Job, folders: Folders) -> None:
+def _solve(plan: Plan, job: Job, folders: Folders) -> Outcome:
     last = time.monotonic()
 
     def log_progress(fraction: float) -> None:
@@ -65,7 +64,8 @@ def _solve(plan: Plan, job: Job, folders: Folders) -> None:
     if files := plan.experiments[job.subject]["files"]:
         atomic.publish_guards.append(lambda: _require_unchanged(files))
     with progress.listening(log_progress):
-        shards.solve_shard(request, shards.Shard(*job.details["shard"]), folders.out / job.output)
+        shards.solve_shard(request, shards.Shard(*job.details["shard"]), folders.out / job.shard)
+    return [folders.out / job.shard], {"executor": plan.provenance["executor"]["name"]}
 
 
 def _require_unchanged(checksums: dict[str, str]) -> None:
@@ -76,10 +76,11 @@ def _require_unchanged(checksums: dict[str, str]) -> None:
 
 def _merge(plan: Plan, job: Job, folders: Folders) -> Outcome:
     solves = [plan.jobs[need] for need in job.needs]
-    pieces = [(shards.Shard(*solve.details["shard"]), folders.out / solve.output) for solve in solves]
+    pieces = [(shards.Shard(*solve.details["shard"]), folders.out / solve.shard) for solve in solves]
     path = folders.result(job.subject)
     told = shards.merge_shards(_request(plan, job.subject), pieces, path)
-    return [path], {"sha256": file_digest(path), "shards": len(pieces), "warnings": told}
+    executors = sorted({read_receipt(folders.out, solve)["executor"] for solve in solves})
+    return [path], {"shards": len(pieces), "executors": executors, "warnings": told}
 
 
 def _figure(plan: Plan, job: Job, folders: Folders) -> Outcome:
@@ -107,9 +108,10 @@ def _report(plan: Plan, job: Job, folders: Folders) -> Outcome:
     figures = {
         each.subject: Figure.model_validate(each.details["spec"]) for each in earlier if each.step == "figure"
     }
-    receipts = {each.subject: read_receipt(folders.out, each) for each in earlier if each.step == "merge"}
+    every = {each.key: read_receipt(folders.out, each) for each in earlier}
+    receipts = {each.subject: every[each.key] for each in earlier if each.step == "merge"}
     from_jobs = [
-        f"in {name}: {told}" for name, receipt in receipts.items() for told in receipt.pop("warnings")[:3]
+        f"in {name}: {told}" for name, receipt in receipts.items() for told in receipt["warnings"][:3]
     ]
     with ExitStack() as stack:
         results = {name: stack.enter_context(open_result(folders.result(name))) for name in plan.experiments}
@@ -121,14 +123,16 @@ def _report(plan: Plan, job: Job, folders: Folders) -> Outcome:
             "finished": provenance.now(),
             "results": {
                 name: {
-                    "file": next(iter(receipt.pop("files"))),
-                    **receipt,
+                    "file": (file := next(iter(receipt["files"]))),
+                    "sha256": receipt["files"][file][0],
+                    **{key: receipt[key] for key in ("started", "finished", "shards", "executors")},
                     "inputs": plan.experiments[name]["files"],
                 }
                 for name, receipt in receipts.items()
             },
             "figures": list(figures),
             "claims": {finding.name: finding.verdict for finding in findings},
+            "receipts": every,
         }
         traces = {name: frozen["traces"] for name, frozen in plan.experiments.items()}
         page = render_page(study, figures, results, findings, agreement, traces, record, folders)
@@ -152,10 +156,8 @@ def _report(plan: Plan, job: Job, folders: Folders) -> Outcome:
 
 
 def _earlier_figures(folders: Folders) -> list[str]:
-    try:
-        return list(json.loads((folders.report / "provenance.json").read_text(encoding="utf-8"))["figures"])
-    except (OSError, ValueError, KeyError):
-        return []
+    names = read_json(folders.report / "provenance.json").get("figures")
+    return list(map(str, names)) if isinstance(names, list) else []
 
 
 def run_job(out: Path, run: str, key: str) -> None:
@@ -164,25 +166,22 @@ def run_job(out: Path, run: str, key: str) -> None:
     print(f"{job.title}, on {os.environ.get('SLURMD_NODENAME') or platform.node()}", flush=True)
     for path, source in plan.plugin_files.items():
         plugins.load_file(Path(path), base64.b64decode(source))
-    if job.step == "solve":
-        _solve(plan, job, folders)
-        return
 
     def require_current() -> None:
         # A job can outlive a killed run, and must not overwrite what the next run wrote.
         if current_run_path(folders).read_text() != run:
             raise RunError("a later run of this study has started.")
 
-    atomic.publish_guards.append(require_current)
-    files, notes = {"merge": _merge, "figure": _figure, "report": _report}[job.step](plan, job, folders)
-    written = {path.relative_to(out).as_posix(): signature(path) for path in files}
-    receipt = {"files": written, "started": started, "finished": provenance.now(), **notes}
-    atomic.write_text(out / job.output, json.dumps(receipt))
+    if job.step != "solve":
+        atomic.publish_guards.append(require_current)
+    work = {"solve": _solve, "merge": _merge, "figure": _figure, "report": _report}[job.step]
+    files, notes = work(plan, job, folders)
+    write_receipt(out, job, files, {"started": started, "finished": provenance.now(), **notes})
 
 
-def main() -> int:
+def main(run: str, key: str) -> int:
     try:
-        run_job(Path(), *sys.argv[1:])
+        run_job(Path(), run, key)
     except Exception as error:
         traceback.print_exc()
         cause = str(error) if isinstance(error, RunError) else explained(error)
@@ -197,4 +196,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(*sys.argv[1:]))

@@ -8,6 +8,7 @@ from datetime import timedelta
 
 _QUIET_SECONDS = 2.0
 _LINE_EVERY = 10.0
+_TELLING_SHARE = 0.05
 
 Update = Callable[[float, str], None]
 
@@ -17,10 +18,18 @@ def progress_display(title: str) -> Iterator[Update]:
     """Yields a function that takes the fraction done and a remark. Short work shows nothing."""
     started = time.monotonic()
 
+    shown: float | None = None
+
     def time_left(fraction: float) -> str:
-        if fraction <= 0:
+        nonlocal shown
+        if fraction < _TELLING_SHARE and (fraction <= 0 or time.monotonic() - started < _LINE_EVERY):
             return "estimating the time left"
-        return f"{timedelta(seconds=round((time.monotonic() - started) * (1 - fraction) / fraction))} left"
+        seconds = (time.monotonic() - started) * (1 - fraction) / fraction
+        if shown is not None:
+            # Jobs end in bursts, so the estimate swings. It is held, unless it proves far too low.
+            seconds = seconds if seconds > 2 * shown + 30 else min(seconds, shown)
+        shown = seconds
+        return f"{timedelta(seconds=round(seconds))} left"
 
     if not sys.stderr.isatty():
         next_line = started + _QUIET_SECONDS

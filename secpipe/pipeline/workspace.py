@@ -1,51 +1,77 @@
 """An output folder as a run takes it over: the lock, the disk, and what earlier runs left."""
 
 import errno
-import fcntl
+import json
 import os
+import platform
+import re
 import secrets
 import shutil
+import time
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO
+
+import filelock
 
 from secpipe.errors import InputError, RunError, SecpipeWarning
 from secpipe.pipeline.plan import Job, Plan, current_run_path, load_plan, plan_path
+from secpipe.pipeline.receipts import read_json, survey
 from secpipe.results import atomic
 from secpipe.results.folders import Folders, nearest_existing
 
 _SPARE_BYTES = 2**24
+_FOLDERS = ("plans", "current", "shards", "done", "logs", "checks")
 
 
-def lock(out: Path) -> IO[str]:
-    """Hold the folder until the returned file closes. The system frees it however the process ends."""
+def _remove(path: Path) -> None:
+    """Whatever an interrupted copy left in this place."""
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def prepare(out: Path) -> None:
+    work = out / ".secpipe"
     try:
-        (out / ".secpipe").mkdir(parents=True, exist_ok=True)
-        file = (out / ".secpipe" / "lock").open("a+")
+        out.mkdir(parents=True, exist_ok=True)
+        for folder in (work, *(work / name for name in _FOLDERS)):
+            if not folder.is_dir():
+                _remove(folder)
+                folder.mkdir(exist_ok=True)
+        if (work / "lock").is_symlink() or (work / "lock").is_dir():
+            _remove(work / "lock")
+        if not os.access(work, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
     except OSError as error:
         raise InputError(f"cannot write in {out}: {error.strerror}.", "--out") from None
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        if error.errno not in (errno.EAGAIN, errno.EACCES):
+
+
+@contextmanager
+def lock(out: Path) -> Iterator[None]:
+    """Holds the folder. The system frees it however the process ends, so no copy or kill leaves it held."""
+    prepare(out)
+    work = out / ".secpipe"
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(filelock.FileLock(work / "lock", timeout=0, fallback_to_soft=False))
+        except filelock.Timeout:
+            owner = read_json(work / "owner.json").get("owner", "another process")
+            raise RunError(
+                f"another run is already using {out} ({owner}). Wait for it, or choose another --out."
+            ) from None
+        except (OSError, NotImplementedError) as error:
+            cause = getattr(error, "strerror", None) or error
             warnings.warn(
-                f"this file system has no locks ({error.strerror}): start one run at a time",
-                SecpipeWarning,
-                2,
+                f"this file system has no locks ({cause}): start one run at a time", SecpipeWarning, 2
             )
-            return file
-        with file:
-            file.seek(0)
-            owner = file.read()
-        raise RunError(
-            f"another run is already using {out} ({owner}). Wait for it, or choose another --out."
-        ) from None
-    file.truncate(0)
-    file.write(f"process {os.getpid()} on {os.uname().nodename}")
-    file.flush()
-    return file
+        atomic.write_text(
+            work / "owner.json", json.dumps({"owner": f"process {os.getpid()} on {platform.node()}"})
+        )
+        yield
 
 
 def check_disk(folders: Folders, pending: Sequence[Job]) -> None:
@@ -66,22 +92,58 @@ def check_disk(folders: Folders, pending: Sequence[Job]) -> None:
             )
 
 
-def freeze(plan: Plan, folders: Folders, pending: Sequence[Job]) -> str:
-    """Store the plan as the study's current one, and clear the way for its jobs. Returns the run's name."""
-    run, current = f"run{secrets.token_hex(8)}", current_run_path(folders)
-    earlier = current.read_text() if current.exists() else None
+def _current_run(folders: Folders) -> str | None:
+    try:
+        run = current_run_path(folders).read_text(encoding="ascii")
+    except (OSError, ValueError):
+        return None
+    return run if re.fullmatch(r"run[0-9a-f]+", run) else None
+
+
+def _warn_of_another_source(plan: Plan, folders: Folders, pending: Sequence[Job]) -> None:
+    """Studies are named by their file's stem, and `secpipe init` gives every one the same."""
+    source = plan.provenance["source"]
+    source["from_results"] = os.path.relpath(source["path"], folders.out)
+    before = read_json(folders.report / "provenance.json").get("source")
+    # If either is the same, this is the same study, and it or its results were moved.
+    if not isinstance(before, dict) or any(before.get(key) == place for key, place in source.items()):
+        return
+    if replaced := [
+        j.subject for j in pending if j.step == "merge" and folders.result(j.subject).exists()
+    ] or (["the report"] * bool(pending)):
+        warnings.warn(
+            f"this replaces what {before.get('path')} made under the same name ({', '.join(replaced)}). "
+            "Running "
+            "that file again brings it back. To keep both, rename one file or give another --out",
+            SecpipeWarning,
+            2,
+        )
+
+
+def freeze(plan: Plan, folders: Folders) -> tuple[str, list[Job]]:
+    """Makes the plan the study's current one, and clears the way. Returns the run's name and its jobs."""
+    pending, recovered = survey(plan, folders.out)
+    _warn_of_another_source(plan, folders, pending)
+    run, earlier = f"run{secrets.token_hex(8)}", _current_run(folders)
     atomic.write_text(plan_path(folders.out, run), plan.to_json())
-    atomic.write_text(current, run)
+    if not earlier:
+        _remove(current_run_path(folders))
+    atomic.write_text(current_run_path(folders), run)
     if earlier:
-        plan_path(folders.out, earlier).unlink(missing_ok=True)
-    for job in pending:
-        (folders.out / job.log).unlink(missing_ok=True)
-        if job.step != "solve":
-            (folders.out / job.output).unlink(missing_ok=True)
+        _remove(plan_path(folders.out, earlier))
+    for name in (*recovered, *(name for job in pending for name in (job.log, job.output, job.shard))):
+        _remove(folders.out / name)
+    for name, receipt in recovered.items():
+        atomic.write_text(folders.out / name, json.dumps(receipt))
+    # Snakemake refuses an input from the future, as after a copy from a machine whose clock is ahead.
+    for path in (folders.out / job.output for job in plan.jobs.values()):
+        if path.is_file() and path.stat().st_mtime > time.time():
+            with atomic.replacing(path) as partial:
+                shutil.copyfile(path, partial)
     for folder in (folders.work, folders.data, folders.report):
         for partial in folder.rglob(atomic.PARTIAL):
             partial.unlink(missing_ok=True)
-    return run
+    return run, pending
 
 
 def unneeded_files(out: Path, everything: bool) -> list[Path]:
@@ -89,11 +151,15 @@ def unneeded_files(out: Path, everything: bool) -> list[Path]:
     work, needed = out / ".secpipe", set()
     for current in (work / "current").glob("*"):
         folders = Folders(out, current.name)
-        if not current.match(atomic.PARTIAL) and plan_path(out, run := current.read_text()).exists():
-            plan = load_plan(out, run)
-            # A run that has not come to its results yet still needs its shards.
-            if folders.data.exists() or not any((out / receipt).exists() for receipt in plan.receipts()):
-                jobs = [job for job in plan.jobs.values() if not (everything and job.step == "solve")]
-                needed |= {out / name for job in jobs for name in (job.output, job.log)}
+        try:
+            plan = load_plan(out, _current_run(folders) or "")
+        except (OSError, ValueError, TypeError, KeyError):
+            continue
+        # A run that has not come to its results yet still needs its shards.
+        if folders.data.exists() or not any((out / receipt).exists() for receipt in plan.receipts()):
+            jobs = [job for job in plan.jobs.values() if not (everything and job.step == "solve")]
+            needed |= {out / name for job in jobs for name in (job.output, job.log, job.shard)}
     found = (path for folder in ("shards", "done", "logs") for path in (work / folder).glob("*"))
-    return sorted(path for path in found if path not in needed and not path.name.endswith(".snakemake.log"))
+    return sorted(
+        p for p in found if p.is_file() and p not in needed and not p.name.endswith(".snakemake.log")
+    )

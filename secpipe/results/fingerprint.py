@@ -2,7 +2,6 @@
 
 import ast
 import hashlib
-import json
 import sys
 from collections.abc import Iterable
 from functools import cache
@@ -14,7 +13,7 @@ import scipy
 
 from secpipe import plugins
 from secpipe._version import __version__
-from secpipe.checksums import file_digest
+from secpipe.checksums import digest, file_digest
 from secpipe.errors import InputError
 from secpipe.grid.request import Request
 from secpipe.model.parameters import FileParameter
@@ -28,10 +27,6 @@ SOLVER_CODE = (
     *("plugins.py", "text.py", "results/shards.py", "results/storage.py"),
 )
 _CODE_SUFFIXES = (".py", ".so", ".pyd", ".html", ".css", ".mplstyle")
-
-
-def digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
 
 
 def _tree_digest(root: Path) -> str:

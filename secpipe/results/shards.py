@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from math import ceil, prod
+from math import ceil, inf, prod
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from secpipe.numerics.arrays import Array
 from secpipe.results.storage import new_file, new_result, stored_type
 from secpipe.sampling.draws import BATCH
 
+MAX_SHARDS = 10_000
 _SHARD_SECONDS = 10
 _SHARD_BYTES = 2**28
 _MOST_SHARDS = 400
@@ -39,11 +40,13 @@ class Shard(NamedTuple):
     parts: int = 1
 
 
-def cut(request: Request, wanted: int | None) -> list[Shard]:
+def cut(request: Request, wanted: int | None, time_limit: float = inf) -> list[Shard]:
     seconds = request.points * request.seconds_per_point
     count = wanted or min(
         max(ceil(seconds / _SHARD_SECONDS), ceil(request.bytes / _SHARD_BYTES)), _MOST_SHARDS
     )
+    # Costs are rough, so a shard is planned to take a third of its time at most.
+    count = wanted or max(count, min(ceil(3 * seconds / time_limit), MAX_SHARDS))
     parts = 1
     if isinstance(request.stage, CountingStage) and "blocks" in request.arguments:
         # Splitting blocks keeps the points together, where they share their draws.

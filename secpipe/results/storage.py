@@ -75,7 +75,9 @@ def open_result(path: Path) -> "xr.Dataset":
     import xarray as xr
 
     try:
-        result = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
+        # Opened here, since xarray would make the path absolute, and NetCDF misreads a backslash in one.
+        store = xr.backends.NetCDF4DataStore(netCDF4.Dataset(path))  # type: ignore[no-untyped-call]
+        result = xr.open_dataset(store, cache=False, decode_timedelta=False)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot be opened as a NetCDF result: {cause}.", str(path)) from None

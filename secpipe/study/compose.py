@@ -30,6 +30,7 @@ _GROUPS = ("scenario", "sweep", "study", "executor")
 _RESERVED_STUDIES = ("paper", "beyond", "robustness")
 _PRIMARY = "secpipe_primary"
 _TOKEN = "__verbatim_"
+_ALIAS = "__named_"
 _PACKAGE_HEADER = re.compile(r"^#\s*@package\s+(\S+)", re.MULTILINE)
 _PATH_KEYS = ("plugins", "trace", "eve_trace", "mplstyle")
 
@@ -53,11 +54,28 @@ def default_study() -> str:
     return name
 
 
+def _alias(name: str) -> str:
+    """A name as Hydra's grammar can take it. Experiments may be called 10dB, eps0.05 or my fig."""
+    return name if re.fullmatch(r"[A-Za-z_][\w-]*|\d+", name, re.ASCII) else f"{_ALIAS}{name.encode().hex()}"
+
+
+def _named(text: str) -> str:
+    return re.sub(rf"{_ALIAS}([0-9a-f]*)", lambda found: bytes.fromhex(found[1]).decode(), text)
+
+
+def _with_aliases(interpolation: str) -> str:
+    def path(found: re.Match[str]) -> str:
+        return "${" + ".".join(part and _alias(part) for part in found[1].split(".")) + "}"
+
+    return re.sub(r"\$\{([\w.+-]+)\}", path, interpolation)
+
+
 class _Staging:
     def __init__(self, folder: Path, home: Path) -> None:
         self._folder, self._home = folder, home
         self._verbatim: list[object] = []
         self._budget = yaml_text.MAX_BYTES
+        self.names: set[str] = set()
 
     def protect(self, value: Any, key: str, base: Path) -> Any:
         """`value` as Hydra may see it. Paths become absolute, from the folder `base`."""
@@ -72,7 +90,8 @@ class _Staging:
             if {"start", "stop"} <= value.keys() and value.keys() & {"step", "num"}:
                 # A whole range replaces an inherited one, and takes nothing from it.
                 value = dict.fromkeys(RANGE_KEYS) | value
-            return {name: self.protect(item, name, base) for name, item in value.items()}
+            self.names |= value.keys()
+            return {_alias(name): self.protect(item, name, base) for name, item in value.items()}
         if key in _PATH_KEYS:
             value = _absolute(value, base, must_exist=key == "mplstyle")
         if isinstance(value, list) and "${" in str(value):
@@ -81,7 +100,16 @@ class _Staging:
             isinstance(value, str) and (key in yaml_text.TEXT_KEYS or "${" not in value)
         ):
             return self.token(value)
-        return value
+        return _with_aliases(value) if isinstance(value, str) else value
+
+    def dotted(self, key: str) -> list[str]:
+        """The names in an override's key, of which those in the study may hold dots themselves."""
+        parts, names = key.split("."), []
+        while parts:
+            size = max(n for n in range(1, len(parts) + 1) if n == 1 or ".".join(parts[:n]) in self.names)
+            names.append(".".join(parts[:size]))
+            del parts[:size]
+        return names
 
     def token(self, value: object) -> str:
         self._verbatim.append(value)
@@ -90,7 +118,7 @@ class _Staging:
     def restore(self, value: Any) -> Any:
         """Plain data, with interpolations resolved and tokens put back."""
         if isinstance(value, DictConfig):
-            restored = {str(key): self.restore(value[key]) for key in value}
+            restored = {_named(str(key)): self.restore(value[key]) for key in value}
             is_range = restored.keys() == set(RANGE_KEYS)
             return {key: item for key, item in restored.items() if not (is_range and item is None)}
         if isinstance(value, ListConfig):
@@ -196,7 +224,7 @@ def _assignments(key: str, value: Any) -> Iterator[tuple[str, Any]]:
     """A mapping is merged key by key, as Hydra does; a whole range replaces what was there."""
     if isinstance(value, dict) and value and not ({"start", "stop"} <= value.keys() or search_key(value)):
         for name, item in value.items():
-            yield from _assignments(f"{key}.{name}", item)
+            yield from _assignments(f"{key}.{_alias(name)}", item)
     else:
         yield key, value
 
@@ -206,7 +234,12 @@ def _hydra_overrides(overrides: Sequence[str], staging: _Staging, defaults: list
     seen = set()
     for override in overrides:
         if override.startswith("~"):
-            yield override
+            key, equals, text = override[1:].partition("=")
+            yield (
+                override
+                if re.search("[@/]", key)
+                else f"~{'.'.join(map(_alias, staging.dotted(key)))}{equals}{text}"
+            )
             continue
         key, equals, text = override.lstrip("+").partition("=")
         key = key.strip()
@@ -220,15 +253,13 @@ def _hydra_overrides(overrides: Sequence[str], staging: _Staging, defaults: list
         if (group := key.split("@")[0]) in _GROUPS and not text.startswith("{"):
             yield f"{'' if key in listed else '+'}{key}={staging.stage_option(group, text)}"
             continue
-        if not re.fullmatch(r"[\w-]+(\.[\w-]+)*", key, re.ASCII) or key.split(".")[0] in (
-            "hydra",
-            "defaults",
-        ):
+        names = staging.dotted(key)
+        if not all(re.fullmatch(r"\w[\w .+-]*", name) for name in names) or names[0] in ("hydra", "defaults"):
             raise InputError("this key cannot be set on the command line. Edit the study file.", key)
-        for name, value in _assignments(key, yaml_text.parse_argument(key, text)):
+        for name, value in _assignments(".".join(map(_alias, names)), yaml_text.parse_argument(key, text)):
             last = name.split(".")[-1]
             if isinstance(value, str) and "${" in value and last not in yaml_text.TEXT_KEYS:
-                yield f"++{name}='{value}'"
+                yield f"++{name}='{_with_aliases(value)}'"
                 continue
             if last in _PATH_KEYS:
                 value = _absolute(value, Path.cwd(), must_exist=last == "mplstyle")
@@ -262,5 +293,5 @@ def compose(source: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
         except (HydraException, OmegaConfBaseException) as error:
             cause = str(error).strip().split("\n")[0] or str(error.__cause__).split("\n")[0]
             cause = re.sub(rf"={_TOKEN}\d+__", "", cause).replace(_PRIMARY, source.name)
-            raise InputError(cause, getattr(error, "full_key", None) or "") from None
+            raise InputError(_named(cause), _named(getattr(error, "full_key", None) or "")) from None
     return composed

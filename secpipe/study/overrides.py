@@ -36,7 +36,10 @@ def refuse_near_misses(source: Path, overrides: Sequence[str], composed: Mapping
     """An override may add an experiment, figure or claim; without `+`, not one that looks misspelt."""
     paths = [_key(override).split(".") for override in overrides if not override.startswith(("+", "~"))]
     without_overrides = cache(lambda: compose(source))
-    for section, name, *_ in (path for path in paths if len(path) > 1 and path[0] in _NAMED_SECTIONS):
+    for section, name, *rest in (path for path in paths if len(path) > 1 and path[0] in _NAMED_SECTIONS):
+        # A name may hold dots.
+        spellings = (".".join([name, *rest[:count]]) for count in range(len(rest), 0, -1))
+        name = next((spelt for spelt in spellings if spelt in (composed.get(section) or ())), name)
         others = [other for other in composed.get(section) or () if other != name]
         closest = get_close_matches(name, others, n=1, cutoff=0.75)
         if closest and name not in (without_overrides().get(section) or ()):

@@ -17,8 +17,8 @@ from pydantic import (
 from secpipe.errors import InputError, unknown
 from secpipe.grid.values import read_number
 from secpipe.model.parameters import SHARED
+from secpipe.results.shards import MAX_SHARDS
 
-MAX_SHARDS = 10_000
 _NAME = re.compile(r"\w([\w .+-]{0,78}[\w+-])?")
 _MINUTES = {"": 1, "m": 1, "min": 1, "minutes": 1, "h": 60, "hours": 60, "d": 1440, "days": 1440, "s": 1 / 60}
 _MEGABYTES = {"": 1, "m": 1, "mb": 1, "mib": 1, "g": 1024, "gb": 1024, "gib": 1024, "t": 2**20, "tb": 2**20}
@@ -47,10 +47,13 @@ def _amount(value: object, units: dict[str, Any], example: str) -> int:
 
 
 def _minutes(value: object) -> int:
-    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", str(value).strip()):
-        days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
-        return max(1440 * days + 60 * hours + minutes + (seconds > 0), 1)
-    return _amount(value, _MINUTES, "30min, 2h or 2:00:00")
+    text = str(value).strip()
+    if not (clock := re.fullmatch(r"(?:(\d+)-)?(\d+)(?::(\d\d?))?(?::(\d\d?))?", text)) or text.isdigit():
+        return _amount(value, _MINUTES, "30min, 2h or 2:00:00")
+    days, *parts = clock.groups()
+    # As Slurm reads it: without days, two numbers are minutes and seconds.
+    hours, minutes, seconds = (int(part or 0) for part in (parts if days or parts[2] else [None, *parts[:2]]))
+    return max(1440 * int(days or 0) + 60 * hours + minutes - (-seconds // 60), 1)
 
 
 def _lower(value: object) -> object:
@@ -61,6 +64,8 @@ Number = Annotated[float, BeforeValidator(read_number)]
 Count = Annotated[int, BeforeValidator(read_number)]
 Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 Scale = Annotated[Literal["linear", "log"], BeforeValidator(_lower)]
+Megabytes = Annotated[int, BeforeValidator(lambda value: _amount(value, _MEGABYTES, "800MB or 2GB"))]
+Minutes = Annotated[int, BeforeValidator(_minutes)]
 SlurmName = Annotated[str, Field(pattern=r"^[\w.,-]+$")]
 
 
@@ -204,8 +209,11 @@ class Executor(Section):
     name: Literal["local", "slurm"] = "local"
     partition: SlurmName | None = None
     account: SlurmName | None = None
-    memory: Annotated[int, BeforeValidator(lambda value: _amount(value, _MEGABYTES, "800MB or 2GB"))] = 1024
-    time: Annotated[int, BeforeValidator(_minutes)] = 60
+    memory: Megabytes = 1024
+    time: Minutes = 60
+    max_memory: Megabytes | None = None
+    max_time: Minutes | None = None
+    patience: Minutes = 60
     jobs: Annotated[Count, Field(ge=1)] = 100
     retries: Annotated[Count, Field(ge=0)] = 0
     poll_seconds: Annotated[Count, Field(ge=1)] = 10

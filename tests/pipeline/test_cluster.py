@@ -1,13 +1,21 @@
 """On the two-node Slurm of tests/slurm: `make test-cluster`."""
 
+import os
 import shutil
+import signal
 import subprocess
+import time
+from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 import xarray as xr
-from support import MRC_PLUGIN, command, secpipe_process, wait_for
+from support import MRC_PLUGIN, SMALL_STUDY, command, secpipe_process, wait_for
 
 pytestmark = pytest.mark.cluster
+
+HAS_ACCOUNTING = os.environ.get("ACCT") != "0"
+needs_accounting = pytest.mark.skipif(not HAS_ACCOUNTING, reason="the cluster has no accounting")
 
 STUDY = """\
 title: Bob's cluster run
@@ -23,7 +31,7 @@ experiments:
     shards: 2
 figures: {}
 """
-# A silent Eve whose first job says who it is, and then waits to be cancelled.
+# A silent Eve whose first job says who it is, and then waits for the file `go`.
 HOLDING = """
 import os, pathlib, time, secpipe, numpy as np
 
@@ -34,7 +42,8 @@ class Holding(secpipe.Scenario):
         marker = pathlib.Path("held")
         if "SLURM_JOB_ID" in os.environ and not marker.exists():
             marker.write_text(os.environ["SLURM_JOB_ID"])
-            time.sleep(300)
+            for _ in range(3000):
+                time.sleep(0 if pathlib.Path("go").exists() else 0.1)
         return np.exp(-y / setting.eve.snr)
 
     def draw_eve_snr(self, setting, blocks):
@@ -42,6 +51,7 @@ class Holding(secpipe.Scenario):
 """
 
 
+@needs_accounting
 def test_shards_run_on_both_nodes_survive_a_cancel_and_equal_the_local_result(tmp_path):
     (tmp_path / "sweep.yaml").write_text(STUDY)
     (tmp_path / "holding.py").write_text(HOLDING)
@@ -78,3 +88,84 @@ def test_shards_run_on_both_nodes_survive_a_cancel_and_equal_the_local_result(tm
     assert len(completed) == 4
     assert {job[2] for job in jobs} == {"n1", "n2"}
     assert {tuple(job[3:]) for job in completed} == {("debug", "700M", "00:07:00")}
+
+
+def slurm(*arguments):
+    return subprocess.check_output(arguments, text=True).strip()
+
+
+@contextmanager
+def held_on_slurm(folder, *overrides, status=0):
+    """Yields the run, and the number of its one job once that is running."""
+    (folder / "small.yaml").write_text(
+        SMALL_STUDY.replace("estimating_eve", "holding") + "plugins: [holding.py]"
+    )
+    (folder / "holding.py").write_text(HOLDING)
+    arguments = command("run", "small.yaml", "executor=slurm", "executor.poll_seconds=1", *overrides)
+    with subprocess.Popen(arguments, cwd=folder) as run:
+        try:
+            yield (
+                run,
+                wait_for(
+                    lambda: run.poll() or ((folder / "held").exists() and (folder / "held").read_text())
+                ),
+            )
+            assert run.wait(200) == status
+        finally:
+            run.terminate()
+    assert status or (folder / "data/small/pilot.nc").exists()
+
+
+def asked_times(folder):
+    entries = (path.read_text() for path in sorted(folder.glob(".secpipe/slurm/submitted/*.json")))
+    return [int(entry.split('"-t", "')[1].split('"')[0]) for entry in entries]
+
+
+@needs_accounting
+def test_accounting_is_stopped_and_started_again(tmp_path):
+    pids = Path(os.environ["SLURM_DIR"], "pids")
+    (daemon,) = (int(line.split()[0]) for line in pids.read_text().splitlines() if line.endswith("slurmdbd"))
+    with held_on_slurm(tmp_path):
+        os.kill(daemon, signal.SIGTERM)
+        wait_for(lambda: subprocess.run(["sacct", "-n"], capture_output=True, check=False).returncode)
+        time.sleep(5)
+        started = slurm("sh", "-c", "slurmdbd -D >/dev/null 2>&1 & echo $!")
+        pids.write_text(pids.read_text().replace(f"{daemon} slurmdbd", f"{started} slurmdbd"))
+        (tmp_path / "go").touch()
+    assert len(asked_times(tmp_path)) == 1
+
+
+def test_a_node_goes_down(tmp_path):
+    with held_on_slurm(tmp_path) as (_, job):
+        node = slurm("squeue", "-h", "-j", job, "-o", "%N")
+        slurm("scontrol", "update", f"JobId={job}", "Requeue=0")
+        slurm("scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=test")
+    slurm("scontrol", "update", f"NodeName={node}", "State=RESUME")
+    assert asked_times(tmp_path) == [60, 60]
+
+
+@needs_accounting
+def test_a_job_is_pre_empted(tmp_path):
+    with held_on_slurm(tmp_path) as (_, job):
+        node = slurm("squeue", "-h", "-j", job, "-o", "%N")
+        slurm("sbatch", "-p", "urgent", "-w", node, "-o", os.devnull, "--no-requeue", "--wrap", "true")
+    assert slurm("squeue", "-h", "-t", "all", "-j", job, "-o", "%T") == "PREEMPTED"
+
+
+@needs_accounting
+def test_a_job_that_times_out_gets_twice_the_time(tmp_path):
+    with held_on_slurm(tmp_path, "executor.time=1"):
+        pass
+    assert asked_times(tmp_path) == [1, 2]
+
+
+@needs_accounting
+def test_a_job_that_can_never_start_ends_the_run(tmp_path, study):
+    late = ("executor=slurm", "executor.poll_seconds=1", "executor.partition=urgent", "executor.retries=0")
+    assert "Change executor.time" in secpipe_process("run", study, *late, cwd=tmp_path, status=1).stderr
+
+
+def test_a_signal_cancels_the_job(tmp_path):
+    with held_on_slurm(tmp_path, status=1) as (run, job):
+        run.terminate()
+    wait_for(lambda: slurm("squeue", "-h", "-t", "all", "-j", job, "-o", "%T") == "CANCELLED")

@@ -11,6 +11,7 @@ import subprocess
 import sys
 from contextlib import suppress
 
+import psutil
 import pytest
 import xarray as xr
 from support import MRC_PLUGIN, PAPER, ROOT, SMALL_STUDY, command, secpipe_process, snapshot, wait_for
@@ -47,8 +48,19 @@ def shards(folder):
     return snapshot(folder / ".secpipe" / "shards", "*.nc")
 
 
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 def result(folder, name="pilot"):
     return xr.load_dataset(folder / "data" / "small" / f"{name}.nc")
+
+
+def heed_signals():
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
 
 
 @pytest.fixture
@@ -56,9 +68,13 @@ def held_run(tmp_path, study):
     """A run that has finished two shards and is waiting in the third."""
     (tmp_path / "gated.py").write_text(GATED)
     (tmp_path / "hold").touch()
-    process = subprocess.Popen(command(*GATED_RUN, "--cores", 3), cwd=tmp_path, start_new_session=True)
+    process = subprocess.Popen(
+        command(*GATED_RUN, "--cores", 3), cwd=tmp_path, start_new_session=True, preexec_fn=heed_signals
+    )
     try:
-        wait_for(lambda: len(shards(tmp_path)) == 2 and (tmp_path / "waiting").exists())
+        wait_for(
+            lambda: len(list(tmp_path.glob(".secpipe/done/solve-*"))) == 2 and (tmp_path / "waiting").exists()
+        )
         yield process
     finally:
         with suppress(ProcessLookupError):
@@ -216,13 +232,40 @@ def test_a_live_run_is_not_disturbed_by_a_second_run_or_by_edits(tmp_path, study
 def test_after_kill_9_the_same_command_resumes(tmp_path, held_run, kill):
     kill(held_run.pid, signal.SIGKILL)
     held_run.wait()
-    # Not before the kill: Snakemake touches a shard a moment after it appears.
     finished = shards(tmp_path)
     (tmp_path / "hold").unlink()
     secpipe_process(*GATED_RUN, cwd=tmp_path)
     assert finished.items() < shards(tmp_path).items()
     assert result(tmp_path).value.values.tolist() == [1.1] * 3
     assert not list(tmp_path.rglob("*.partial"))
+
+
+@pytest.mark.parametrize(
+    ("send", "number"),
+    [
+        (os.kill, signal.SIGTERM),
+        (os.kill, signal.SIGINT),
+        (os.killpg, signal.SIGHUP),
+        (os.kill, signal.SIGKILL),
+    ],
+)
+def test_a_signal_ends_every_process_of_the_run(tmp_path, held_run, send, number):
+    family = psutil.Process(held_run.pid).children(recursive=True)
+    assert len(family) >= 3
+    send(held_run.pid, number)
+    assert held_run.wait(60) == (-number if number == signal.SIGKILL else 1)
+    wait_for(lambda: not any(map(is_alive, family)), 60)
+
+
+def test_a_crash_in_one_step_loses_no_other(tmp_path, study):
+    (tmp_path / "gated.py").write_text(
+        GATED.replace('raise KeyError("no such luck")', "import os; os.abort()")
+    )
+    (tmp_path / "fail").touch()
+    other = "experiments.other.sweep={alpha: 1, epsilon: 0.1}"
+    message = secpipe_process(*GATED_RUN, other, "check_plugins=false", cwd=tmp_path, status=1).stderr
+    assert "shard 2 of 3 of pilot failed: it ended without a word" in message and "resumes" not in message
+    assert len(shards(tmp_path)) == 3 and result(tmp_path, "other").throughput > 0
 
 
 def test_a_failed_job_shows_its_cause_and_log_and_loses_nothing(tmp_path, study):
@@ -232,6 +275,7 @@ def test_a_failed_job_shows_its_cause_and_log_and_loses_nothing(tmp_path, study)
     (tmp_path / "fail").touch()
     message = secpipe_process(*GATED_RUN, cwd=tmp_path, status=1).stderr
     assert "shard 2 of 3 of pilot failed: KeyError: 'no such luck'" in message
+    assert "resumes" not in message
     assert "Traceback" in (tmp_path / message.split("Its log is ")[1].splitlines()[0]).read_text()
 
     # A limit on file size stands in for a full disk: the two shards fit, and their merger does not.

@@ -1,0 +1,112 @@
+"""A process that has imported everything once, and forks for each local job.
+
+Each job is a process of its own, so none can harm another. All of them end when the run does.
+"""
+
+import os
+import select
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
+from pathlib import Path
+from typing import NoReturn
+
+_FOR_ALL = ("secpipe.pipeline.steps", "secpipe.report.page", "secpipe.report.claims", "xarray")
+
+
+def _end_with(*descriptors: int) -> None:
+    select.select(descriptors, [], [])
+    os._exit(1)
+
+
+def _job(asker: socket.socket, lifeline: int) -> NoReturn:
+    status = 1
+    try:
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        request, (log, *_), *_ = socket.recv_fds(asker, 256, 1)
+        for number in (1, 2):
+            os.dup2(log, number)
+        sys.stdout = sys.stderr = os.fdopen(
+            log, "w", buffering=1, encoding="utf-8", errors="backslashreplace"
+        )
+        threading.Thread(target=_end_with, args=(asker.fileno(), lifeline), daemon=True).start()
+        status = import_module("secpipe.pipeline.steps").main(*request.decode().split())
+        sys.stdout.flush()
+        asker.sendall(str(status).encode())
+    finally:
+        os._exit(status)
+
+
+def _serve(listener: socket.socket, lifeline: int, out: str, draws: bool) -> NoReturn:
+    """`lifeline` is a pipe that closes when the run ends, however it ends."""
+    try:
+        os.chdir(out)
+        # The run decides when to stop, and no one waits for a finished job.
+        for ignored in (signal.SIGINT, signal.SIGCHLD):
+            signal.signal(ignored, signal.SIG_IGN)
+        with open(os.devnull, "r+") as nowhere:  # noqa: PTH123
+            for number in (0, 1, 2):
+                os.dup2(nowhere.fileno(), number)
+        warnings.resetwarnings()
+        for module in _FOR_ALL:
+            import_module(module)
+        if draws:
+            import_module("secpipe.figures.render").warm_up()
+        while lifeline not in select.select([listener.fileno(), lifeline], [], [])[0]:
+            with listener.accept()[0] as asker:
+                if not os.fork():
+                    listener.close()
+                    _job(asker, lifeline)
+    finally:
+        os._exit(0)
+
+
+@contextmanager
+def serving(out: Path, draws: bool) -> Iterator[str]:
+    """The address to ask at. It is empty where there can be none, and each job then starts afresh."""
+    with ExitStack() as stack:
+        try:
+            address = str(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="secpipe-")), "socket"))
+            listener = stack.enter_context(socket.socket(socket.AF_UNIX))
+            listener.bind(address)
+            listener.listen(socket.SOMAXCONN)
+        except OSError:
+            yield ""
+            return
+        lifeline, held = os.pipe()
+        # A copy of this process is warm already, but is safe only on Linux and without other threads.
+        if sys.platform == "linux" and len(sys._current_frames()) == 1:
+            if not (server := os.fork()):
+                os.close(held)
+                _serve(listener, lifeline, str(out), draws)
+            stack.callback(_reap, server)
+        else:
+            passed = listener.fileno(), lifeline
+            command = [sys.executable, "-P", "-m", __name__, *map(str, passed), str(out), str(int(draws))]
+            stack.callback(_stop, subprocess.Popen(command, pass_fds=passed))
+        listener.close()
+        os.close(lifeline)
+        stack.callback(os.close, held)
+        yield address
+
+
+def _reap(server: int) -> None:
+    with suppress(OSError):
+        os.kill(server, signal.SIGKILL)
+        os.waitpid(server, 0)
+
+
+def _stop(server: "subprocess.Popen[bytes]") -> None:
+    server.kill()
+    server.wait()
+
+
+if __name__ == "__main__":
+    _serve(socket.socket(fileno=int(sys.argv[1])), int(sys.argv[2]), sys.argv[3], sys.argv[4] == "1")
