@@ -13,6 +13,8 @@ from pathlib import Path
 from timing import best_time, hardware, show, use_cores
 
 FIRST_RELEASE = "63459b6"
+CHECKOUT = Path(__file__).resolve().parents[1]
+RELEASED = f"git+{CHECKOUT.as_uri()}@{FIRST_RELEASE}"
 DESIGNS = (
     ("fixed", "estimating_eve"),
     ("fixed", "informed_eve"),
@@ -22,10 +24,9 @@ DESIGNS = (
 
 
 @contextmanager
-def first_release() -> Iterator[dict[str, str]]:
-    """An environment in which `secpipe` is the first release."""
+def installed(source: str) -> Iterator[dict[str, str]]:
+    """An environment in which `secpipe` is that of `source`."""
     with tempfile.TemporaryDirectory() as folder:
-        source = f"git+{Path(__file__).resolve().parents[1].as_uri()}@{FIRST_RELEASE}"
         install = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", folder, source]
         subprocess.run(install, check=True, capture_output=True)
         yield os.environ | {"PYTHONPATH": folder}
@@ -53,7 +54,7 @@ if __name__ == "__main__":
         print(json.dumps(times()))
     else:
         print(f"One core of {hardware()}")
-        with first_release() as released:
+        with installed(RELEASED) as released:
             turns = [(times_in(dict(os.environ)), times_in(released)) for _ in range(4)]
         for number, design in enumerate(DESIGNS):
             now, then = (min(turn[side][number] for turn in turns) for side in (0, 1))

@@ -1,13 +1,12 @@
 """Whole runs in turns with the first release, on two cores. Needs the git history."""
 
-import os
 import subprocess
 import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 
-from release import FIRST_RELEASE, first_release
+from release import CHECKOUT, FIRST_RELEASE, RELEASED, installed
 from timing import best_time, hardware, show, use_cores
 
 TARGETS = {"the starter study, after an edit": 1.6, "the study paper": 1.7, "a run with nothing to do": 1}
@@ -35,8 +34,8 @@ def times(environment: dict[str, str]) -> list[float]:
 if __name__ == "__main__":
     use_cores(2)
     print(f"Two cores of {hardware()}")
-    with first_release() as released:
-        turns = [(times(dict(os.environ)), times(released)) for _ in range(2)]
+    with installed(str(CHECKOUT)) as current, installed(RELEASED) as released:
+        turns = [(times(current), times(released)) for _ in range(2)]
     for number, (label, target) in enumerate(TARGETS.items()):
         now, then = (min(turn[side][number] for turn in turns) for side in (0, 1))
         show(label, f"{now:.1f} s, {then / now:.2f}x as fast as {FIRST_RELEASE}", f"{target}x")

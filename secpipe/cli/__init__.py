@@ -1,5 +1,7 @@
 """The command line. Exit status: 0 done, 2 bad input, 1 anything else."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -11,12 +13,18 @@ from secpipe import surroundings
 from secpipe.blame import explained, is_blamed, place_and_hint
 from secpipe.errors import InputError, RunError, SecpipeWarning, SolverError
 
+_IMPORTS_WORTH_OF_OBJECTS = 200_000
+
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:
+        # As a program: most of a short run is imports, which leave no garbage for all those collections.
+        gc.set_threshold(_IMPORTS_WORTH_OF_OBJECTS)
+        atexit.register(gc.freeze)
     # Some libraries read their settings as they are imported.
     with surroundings.neutral():
         return _main(arguments)

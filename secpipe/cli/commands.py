@@ -1,6 +1,7 @@
 """The subcommands and their options. Each imports its work only when called, so that help is quick."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -50,9 +51,12 @@ def run(
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if a claim fails.")] = False,
 ) -> None:
     """Build a study's results, figures and report."""
-    from secpipe.cli.studies import run_study
+    from secpipe.pipeline.processes import standing_by
 
-    raise typer.Exit(run_study(arguments or [], out, cores, dry_run, strict, context.obj))
+    with nullcontext() if dry_run else standing_by() as ready:
+        from secpipe.cli.studies import run_study
+
+        raise typer.Exit(run_study(arguments or [], out, cores, dry_run, strict, context.obj, ready))
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:

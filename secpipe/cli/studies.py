@@ -11,6 +11,7 @@ from secpipe.cli.columns import print_aligned
 from secpipe.errors import InputError
 from secpipe.pipeline import workspace
 from secpipe.pipeline.plan import Plan
+from secpipe.pipeline.processes import Snakemake
 from secpipe.pipeline.receipts import pending, read_receipt
 from secpipe.results import atomic
 from secpipe.results.folders import PACKAGE, Folders
@@ -26,7 +27,13 @@ def _short(path: Path) -> str:
 
 
 def run_study(
-    arguments: Sequence[str], out: Path, cores: int | None, dry_run: bool, strict: bool, passed: Sequence[str]
+    arguments: Sequence[str],
+    out: Path,
+    cores: int | None,
+    dry_run: bool,
+    strict: bool,
+    passed: Sequence[str],
+    ready: Snakemake | None,
 ) -> int:
     from secpipe.pipeline.planning import make_plan
     from secpipe.pipeline.runner import run_plan
@@ -42,7 +49,7 @@ def run_study(
         _print_work(plan, folders)
         workspace.check_disk(folders, pending(plan, folders.out))
         return 0
-    jobs = run_plan(plan, folders.out, cores, passed)
+    jobs = run_plan(plan, folders.out, cores, passed, ready)
     if left := pending(plan, folders.out):
         print(f"{plan.name}: Snakemake left {len(left)} jobs undone. See {_short(folders.snakemake_log)}")
         # That is what arguments such as -n or --until ask for.

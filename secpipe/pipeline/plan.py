@@ -57,7 +57,13 @@ class Plan:
         return json.dumps(asdict(self))
 
     def needs(self, key: str) -> list[str]:
-        return [self.jobs[need].output for need in self.jobs[key].needs]
+        """Asked in the output folder. A whole figure need not wait for its result to be made again."""
+        job = self.jobs[key]
+        return (
+            []
+            if job.step == "figure" and Path(job.output).exists()
+            else [self.jobs[need].output for need in job.needs]
+        )
 
     def receipts(self) -> list[str]:
         return [job.output for job in self.jobs.values() if job.step != "solve"]

@@ -1,6 +1,7 @@
 """Starting Snakemake, and ending it with all that it started."""
 
 import ctypes
+import json
 import os
 import signal
 import subprocess
@@ -8,8 +9,8 @@ import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
-from typing import IO
 
 import psutil
 
@@ -39,6 +40,16 @@ def noting_signals() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
+def can_run() -> bool:
+    with suppress(ImportError, ValueError):
+        return hasattr(os, "fork") and find_spec("fcntl") is not None
+    return False
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _die_with_parent() -> None:
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
@@ -46,21 +57,23 @@ def _die_with_parent() -> None:
 class Snakemake:
     """It dies with this process, so that no orphan runs beside a new run."""
 
-    def __init__(
-        self, arguments: Sequence[str], out: Path, environment: Mapping[str, str], log: IO[str]
-    ) -> None:
+    def __init__(self) -> None:
+        """Starts it, to wait for `begin`."""
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "snakemake", *arguments],
-            cwd=out,
-            env={**os.environ, **environment},
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=subprocess.STDOUT,
+            [sys.executable, "-P", str(Path(__file__).with_name("standby.py"))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
             preexec_fn=_die_with_parent if sys.platform == "linux" else None,
         )
         self._seen = psutil.Process(self.process.pid)
         self._family: set[psutil.Process] = set()
         self._worked = 0.0
+
+    def begin(self, arguments: Sequence[str], out: Path, environment: Mapping[str, str], log: Path) -> None:
+        assert self.process.stdin
+        with suppress(BrokenPipeError), self.process.stdin as pipe:
+            pipe.write(json.dumps([arguments, str(out), environment, str(log)]).encode() + b"\n")
 
     def _descendants(self) -> list[psutil.Process]:
         with suppress(psutil.Error):
@@ -77,7 +90,7 @@ class Snakemake:
             )
         return True
 
-    def end(self, cancels_own_jobs: bool) -> None:
+    def end(self, cancels_own_jobs: bool = False) -> None:
         """Only Snakemake can cancel the jobs of an executor that secpipe does not know."""
         if cancels_own_jobs and self.process.poll() is None:
             self.process.send_signal(signal.SIGINT)
@@ -90,3 +103,16 @@ class Snakemake:
                 each.kill()
         self.process.kill()
         self.process.wait()
+        if self.process.stdin:
+            self.process.stdin.close()
+
+
+@contextmanager
+def standing_by() -> Iterator[Snakemake | None]:
+    """A Snakemake that gets ready on another core, if there is one."""
+    snakemake = Snakemake() if can_run() and available_cores() > 1 else None
+    try:
+        yield snakemake
+    finally:
+        if snakemake:
+            snakemake.end()

@@ -1,13 +1,11 @@
 """Runs Snakemake on a frozen plan, and sees to it that the run ends."""
 
-import os
 import signal
 import subprocess
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from importlib.util import find_spec
 from pathlib import Path
 
 from secpipe.errors import InputError, RunError
@@ -15,11 +13,12 @@ from secpipe.pipeline import executors, receipts, warm, workspace
 from secpipe.pipeline.failures import RESUMES, failure, last_line
 from secpipe.pipeline.plan import PROGRESS, Job, Plan
 from secpipe.pipeline.plugin_checks import check_plugins
-from secpipe.pipeline.processes import Snakemake, noting_signals
+from secpipe.pipeline.processes import Snakemake, available_cores, can_run, noting_signals
 from secpipe.pipeline.slurm import setup
 from secpipe.pipeline.slurm.watchdog import Watchdog
 from secpipe.pipeline.watching import Update, progress_display
 from secpipe.pipeline.workflow import WARM_VARIABLE
+from secpipe.results import atomic
 from secpipe.results.folders import WORKFLOW, Folders
 
 _POLL_SECONDS = 0.1
@@ -31,23 +30,21 @@ IDLE_SECONDS = 70.0
 _NAP_SECONDS = 4.0
 
 
-def _require_posix() -> None:
-    with suppress(ImportError, ValueError):
-        if hasattr(os, "fork") and find_spec("fcntl"):
-            return
-    raise InputError(
-        "running a study needs Linux or another POSIX system. On Windows, use WSL (`wsl --install`). The "
-        "stages, "
-        "`--dry-run` and the other subcommands work here."
-    )
-
-
-def run_plan(plan: Plan, out: Path, cores: int | None = None, snakemake_arguments: Sequence[str] = ()) -> int:
+def run_plan(
+    plan: Plan,
+    out: Path,
+    cores: int | None = None,
+    snakemake_arguments: Sequence[str] = (),
+    ready: Snakemake | None = None,
+) -> int:
     """Do what is left of the plan. Returns how many jobs that was."""
-    _require_posix()
+    if not can_run():
+        raise InputError(
+            "running a study needs Linux or another POSIX system. On Windows, use WSL (`wsl --install`). The "
+            "stages, `--dry-run` and the other subcommands work here."
+        )
     folders, executor = Folders(out, plan.name), plan.provenance["executor"]
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    cores, is_ours = cores or available, executor["name"] == "slurm"
+    cores, is_ours = cores or available_cores(), executor["name"] == "slurm"
     placement = setup.arguments(executor, cores) if is_ours else ["--cores", str(cores)]
     name, has_own_retries = executors.selected(snakemake_arguments, out, executor["name"])
     executor |= {"name": name, "is_from_profile": not is_ours and name != "local"}
@@ -73,7 +70,7 @@ def run_plan(plan: Plan, out: Path, cores: int | None = None, snakemake_argument
         run, pending = workspace.freeze(plan, folders)
         if pending or snakemake_arguments:
             _Run(plan, folders, run, pending, [*arguments, "--config", f"run={run}"]).go(
-                {WARM_VARIABLE: address}
+                {WARM_VARIABLE: address}, ready
             )
     return len(pending)
 
@@ -89,20 +86,20 @@ class _Run:
     def _left(self, among: Sequence[Job]) -> list[Job]:
         return [job for job in among if not (self.folders.out / job.output).exists()]
 
-    def go(self, environment: dict[str, str]) -> None:
+    def go(self, environment: dict[str, str], ready: Snakemake | None) -> None:
         out, executor = self.folders.out, self.plan.provenance["executor"]["name"]
         watchdog = Watchdog(self.plan, out) if executor == "slurm" else None
         environment |= setup.stand_in(setup.folder_of(out)) if watchdog else {}
-        self.folders.snakemake_log.unlink(missing_ok=True)
+        atomic.write_text(self.folders.snakemake_log, "")
         stuck_at = None
         with (
             noting_signals() as signals,
             progress_display(self.plan.name) as update,
-            self.folders.snakemake_log.open("a") as log,
         ):
             while True:
-                snakemake = Snakemake(self.arguments, out, environment, log)
+                snakemake, ready = ready or Snakemake(), None
                 try:
+                    snakemake.begin(self.arguments, out, environment, self.folders.snakemake_log)
                     status = self._watch(snakemake, watchdog, signals, update)
                 finally:
                     snakemake.end(cancels_own_jobs=executor not in ("local", "slurm"))
@@ -118,9 +115,12 @@ class _Run:
                 attempts = watchdog.attempts if watchdog else []
                 # A stuck Snakemake is started again, for as long as that gets further.
                 reached = len(left), len(attempts) * (not self.plan.provenance["executor"]["is_from_profile"])
-                if status is not None or (watchdog and watchdog.has_used_up_retries(left)):
+                shards = {job.key for job in left if job.step == "solve"}
+                if status is not None or (watchdog and shards and shards <= watchdog.spent):
                     raise RunError(failure(self.plan, self.folders, left, attempts))
-                if reached == stuck_at:
+                if reached == stuck_at or (
+                    watchdog and "COMPLETED" in watchdog.last_endings(left) and stuck_at
+                ):
                     stuck = (
                         f"nothing happened for {IDLE_SECONDS:.0f} s, twice, with {left[0].title} still to do."
                     )

@@ -3,6 +3,7 @@
 Each job is a process of its own, so none can harm another. All of them end when the run does.
 """
 
+import gc
 import os
 import select
 import signal
@@ -59,6 +60,9 @@ def _serve(listener: socket.socket, lifeline: int, out: str, draws: bool) -> NoR
             import_module(module)
         if draws:
             import_module("secpipe.figures.render").warm_up()
+        # Each job then shares these pages, and collects its own garbage as usual.
+        gc.freeze()
+        gc.set_threshold(5000)
         while lifeline not in select.select([listener.fileno(), lifeline], [], [])[0]:
             with listener.accept()[0] as asker:
                 if not os.fork():

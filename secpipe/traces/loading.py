@@ -10,7 +10,6 @@ from secpipe import checksums
 from secpipe.errors import InputError
 from secpipe.model.blocks import Side
 from secpipe.traces.reading.files import read_content
-from secpipe.traces.reading.sources import Source, read_recording
 from secpipe.traces.recording import Layout
 from secpipe.traces.replay import Replay
 
@@ -54,6 +53,9 @@ def _read(name: str, contents: dict[str, object]) -> str:
 
 
 def load(names: Mapping[Side, str], layout: Layout) -> Replay:
+    # Most runs have no trace, and need not pay for importing the readers.
+    from secpipe.traces.reading.sources import Source, read_recording
+
     contents: dict[str, object] = {}
     try:
         versions = {name: _identity(name, contents) for name in dict.fromkeys(names.values())}

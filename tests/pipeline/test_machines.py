@@ -150,7 +150,7 @@ def test_a_snakemake_that_hangs_is_started_again_and_then_given_up(cli, study, m
     started, real = [], subprocess.Popen
 
     def popen(command, **options):
-        if "snakemake" in command and len(started) < 3:
+        if command[-1].endswith("standby.py") and len(started) < 3:
             started.append(command)
             command = [sys.executable, "-c", "import time; time.sleep(600)"]
         return real(command, **options)

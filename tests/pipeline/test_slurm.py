@@ -51,7 +51,8 @@ def cluster(tmp_path, monkeypatch):
 @pytest.fixture
 def watched(cluster, study, tmp_path, monkeypatch):
     """Gives a function that submits the study's shard, and one that lets minutes pass and polls."""
-    plan, now = make_plan(str(study), ON_SLURM), [0.0]
+    plan, now = make_plan(str(study), [*ON_SLURM, "executor.retries=99"]), [0.0]
+    plan.provenance["executor"]["is_from_profile"] = False
     monkeypatch.setattr(watchdog.time, "monotonic", lambda: now[0])
     folder = setup.folder_of(tmp_path)
     setup.stand_in(folder)

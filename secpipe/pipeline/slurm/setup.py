@@ -41,7 +41,8 @@ def stand_in(folder: Path) -> dict[str, str]:
     shutil.rmtree(folder, ignore_errors=True)
     folder.unlink(missing_ok=True)
     (folder / "submitted").mkdir(parents=True)
-    atomic.write_text(folder / "states", "")
+    for name in ("states", "spent"):
+        atomic.write_text(folder / name, "")
     for name in ("sbatch", "squeue", "sacct"):
         if real := shutil.which(name):
             command = [sys.executable, "-IS", str(Path(__file__).with_name("standin.py")), str(folder), real]

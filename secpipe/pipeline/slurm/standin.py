@@ -24,6 +24,12 @@ def _record(path: Path, content: dict[str, object]) -> None:
 def submit(folder: Path, command: list[str]) -> int:
     """Keeps trying while the scheduler is away, or the queue is full. The watchdog sets the limit to that."""
     script = sys.stdin.read() if "/dev/stdin" in command else ""
+    # A Snakemake that was started again has forgotten how often it has tried.
+    if any(
+        key in " ".join([*command, script]) for key in (folder / "spent").read_text(encoding="utf-8").split()
+    ):
+        print("this shard has used up its retries", file=sys.stderr)
+        return 1
     path = folder / "submitted" / f"{time.time_ns()}-{os.getpid()}.json"
     entry: dict[str, object] = {"arguments": [*command[1:], script]}
     parent, pause = os.getppid(), 1.0

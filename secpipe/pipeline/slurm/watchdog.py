@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from math import inf
 from pathlib import Path
 
 from secpipe.errors import RunError
@@ -89,11 +90,12 @@ class Watchdog:
         latest = {attempt.job.key: attempt.ending for attempt in self.attempts}
         return {latest[job.key] for job in jobs if job.key in latest}
 
-    def has_used_up_retries(self, left: Sequence[Job]) -> bool:
-        """Whether some shard is left, and has failed as often as it may. A profile's limit is not known."""
-        counts = Counter(attempt.job.key for attempt in self.attempts)
-        is_spent = any(counts[job.key] > self._executor["retries"] for job in left)
-        return is_spent and not self._executor["is_from_profile"]
+    @property
+    def spent(self) -> set[str]:
+        """The shards that have failed as often as they may. A profile's limit is not known."""
+        counts = Counter(a.job.key for a in self.attempts if a.ending not in ("", "COMPLETED"))
+        most = inf if self._executor["is_from_profile"] else self._executor["retries"]
+        return {key for key, count in counts.items() if count > most}
 
     def _job_named_in(self, arguments: Sequence[str]) -> Job | None:
         keys = re.findall(r"[0-9a-f]{24,}", " ".join(arguments))
@@ -193,7 +195,11 @@ class Watchdog:
         words = {"": "RUNNING", "COMPLETED": "COMPLETED"}
         states = "".join(f"{a.id}|{words.get(a.ending, 'FAILED')}\n" for a in self.attempts if a.id)
         # In this order, so that a retry knows what to ask for.
-        for name, text in (("endings.json", json.dumps(endings)), ("states", states)):
+        for name, text in (
+            ("endings.json", json.dumps(endings)),
+            ("spent", " ".join(sorted(self.spent))),
+            ("states", states),
+        ):
             if (
                 not (self._folder / name).exists()
                 or (self._folder / name).read_text(encoding="utf-8") != text
