@@ -52,6 +52,8 @@ class Metric(CountingStage):
 
     has_rule: ClassVar[bool] = True
     """If not, Alice always transmits."""
+    keeps_digits: ClassVar[tuple[str, ...]] = ()
+    """The outputs of `means` that are accurate however small they are."""
 
     def __init_subclass__(cls) -> None:
         # It reaches Bob through the link alone.

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 # What may remain of the rounding in a stranger's laws, which may be differences from 1.
 _NOISE = 1e-19
+_ROUNDING = 1e-15
 _FEW_DIGITS_BELOW = 1e-9
 _POINTS_AT_ONCE = 256
 _TRIAL_BLOCKS = 2**14
@@ -94,7 +95,13 @@ def _by_laws(metric: "Metric", case: Case, rule: Rule, at: Indices) -> Floats:
             found[:-1, sent], found[-1, sent] = means(pair, rows[sent], own), 1
         return found.reshape(-1, *estimate.shape)
 
-    *sums, sent = mean_over_estimates(points, np.nan_to_num(rule.mu_b[at]) * (1 + 1e-14), given, noise)
+    # The inner means are good to a few roundings of 1, but for those that keep their digits.
+    rounding = [
+        (noise or _NOISE**2) if name in metric.keeps_digits else _ROUNDING for name in (*metric.names, "")
+    ]
+    *sums, sent = mean_over_estimates(
+        points, np.nan_to_num(rule.mu_b[at]) * (1 + 1e-14), given, np.array(rounding)
+    )
     return np.asarray(np.array(sums) / sent)
 
 

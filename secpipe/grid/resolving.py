@@ -156,7 +156,7 @@ def _refuse_unused(given: Mapping[str, object], used: set[str], stage: Stage) ->
             raise InputError("nothing selected uses it. Remove it, or give `samples`, or use simulate.", name)
         if stage in users:
             raise InputError("the selected scenarios do not use it. Remove it.", name)
-        names = ", ".join(f"{plugin.kind} {plugin.name}" for plugin in users)
+        names = ", ".join(dict.fromkeys(f"{plugin.kind} {plugin.name}" for plugin in users))
         raise InputError(f"nothing selected uses it. Remove it, or select one of: {names}.", name)
 
 

@@ -8,13 +8,16 @@ from secpipe.model.receiver import LN2, snr_for
 from secpipe.numerics.arrays import Floats, Indices
 from secpipe.numerics.quadrature import integrate
 
+# Where both SNRs are certain they may be equal, and rounding must not decide that.
+_TIE = 1e-12
+
 
 def outage(pair: Pair, rate: Floats) -> Floats:
     """P(C < rate)."""
     least, (bob, eve) = snr_for(rate), pair
     if bob.is_certain:
         spare = (bob.typical - least) / (1 + least)
-        return np.where(spare > 0, eve.tails(np.maximum(spare, 0), np.arange(spare.size))[1], 1)
+        return np.where(spare > 0, eve.tails(np.maximum(spare, 0) * (1 + _TIE), np.arange(spare.size))[1], 1)
     mean: Floats = eve.mean(lambda y, at: bob.tails(least[at] + (1 + least[at]) * y, at)[0][None])[0]
     return np.clip(mean, 0, 1)
 
@@ -23,8 +26,7 @@ def positive_chance(pair: Pair) -> Floats:
     """P(C > 0)."""
     bob, eve = pair
     if bob.is_certain:
-        # A tie, which needs both SNRs to be certain, is no positive capacity.
-        return eve.tails(bob.typical * (1 - 1e-12), np.arange(bob.typical.size))[0]
+        return eve.tails(bob.typical * (1 - _TIE), np.arange(bob.typical.size))[0]
     mean: Floats = eve.mean(lambda y, at: bob.tails(y, at)[1][None])[0]
     return np.clip(mean, 0, 1)
 

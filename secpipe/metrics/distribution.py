@@ -30,7 +30,7 @@ class Distribution:
     """Whether every value is `typical`."""
     has_lower_tail: bool = True
     """If not, the chance below is a difference from 1, and carries that one's rounding."""
-    noise: float = 0.0
+    noise: Floats | float = 0.0
     """An error in a mean that the laws' own rounding may cause."""
 
     @cached_property

@@ -83,8 +83,11 @@ def given_estimate(scenario: Scenario, points: Setting, estimate: Floats, noise:
     )
 
 
-def mean_over_estimates(points: Setting, lowest: Floats, function: Function, noise: float) -> Floats:
-    """E[function(Bob's estimate) | it exceeds `lowest`], as (components, points)."""
+def mean_over_estimates(points: Setting, lowest: Floats, function: Function, noise: Floats) -> Floats:
+    """E[function(Bob's estimate) | it exceeds `lowest`], as (components, points).
+
+    `noise` is the rounding error of each component.
+    """
     link = link_of(points)
     passing = np.where(lowest > 0, link.estimate_tail(points, lowest), 1)
 
@@ -93,4 +96,4 @@ def mean_over_estimates(points: Setting, lowest: Floats, function: Function, noi
         return np.where(lowest[at] > 0, 1 - above, link.estimate_below(points.take(at), estimate)), above
 
     typical = _by_row(points, points.bob.estimate_snr, lowest)
-    return Distribution(tails, typical, lowest, noise=noise).mean(function)
+    return Distribution(tails, typical, lowest, noise=noise[:, None]).mean(function)

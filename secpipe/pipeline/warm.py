@@ -13,11 +13,15 @@ import sys
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
+
+import numpy as np
+import psutil
 
 _FOR_ALL = ("secpipe.pipeline.steps", "secpipe.report.page", "secpipe.report.claims", "xarray")
 
@@ -38,6 +42,8 @@ def _job(asker: socket.socket, lifeline: int) -> NoReturn:
             log, "w", buffering=1, encoding="utf-8", errors="backslashreplace"
         )
         threading.Thread(target=_end_with, args=(asker.fileno(), lifeline), daemon=True).start()
+        # A plugin that draws from NumPy's global state must not get the same numbers in every job.
+        np.random.seed()  # noqa: NPY002
         status = import_module("secpipe.pipeline.steps").main(*request.decode().split())
         sys.stdout.flush()
         asker.sendall(str(status).encode())
@@ -85,31 +91,32 @@ def serving(out: Path, draws: bool) -> Iterator[str]:
             yield ""
             return
         lifeline, held = os.pipe()
+        stack.callback(os.close, held)
         # A copy of this process is warm already, but is safe only on Linux and without other threads.
         if sys.platform == "linux" and len(sys._current_frames()) == 1:
             if not (server := os.fork()):
                 os.close(held)
                 _serve(listener, lifeline, str(out), draws)
-            stack.callback(_reap, server)
+            stack.callback(_end, server, partial(os.waitpid, server, 0))
         else:
             passed = listener.fileno(), lifeline
             command = [sys.executable, "-P", "-m", __name__, *map(str, passed), str(out), str(int(draws))]
-            stack.callback(_stop, subprocess.Popen(command, pass_fds=passed))
+            fresh = subprocess.Popen(command, pass_fds=passed)
+            stack.callback(_end, fresh.pid, fresh.wait)
         listener.close()
         os.close(lifeline)
-        stack.callback(os.close, held)
         yield address
 
 
-def _reap(server: int) -> None:
+def _end(server: int, wait: Callable[[], object]) -> None:
+    """Its jobs too, which might be too busy to notice."""
+    with suppress(psutil.Error):
+        process = psutil.Process(server)
+        for each in (*process.children(recursive=True), process):
+            with suppress(psutil.Error):
+                each.kill()
     with suppress(OSError):
-        os.kill(server, signal.SIGKILL)
-        os.waitpid(server, 0)
-
-
-def _stop(server: "subprocess.Popen[bytes]") -> None:
-    server.kill()
-    server.wait()
+        wait()
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ class SecrecyMetrics(Metric):
 
     name = "secrecy_metrics"
     has_rule = False
+    keeps_digits = ("classical_outage",)
     parameters = (replace(RATE_S, exclude_low=False),)
     outputs = (
         Variable("classical_outage", "Classical secrecy outage", symbol=r"P_{\mathrm{out}}"),

@@ -99,6 +99,18 @@ def test_ergodic_capacity_when_bob_is_always_far_ahead(m):
     )
 
 
+def test_an_eve_whose_gain_is_bobs_leaves_no_secrecy_and_no_outage_at_rate_zero():
+    point = {"scenario": "correlated_eve", "correlation": 1, "snr_bob_db": 5, "snr_eve_db": 5, "rate_s": 0}
+    result = secpipe.secrecy_metrics(**point)
+    assert [result[name].item() for name in NAMES] == pytest.approx([0, 0, 0], abs=1e-12)
+    # Bob's gain must then exceed x / (P_b - 2^R P_e).
+    x, rare = (
+        np.expm1(1e-3 * np.log(2)),
+        secpipe.secrecy_metrics(**point | {"snr_bob_db": 90, "rate_s": 1e-3}),
+    )
+    assert rare.classical_outage * (1e9 - (1 + x) * 10**0.5) / x == pytest.approx(1, rel=1e-8)
+
+
 def test_a_users_fading_law_and_the_digits_that_it_lacks():
     class Weibull(secpipe.Channel):
         name = "weibull"

@@ -140,7 +140,8 @@ def test_a_node_goes_down(tmp_path):
         node = slurm("squeue", "-h", "-j", job, "-o", "%N")
         slurm("scontrol", "update", f"JobId={job}", "Requeue=0")
         slurm("scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=test")
-    slurm("scontrol", "update", f"NodeName={node}", "State=RESUME")
+    # It may have come back by itself.
+    subprocess.run(["scontrol", "update", f"NodeName={node}", "State=RESUME"], check=False)
     assert asked_times(tmp_path) == [60, 60]
 
 
@@ -154,8 +155,9 @@ def test_a_job_is_pre_empted(tmp_path):
 
 @needs_accounting
 def test_a_job_that_times_out_gets_twice_the_time(tmp_path):
-    with held_on_slurm(tmp_path, "executor.time=1"):
-        pass
+    with held_on_slurm(tmp_path, "executor.time=1") as (_, job):
+        # Slurm's shortest limit is a minute, which is long to wait.
+        slurm("scontrol", "update", f"JobId={job}", "EndTime=now+2")
     assert asked_times(tmp_path) == [1, 2]
 
 

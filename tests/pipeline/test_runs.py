@@ -257,6 +257,13 @@ def test_a_signal_ends_every_process_of_the_run(tmp_path, held_run, send, number
     wait_for(lambda: not any(map(is_alive, family)), 60)
 
 
+def test_jobs_do_not_share_numpys_global_draws(tmp_path, study):
+    drawing = GATED.replace('1 + case.setting["delta"]', "numpy.random.rand(1)")
+    (tmp_path / "gated.py").write_text(f"import numpy.random{drawing}")
+    secpipe_process(*GATED_RUN, "check_plugins=false", cwd=tmp_path)
+    assert len(set(result(tmp_path).value.values)) == 3
+
+
 def test_a_crash_in_one_step_loses_no_other(tmp_path, study):
     (tmp_path / "gated.py").write_text(
         GATED.replace('raise KeyError("no such luck")', "import os; os.abort()")
