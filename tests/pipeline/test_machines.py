@@ -15,7 +15,7 @@ import xarray as xr
 from support import SMALL_STUDY, secpipe_process, snapshot
 
 import secpipe
-from secpipe.pipeline import runner, watching, workspace
+from secpipe.pipeline import supervisor, watching, workspace
 from secpipe.pipeline.planning import make_plan
 from secpipe.pipeline.receipts import pending
 
@@ -156,8 +156,8 @@ def test_a_snakemake_that_hangs_is_started_again_and_then_given_up(cli, study, m
         return real(command, **options)
 
     monkeypatch.setattr(subprocess, "Popen", popen)
-    monkeypatch.setattr(runner, "IDLE_SECONDS", 0.5)
-    monkeypatch.setattr(runner, "_LOOK_SECONDS", 0.2)
+    monkeypatch.setattr(supervisor, "IDLE_SECONDS", 0.5)
+    monkeypatch.setattr(supervisor, "_LOOK_SECONDS", 0.2)
     assert "twice, with shard 1 of 1 of pilot still to do" in cli("run", study, status=1).err
     assert len(started) == 2
 

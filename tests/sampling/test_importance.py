@@ -9,6 +9,7 @@ import secpipe
 from secpipe import plugins
 from secpipe.report.agreement import agreements
 from secpipe.sampling.importance import sampler
+from secpipe.sampling.means import Observed, Sums, mean_of, sums_of
 
 RARE = {
     "snr_bob_db": 25,
@@ -143,6 +144,18 @@ def test_poor_weights_give_a_warning_and_no_verdict(cause, monkeypatch):
         )
     (row,) = agreements({"": result}, ["p_so"])
     assert row.verdict == "too rare to check"
+
+
+def test_one_block_that_makes_much_of_the_variance_voids_a_narrow_interval():
+    weights, events = np.full(10_000, 1e-8), np.arange(10_000) % 2 == 0
+
+    def interval(largest):
+        weights[0] = largest
+        sums = sums_of(Observed([(np.append(events, False), None)], []), np.append(weights, 1e4))
+        return mean_of(Sums(*sums), np.array(0.95), untilted=0.4)
+
+    assert interval(1e-8).low > 0
+    assert (interval(1e-6).low, interval(1e-6).high) == (0, 1)
 
 
 def test_an_outage_that_cannot_happen_and_a_point_without_a_design_pass_in_silence():
