@@ -1,4 +1,4 @@
-"""Whole runs on two cores: the paper, a second run, and large grids."""
+"""Whole runs of large grids, on two cores."""
 
 import os
 import subprocess
@@ -38,8 +38,6 @@ if __name__ == "__main__":
     use_cores(2)
     print(f"Two cores of {hardware()}")
     with tempfile.TemporaryDirectory() as folder:
-        show("the study paper", f"{timed(folder, 'run')[0]:.1f} s", "60 s")
-        show("a second run", f"{timed(folder, 'run')[0]:.1f} s", "6 s")
         runs = []
         for name, count in (("small", 25), ("large", 250)):
             Path(folder, f"{name}.yaml").write_text(GRID % count)

@@ -244,7 +244,7 @@ def validated(model: type[Model], data: object) -> Model:
         if isinstance(cause, InputError):
             raise (cause.under(key) if key else cause) from None
         if first["type"] == "missing":
-            raise InputError("missing. Add it; docs/studies.md lists the keys.", key) from None
+            raise InputError("missing. Add it; `secpipe init` writes an example.", key) from None
         wanted = (
             "Give keys and values, as `key: value`"
             if first["type"] in ("model_type", "dict_type")

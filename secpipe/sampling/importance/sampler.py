@@ -23,7 +23,7 @@ from secpipe.sampling.importance.tilts import LEAST_GAIN, Tilt, best_tilt
 from secpipe.sampling.means import Observed, sums_of
 from secpipe.sampling.running import batches_of
 
-UNTILTED = 0.4
+UNTILTED = 0.5
 """The least share of blocks from the true law. No weight exceeds its inverse."""
 
 _PILOT_BLOCKS, _ELITE = 2048, 160
@@ -33,7 +33,7 @@ _COMMON = 0.04
 _HOPELESS = 1e-60
 # A further way to the same event gets a tilt of its own if it is at least this share of the first.
 _MOST_WAYS, _LEAST_WAY = 4, 2e-3
-_BLOCKS_AT_ONCE, _NORMALS_AT_ONCE = 2**13, 2**20
+_BLOCKS_AT_ONCE, _NORMALS_AT_ONCE = 2**14, 2**20
 
 Proposal = Sequence[Tilt]
 

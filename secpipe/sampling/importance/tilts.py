@@ -8,6 +8,7 @@ weights even.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from math import lgamma
 
 import numpy as np
@@ -24,6 +25,11 @@ _WIDTH = 1.2
 """In standard deviations of what was seen."""
 LEAST_GAIN = 0.15
 """In mean log likelihood. A law that gains less is left as it is."""
+
+
+def _summed(values: Array) -> Array:
+    """Over each group's columns."""
+    return values if values.shape[1] == 1 else values.sum(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -55,8 +61,8 @@ class Tilt:
         values = groups(self.key)
         if self.guide is None:
             return values, values, values
-        direction = (guide := groups(self.guide)) * power(guide).sum(axis=1, keepdims=True) ** -0.5
-        along = (values * direction.conj()).sum(axis=1, keepdims=True)
+        direction = (guide := groups(self.guide)) * (1 / np.sqrt(_summed(power(guide))))
+        along = _summed(values * direction.conj())
         return direction, along, values - along * direction if self._freedom else along
 
     @property
@@ -69,7 +75,7 @@ class Tilt:
         _, along, rest = self._parts(
             latents, every, self._strongest(latents, every) if self.follows_guide else None
         )
-        found = {"across": power(rest).sum(axis=1)} if self._freedom else {}
+        found = {"across": _summed(power(rest))[:, 0]} if self._freedom else {}
         return found | ({"along": power(along[:, 0]), "phase": np.angle(along[:, 0])} if self.guide else {})
 
     def _log_ratio_of(self, name: str, law: Law, values: Floats) -> Floats:
@@ -84,8 +90,8 @@ class Tilt:
     def log_ratio(self, features: dict[str, Floats]) -> Floats:
         """Of its density to the normal one, in each block."""
         laws = {name: law for name in features if (law := getattr(self, name))}
-        by_group = np.sum(
-            [self._log_ratio_of(name, law, features[name]) for name, law in laws.items()], axis=0
+        by_group = reduce(
+            np.add, (self._log_ratio_of(name, law, features[name]) for name, law in laws.items())
         )
         if len(by_group) == 1:
             return np.asarray(by_group[0])
@@ -112,14 +118,14 @@ class Tilt:
             # The caps keep a far draw finite. Its weight is 0 either way.
             return np.asarray(np.sqrt(np.exp(np.clip(logs, -200, 12)) / powers))
 
-        tilted: Array = rest * scale(self.across, power(rest).sum(axis=1, keepdims=True))
+        tilted: Array = rest * scale(self.across, _summed(power(rest))) if self.across else rest
         if self.guide:
             along = along * scale(self.along, power(along))
             if self.phase:
                 along = np.abs(along) * np.exp(
                     1j * (self.phase[0] + self.phase[1] * rng.standard_cauchy(size))
                 )
-            tilted = tilted * bool(self._freedom) + along * direction
+            tilted = tilted + along * direction if self._freedom else along * direction
         if picked is None:
             target[...] = tilted
         else:
