@@ -53,18 +53,23 @@ def implied_worth(estimate: Estimate, trials: Array, confidence: Floats) -> Floa
 @np.errstate(all="ignore")
 def widened(estimate: Estimate, stored: Floats, confidence: float) -> Estimate:
     """An interval at a higher confidence, where the counts behind it are not known."""
-    near_one = (estimate.value > 0.5) & (estimate.high <= 1)
-    value, low, high = np.where(near_one, 1 - np.array(estimate)[[0, 2, 1]], estimate)
     tails = (1 - confidence) / 2, (1 - stored) / 2
     # An end moves as a normal quantile where events are many, and as the log of its tail where they are few.
     many, few = special.ndtri(tails[0]) / special.ndtri(tails[1]), np.log(tails[0]) / np.log(tails[1])
-    is_signed = (low < 0) | (value < 0)
-    lower = np.where(value > 0, value * (low / value) ** (few + (many - few) * low / value), 0)
-    upper = np.where(value > 0, value + (high - value) * (few + (many - few) * value / high), high * few)
-    low, high = (
-        np.where(is_signed, value + many * (end - value), new) for end, new in ((low, lower), (high, upper))
-    )
-    return Estimate(estimate.value, *np.where(near_one, [1 - high, 1 - low], [low, high]))
+
+    def from_zero(value: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        lower = np.where(value > 0, value * (low / value) ** (few + (many - few) * low / value), 0)
+        upper = np.where(value > 0, value + (high - value) * (few + (many - few) * value / high), high * few)
+        is_signed = (low < 0) | (value < 0)
+        return np.where(is_signed, value + many * (low - value), lower), np.where(
+            is_signed, value + many * (high - value), upper
+        )
+
+    value, low, high = estimate
+    own, of_misses = from_zero(value, low, high), from_zero(1 - value, 1 - high, 1 - low)
+    # It may be a probability whose misses are few, or a mean that only happens to be near 1.
+    near_one = (value > 0.5) & (high <= 1)
+    return Estimate(value, np.where(near_one, np.minimum(own[0], 1 - of_misses[1]), own[0]), own[1])
 
 
 def mean_rate(

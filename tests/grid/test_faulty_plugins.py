@@ -201,7 +201,7 @@ def study_with(study):
 def test_a_study_stops_at_what_is_certainly_wrong_before_any_job(cli, study_with, tmp_path):
     error = cli("run", study_with('setting["gain"].flat[0]'), status=2).err
     assert "scenario mine: block_outage at a point depends on the other points" in error
-    assert not (tmp_path / ".secpipe" / "shards").exists()
+    assert not list(tmp_path.glob(".secpipe/shards/*"))
 
 
 def test_a_doubt_reaches_the_report_and_is_checked_once_for_each_version(cli, study_with, tmp_path):

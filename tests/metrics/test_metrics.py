@@ -11,6 +11,7 @@ from support import DATA, MODELS, POINT, ROOT, BareLink, rayleigh_gains, scenari
 import secpipe
 from secpipe import plugins
 from secpipe.report.agreement import agreements
+from secpipe.sampling.intervals import Estimate, proportion, widened
 
 BASE = {"scenario": "silent_eve", "snr_bob_db": 10, "snr_eve_db": 0, "rate_s": 1}
 NAMES = ("classical_outage", "p_positive_capacity", "ergodic_secrecy_capacity")
@@ -240,3 +241,13 @@ def test_shards_add_up_and_a_studys_channel_reaches_the_metric(cli, study):
     xr.testing.assert_allclose(
         xr.load_dataset("data/small/m.nc"), secpipe.secrecy_metrics(**point), rtol=1e-10
     )
+
+
+def test_widening_reaches_the_exact_interval_and_does_not_cap_a_mean_at_one():
+    hits = np.array([0, 1, 3, 30, 5000, 9997, 10_000])
+    wide = widened(proportion(hits, np.array(10_000), 0.95), np.array(0.95), 0.9999)
+    for count, low, high in zip(hits, wide.low, wide.high, strict=True):
+        exact = stats.binomtest(count, 10_000).proportion_ci(0.9999)
+        slack = 0.1 * (exact.high - exact.low)
+        assert low < exact.low + slack and high > exact.high - slack
+    assert widened(Estimate(*np.array([0.99, 0.981, 0.999])), np.array(0.95), 0.9999).high > 1.005
