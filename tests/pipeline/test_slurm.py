@@ -112,6 +112,10 @@ def test_an_outage_is_outlived_for_as_long_as_patience_lasts(cluster, watched):
             r"refused it: .*Invalid.*executor\.account",
         ),
         ({"endings": ["PENDING|PartitionTimeLimit"]}, r"never start it: PartitionTimeLimit.*executor\.time"),
+        (
+            {"endings": ["PENDING|PartitionConfig"]},
+            r"executor\.time or executor\.memory or executor\.partition",
+        ),
         ({"endings": ["NODE_FAIL"]}, r"node failed.*executor\.retries"),
         ({"endings": ["TIMEOUT"]}, r"out of time at 60 min.*executor\.time, executor\.retries"),
     ],

@@ -17,7 +17,13 @@ _BY_CHANCE = {
     "COMPLETED": "Slurm ran it, but its result is not here: --out must be shared with the nodes",
     "FAILED": "it ended without a word, as after a crash, or a kill for want of memory (executor.memory)",
 }
-_KEYS = {"time|wall": "time", "mem": "memory", "account|assoc": "account", "partition|node": "partition"}
+# Slurm says PartitionConfig at first for any limit of a partition.
+_KEYS = {
+    "time|wall|PartitionConfig": "time",
+    "mem|PartitionConfig": "memory",
+    "account|assoc": "account",
+    "partition|node": "partition",
+}
 
 
 def _key_for(said: str) -> str:
