@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from secpipe.model.blocks import Blocks
     from secpipe.model.parameters import Parameter, Variable
     from secpipe.model.setting import Setting
+    from secpipe.pipeline.python_run import run
     from secpipe.plugins import register
     from secpipe.scenarios.base import Scenario
     from secpipe.schemes.base import Decision, Design, Scheme
@@ -41,6 +42,7 @@ _HOMES = {
     "model.blocks": ("Blocks",),
     "model.parameters": ("Parameter", "Variable"),
     "model.setting": ("Setting",),
+    "pipeline.python_run": ("run",),
     "plugins": ("register",),
     "figures.base": ("FigureKind", "Panel"),
     "scenarios.base": ("Scenario",),
@@ -76,6 +78,7 @@ __all__ = [
     "optimal_pilot",
     "rate_schedule",
     "register",
+    "run",
     "run_stage",
     "secrecy_frontier",
     "secrecy_metrics",

@@ -232,6 +232,11 @@ def register(plugin_class: PluginType) -> PluginType:
     return plugin_class
 
 
+def registered() -> list[Plugin]:
+    """The plugins that this process was given, and that no other has unless it is given them too."""
+    return [entry.plugin for entry in _registered.values()]
+
+
 def load_file(path: Path, source: bytes | None = None) -> PluginFile | None:
     """Run a Python file, or a frozen copy of its `source`, and register the plugins that it defines."""
     if source is None:

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from secpipe.cli.columns import print_aligned
 from secpipe.errors import InputError
-from secpipe.pipeline import workspace
+from secpipe.pipeline import outcome, workspace
 from secpipe.pipeline.plan import Plan
 from secpipe.pipeline.processes import Snakemake
-from secpipe.pipeline.receipts import pending, read_receipt
+from secpipe.pipeline.receipts import pending
 from secpipe.results import atomic
 from secpipe.results.folders import PACKAGE, Folders
 
@@ -54,13 +54,10 @@ def run_study(
         print(f"{plan.name}: Snakemake left {len(left)} jobs undone. See {_short(folders.snakemake_log)}")
         # That is what arguments such as -n or --until ask for.
         return int(strict or not passed)
-    outcome = f"{jobs} job{'s' * (jobs > 1)} done" if jobs else "up to date, nothing to do"
-    print(f"{plan.name}: {outcome}.")
-    for job in plan.jobs.values():
-        if job.step in ("merge", "figure") and (told := read_receipt(folders.out, job)["warnings"]):
-            print(
-                f"warning: in {job.subject if job.step == 'merge' else job.title}: {told[0]}", file=sys.stderr
-            )
+    done = f"{jobs} job{'s' * (jobs > 1)} done" if jobs else "up to date, nothing to do"
+    print(f"{plan.name}: {done}.")
+    for told in outcome.job_warnings(plan, folders):
+        print(f"warning: {told}", file=sys.stderr)
     failed = _print_verdicts(plan, folders)
     if dropped := sorted(
         path.name for path in folders.data.glob("*.nc") if path.stem not in plan.experiments
@@ -71,21 +68,18 @@ def run_study(
 
 
 def _print_verdicts(plan: Plan, folders: Folders) -> bool:
-    receipt = read_receipt(folders.out, next(reversed(plan.jobs.values())))
+    receipt = outcome.verdicts(plan, folders)
     others = [finding for finding in receipt["findings"] if finding["verdict"] != "holds"]
     if count := len(receipt["findings"]):
         tally = Counter(finding["verdict"] for finding in others)
         rest = "".join(f"; {verdict}: {number}" for verdict, number in tally.items())
         print(f"Claims that hold: {count - len(others)} of {count}{rest}.")
     for finding in others:
-        print(
-            f"  {finding['name']}: {finding['verdict']} "
-            f"(stated: {finding['stated']}; computed: {finding['computed']})"
-        )
+        print(f"  {outcome.describe_finding(finding)}")
     if receipt["agreement"]:
         print(receipt["agreement"])
-    for name in receipt["disagreements"]:
-        print(f"warning: in {name}, simulation disagrees with the formulas", file=sys.stderr)
+    for told in outcome.disagreements(receipt):
+        print(f"warning: {told}", file=sys.stderr)
     return any(finding["verdict"] == "fails" for finding in others)
 
 

@@ -14,6 +14,8 @@ from pathlib import Path
 
 import psutil
 
+from secpipe.errors import InputError
+
 _PR_SET_PDEATHSIG = 1
 _CANCELLING_SECONDS = 60
 
@@ -44,6 +46,14 @@ def can_run() -> bool:
     with suppress(ImportError, ValueError):
         return hasattr(os, "fork") and find_spec("fcntl") is not None
     return False
+
+
+def require_posix() -> None:
+    if not can_run():
+        raise InputError(
+            "running a study needs Linux or another POSIX system. On Windows, use WSL (`wsl --install`). The "
+            "stages, `--dry-run` and the other subcommands work here."
+        )
 
 
 def available_cores() -> int:

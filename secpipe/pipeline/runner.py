@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from secpipe.errors import InputError
 from secpipe.pipeline import executors, receipts, warm, workspace
 from secpipe.pipeline.plan import Plan
 from secpipe.pipeline.plugin_checks import check_plugins
-from secpipe.pipeline.processes import Snakemake, available_cores, can_run
+from secpipe.pipeline.processes import Snakemake, available_cores, require_posix
 from secpipe.pipeline.slurm import setup
 from secpipe.pipeline.supervisor import Supervisor
+from secpipe.pipeline.watching import Display, progress_display
 from secpipe.pipeline.workflow import WARM_VARIABLE
 from secpipe.results.folders import WORKFLOW, Folders
 
@@ -32,13 +32,10 @@ def run_plan(
     cores: int | None = None,
     passed: Sequence[str] = (),
     ready: Snakemake | None = None,
+    display: Display = progress_display,
 ) -> int:
     """Does what is left of the plan, and returns how many jobs that was. `passed` goes to Snakemake."""
-    if not can_run():
-        raise InputError(
-            "running a study needs Linux or another POSIX system. On Windows, use WSL (`wsl --install`). The "
-            "stages, `--dry-run` and the other subcommands work here."
-        )
+    require_posix()
     folders = Folders(out, plan.name)
     arguments = ["--snakefile", str(WORKFLOW / "Snakefile"), "--nocolor"]
     arguments += ["--workflow-profile", str(WORKFLOW / "profiles" / "default")]
@@ -54,5 +51,5 @@ def run_plan(
         run, pending = workspace.freeze(plan, folders)
         if pending or passed:
             supervisor = Supervisor(plan, folders, run, pending, [*arguments, "--config", f"run={run}"])
-            supervisor.run({WARM_VARIABLE: address}, ready)
+            supervisor.run({WARM_VARIABLE: address}, ready, display)
     return len(pending)

@@ -13,7 +13,8 @@ from secpipe.pipeline.plan import PROGRESS, Job, Plan
 from secpipe.pipeline.processes import Snakemake, noting_signals
 from secpipe.pipeline.slurm import setup
 from secpipe.pipeline.slurm.watchdog import Attempt, Watchdog
-from secpipe.pipeline.watching import Update, progress_display
+from secpipe.pipeline.watching import Display
+from secpipe.progress import Update
 from secpipe.results import atomic
 from secpipe.results.folders import Folders
 
@@ -60,12 +61,12 @@ class Supervisor:
     def _failure(self, lead: str = "") -> RunError:
         return RunError(lead + failure(self._plan, self._folders, self._left, self._attempts))
 
-    def run(self, environment: dict[str, str], ready: Snakemake | None) -> None:
+    def run(self, environment: dict[str, str], ready: Snakemake | None, display: Display) -> None:
         """A stuck Snakemake is started again, for as long as that gets further."""
         out, log, stuck_at = self._folders.out, self._folders.snakemake_log, None
         environment |= setup.stand_in(setup.folder_of(out)) if self._watchdog else {}
         atomic.write_text(log, "")
-        with noting_signals() as signals, progress_display(self._plan.name) as update:
+        with noting_signals() as signals, display(self._plan.name) as update:
             while True:
                 snakemake, ready = ready or Snakemake(), None
                 try:

@@ -1,35 +1,29 @@
-"""Progress for people: a bar with the time left on a terminal, and plain lines in a log."""
+"""Progress for people: a bar with the time left on a terminal or in a notebook, and plain lines in a log."""
 
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from datetime import timedelta
+from contextlib import AbstractContextManager, contextmanager
+
+from secpipe import notebook
+from secpipe.progress import TimeLeft, Update
 
 _QUIET_SECONDS = 2.0
 _LINE_EVERY = 10.0
-_TELLING_SHARE = 0.05
 
-Update = Callable[[float, str], None]
+Display = Callable[[str], AbstractContextManager[Update]]
+"""Takes a title, as `progress_display` does."""
 
 
 @contextmanager
 def progress_display(title: str) -> Iterator[Update]:
     """Yields a function that takes the fraction done and a remark. Short work shows nothing."""
-    started = time.monotonic()
+    if notebook.is_in_kernel():
+        with notebook.progress_bar(title) as update:
+            yield update
+        return
 
-    shown: float | None = None
-
-    def time_left(fraction: float) -> str:
-        nonlocal shown
-        if fraction < _TELLING_SHARE and (fraction <= 0 or time.monotonic() - started < _LINE_EVERY):
-            return "estimating the time left"
-        seconds = (time.monotonic() - started) * (1 - fraction) / fraction
-        if shown is not None:
-            # Jobs end in bursts, so the estimate swings. It is held, unless it proves far too low.
-            seconds = seconds if seconds > 2 * shown + 30 else min(seconds, shown)
-        shown = seconds
-        return f"{timedelta(seconds=round(seconds))} left"
+    started, time_left = time.monotonic(), TimeLeft().at
 
     if not sys.stderr.isatty():
         next_line = started + _QUIET_SECONDS
