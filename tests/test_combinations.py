@@ -1,0 +1,81 @@
+"""The table in docs/combinations.md is what really happens."""
+
+import itertools
+import re
+from math import inf
+
+import numpy as np
+import pytest
+from support import LINK, RATES, ROOT, rayleigh_gains
+
+import secpipe
+from secpipe import plugins
+
+KINDS = ("channel", "scenario", "link", "scheme")
+BUILT_IN = {
+    kind: [entry.plugin.name for entry in plugins.available(kind) if plugins.is_built_in(entry.plugin)]
+    for kind in KINDS
+}
+GAINS = rayleigh_gains(np.random.default_rng(0), 800).reshape(2, 200, 1, 2)
+OWN = {
+    "rician": {"k_factor": 2},
+    "nakagami": {"m": 2},
+    "trace": {"trace": {"bob": GAINS[0], "eve": GAINS[1]}},
+    "artificial_noise": {"alice_antennas": 2, "signal_share": 0.5},
+    "correlated_eve": {"correlation": 0.5},
+    "many_eves": {"eves": 2},
+    "tas_mrc": {"bob_antennas": 2},
+    "outdated": {"time_correlation": 0.9},
+    "fixed": RATES,
+    "quantised": {"feedback_bits": 1},
+}
+WORDS = {(True, True): "both", (True, False): "formula", (False, True): "samples", (False, False): "no"}
+
+
+def documented():
+    """The cell for each channel, scenario, link and scheme that has one."""
+    lines = (ROOT / "docs" / "combinations.md").read_text().splitlines()
+    header, _, *rows = (line[2:-2].split(" | ") for line in lines if line.startswith("|"))
+    assert header[:3] == [f"`{kind}`" for kind in KINDS[:3]]
+
+    def names(kind, text):
+        return {"any": BUILT_IN[kind], "none": [None]}.get(text) or re.findall(r"`(\w+)`", text)
+
+    cells = {}
+    for row in rows:
+        for schemes, cell in zip(header[3:], row[3:], strict=True):
+            for combination in itertools.product(*map(names, KINDS, [*row[:3], schemes])):
+                assert combination not in cells
+                cells[combination] = cell.replace("\\*", "*")
+    return cells
+
+
+def found(combination):
+    call = LINK | {"epsilon": 0.4, "delta": 0.3}
+    for kind, name in zip(KINDS, combination, strict=True):
+        call |= ({kind: name} if name else {}) | OWN.get(name, {})
+
+    def method(**changes):
+        try:
+            return "samples" if "p_so_high" in secpipe.design(**call | changes) else "formula"
+        except secpipe.InputError:
+            return None
+
+    always = method() == "formula"
+    if_perfect = not always and method(alpha=inf) == "formula"
+    return WORDS[always or if_perfect, method(samples=200) == "samples"] + "*" * if_perfect
+
+
+def test_the_table_names_every_built_in_plugin_and_no_other():
+    text = (ROOT / "docs" / "combinations.md").read_text()
+    table = "".join(line for line in text.splitlines() if line.startswith("|"))
+    assert set(re.findall(r"`(\w+)`", table)) == {*KINDS[:3], *itertools.chain(*BUILT_IN.values())}
+
+
+@pytest.mark.filterwarnings("ignore::secpipe.SecpipeWarning")
+@pytest.mark.parametrize("channel", BUILT_IN["channel"])
+def test_every_combination_is_served_as_the_table_says(channel):
+    cells = {key: cell for key, cell in documented().items() if key[0] == channel}
+    every = itertools.product([channel], *(BUILT_IN[kind] for kind in KINDS[1:]))
+    expected = dict.fromkeys(every, "no") | cells
+    assert {combination: found(combination) for combination in expected} == expected
