@@ -33,6 +33,7 @@ class Held(secpipe.Stage):
             time.sleep(0.02)
         return {{"value": 7 + 0 * case.setting["delta"]}}
 """
+QUIET = "from unittest import mock\nwith mock.patch('secpipe.notebook._QUIET_SECONDS', {}): "
 RUN = """secpipe.run(
     "small.yaml", "plugins=[held.py]", "experiments.pilot.stage=held", "check_plugins=false", cores=1
 )["pilot"]"""
@@ -79,9 +80,9 @@ def working_in(folder):
 
 
 def test_a_long_call_shows_one_bar_and_takes_it_away(jupyter, folder):
-    cell = jupyter.run(
-        f"ds = secpipe.run_stage('held', scenario=1, **{PAPER})", on_display=releasing(folder, "held: 25%")
-    )
+    # With no quiet time, the stage inside would show a bar too, if it had one.
+    code = QUIET.format(0) + f"ds = secpipe.run_stage('held', scenario=1, **{PAPER})"
+    cell = jupyter.run(code, on_display=releasing(folder, "held: 25%"))
     *bars, last = cell.displays
     assert all(bar["text/plain"].startswith("held: ") for bar in bars)
     assert any('<progress value="0.250">' in bar["text/html"] for bar in bars)
@@ -90,13 +91,9 @@ def test_a_long_call_shows_one_bar_and_takes_it_away(jupyter, folder):
 
 
 def test_only_a_call_that_outlasts_the_quiet_time_shows_a_bar(jupyter):
-    code = """
-from unittest import mock
-with mock.patch("secpipe.notebook._QUIET_SECONDS", {}):
-    secpipe.simulate(scenario=1, blocks=1e6, **{})
-"""
-    assert jupyter.run(code.format(250, PAPER)).displays == []
-    assert jupyter.run(code.format(0, PAPER)).displays[0]["text/plain"].startswith("simulate: ")
+    call = f"secpipe.simulate(scenario=1, blocks=1e6, **{PAPER})"
+    assert jupyter.run(QUIET.format(250) + call).displays == []
+    assert jupyter.run(QUIET.format(0) + call).displays[0]["text/plain"].startswith("simulate: ")
 
 
 def test_outside_a_kernel_a_call_starts_no_bar(monkeypatch, capsys):
