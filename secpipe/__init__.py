@@ -12,6 +12,7 @@ from secpipe.errors import InputError, SecpipeWarning, SolverError
 if TYPE_CHECKING:
     from secpipe.channels.base import Channel
     from secpipe.figures.base import FigureKind, Panel
+    from secpipe.figures.plotting import plot
     from secpipe.functions import (
         best_secrecy,
         design,
@@ -45,6 +46,7 @@ _HOMES = {
     "pipeline.python_run": ("run",),
     "plugins": ("register",),
     "figures.base": ("FigureKind", "Panel"),
+    "figures.plotting": ("plot",),
     "scenarios.base": ("Scenario",),
     "schemes.base": ("Decision", "Design", "Scheme"),
     "grid.case": ("Case",),
@@ -76,6 +78,7 @@ __all__ = [
     "design",
     "evaluate",
     "optimal_pilot",
+    "plot",
     "rate_schedule",
     "register",
     "run",

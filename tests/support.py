@@ -120,6 +120,10 @@ def snapshot(folder, pattern="*"):
     }
 
 
+def legend_of(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts() if text.get_text()]
+
+
 def wait_for(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not (found := condition()):

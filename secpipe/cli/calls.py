@@ -50,8 +50,18 @@ def call_stage(stage: str, assignments: Sequence[str], output: str) -> None:
             print(line, file=sys.stderr)
     if output == "table":
         _print_table(result)
+    elif output == "latex":
+        _print_latex(result)
     else:
         (tables.write_csv if output == "csv" else tables.write_json)(result, sys.stdout)
+
+
+def _print_latex(result: xr.Dataset) -> None:
+    from secpipe.study.schema import Table
+    from secpipe.tables.latex import as_latex
+    from secpipe.tables.layout import all_variables, lay_out
+
+    print(as_latex(lay_out(Table(variables=all_variables(result)), result)), end="")
 
 
 def _cell(value: object) -> str:

@@ -21,6 +21,7 @@ class Format(StrEnum):
     table = "table"
     json = "json"
     csv = "csv"
+    latex = "latex"
 
 
 def split_snakemake_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:

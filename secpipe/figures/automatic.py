@@ -1,9 +1,11 @@
-"""Figures for a study that names none."""
+"""Figures for a study that names none, and roles for a plot that names none."""
 
 import xarray as xr
 
+from secpipe.errors import InputError
 from secpipe.figures.view import MOST_VALUES
-from secpipe.results.selection import Results, main_variable, objective_of
+from secpipe.results.selection import Results, main_variable, objective_of, select
+from secpipe.results.wording import name_of
 from secpipe.study.schema import Figure
 
 _MOST_ON_AN_AXIS = {1: 5000, 2: 400}
@@ -18,11 +20,26 @@ def automatic_figures(results: Results) -> dict[str, Figure]:
     }
 
 
-def _figure(name: str, result: xr.Dataset) -> Figure:
+def with_roles_chosen(spec: Figure, result: xr.Dataset) -> Figure:
+    """A figure that names no dimension, with a role for each. None of them is thinned, or fixed unasked."""
+    selected = select(result, spec.select)
+    if max(selected.sizes.values(), default=0) < 2:
+        raise InputError("this result is a single point. Sweep a parameter, as with alpha=[1, 2, 5].", "x")
+    are_curves = bool(spec.layers or spec.simulation or (spec.y and len(spec.y) > 1))
+    chosen = _figure("", selected, may_be_map=not are_curves).model_dump(exclude_unset=True)
+    own = spec.model_dump(exclude_unset=True)
+    if chosen["kind"] == "heatmap" and spec.y and spec.y[0] in result.data_vars:
+        own["z"] = own.pop("y")[0]
+    return Figure.model_validate(chosen | own | {"select": spec.select})
+
+
+def _figure(name: str, result: xr.Dataset, may_be_map: bool = True) -> Figure:
     variable = objective_of(result) or main_variable(result)
     dims = [str(dim) for dim, size in result.sizes.items() if size > 1]
     dims.sort(key=lambda dim: (result[dim].dtype.kind in "UO", -result.sizes[dim]))
-    is_map = len(dims) > 1 and result.sizes[dims[1]] > 8 and result[dims[1]].dtype.kind not in "UO"
+    is_map = (
+        may_be_map and len(dims) > 1 and result.sizes[dims[1]] > 8 and result[dims[1]].dtype.kind not in "UO"
+    )
     axes = dict(zip(("x", "y") if is_map else ("x",), dims, strict=False))
     selected: dict[str, object] = {
         dim: {"every": -(-result.sizes[dim] // _MOST_ON_AN_AXIS[len(axes)])}
@@ -38,14 +55,14 @@ def _figure(name: str, result: xr.Dataset) -> Figure:
         series[role := free.pop(0)] = dim
         if len(values) > (most := _FEW[role]):
             selected[dim] = [values[i * (len(values) - 1) // (most - 1)] for i in range(most)]
-    against = " and ".join(str(result[dim].attrs["long_name"]) for dim in axes.values())
+    against = " and ".join(name_of(result[dim]) for dim in axes.values())
     return Figure.model_validate(
         {
             "kind": "heatmap" if is_map else "line",
             "experiment": name,
             "z" if is_map else "y": variable,
             "select": selected,
-            "caption": f"{result[variable].attrs['long_name']} against {against[:1].lower()}{against[1:]}.",
+            "caption": f"{name_of(result[variable])} against {against[:1].lower()}{against[1:]}.",
             **axes,
             **series,
         }

@@ -16,6 +16,15 @@ if TYPE_CHECKING:
     from secpipe.study.schema import Figure
 
 
+# Names in a view's data. With their spaces, they cannot be those of parameters.
+VARIABLES = "the variable"
+"""The dimension along which several variables are stacked."""
+VALUES = "the value"
+"""Those variables."""
+ABSCISSA = "the abscissa"
+"""What is on the x axis, where that is not the dimension that the curves run along."""
+
+
 @dataclass(frozen=True)
 class View:
     """A figure's slice of a result, with a role for every dimension."""
@@ -24,12 +33,30 @@ class View:
     spec: Figure
     roles: Mapping[str, str]
     variable: str
+    """The name in `data` of what is drawn."""
     data: xr.Dataset
+    shown: Mapping[str, Mapping[str, Any]]
+    """The attributes of each of the result's variables that it holds."""
     markers: xr.Dataset | None
-    """The simulated values as `value`, `low` and `high`."""
+    """The simulated values as `value`, `low` and `high`; with an abscissa, also `x`, `x_low` and `x_high`."""
     options: Mapping[str, float]
     limits: Mapping[str, tuple[float, float]]
     """The study's `xlim` and `ylim`."""
+    layers: tuple[View, ...] = ()
+    is_from_file: bool = False
+    is_joined: bool = True
+    """Whether a line runs through its points."""
+
+    @property
+    def with_layers(self) -> tuple[View, ...]:
+        return (self, *self.layers)
+
+    @property
+    def x(self) -> xr.DataArray:
+        """What is on the x axis, under its own name."""
+        if ABSCISSA in self.data:
+            return self.data[ABSCISSA].rename(self.spec.x)
+        return self.data[self.roles["x"]]
 
     @property
     def bounds(self) -> list[str]:
@@ -47,8 +74,20 @@ class View:
             return data.sortby(numeric) if numeric else data
 
         return replace(
-            self, data=load(self.data), markers=None if self.markers is None else load(self.markers)
+            self,
+            data=load(self.data),
+            markers=None if self.markers is None else load(self.markers),
+            layers=tuple(layer.loaded() for layer in self.layers),
         )
+
+
+@dataclass(frozen=True)
+class Keys:
+    """A legend's keys by label, in its three groups."""
+
+    colours: dict[str, Any] = field(default_factory=dict)
+    styles: dict[str, Any] = field(default_factory=dict)
+    marks: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -65,8 +104,8 @@ class Panel:
     """The whole figure. This and the next two serve the built-in kinds, and are not public."""
     where: Mapping[str, int]
     """This panel's place in `view.data`."""
-    legend: dict[str, Any] = field(default_factory=dict)
-    """Legend keys by label, shared by the figure's panels."""
+    legend: Keys = field(default_factory=Keys)
+    """Shared by the figure's panels."""
 
 
 class FigureKind(Plugin, ABC):

@@ -8,7 +8,7 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.patches import Patch
 
 from secpipe.figures.base import FigureKind, Panel
-from secpipe.figures.labels import fitted_label, tex_number
+from secpipe.figures.labels import fitted_label, tex_number, value_axis
 from secpipe.figures.marks import INFEASIBLE_FILL, infeasible, mark_optimum
 from secpipe.figures.ruler import Ruler
 from secpipe.numerics.arrays import Array, Bools, Floats
@@ -47,7 +47,7 @@ def field_of(panel: Panel) -> Field:
         panel.values.values.astype(float),
         infeasible(panel).values,
         LogNorm(*ends) if log else Normalize(*ends),
-        fitted_label(spec, spec.zlabel, panel.values, 26 if view.kind.projection else 44),
+        fitted_label(spec, spec.zlabel, value_axis(view), 26 if view.kind.projection else 44),
     )
 
 
@@ -68,7 +68,7 @@ class Heatmap(FigureKind):
         axes.tick_params(which="both", direction="out")
         if field.excluded.any():
             axes.fill_between(edges[0][[0, -1]], edges[1][0], edges[1][-1], zorder=0, **INFEASIBLE_FILL)
-            panel.legend["Infeasible"] = Patch(**INFEASIBLE_FILL)
+            panel.legend.marks["Infeasible"] = Patch(**INFEASIBLE_FILL)
         mesh = axes.pcolormesh(*edges, values.T, norm=field.norm, rasterized=True)
         # What the colour scale cannot show must pass neither for a value nor for infeasible.
         for name, colour, special in (
@@ -79,7 +79,7 @@ class Heatmap(FigureKind):
             if (cells := special & ~field.excluded).any():
                 painted = np.ma.masked_array(cells, ~cells).T
                 axes.pcolormesh(*edges, painted, cmap=ListedColormap([colour]), rasterized=True)
-                panel.legend[name] = Patch(facecolor=colour, edgecolor="0.7")
+                panel.legend.marks[name] = Patch(facecolor=colour, edgecolor="0.7")
         if np.ma.count(values):
             axes.figure.colorbar(mesh, ax=axes, label=field.label, pad=0.03)
         x, y = field.x_ruler.place(field.x), field.y_ruler.place(field.y)

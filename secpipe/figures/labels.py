@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from matplotlib.mathtext import MathTextParser
 
+from secpipe.figures.base import VARIABLES, View
 from secpipe.model.parameters import DESIGN_FOR, names_plugin
 from secpipe.results import wording
 from secpipe.study.schema import Figure
@@ -24,6 +24,9 @@ def user_text(spec: Figure, text: str) -> str:
 
 @cache
 def typesets(text: str) -> bool:
+    # A report imports this module, and most need no Matplotlib.
+    from matplotlib.mathtext import MathTextParser
+
     try:
         MathTextParser("path").parse(text)
     except ValueError:
@@ -31,17 +34,17 @@ def typesets(text: str) -> bool:
     return True
 
 
-def _symbol(values: xr.DataArray) -> str:
+def symbol_of(values: xr.DataArray) -> str:
     symbol = f"${values.attrs.get('symbol', '')}$"
     return symbol if len(symbol) > 2 and typesets(symbol) else ""
 
 
 def axis_label(values: xr.DataArray) -> str:
-    name, unit = literal(str(values.attrs.get("long_name", values.name))), literal(wording.unit_of(values))
+    name, unit = literal(wording.name_of(values)), literal(wording.unit_of(values))
     if names_plugin(values.name, values.values):
         return str(values.name).replace("eve_", "Eve's ").capitalize()
     name = name.removesuffix(" (simulated)").removesuffix(" (optimised)")
-    return " ".join(filter(None, (name, _symbol(values), unit and f"({unit})")))
+    return " ".join(filter(None, (name, symbol_of(values), unit and f"({unit})")))
 
 
 def fitted_label(spec: Figure, own: str | None, values: xr.DataArray, room: int) -> str:
@@ -71,17 +74,66 @@ def value_labels(coordinate: xr.DataArray) -> list[str]:
         if coordinate.name == DESIGN_FOR.name:
             return ["For the channel" if name == "channel" else "For Rayleigh" for name in names]
         return [literal(name) for name in (names if len(set(names)) == len(names) else values)]
-    digits = next((n for n in range(4, 17) if len({f"{value:.{n}g}" for value in values}) == len(values)), 17)
+    digits = wording.telling_digits(values)
     symbol, unit = (
-        _symbol(coordinate) or literal(str(coordinate.name).replace("_", " ")),
+        symbol_of(coordinate) or literal(str(coordinate.name).replace("_", " ")),
         literal(wording.unit_of(coordinate)),
     )
     return [f"{symbol} = ${tex_number(value, digits)}$ {unit}".strip() for value in values]
 
 
-def sampled_label(data: xr.Dataset, what: str = "") -> str:
+def _variables(view: View) -> dict[str, xr.DataArray]:
+    """The variables of all layers, without their values."""
+    shown = {name: attrs for each in reversed(view.with_layers) for name, attrs in each.shown.items()}
+    names = dict.fromkeys(name for each in view.with_layers for name in each.shown)
+    return {name: xr.DataArray(0, name=name, attrs=shown[name]) for name in names}
+
+
+def value_axis(view: View) -> xr.DataArray:
+    """What labels the axis of values: the one variable, or all their symbols with any shared unit."""
+    computed = {
+        name.removeprefix("sim_") for each in view.with_layers if not each.is_from_file for name in each.shown
+    }
+    every = _variables(view)
+    own = list(
+        {
+            name.removeprefix("sim_"): each
+            for name, each in every.items()
+            if name.removeprefix("sim_") in computed
+        }.values()
+    )
+    if len(own) == 1:
+        return own[0]
+    units = {wording.unit_of(each) for each in own}
+    attributes = {"units": (units.pop() if len(units) == 1 else "") or "1"}
+    if all(map(symbol_of, own)):
+        attributes |= {"long_name": "", "symbol": r",\ ".join(each.attrs["symbol"] for each in own)}
+    else:
+        attributes["long_name"] = textwrap.shorten(
+            ", ".join(wording.name_of(each) for each in own), 60, placeholder=" ..."
+        )
+    return xr.DataArray(0, name="", attrs=attributes)
+
+
+def series_labels(view: View, coordinate: xr.DataArray) -> list[str]:
+    """The labels of a colour's, a style's or a panel's values."""
+    if coordinate.name != VARIABLES:
+        return value_labels(coordinate)
+    every, shared_unit = _variables(view), wording.unit_of(value_axis(view))
+    labels = []
+    for each in (every[name] for name in coordinate.values.tolist()):
+        unit = "" if shared_unit else literal(wording.unit_of(each))
+        labels.append(
+            " ".join(filter(None, (literal(wording.name_of(each)), symbol_of(each), unit and f"({unit})")))
+        )
+    return labels
+
+
+def sampled_label(view: View, what: str = "") -> str:
     """That the designs are from samples, with the confidence of `what` is drawn."""
-    counts, levels = np.unique(data["samples"].values), np.unique(data["confidence"].values)
+    counts, levels = np.unique(view.data["samples"].values), np.unique(view.data["confidence"].values)
     label = f"From ${tex_number(counts[0], 3)}$ samples" if counts.size == 1 else "From samples"
+    if view.spec.label:
+        label = f"{user_text(view.spec, view.spec.label)}: f{label[1:]}"
     level = f"{100 * levels[0]:g}% " if levels.size == 1 else ""
     return f"{label}, {level}{what}" if what else label

@@ -1,42 +1,21 @@
 """The figure kind `line`."""
 
-from collections.abc import Iterator
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Sequence
+from typing import ClassVar
 
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from matplotlib.transforms import offset_copy
 
-from secpipe.figures.base import FigureKind, Panel
-from secpipe.figures.labels import sampled_label, value_labels
-from secpipe.figures.marks import INFEASIBLE_FILL, infeasible, mark_optimum
+from secpipe.figures.base import ABSCISSA, FigureKind, Panel, View
+from secpipe.figures.curves import Curve, curves_of
+from secpipe.figures.gaps import mark_infeasible
+from secpipe.figures.intervals import draw_bounds, draw_markers
+from secpipe.figures.looks import DOT_SIZE, FEW_POINTS, RIM, Looks
+from secpipe.figures.marks import mark_optimum
 from secpipe.figures.ruler import Ruler, is_log_sweep
-from secpipe.numerics.arrays import Array, Bools, Floats
-from secpipe.results.wording import plugin_title
+from secpipe.numerics.arrays import Array, Floats
 
-_INFEASIBLE_MARK: dict[str, Any] = {"marker": "x", "linestyle": "none", "markersize": 3.2, "zorder": 3}
-_DASHES: tuple[Any, ...] = (
-    "-",
-    (0, (4, 1.6)),
-    (0, (1, 1.3)),
-    (0, (5, 1.3, 1, 1.3)),
-    (0, (8, 2)),
-    (0, (4, 1.2, 1, 1.2, 1, 1.2)),
-)
-_SHAPES = "os^Dv<>p"
-_MOST_LEGEND_COLOURS = 8
-_FEW_POINTS = 12
-_BAND_ALPHA = 0.3
-
-
-class Curve(NamedTuple):
-    where: dict[str, int]
-    color: Any
-    dashes: Any
-    shape: str
+_OUTAGES = ("p_co", "p_so", "epsilon_min", "classical_outage")
 
 
 class Line(FigureKind):
@@ -44,85 +23,126 @@ class Line(FigureKind):
 
     name = "line"
     series = ("color", "style")
-    extra_keys: ClassVar[tuple[str, ...]] = ("simulation", "mark", "steps", "diagonal")
+    extra_keys: ClassVar[tuple[str, ...]] = (
+        "simulation",
+        "mark",
+        "steps",
+        "diagonal",
+        "along",
+        "layers",
+        "label",
+    )
 
     def draw(self, panel: Panel) -> None:
         view, axes = panel.view, panel.axes
-        x_ruler, y_ruler = self.rulers(panel)
-        x = panel.values[panel.roles["x"]].values
-        curves = list(_curves(panel))
-        for number, curve in enumerate(curves):
-            y = panel.values.isel(curve.where).values.astype(float)
-            self.draw_curve(panel, curve, x, y, x_ruler, y_ruler)
-            if view.bounds:
-                _draw_bounds(panel, curve, x, y, x_ruler, y_ruler)
-            _mark_infeasible(panel, curve, x_ruler.place(x), y, y_ruler, (number + 0.5) / len(curves))
-            if view.markers is not None:
-                _draw_markers(
-                    panel, curve, view.markers.isel({**panel.where, **curve.where}), x_ruler, y_ruler
-                )
-            excluded = infeasible(panel).isel(curve.where).values
-            mark_optimum(panel, y, excluded, [x_ruler.place(x), y_ruler.place(y)], curve.color)
+        # Of the whole figure, so that its panels can be compared.
+        x_ruler, y_ruler = _x_ruler(view), _y_ruler(view)
+        looks = Looks(view)
+        looks.add_keys(panel.legend)
+        curves = list(curves_of(panel, looks))
+        for curve in curves:
+            self.draw_curve(panel, curve, x_ruler, y_ruler)
+            draw_bounds(panel, curve, x_ruler, y_ruler)
+            draw_markers(panel, curve, x_ruler, y_ruler)
+            if curve.view is view:
+                places = [x_ruler.place(curve.x), y_ruler.place(curve.y)]
+                mark_optimum(panel, curve.y, curve.infeasible, places, curve.look.color)
         if view.spec.diagonal:
             ends = [x_ruler.at(share) for share in np.linspace(0, 1, 64)]
             axes.plot(ends, ends, color="0.45", linewidth=0.7, zorder=1, label="Equality")
-        axes.update_datalim([(place, 1) for place in x_ruler.place(x)[[0, -1]]], updatey=False)
-        _shade_infeasible(panel, x_ruler, x)
+        if ABSCISSA not in view.data:
+            axes.update_datalim(
+                [(place, 1) for place in x_ruler.place(view.x.values)[[0, -1]]], updatey=False
+            )
+        mark_infeasible(panel, curves, x_ruler, y_ruler)
         x_ruler.apply(axes, "x")
         y_ruler.apply(axes, "y")
-        if not np.nan_to_num(view.data[view.variable].values).any() and not y_ruler.log:
+        has_values = any(np.nan_to_num(each.data[each.variable].values).any() for each in view.with_layers)
+        if not (has_values or y_ruler.log):
             axes.set_ylim(-0.05, 1)
 
-    def rulers(self, panel: Panel) -> tuple[Ruler, Ruler]:
-        """Of the whole figure, so that its panels can be compared."""
-        view = panel.view
-        x, values = view.data[panel.roles["x"]], view.data[view.variable].values.astype(float).ravel()
-        scale = view.spec.xscale or ("log" if is_log_sweep(x) else "linear")
-        for name in view.bounds:
-            values = np.append(values, view.data[name].values[np.isfinite(view.data[name].values)])
-        if view.markers is not None:
-            value, low, high = (view.markers[name].values.ravel() for name in ("value", "low", "high"))
-            values = np.concatenate([values, value, low[low > 0], high[high > 0]])
-            if x.dtype.kind not in "UO":
-                x = xr.DataArray(np.union1d(x.values, view.markers[x.name].values))
-        return Ruler.along(x, scale), _value_ruler(panel, values)
-
-    def draw_curve(
-        self, panel: Panel, curve: Curve, x: Array, y: Floats, x_ruler: Ruler, y_ruler: Ruler
-    ) -> None:
+    def draw_curve(self, panel: Panel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> None:
+        x, y, look, view = curve.x, curve.y, curve.look, curve.view
         places, heights = x_ruler.place(x), y_ruler.place(y)
-        joined = x_ruler.is_ordinary(x) & y_ruler.is_ordinary(y)
-        steps = panel.view.spec.steps
-        if steps is None and x_ruler.is_discrete:
+        joined = (
+            x_ruler.is_ordinary(x) & y_ruler.is_ordinary(y) & (view.is_joined and x.dtype.kind not in "UO")
+        )
+        steps = view.spec.steps
+        if steps is None and (x_ruler.is_discrete or curve.has_abscissa):
             steps = False
-        line = np.where(joined, heights, np.nan)
-        style = {"color": curve.color, "linestyle": curve.dashes}
-        if x.dtype.kind not in "UO":
-            panel.axes.plot(
-                *with_steps(places, line, steps),
-                **style,
-            )
+        if view.is_joined and x.dtype.kind not in "UO":
+            path = with_steps(places, np.where(joined, heights, np.nan), steps)
+            panel.axes.plot(*path, color=look.color, linestyle=look.dashes)
         neighbours = np.pad(joined, 1)
-        alone = ~joined | ~(neighbours[:-2] | neighbours[2:]) | (x.dtype.kind in "UO")
-        sparse = x.size <= _FEW_POINTS and panel.view.markers is None
-        dotted = (alone | sparse) & ~np.isnan(y) & ~infeasible(panel).isel(curve.where).values
+        dotted = (
+            ~joined | ~(neighbours[:-2] | neighbours[2:]) | (x.size <= FEW_POINTS and view.markers is None)
+        )
+        if look.is_shaped:
+            dotted[:: -(-x.size // FEW_POINTS)] = True
+        dotted &= ~np.isnan(y) & ~curve.infeasible
+        is_given = not view.is_joined
         panel.axes.plot(
             places[dotted],
             heights[dotted],
             linestyle="none",
-            marker=curve.shape,
-            color=curve.color,
-            markersize=2.8,
-            zorder=4,
+            marker=look.shape,
+            color=look.color,
+            markersize=DOT_SIZE,
+            zorder=3.5 if is_given else 4,
+            **(RIM if is_given else {}),
         )
 
 
-def _value_ruler(panel: Panel, values: Floats) -> Ruler:
-    view = panel.view
+def _values(view: View, name: str, marked: Sequence[str]) -> Floats:
+    """All that a view draws along one axis: the curves, their bounds, and their markers."""
+    values = view.data[name].astype(float)
+    if ABSCISSA in view.data and "feasible" in view.data:
+        values = values.where(view.data["feasible"])
+    bounds = [view.data[name + end].values for end in ("_low", "_high") if name + end in view.data]
+    parts = [values.values, *(bound[np.isfinite(bound)] for bound in bounds)]
+    if view.markers is not None:
+        value, low, high = (view.markers[part].values for part in marked)
+        parts += [value, low[low > 0], high[high > 0]]
+    return np.concatenate([part.ravel() for part in parts])
+
+
+def _spans_decades(names: Sequence[str], values: Floats) -> bool:
+    """Whether these are outages that only a log axis can show."""
     positive = values[np.isfinite(values) & (values > 0)]
-    is_outage = view.variable.removeprefix("sim_") in ("p_co", "p_so", "epsilon_min", "classical_outage")
-    automatic = is_outage and positive.size > 0 and positive.max() > 100 * positive.min()
-    return Ruler(values, bool(automatic) if view.spec.yscale is None else view.spec.yscale == "log")
+    are_outages = all(name.removeprefix("sim_") in _OUTAGES for name in names) and not (values < 0).any()
+    return bool(are_outages and positive.size and positive.max() > 100 * positive.min())
+
+
+def _x_ruler(view: View) -> Ruler:
+    parts: list[Array] = []
+    for each in view.with_layers:
+        if ABSCISSA in each.data:
+            parts.append(_values(each, ABSCISSA, ("x", "x_low", "x_high")))
+        else:
+            has_own_places = each.markers is not None and each.x.dtype.kind not in "UO"
+            parts += [
+                each.x.values,
+                *([each.markers[each.x.name].values] if each.markers and has_own_places else []),
+            ]
+    x, values = view.x, np.concatenate(parts)
+    if x.dtype.kind in "UO":
+        values = np.array(list(dict.fromkeys(values.tolist())))
+    elif x.dtype.kind in "iu" and not (np.nan_to_num(values) % 1).any():
+        values = values[~np.isnan(values)].astype(x.dtype)
+    if ABSCISSA in view.data:
+        is_log = _spans_decades([str(x.name)], values) or x.attrs.get("scale") == "log"
+    else:
+        is_log = is_log_sweep(x)
+    every = xr.DataArray(values, name=x.name, attrs=x.attrs)
+    return Ruler.along(every, view.spec.xscale or ("log" if is_log else "linear"), view.limits.get("xlim"))
+
+
+def _y_ruler(view: View) -> Ruler:
+    values = np.concatenate(
+        [_values(each, each.variable, ("value", "low", "high")) for each in view.with_layers]
+    )
+    log = _spans_decades(list(view.shown), values) if view.spec.yscale is None else view.spec.yscale == "log"
+    return Ruler(values, log, limits=view.limits.get("ylim"))
 
 
 def with_steps(x: Floats, y: Floats, steps: bool | None) -> tuple[Floats, Floats]:
@@ -133,136 +153,3 @@ def with_steps(x: Floats, y: Floats, steps: bool | None) -> tuple[Floats, Floats
     jumps = np.flatnonzero(~level[1:-1] & (True if steps else level[:-2] & level[2:]))
     # The jump lies somewhere between its two samples; drawing it at the later one adds no false value.
     return np.insert(x, jumps + 1, x[jumps + 1]), np.insert(y, jumps + 1, y[jumps])
-
-
-def _colours(count: int) -> list[Any]:
-    palette = mpl.rcParams["axes.prop_cycle"].by_key().get("color", ["k"])
-    return list(
-        palette[:count] if count <= len(palette) else mpl.colormaps["viridis"](np.linspace(0, 0.88, count))
-    )
-
-
-def _curves(panel: Panel) -> Iterator[Curve]:
-    """Each curve's look. As they are yielded, the legend gains their keys."""
-    view, roles = panel.view, panel.roles
-    names = {
-        role: value_labels(panel.values[roles[role]]) if role in roles else [""]
-        for role in ("color", "style")
-    }
-    colours = _colours(len(names["color"]))
-    # With no other use for them, dashes repeat the colours for a reader in greyscale.
-    dashed_colours = "style" not in roles
-    x = panel.values[roles["x"]]
-    has_shapes = (
-        view.markers is not None or x.size <= _FEW_POINTS or x.dtype.kind in "UO" or np.isinf(x.values).any()
-    )
-    hollow = {"markerfacecolor": "none"} if view.markers is not None else {"markersize": 2.8}
-
-    def key(color: Any, dashes: Any, shape: str | None) -> Line2D:
-        return Line2D(
-            [], [], color=color, linestyle=dashes, marker=shape if has_shapes and shape else "none", **hollow
-        )
-
-    listed = np.unique(np.linspace(0, len(colours) - 1, _MOST_LEGEND_COLOURS).round().astype(int))
-    for i, color in enumerate(colours):
-        if "color" in roles and i in listed:
-            shape = None if "style" in roles else _SHAPES[i % len(_SHAPES)]
-            panel.legend[names["color"][i]] = key(
-                color, _DASHES[i % len(_DASHES) if dashed_colours else 0], shape
-            )
-    for j, name in enumerate(names["style"] if "style" in roles else []):
-        panel.legend[name] = key("0.25" if "color" in roles else colours[0], _DASHES[j], _SHAPES[j])
-    for i, color in enumerate(colours):
-        for j in range(len(names["style"])):
-            where = {roles[role]: index for role, index in (("color", i), ("style", j)) if role in roles}
-            yield Curve(
-                where,
-                color,
-                _DASHES[i % len(_DASHES) if dashed_colours else j],
-                _SHAPES[j if "style" in roles else i % len(_SHAPES)],
-            )
-
-
-def _mark_infeasible(panel: Panel, curve: Curve, x: Floats, y: Floats, y_ruler: Ruler, phase: float) -> None:
-    """Crosses where this curve is infeasible and some other is not, staggered from curve to curve."""
-    everywhere = infeasible(panel)
-    own: Bools = (everywhere.isel(curve.where) & ~everywhere.all(list(curve.where))).values
-    index = np.flatnonzero(own)
-    if not index.size:
-        return
-    stride = max(min(x.size // 12, index.size // 2), 1)
-    index = index[min(int(phase * stride), index.size - 1) :: stride]
-    # Without a value, a cross sits on the axis itself, where it cannot be read as one.
-    on_axis = np.isnan(y[index]).all()
-    transform = panel.axes.get_xaxis_transform() if on_axis else panel.axes.transData
-    if not on_axis:
-        panel.axes.update_datalim([(x[index[0]], y_ruler.place(y[index])[0])])
-    shift = 10 * (phase - 0.5) if stride == 1 else 0
-    panel.axes.plot(
-        x[index],
-        np.zeros(index.size) if on_axis else y_ruler.place(y[index]),
-        color=curve.color,
-        transform=offset_copy(transform, panel.axes.get_figure(root=True), x=shift, units="points"),
-        clip_on=bool(panel.view.limits),
-        in_layout=False,
-        **_INFEASIBLE_MARK,
-    )
-    panel.legend["Infeasible"] = Line2D([], [], color="0.25", **_INFEASIBLE_MARK)
-
-
-def _shade_infeasible(panel: Panel, ruler: Ruler, x: Array) -> None:
-    everywhere = infeasible(panel)
-    for_all = everywhere.all([dim for dim in everywhere.dims if dim != panel.roles["x"]]).values
-    if not for_all.any():
-        return
-    edges = ruler.cell_edges(x)
-    changes = np.flatnonzero(np.diff(np.pad(for_all, 1)))
-    for start, stop in changes.reshape(-1, 2):
-        panel.axes.axvspan(edges[start], edges[stop], zorder=0.4, **INFEASIBLE_FILL)
-    panel.legend["All infeasible" if everywhere.ndim > 1 else "Infeasible"] = Patch(**INFEASIBLE_FILL)
-
-
-def _draw_bounds(panel: Panel, curve: Curve, x: Array, y: Floats, x_ruler: Ruler, y_ruler: Ruler) -> None:
-    """A band along the curve, and a bar where a point stands alone."""
-    view, data = panel.view, panel.view.data.isel({**panel.where, **curve.where})
-    low, high = (data.get(f"{view.variable}_{end}", data[view.variable]).values for end in ("low", "high"))
-    shown = ~infeasible(panel).isel(curve.where).values
-    joined = shown & x_ruler.is_ordinary(x) & (x.dtype.kind not in "UO")
-    neighbours, places = np.pad(joined, 1), x_ruler.place(x)
-    alone = shown & ~(joined & (neighbours[:-2] | neighbours[2:]))
-    low, high = y_ruler.place(low), y_ruler.place(high)
-    panel.axes.fill_between(
-        places, low, high, joined.tolist(), color=curve.color, alpha=_BAND_ALPHA, linewidth=0
-    )
-    panel.axes.vlines(
-        places[alone], low[alone], high[alone], color=curve.color, alpha=_BAND_ALPHA, linewidth=3
-    )
-    panel.legend[sampled_label(view.data, "interval")] = Patch(
-        facecolor="0.25", alpha=_BAND_ALPHA, linewidth=0
-    )
-
-
-def _draw_markers(panel: Panel, curve: Curve, markers: xr.Dataset, x_ruler: Ruler, y_ruler: Ruler) -> None:
-    value, low, high = (markers[name].values for name in ("value", "low", "high"))
-    centre, x = y_ruler.place(value), x_ruler.place(markers[panel.roles["x"]].values)
-    # An interval that is zero throughout belongs to an infeasible design, which was not simulated.
-    shown = high > 0
-    errors = np.maximum([centre - y_ruler.place(low), high - centre], 0)[:, shown]
-    style: dict[str, Any] = {
-        "linestyle": "none",
-        "markerfacecolor": "none",
-        "elinewidth": 0.6,
-        "capsize": 1.2,
-        "zorder": 4,
-    }
-    panel.axes.errorbar(x[shown], centre[shown], errors, marker=curve.shape, color=curve.color, **style)
-    # A user's stage may give simulated values without these two.
-    levels = np.unique(markers.coords.get("confidence", []))
-    name = f"Simulated, {100 * levels[0]:g}% CI" if levels.size == 1 else "Simulated"
-    channels = np.unique(markers.coords.get("channel", [])).tolist()
-    if len(channels) == 1 and channels != ["rayleigh"]:
-        name = name.replace("Simulated", f"Simulated ({plugin_title(channels[0])})")
-    if name not in panel.legend:
-        panel.legend[name] = panel.axes.errorbar(
-            [np.nan], [np.nan], [[0], [0]], marker="o", color="0.25", **style
-        )

@@ -38,4 +38,4 @@ def mark_optimum(panel: Panel, values: Array, excluded: Array, places: list[Arra
             in_layout=False,
             **_STAR,
         )
-        panel.legend["Maximum" if wanted == "max" else "Minimum"] = Line2D([], [], color="w", **_STAR)
+        panel.legend.marks["Maximum" if wanted == "max" else "Minimum"] = Line2D([], [], color="w", **_STAR)

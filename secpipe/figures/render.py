@@ -2,7 +2,6 @@
 
 import io
 import re
-import textwrap
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
@@ -13,19 +12,18 @@ import matplotlib.style
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from secpipe.errors import InputError, unknown
-from secpipe.figures.base import Panel, View
-from secpipe.figures.labels import fitted_label, sampled_label, typesets, user_text, value_labels
+from secpipe.figures.base import Keys, Panel, View
+from secpipe.figures.labels import fitted_label, series_labels, typesets, value_axis
+from secpipe.figures.legend import add_heading
+from secpipe.figures.slanted import fit_slanted_labels
 from secpipe.figures.table import write_table
 from secpipe.results.atomic import replacing
-from secpipe.results.selection import is_sampled
 from secpipe.study import schema
 from secpipe.study.yaml_text import read_text
 
 _WIDTHS = {"column": 3.5, "page": 7.16}
-_UNCERTIFIED = {"Infeasible": "No design certified", "All infeasible": "None certified"}
 _HOUSE_STYLE = Path(__file__).with_name("ieee.mplstyle")
 # Publishers refuse Type 3 fonts, which Matplotlib's own styles bring back.
 _ALWAYS = {"pdf.fonttype": 42, "figure.autolayout": False, "figure.constrained_layout.use": False}
@@ -69,85 +67,52 @@ def warm_up() -> None:
 
 
 def check_labels(spec: schema.Figure) -> None:
-    for key in ("title", "xlabel", "ylabel", "zlabel"):
-        if spec.math and not typesets(getattr(spec, key) or " "):
+    texts = {key: getattr(spec, key) for key in ("title", "xlabel", "ylabel", "zlabel", "label")}
+    texts |= {f"layers.{number}.label": layer.label for number, layer in enumerate(spec.layers)}
+    for key, text in texts.items():
+        if spec.math and not typesets(text or " "):
             raise InputError("Matplotlib cannot typeset this. Mend the formula, or remove `math: true`.", key)
 
 
-def build_figure(view: View) -> Figure:
+def build_figure(view: View, blank: Figure | None = None) -> Figure:
     spec, kind, panel_dim = view.spec, view.kind, view.roles.get("panel")
     count = view.data.sizes[panel_dim] if panel_dim else 1
     width = _WIDTHS[spec.width or ("page" if count > 1 else "column")]
     columns = 1 if width < 4 else min(count, 2 if count == 4 or len(kind.axes) > 1 else 3)
     rows = -(-count // columns)
-    figure = Figure(figsize=(width, rows * (2.75 if kind.projection == "3d" else 2.45)), layout="constrained")
+    figure = blank or Figure()
+    figure.set_size_inches(width, rows * (2.75 if kind.projection == "3d" else 2.45))
+    figure.set_layout_engine("constrained")
     FigureCanvasAgg(figure)
-    legend: dict[str, Any] = {}
+    legend = Keys()
     for index in range(count):
         shared = figure.axes[0] if index and len(kind.axes) == 1 else None
         axes = figure.add_subplot(rows, columns, index + 1, projection=kind.projection, sharey=shared)
         where = {panel_dim: index} if panel_dim else {}
         values = view.data[view.variable].isel(where)
         for axis, own in (("x", spec.xlabel), ("y", spec.ylabel)):
-            shown = values[view.roles[axis]] if axis in kind.axes else values
+            shown = (
+                view.x if axis == "x" else values[view.roles[axis]] if axis in kind.axes else value_axis(view)
+            )
             if axis in kind.axes or index % columns == 0:
                 room = 26 if kind.projection else 40 if axis == "y" else int(15 * width / columns)
                 getattr(axes, f"set_{axis}label")(fitted_label(spec, own, shown, room))
         if panel_dim:
-            axes.set_title(value_labels(view.data[panel_dim])[index])
+            axes.set_title(series_labels(view, view.data[panel_dim])[index])
         roles = {role: dim for role, dim in view.roles.items() if role != "panel"}
         kind.draw(Panel(axes, values, roles, view.options, view, where, legend))
         handles, labels = axes.get_legend_handles_labels()
-        legend |= dict(zip(labels, handles, strict=True))
+        legend.marks.update(zip(labels, handles, strict=True))
         if kind.projection is None:
-            axes.set(**view.limits)
-    if is_sampled(view.data):
-        # Too few samples do not show that no design exists.
-        legend = {_UNCERTIFIED.get(label, label): key for label, key in legend.items()}
-        if sampled_label(view.data, "interval") not in legend:
-            legend[sampled_label(view.data)] = Patch(visible=False)
-    _add_heading(figure, view, legend)
+            for key, (low, high) in view.limits.items():
+                # As in MATLAB, a log axis that is to start at 0 starts where the values do.
+                axes.set(
+                    **{key: (None if low == 0 and getattr(spec, f"{key[0]}scale") == "log" else low, high)}
+                )
+    add_heading(figure, view, legend)
     if kind.projection == "3d":
-        _make_room_for_slanted_labels(figure)
+        fit_slanted_labels(figure)
     return figure
-
-
-def _make_room_for_slanted_labels(figure: Figure) -> None:
-    """Matplotlib's layout lets the ends of a 3-D plot's labels hang out of the figure."""
-    figure.draw_without_rendering()
-    labels = [axis.label for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)]
-    overhang = max(-min(label.get_window_extent().y0 for label in labels) / figure.dpi, 0) + 0.04
-    width, height = figure.get_size_inches()
-    figure.set_size_inches(width, height + overhang)
-    figure.set_layout_engine(
-        "constrained", rect=(0, overhang / (height + overhang), 1, height / (height + overhang))
-    )
-
-
-def _add_heading(figure: Figure, view: View, entries: Mapping[str, Any]) -> None:
-    """The legend goes above the axes, where it can cover no data, and the title above that."""
-    width, height = figure.get_size_inches()
-    title = user_text(
-        view.spec, view.spec.title if view.spec.math else textwrap.fill(view.spec.title, int(16 * width))
-    )
-    if not entries:
-        if title:
-            figure.suptitle(title, fontsize="medium")
-        return
-    rows_for = {columns: -(-len(entries) // columns) for columns in range(min(len(entries), 6), 0, -1)}
-    for columns in sorted({-(-len(entries) // rows) for rows in rows_for.values()}, reverse=True):
-        legend = figure.legend(
-            list(entries.values()),
-            list(entries),
-            loc="outside upper center",
-            ncols=columns,
-            title=title or None,
-        )
-        extent = legend.get_window_extent()
-        if extent.width <= 0.98 * figure.bbox.width or columns == 1:
-            break
-        legend.remove()
-    figure.set_size_inches(width, height + extent.height / figure.dpi)
 
 
 @np.errstate(all="ignore")

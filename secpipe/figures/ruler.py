@@ -9,6 +9,8 @@ from matplotlib import ticker
 from secpipe.figures.labels import tex_number, value_labels
 from secpipe.numerics.arrays import Array, Bools, Floats
 
+Limits = tuple[float, float]
+
 
 def is_log_sweep(coordinate: xr.DataArray) -> bool:
     if coordinate.dtype.kind != "f" and coordinate.name != "blocks":
@@ -29,31 +31,47 @@ class Ruler:
     slot_distance = 0.13
     """As a share of the ordinary values' span."""
 
-    def __init__(self, values: Array, log: bool, names: list[str] | None = None) -> None:
+    def __init__(
+        self, values: Array, log: bool, names: list[str] | None = None, limits: Limits | None = None
+    ) -> None:
+        self.limits = limits
         self._names, self._categories = names, values.tolist() if names else []
         values = np.arange(values.size) if names else values
         self._whole = values.dtype.kind in "iu"
         self.log = log and not names
         ordinary = values[self.is_ordinary(values)]
         self.low, self.high = (float(ordinary.min()), float(ordinary.max())) if ordinary.size else (1.0, 1.0)
-        self.has_inf = bool((values == np.inf).any())
-        self.has_zero = self.log and bool((values <= 0).any())
+        zero_shows, inf_shows = self.shows(
+            np.array([self.at(-self.slot_distance), self.at(1 + self.slot_distance)])
+        )
+        self.has_inf = bool(inf_shows and (values == np.inf).any())
+        self.has_zero = bool(zero_shows and self.log and (values <= 0).any())
 
     @classmethod
-    def along(cls, coordinate: xr.DataArray, scale: str | None) -> "Ruler":
+    def along(cls, coordinate: xr.DataArray, scale: str | None, limits: Limits | None = None) -> "Ruler":
         if coordinate.dtype.kind in "UO":
-            return cls(coordinate.values, False, value_labels(coordinate))
+            return cls(coordinate.values, False, value_labels(coordinate), limits)
         log = is_log_sweep(coordinate) if scale is None else scale == "log"
-        return cls(coordinate.values, log and not (coordinate.values < 0).any())
+        return cls(coordinate.values, log and not (coordinate.values < 0).any(), limits=limits)
 
     @property
     def is_discrete(self) -> bool:
         return self._whole and not self.log
 
+    @property
+    def length(self) -> float:
+        """Of the axis, in the coordinate in which it is even."""
+        low, high = self.limits or (self.at(0), self.at(1))
+        return float(np.ptp(self.linear(np.array([low or (self.low if self.log else 0), high]))))
+
     def is_ordinary(self, values: Array) -> Bools:
         if values.dtype.kind in "UO":
             return np.ones(values.shape, dtype=bool)
         return np.isfinite(values) & ((values > 0) | (not self.log))
+
+    def shows(self, places: Floats) -> Bools:
+        low, high = self.limits or (-np.inf, np.inf)
+        return (places >= low) & (places <= high)
 
     def linear(self, places: Array) -> Floats:
         """Places in a coordinate in which the axis is even."""

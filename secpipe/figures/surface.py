@@ -88,11 +88,13 @@ class Surface(FigureKind):
         axes.auto_scale_xyz(
             x, y, z[~np.isnan(z)] if not np.isnan(z).all() else [0, 1], had_data=axes.has_data()
         )
+        # The first ticks of the two lower axes meet in the front corner, and need room there.
+        axes.margins(x=0.08, y=0.08)
         if np.isinf(field.values).any():
-            panel.legend["$\\infty$"] = Patch(facecolor=INFINITE_COLOUR, linewidth=0)
+            panel.legend.marks["$\\infty$"] = Patch(facecolor=INFINITE_COLOUR, linewidth=0)
         if field.excluded.any():
             gaps = np.isnan(field.values[field.excluded]).all()
-            panel.legend["Infeasible"] = Patch(
+            panel.legend.marks["Infeasible"] = Patch(
                 facecolor="w" if gaps else _INFEASIBLE_COLOUR, edgecolor="0.5", linewidth=0.4
             )
         axes.computed_zorder = not view.spec.mark
@@ -102,8 +104,8 @@ class Surface(FigureKind):
             places, texts = ruler.ticks(5)
             axis.set_ticks(ruler.linear(np.array(places)), texts)
             axis.set_pane_color((1, 1, 1, 0))
-            axis.labelpad = -1 if "\n" in axis.get_label_text() else -4
-        axes.tick_params(pad=-2)
+            axis.labelpad = 0 if "\n" in axis.get_label_text() else -2
+        axes.tick_params(pad=-1)
         axes.zaxis.set_rotate_label(False)
         axes.view_init(elev=22, azim=-128)
         axes.set_box_aspect((4, 4, 3.6), zoom=0.92)

@@ -1,6 +1,6 @@
 """Checks a figure's keys against a result, and gives every dimension a role."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import prod
 from typing import cast
 
@@ -9,24 +9,19 @@ import xarray as xr
 
 from secpipe import plugins
 from secpipe.errors import InputError, unknown
-from secpipe.figures.base import FigureKind, View
+from secpipe.figures.base import ABSCISSA, VALUES, VARIABLES, FigureKind, View
+from secpipe.figures.markers import markers_of
+from secpipe.figures.quantities import SERIES, along_formulas, spread, stacked
 from secpipe.grid.arguments import read_argument
 from secpipe.grid.values import read_number
 from secpipe.results import wording
-from secpipe.results.selection import (
-    Results,
-    follows_a_search,
-    is_sampled,
-    positions_of,
-    result_named,
-    select,
-    variable_named,
-)
+from secpipe.results.selection import Results, is_sampled, result_named, select, variable_named
 from secpipe.study.schema import Figure
 
 MOST_POINTS = 10**6
 MOST_VALUES = {"color": 64, "style": 6, "panel": 12}
-_OPTIONAL_SETTINGS = ("simulation", "mark", "steps", "diagonal", "zscale")
+_OPTIONAL_SETTINGS = ("simulation", "mark", "steps", "diagonal", "zscale", "along", "layers", "label")
+_ENDS = ("_low", "_high")
 
 
 def find_kind(spec: Figure) -> FigureKind:
@@ -36,23 +31,63 @@ def find_kind(spec: Figure) -> FigureKind:
         raise error.under("kind") from None
 
 
-def view_of(spec: Figure, results: Results, kind: FigureKind | None = None) -> View:
-    """Checks the figure against the results' labels, and reads none of their values."""
-    kind = kind or find_kind(spec)
+def slice_of(spec: Figure, results: Results, kind: FigureKind) -> View:
+    """The figure without its layers. Only labels are checked, so the results need not have values yet."""
     value_role = "z" if "y" in kind.axes else "y"
     allowed = (*kind.axes, *kind.series, "panel", value_role, *kind.extra_keys)
     for key in ("y", "z", "color", "style", *_OPTIONAL_SETTINGS):
         if key in spec.model_fields_set and key not in allowed:
             raise InputError(f"a {kind.name} figure does not take it. It takes: {', '.join(allowed)}.", key)
     _, result = result_named(results, spec.experiment)
-    variable = variable_named(result, getattr(spec, value_role), value_role)
-    data = _along_formulas(spec, select(result, spec.select))
+    data = along_formulas(spec, select(result, spec.select))
     roles = _roles(spec, kind, data)
-    data = (
-        data.expand_dims([dim for dim in roles.values() if dim not in data.dims])
-        if data[variable].size <= MOST_POINTS
-        else data
-    )
+    has_abscissa = roles["x"] != spec.x
+    names = [
+        name if has_abscissa and name in data.coords and name else variable_named(result, name, value_role)
+        for name in (spec.y if value_role == "y" and spec.y else [spec.named(value_role)])
+    ]
+    roles = _with_variables(kind, roles, names)
+    data = _in_roles(data, roles, kind, len(names))
+    markers = markers_of(spec, results, data, roles, names) if "simulation" in kind.extra_keys else None
+    variable, drawn = _drawn(data, names, roles)
+    if has_abscissa:
+        drawn |= {ABSCISSA + end: data[name] for end, name in _with_bounds(data, spec.x or "").items()}
+    drawn |= {"feasible": data["feasible"]} if "feasible" in data.data_vars else {}
+    labels = {VARIABLES: names} if VARIABLES in roles.values() else {}
+    kept = xr.Dataset(
+        {name: spread(values, data) for name, values in drawn.items()}, data.coords
+    ).assign_coords(labels)
+    limits = _limits(spec, kept, roles | ({"x": ABSCISSA} if has_abscissa else {}), variable)
+    # A limit of zero or less asks for a linear axis, even along a log sweep.
+    scales = (f"{key[0]}scale" for key, (low, _) in limits.items() if low <= 0)
+    spec = spec.model_copy(update={key: getattr(spec, key) or "linear" for key in scales})
+    shown = {name: data[name].attrs for name in names}
+    return View(kind, spec, roles, variable, kept, shown, markers, _options(spec, kind), limits)
+
+
+def _with_bounds(data: xr.Dataset, name: str) -> dict[str, str]:
+    """By their endings, the names of a variable and of the bounds that a design from samples puts on it."""
+    ends = _ENDS if is_sampled(data) and not name.startswith("sim_") else ()
+    return {end: name + end for end in ("", *ends) if name + end in data.variables}
+
+
+def _drawn(
+    data: xr.Dataset, names: Sequence[str], roles: Mapping[str, str]
+) -> tuple[str, dict[str, xr.DataArray]]:
+    """The name of what is drawn, and its values and bounds by name."""
+    parts = [_with_bounds(data, name) for name in names]
+    if VARIABLES not in roles.values():
+        variable = names[0] if names[0] in data.data_vars else VALUES
+        return variable, {variable + end: data[name] for end, name in parts[0].items()}
+    return VALUES, {
+        VALUES + end: stacked(data, [part.get(end) for part in parts])
+        for end in ("", *_ENDS)
+        if any(end in part for part in parts)
+    }
+
+
+def _in_roles(data: xr.Dataset, roles: Mapping[str, str], kind: FigureKind, variables: int) -> xr.Dataset:
+    """`data` with exactly the dimensions that have a role."""
     for dim, size in data.sizes.items():
         if dim not in roles.values() and size > 1:
             free = [role for role in (*kind.series, "panel") if role not in roles]
@@ -60,128 +95,73 @@ def view_of(spec: Figure, results: Results, kind: FigureKind | None = None) -> V
             raise InputError(
                 f'the dimension "{dim}" is left over. {give} it with `select: {{{dim}: VALUE}}`.'
             )
-    if prod(data.sizes.values()) > MOST_POINTS:
+    if variables * prod(data.sizes.values()) > MOST_POINTS:
         raise InputError(
             f"a figure may hold {MOST_POINTS:,} points at most. Thin an axis with {{every: N}}.", "select"
         )
-    data = data.squeeze([dim for dim in data.dims if dim not in roles.values()])
-    markers = _markers(spec, results, data, roles, variable) if "simulation" in kind.extra_keys else None
-    bounds = (
-        (f"{variable}_low", f"{variable}_high")
-        if is_sampled(data) and not variable.startswith("sim_")
-        else ()
-    )
-    kept = [name for name in dict.fromkeys((variable, "feasible", *bounds)) if name in data.data_vars]
-    limits = _limits(spec, data, roles, variable)
-    # A limit of zero or less asks for a linear axis, even along a log sweep.
-    spec = spec.model_copy(
-        update={f"{key[0]}scale": "linear" for key, (low, _) in limits.items() if low <= 0}
-    )
-    return View(kind, spec, roles, variable, data[kept], markers, _options(spec, kind), limits)
+    data = data.expand_dims([dim for dim in roles.values() if dim not in (*data.dims, VARIABLES)])
+    return data.squeeze([dim for dim in data.dims if dim not in roles.values()])
 
 
-def _along_formulas(spec: Figure, data: xr.Dataset) -> xr.Dataset:
-    """A formula that follows one axis, and has a role in the figure, takes that axis's place."""
-    for role in ("x", "y", "color", "style", "panel"):
-        name = getattr(spec, role)
-        if name in data.coords and name not in data.dims and data[name].ndim:
-            if (
-                data[name].ndim > 1
-                or follows_a_search(data, name)
-                or np.unique(data[name]).size < data[name].size
-            ):
-                raise InputError(
-                    f'"{name}" must follow one axis, with a value of its own at each point.', role
-                )
-            data = data.swap_dims({data[name].dims[0]: name})
-    return data
+def _running_along(spec: Figure, data: xr.Dataset) -> str:
+    """The dimension that a curve follows when `x` is a result."""
+    if spec.x not in data.variables or data[spec.x].dtype.kind in "UO":
+        raise InputError(unknown("variable", spec.x, map(str, data.data_vars)), "x")
+    named = {spec.named(role) for role in SERIES}
+    free = [str(dim) for dim, size in data.sizes.items() if size > 1 and dim not in named]
+    if spec.along is None and len(free) != 1:
+        choices = ", ".join(free or map(str, data.dims)) or "it has none"
+        raise InputError(
+            f"{spec.x} is a result. Name the dimension that its curves follow: {choices}.", "along"
+        )
+    return spec.along or free[0]
 
 
 def _roles(spec: Figure, kind: FigureKind, data: xr.Dataset) -> dict[str, str]:
     roles: dict[str, str] = {}
     dims = list(map(str, data.dims))
+    is_against_result = "along" in kind.extra_keys and spec.x and (spec.along or spec.x in data.data_vars)
     for role in (*kind.axes, *kind.series, "panel"):
-        dim = getattr(spec, role)
+        key, dim = role, spec.named(role)
+        if role == "x" and is_against_result:
+            key, dim = "along", _running_along(spec, data)
         if dim is None and role in kind.axes:
             raise InputError(
                 f"missing. Give one of the experiment's dimensions: {', '.join(dims) or 'it has none'}.", role
             )
         if dim is None:
             continue
+        if dim == "variable" and dim not in data.coords and role not in kind.axes:
+            dim = VARIABLES
         # A parameter that an override made scalar is still a legend of one entry.
-        if dim not in (dims if role in kind.axes else data.coords):
-            raise InputError(unknown("dimension", dim, dims), role)
-        if dim in roles.values():
-            raise InputError(f'"{dim}" already has a role in this figure.', role)
-        if data[dim].size > MOST_VALUES.get(role, np.inf):
+        elif dim not in (dims if role in kind.axes else data.coords):
+            raise InputError(unknown("dimension", dim, dims), key)
+        elif data[dim].size > MOST_VALUES.get(role, np.inf):
             raise InputError(
                 f'"{dim}" has {data[dim].size} values, and {role} can show {MOST_VALUES[role]}. Select some.',
                 role,
             )
-        if role in kind.axes and len(kind.axes) > 1 and data[dim].size < 2:
+        elif role in kind.axes and len(kind.axes) > 1 and data[dim].size < 2:
             raise InputError(f'"{dim}" needs at least two values.', role)
-        if role == "panel" and spec.width == "column" and data[dim].size > 3:
+        elif role == "panel" and spec.width == "column" and data[dim].size > 3:
             raise InputError("more than three panels do not fit a column. Use `width: page`.", "width")
+        if dim in roles.values():
+            raise InputError(f'"{spec.named(role)}" already has a role in this figure.', role)
         roles[role] = dim
     return roles
 
 
-def _is_settled(name: str, data: xr.Dataset, markers: xr.Dataset) -> bool:
-    """Whether both have this coordinate from the same formula, or only as a label along another axis."""
-    formula, theirs = (side[name].attrs.get("formula") for side in (data, markers))
-    if name in data.dims or not (data[name].ndim or (formula and formula == theirs)):
-        return False
-    if formula != theirs:
-        raise InputError(
-            f"its {name} is {theirs or 'given'}, and the curves' is {formula or 'given'}.", "simulation"
-        )
-    return True
-
-
-def _markers(
-    spec: Figure, results: Results, data: xr.Dataset, roles: Mapping[str, str], variable: str
-) -> xr.Dataset | None:
-    stem = variable if variable.startswith("sim_") else f"sim_{variable}"
-    names = {stem: "value", f"{stem}_low": "low", f"{stem}_high": "high"}
-    if spec.simulation is None:
-        return data[list(names)].rename(names) if names.keys() <= set(data.data_vars) else None
-    _, simulated = result_named(results, spec.simulation, "simulation")
-    if not {"confidence", "channel"} <= set(simulated.coords):
-        raise InputError("this is not a simulation. Name an experiment of the stage simulate.", "simulation")
-    if not names.keys() <= set(simulated.data_vars):
-        raise InputError(f"it has no {', '.join(names)}. Simulate that variable, and keep it.", "simulation")
-    markers = _along_formulas(spec, simulated[list(names)].rename(names))
-    # Markers must be of the very designs that the curves show.
-    for name in map(str, data.coords):
-        if name in markers.coords and name != roles["x"] and not _is_settled(name, data, markers):
-            found = [
-                positions_of(np.atleast_1d(markers[name].values), value)
-                for value in np.atleast_1d(data[name].values)
-            ]
-            if not all(positions.size for positions in found):
-                raise InputError(
-                    f"its {name} is {wording.span(markers[name])}, "
-                    f"and the curves' is {wording.span(data[name])}. "
-                    "Make them the same.",
-                    "simulation",
-                )
-            markers = markers.isel(
-                {name: [int(at[0]) for at in found] if data[name].ndim else found[0][0]},
-                missing_dims="ignore",
-            )
-    if roles["x"] in spec.select and roles["x"] in markers.dims and data[roles["x"]].dtype.kind not in "UO":
-        shown = data[roles["x"]].values
-        x = markers[roles["x"]].values
-        markers = markers.isel({roles["x"]: np.flatnonzero((x >= shown.min()) & (x <= shown.max()))})
-    for dim in roles.values():
-        if dim not in markers.coords:
-            raise InputError(f'it has no parameter "{dim}".', "simulation")
-    markers = markers.squeeze(
-        [dim for dim, size in markers.sizes.items() if dim not in roles.values() and size == 1]
-    )
-    if extra := [str(dim) for dim in markers.dims if dim not in roles.values()]:
-        raise InputError(f'its dimension "{extra[0]}" is not in the figure. Give it one value.', "simulation")
-    return markers.expand_dims([dim for dim in roles.values() if dim not in markers.dims])
+def _with_variables(kind: FigureKind, roles: dict[str, str], names: Sequence[str]) -> dict[str, str]:
+    """Several variables take the first role that is free, unless the figure gives one to `variable`."""
+    series = (*kind.series, "panel")
+    if len(names) > 1 and VARIABLES not in roles.values():
+        if not (free := [role for role in series if role not in roles]):
+            raise InputError(f"several variables need one of {', '.join(series)} to be free.", "y")
+        roles = roles | {free[0]: VARIABLES}
+    for role, dim in roles.items():
+        if dim == VARIABLES and len(names) > MOST_VALUES[role]:
+            raise InputError(f"{role} can show {MOST_VALUES[role]} variables at most.", "y")
+    return {role: roles[role] for role in (*kind.axes, *series) if role in roles}
 
 
 def _limits(
@@ -190,7 +170,7 @@ def _limits(
     limits = {}
     for axis in ("x", "y"):
         values, log = data[roles.get(axis, variable)], getattr(spec, f"{axis}scale") == "log"
-        is_swept = axis in roles and values.dtype.kind not in "UO"
+        is_swept = values.name in data.dims and values.dtype.kind not in "UO"
         if log and is_swept and (values < 0).any():
             raise InputError(
                 f"{values.name} has negative values, which a log axis cannot show.", f"{axis}scale"
@@ -204,8 +184,8 @@ def _limits(
             ]
         except InputError as error:
             raise error.under(key) from None
-        if len(ends) != 2 or not (np.isfinite(ends).all() and ends[0] < ends[1]) or (log and ends[0] <= 0):
-            raise InputError("give [low, high], finite, and above 0 on a log axis.", key)
+        if len(ends) != 2 or not (np.isfinite(ends).all() and ends[0] < ends[1]) or (log and ends[0] < 0):
+            raise InputError("give [low, high], finite, and not below 0 on a log axis.", key)
         if is_swept and (ends[0] > values.max() or ends[1] < values.min()):
             raise InputError(f"nothing lies within it: {values.name} is {wording.span(values)}.", key)
         limits[key] = (ends[0], ends[1])

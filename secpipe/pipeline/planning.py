@@ -3,7 +3,7 @@
 import base64
 import shlex
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from math import inf
@@ -14,25 +14,28 @@ import matplotlib
 import numpy as np
 
 from secpipe import plugins
-from secpipe.checksums import digest
+from secpipe.checksums import digest, file_digest
 from secpipe.errors import InputError, SecpipeWarning
 from secpipe.figures.automatic import automatic_figures
+from secpipe.figures.layers import view_of
 from secpipe.figures.render import check_labels, read_style
-from secpipe.figures.view import view_of
 from secpipe.grid.measured import descriptions, facts
 from secpipe.grid.request import Request
 from secpipe.pipeline.plan import Job, Plan
 from secpipe.report.claims import check_claim
 from secpipe.results import provenance, shards
 from secpipe.results.fingerprint import code_of, input_files, own_code, request_key
+from secpipe.results.folders import data_path
 from secpipe.results.selection import Results, result_named, skeleton
 from secpipe.study.compose import compose, default_study, locate
 from secpipe.study.experiments import requests_of, warn_of_unused
 from secpipe.study.overrides import plain_scenario, refuse_near_misses, typed_parameters
 from secpipe.study.schema import Figure, Study, validated
+from secpipe.tables.latex import check_formulas
+from secpipe.tables.layout import lay_out
 
 REPORT_CODE = (
-    *("figures", "report", "testing", "pipeline/steps.py"),
+    *("figures", "points", "traces/reading", "tables", "report", "testing", "pipeline/steps.py"),
     *("results/tables.py", "results/selection.py", "results/wording.py"),
 )
 # What a job costs beside its sums; this only weights the progress bar.
@@ -45,6 +48,21 @@ def _at(key: str, hint: str = "") -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(error.problem + hint, error.key).under(key) from None
+
+
+@contextmanager
+def _noting(told: dict[str, type[Warning]], lead: str = "") -> Iterator[None]:
+    """Gives each warning once, and keeps it for the report."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    for message, category in {f"{lead}{each.message}": each.category for each in caught}.items():
+        told[message] = category
+        warnings.warn(message, category, 2)
+
+
+def _checksums(names: Iterable[str]) -> dict[str, str]:
+    """Of files of points, by their paths."""
+    return {str(path): file_digest(path) for path in map(data_path, names)}
 
 
 def make_plan(study_name: str | None, overrides: Sequence[str] = ()) -> Plan:
@@ -69,16 +87,18 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
     study = validated(Study, composed)
     with _at("plugins"):
         files = [file for path in study.plugins if (file := plugins.load_file(Path(path)))]
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    told: dict[str, type[Warning]] = {}
+    with _noting(told):
         requests = requests_of(study)
-    told = {str(warning.message): warning.category for warning in caught}
-    for message, category in told.items():
-        warnings.warn(message, category, 2)
     warn_of_unused(study, requests, typed_parameters(source, overrides, composed))
     skeletons = {name: skeleton(request) for name, request in requests.items()}
     for name, claim in study.claims.items():
         with _at(f"claims.{name}", " To run without the claims, add '~claims'." if overrides else ""):
             check_claim(name, claim, skeletons)
+    for name, table in study.tables.items():
+        with _at(f"tables.{name}"):
+            lay_out(table, result_named(skeletons, table.experiment)[1])
+            check_formulas(table)
 
     jobs: dict[str, Job] = {}
     experiments, merges = {}, {}
@@ -104,7 +124,7 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
         merges[name] = merge.key
     used = [plugin for request in requests.values() for plugin in request.plugins]
     for name, spec in (automatic_figures(skeletons) if study.figures is None else study.figures).items():
-        with _at(f"figures.{name}"):
+        with _at(f"figures.{name}"), _noting(told, f"in the figure {name}: "):
             job = _figure_job(source.stem, name, spec, study, skeletons, merges)
         jobs[job.key] = job
         used.append(plugins.find("figure", spec.kind).plugin)
@@ -112,9 +132,9 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
     # Where a study runs is no part of what it is, so its resolved copy runs anywhere.
     portable = {key: value for key, value in composed.items() if key != "executor"}
     needs = [key for key, job in jobs.items() if job.step != "solve"]
-    report = Job(
-        digest(source.stem, portable, needs, own_code(*REPORT_CODE)), "report", "", "the report", needs, 0.5
-    )
+    points = _checksums(claim.points.data for claim in study.claims.values() if claim.points)
+    key = digest(source.stem, portable, needs, list(points.values()), own_code(*REPORT_CODE))
+    report = Job(key, "report", "", "the report", needs, 0.5, {"files": points})
     record = provenance.environment(source, used) | {
         "command": command,
         "source": {"path": str(source.resolve())},
@@ -175,13 +195,33 @@ def _figure_job(
     study_name: str, name: str, spec: Figure, study: Study, skeletons: Results, merges: Mapping[str, str]
 ) -> Job:
     view = view_of(spec, skeletons)
+    if spec.layers:
+        # Without the optional ones that do not fit.
+        spec = spec.model_copy(update={"layers": view.spec.layers})
     check_labels(spec)
     style = read_style(spec.mplstyle or study.mplstyle)
-    sources = dict.fromkeys(filter(None, (result_named(skeletons, spec.experiment)[0], spec.simulation)))
+    named = [name for layer in spec.layers for name in (layer.experiment, layer.simulation)]
+    own = result_named(skeletons, spec.experiment)[0]
+    sources = dict.fromkeys(filter(None, (own, spec.simulation, *named)))
     needs = [merges[source] for source in sources]
-    settings = spec.model_dump(exclude_unset=True) | {"experiment": next(iter(sources))}
+    settings = spec.model_dump(exclude_unset=True) | {"experiment": own}
+    files = _checksums(layer.data for layer in spec.layers if layer.data)
     drawn = {key: value for key, value in settings.items() if key != "caption"}
+    # A file counts by its content, and not by where it is.
+    drawn["layers"] = [
+        layer.model_dump(exclude={"credit"})
+        | {"data": layer.data and (Path(layer.data).name, files[str(data_path(layer.data))])}
+        for layer in spec.layers
+    ]
     key = digest(
         study_name, name, drawn, style, needs, code_of([view.kind], *REPORT_CODE), matplotlib.__version__
     )
-    return Job(key, "figure", name, f"the figure {name}", needs, 0.6, {"spec": settings, "style": style})
+    return Job(
+        key,
+        "figure",
+        name,
+        f"the figure {name}",
+        needs,
+        0.6,
+        {"spec": settings, "style": style, "files": files},
+    )

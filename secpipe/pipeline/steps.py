@@ -9,6 +9,7 @@ import sys
 import time
 import traceback
 import warnings
+from collections.abc import Collection
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -17,7 +18,7 @@ from typing import Any
 from secpipe import plugins, progress
 from secpipe.blame import explained
 from secpipe.checksums import file_digest
-from secpipe.errors import RunError
+from secpipe.errors import RunError, SecpipeWarning
 from secpipe.grid.request import Request
 from secpipe.grid.resolving import find_stage, resolve
 from secpipe.pipeline.plan import (
@@ -61,8 +62,6 @@ def _solve(plan: Plan, job: Job, folders: Folders) -> Outcome:
             print(f"{PROGRESS}{fraction:.4f}", flush=True)
 
     request = _request(plan, job.subject)
-    if files := plan.experiments[job.subject]["files"]:
-        atomic.publish_guards.append(lambda: _require_unchanged(files))
     with progress.listening(log_progress):
         shards.solve_shard(request, shards.Shard(*job.details["shard"]), folders.out / job.shard)
     return [folders.out / job.shard], {"executor": plan.provenance["executor"]["name"]}
@@ -84,14 +83,16 @@ def _merge(plan: Plan, job: Job, folders: Folders) -> Outcome:
 
 
 def _figure(plan: Plan, job: Job, folders: Folders) -> Outcome:
+    from secpipe.figures.layers import view_of
     from secpipe.figures.render import save_figure
-    from secpipe.figures.view import view_of
     from secpipe.study.schema import Figure
 
     with ExitStack() as stack:
         names = [plan.jobs[need].subject for need in job.needs]
         results = {name: stack.enter_context(open_result(folders.result(name))) for name in names}
-        view = view_of(Figure.model_validate(job.details["spec"]), results)
+        # Planning has told of whatever is doubtful in its files.
+        with warnings.catch_warnings(action="ignore", category=SecpipeWarning):
+            view = view_of(Figure.model_validate(job.details["spec"]), results)
         with warnings.catch_warnings(record=True) as caught:
             files = save_figure(view, job.details["style"], folders.figures / job.subject)
     return files, {"warnings": list(dict.fromkeys(str(warning.message) for warning in caught))}
@@ -100,9 +101,11 @@ def _figure(plan: Plan, job: Job, folders: Folders) -> Outcome:
 def _report(plan: Plan, job: Job, folders: Folders) -> Outcome:
     from secpipe.report.agreement import agreements, headline
     from secpipe.report.claims import check_claim
-    from secpipe.report.page import FIGURE_FORMATS, render_page
+    from secpipe.report.page import FIGURE_FORMATS, TABLE_FORMATS, render_page, table_files
+    from secpipe.results.selection import result_named
     from secpipe.study import yaml_text
     from secpipe.study.schema import Figure, Study
+    from secpipe.tables.layout import lay_out
 
     study, earlier = Study.model_validate(plan.study), [plan.jobs[need] for need in job.needs]
     figures = {
@@ -131,16 +134,25 @@ def _report(plan: Plan, job: Job, folders: Folders) -> Outcome:
                 for name, receipt in receipts.items()
             },
             "figures": list(figures),
+            "tables": list(study.tables),
+            "points": {
+                path: sha for each in (*earlier, job) for path, sha in each.details.get("files", {}).items()
+            },
             "claims": {finding.name: finding.verdict for finding in findings},
             "receipts": every,
         }
         traces = {name: frozen["traces"] for name, frozen in plan.experiments.items()}
-        page = render_page(study, figures, results, findings, agreement, traces, record, folders)
-    # A figure that left the study would otherwise stay beside the others, out of date.
-    for name in set(_earlier_figures(folders)) - figures.keys():
-        for suffix in FIGURE_FORMATS:
-            (folders.figures / f"{Path(name).name}.{suffix}").unlink(missing_ok=True)
-    texts = {
+        tables = {
+            name: lay_out(spec, result_named(results, spec.experiment)[1])
+            for name, spec in study.tables.items()
+        }
+        texts = {
+            file: text for name, table in tables.items() for file, text in table_files(name, table).items()
+        }
+        page = render_page(study, figures, tables, results, findings, agreement, traces, record, folders)
+    _remove_dropped(folders, "figures", figures, FIGURE_FORMATS)
+    _remove_dropped(folders, "tables", tables, TABLE_FORMATS)
+    texts |= {
         "study.yaml": yaml_text.dump(plan.study),
         "provenance.json": json.dumps(record, indent=2),
         "index.html": page,
@@ -155,9 +167,12 @@ def _report(plan: Plan, job: Job, folders: Folders) -> Outcome:
     return [folders.report / name for name in texts], verdicts
 
 
-def _earlier_figures(folders: Folders) -> list[str]:
-    names = read_json(folders.report / "provenance.json").get("figures")
-    return list(map(str, names)) if isinstance(names, list) else []
+def _remove_dropped(folders: Folders, what: str, kept: Collection[str], suffixes: Collection[str]) -> None:
+    """A figure or table that left the study would otherwise stay beside the others, out of date."""
+    names = read_json(folders.report / "provenance.json").get(what)
+    for name in set(map(str, names if isinstance(names, list) else ())).difference(kept):
+        for suffix in suffixes:
+            (folders.report / what / f"{Path(name).name}.{suffix}").unlink(missing_ok=True)
 
 
 def run_job(out: Path, run: str, key: str) -> None:
@@ -174,6 +189,8 @@ def run_job(out: Path, run: str, key: str) -> None:
 
     if job.step != "solve":
         atomic.publish_guards.append(require_current)
+    if inputs := plan.experiments[job.subject]["files"] if job.step == "solve" else job.details.get("files"):
+        atomic.publish_guards.append(lambda: _require_unchanged(inputs))
     work = {"solve": _solve, "merge": _merge, "figure": _figure, "report": _report}[job.step]
     files, notes = work(plan, job, folders)
     write_receipt(out, job, files, {"started": started, "finished": provenance.now(), **notes})

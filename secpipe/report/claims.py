@@ -10,9 +10,10 @@ from scipy import special
 from secpipe.errors import InputError
 from secpipe.report import agreement
 from secpipe.report.claimed import claimed, difference, exact, operand, paired, steps
+from secpipe.report.published import compared, gaps, title_of
 from secpipe.results import wording
 from secpipe.results.selection import Results, result_named, select, variable_named
-from secpipe.study.schema import TRENDS, Claim, Values
+from secpipe.study.schema import TRENDS, Claim, Points, Values
 
 Verdict = Literal["holds", "fails", "unresolved", "known difference"]
 
@@ -31,6 +32,8 @@ class Finding:
     verdict: Verdict
     note: str = ""
     shown: tuple[tuple[str, str], ...] = ()
+    against: str = ""
+    """The file of points that it was compared with, by its label."""
 
 
 def _range(values: xr.DataArray, digits: int = 4) -> str:
@@ -52,16 +55,15 @@ def _described(values: xr.Dataset) -> str:
     return f"{known} (interval {wording.number(low.item(), 4)} to {wording.number(high.item(), 4)})"
 
 
-def _judged(
-    relation: str, left: xr.Dataset, right: xr.Dataset, tolerance: float | None
-) -> tuple[xr.DataArray, xr.DataArray]:
+def _judged(claim: Claim, left: xr.Dataset, right: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
     """Where the relation holds throughout the intervals, and where it fails throughout them."""
-    gap = difference(left, right)[["value", "low", "high"]]
+    relation, gap = claim.relation, difference(left, right)[["value", "low", "high"]]
     gap = gap.where((left["low"] != right["high"]) | (left["high"] != right["low"]), 0.0)
     scale = abs(right["value"]).where(np.isfinite(right["value"]), 0)
     rounding = _ROUNDING * scale + max(side.attrs["rounding"] for side in (left, right))
     # A strict relation must hold by more than its slack, and the others to within it.
-    slack = rounding if tolerance is None else tolerance
+    is_exact = claim.tolerance is None and claim.relative_tolerance is None
+    slack = rounding if is_exact else (claim.tolerance or 0) + (claim.relative_tolerance or 0) * scale
     # One miss among many intervals is no refutation, so for that they are widened by Bonferroni's bound.
     risk = (1 - min(side.attrs["confidence"] for side in (left, right))) / 2
     more = special.ndtri(risk / gap["value"].size) / special.ndtri(risk) - 1
@@ -75,7 +77,8 @@ def _judged(
 def _is_about_feasibility(claim: Claim, variable: str) -> bool:
     """Whether the claim says that there is no design, or that there is one."""
     bound = getattr(claim, claim.relation)
-    if variable == "feasible":
+    # A file's points are numbers that were stated, and no design does not reach them.
+    if variable == "feasible" or (claim.points and variable in ("throughput", "p_tx")):
         return True
     if (
         variable.removeprefix("sim_") not in ("throughput", "p_tx")
@@ -121,6 +124,7 @@ def _relation(claim: Claim, results: Results, context: Values) -> tuple[str, str
     """What is stated, what is computed, the verdict, and a note."""
     values, relation = claimed(results, claim), claim.relation
     bound, words, computed = getattr(claim, relation), relation.replace("_", " "), _described(values)
+    notes: list[str] = []
     if relation in TRENDS:
         left, right = steps(values, bound, relation)
         stated, computed = (
@@ -132,36 +136,49 @@ def _relation(claim: Claim, results: Results, context: Values) -> tuple[str, str
         left, right = paired(values, other, relation)
         stated = f"{words} {_named(bound)}" + (" (with its own terms)" if bound.minus or bound.over else "")
         computed += f", against {_described(other)}"
+    elif isinstance(bound, Points):
+        curves = select(results[context.experiment or ""], claim.select)
+        try:
+            comparison = compared(values, curves, context.variable or "", bound, claim.select)
+        except InputError as error:
+            raise error.under(relation) from None
+        left, right, notes = comparison
+        stated, computed = (
+            f"{words} the points of {title_of(bound)}",
+            gaps(comparison, bool(claim.relative_tolerance)),
+        )
     else:
         left, right = values, exact(bound, values)
         stated = f"{words} {wording.number(bound, 12)}"
-    if claim.tolerance:
-        stated += f", {'by more than' if relation in _STRICT else 'within'} {claim.tolerance:g}"
+    margins = [f"{claim.tolerance:g}"] if claim.tolerance else []
+    margins += [f"{100 * claim.relative_tolerance:g}%"] if claim.relative_tolerance else []
+    if margins:
+        stated += f", {'by more than' if relation in _STRICT else 'within'} {' plus '.join(margins)}"
+    verdict, note = _verdict(claim, left, right, values, context.variable or "")
+    return stated, computed, verdict, " ".join([note, *(f"{each}." for each in notes)]).strip()
 
-    if (left["infeasible"] & right["infeasible"]).all() and not _is_about_feasibility(
-        claim, context.variable or ""
-    ):
-        return stated, computed, "unresolved", "Every point is infeasible, so the data say nothing about it."
-    holds, fails = _judged(relation, left, right, claim.tolerance)
+
+def _verdict(
+    claim: Claim, left: xr.Dataset, right: xr.Dataset, values: xr.Dataset, variable: str
+) -> tuple[Verdict, str]:
+    if (left["infeasible"] & right["infeasible"]).all() and not _is_about_feasibility(claim, variable):
+        return "unresolved", "Every point is infeasible, so the data say nothing about it."
+    holds, fails = _judged(claim, left, right)
     if holds.all():
-        return stated, computed, "holds", ""
+        return "holds", ""
     if not fails.any():
-        return (
-            stated,
-            computed,
-            "unresolved",
-            f"The intervals cannot decide it{_places(~holds)}. Use more blocks or samples.",
-        )
+        more = "a finer or wider grid, or more blocks" if claim.points else "more blocks or samples"
+        return "unresolved", f"The intervals cannot decide it{_places(~holds)}. Use {more}."
     note, known = f"Fails{_places(fails)}." if fails.ndim else "", claim.known_difference
     if known and known.failing == int(fails.sum()):
-        return stated, computed, "known difference", f"{known.note} {note}"
+        return "known difference", f"{known.note} {note}"
     if (
         known
         and known.computed is not None
         and (abs(values["value"] - known.computed) <= (known.tolerance or 0)).all()
     ):
-        return stated, computed, "known difference", known.note
-    return stated, computed, "fails", note
+        return "known difference", known.note
+    return "fails", note
 
 
 def _agreement(claim: Claim, result: xr.Dataset, quantities: list[str]) -> tuple[str, str, Verdict, str]:
@@ -212,4 +229,5 @@ def check_claim(name: str, claim: Claim, results: Results) -> Finding:
         (label, _described(operand(results, spec, context, f"show.{label}")))
         for label, spec in claim.show.items()
     )
-    return Finding(name, claim.text or name, _source(claim, experiment, variable), *outcome, shown)
+    against = title_of(claim.points) if claim.points else ""
+    return Finding(name, claim.text or name, _source(claim, experiment, variable), *outcome, shown, against)

@@ -19,9 +19,41 @@ from secpipe.results import wording
 from secpipe.results.folders import Folders
 from secpipe.results.selection import Results, is_sampled, result_named, select
 from secpipe.study.schema import Figure, Study
+from secpipe.tables.cells import Cells, Notation
+from secpipe.tables.latex import as_latex
+from secpipe.tables.layout import Layout, write_csv
 from secpipe.traces.description import Antenna
 
 FIGURE_FORMATS = ("pdf", "svg", "png", "csv")
+TABLE_FORMATS = ("tex", "csv")
+
+
+def table_files(name: str, layout: Layout) -> dict[str, str]:
+    """Their texts, by their places in the report's folder."""
+    write_csv(layout, rows := io.StringIO())
+    return {f"tables/{name}.tex": as_latex(layout, name), f"tables/{name}.csv": rows.getvalue()}
+
+
+def _table(name: str, layout: Layout, results: Results) -> dict[str, object]:
+    return {
+        "name": name,
+        "spec": layout.spec,
+        "experiment": result_named(results, layout.spec.experiment)[0],
+        "cells": Cells(layout, Notation()),
+        "parameters": {key: wording.span(values) for key, values in layout.fixed.items()},
+    }
+
+
+def _layers(spec: Figure, own: str) -> list[str]:
+    """Where each comes from."""
+    sources = []
+    for layer in spec.layers:
+        source = (
+            f"the file {Path(layer.data).name}" if layer.data else f"the experiment {layer.experiment or own}"
+        )
+        lead = f"{layer.label}: from" if layer.label else "A layer from"
+        sources.append(f"{lead} {source}. {layer.credit}".strip())
+    return sources
 
 
 def _figure(name: str, spec: Figure, results: Results, folders: Folders) -> dict[str, object]:
@@ -31,6 +63,7 @@ def _figure(name: str, spec: Figure, results: Results, folders: Folders) -> dict
         "name": name,
         "spec": spec,
         "experiment": experiment,
+        "layers": _layers(spec, experiment),
         "image": base64.b64encode(svg).decode(),
         "wide": spec.width == "page" or (spec.width is None and spec.panel is not None),
         "parameters": {
@@ -61,6 +94,7 @@ def _traces(recorded: Mapping[str, Any]) -> list[dict[str, Any]]:
 def render_page(
     study: Study,
     figures: Mapping[str, Figure],
+    tables: Mapping[str, Layout],
     results: Results,
     findings: Sequence[Finding],
     agreement: Sequence[Agreement],
@@ -92,6 +126,8 @@ def render_page(
         name=folders.study,
         figures=[_figure(name, spec, results, folders) for name, spec in figures.items()],
         formats=FIGURE_FORMATS,
+        tables=[_table(name, layout, results) for name, layout in tables.items()],
+        table_formats=TABLE_FORMATS,
         experiments=experiments,
         traces=_traces(traces),
         doubted=[

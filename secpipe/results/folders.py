@@ -18,6 +18,12 @@ def shipped(group: str) -> list[str]:
     return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
 
 
+def data_path(name: str) -> Path:
+    """The file that `data` names. One such as published/he_zhou_2013.csv ships with secpipe."""
+    path = Path(name)
+    return CONF / path if path.parent == Path("published") and (CONF / path).is_file() else path
+
+
 @dataclass(frozen=True)
 class Folders:
     out: Path

@@ -103,7 +103,7 @@ def _window(coordinate: xr.DataArray, window: Mapping[str, object], unit: str) -
     return np.unique(np.concatenate([inside[finite][:: int(every)], inside[finite][-1:], inside[~finite]]))
 
 
-def _indexer(coordinate: xr.DataArray, wanted: object) -> int | slice | Array:
+def indexer(coordinate: xr.DataArray, wanted: object) -> int | slice | Array:
     if coordinate.dtype.kind not in "UO":
         unit = coordinate.attrs.get("units", "1")
         if isinstance(wanted, Mapping) and "start" not in wanted:
@@ -133,7 +133,7 @@ def select(result: xr.Dataset, wanted: Mapping[str, object]) -> xr.Dataset:
             axis = result[name].dims[0] if result[name].ndim else name
             if axis in indexers:
                 raise InputError(f"it follows {axis}, which is selected too. Keep one.")
-            indexers[axis] = _indexer(result[name], value)
+            indexers[axis] = indexer(result[name], value)
         except InputError as error:
             raise error.under(f"select.{name}") from None
     return result.isel(indexers, missing_dims="ignore")

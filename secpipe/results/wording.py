@@ -1,6 +1,7 @@
 """Numbers and names as a reader should see them."""
 
 import math
+from collections.abc import Sequence
 
 import xarray as xr
 
@@ -13,6 +14,12 @@ def number(value: float, digits: int = 7) -> str:
     return f"{value:,}" if isinstance(value, int) else f"{value:.{digits}g}"
 
 
+def telling_digits(values: Sequence[float], least: int = 4) -> int:
+    """How many significant digits tell these values apart."""
+    count = len({repr(value) for value in values})
+    return next((n for n in range(least, 17) if len({f"{value:.{n}g}" for value in values}) == count), 17)
+
+
 def plugin_title(name: str) -> str:
     name = name.replace("non_", "non-").replace("tas_mrc", "TAS/MRC")
     words = [word.title() if word in ("eve", "eves") else word for word in name.split("_")]
@@ -22,6 +29,10 @@ def plugin_title(name: str) -> str:
 
 def label(value: object) -> str:
     return number(value) if isinstance(value, int | float) else str(value)
+
+
+def name_of(values: xr.DataArray) -> str:
+    return str(values.attrs.get("long_name", values.name))
 
 
 def unit_of(values: xr.DataArray) -> str:

@@ -22,8 +22,9 @@ from omegaconf.errors import OmegaConfBaseException
 from secpipe import plugins
 from secpipe.errors import InputError, unknown
 from secpipe.grid.values import RANGE_KEYS, search_key
-from secpipe.results.folders import CONF, shipped
+from secpipe.results.folders import CONF, data_path, shipped
 from secpipe.study import yaml_text
+from secpipe.study.schema import COMPARISONS
 
 _GROUPS = ("scenario", "sweep", "study", "executor")
 # A user's folder may have had any other name first, so the other shipped studies give way to it.
@@ -79,6 +80,7 @@ class _Staging:
 
     def protect(self, value: Any, key: str, base: Path) -> Any:
         """`value` as Hydra may see it. Paths become absolute, from the folder `base`."""
+        value = _with_data_found(value, key, base)
         if search_key(value):
             # Like a list, it replaces what was there.
             return (
@@ -220,6 +222,18 @@ def _absolute(value: Any, base: Path, must_exist: bool) -> Any:
     return value if must_exist and not path.exists() else str(path)
 
 
+def _with_data_found(value: Any, key: str, base: Path) -> Any:
+    """`data` is a path only in a layer or a claim's bound: a user's parameter may have that name too."""
+    if key == "layers" and isinstance(value, list):
+        return [_with_data_found(item, key, base) for item in value]
+    if key not in ("layers", *COMPARISONS) or not isinstance(value, dict) or "data" not in value:
+        return value
+    name = value["data"]
+    # A shipped file keeps its short name, so that the resolved study runs on any machine.
+    is_shipped = isinstance(name, str) and not (base / name).exists() and data_path(name) != Path(name)
+    return value if is_shipped else value | {"data": _absolute(name, base, must_exist=False)}
+
+
 def _assignments(key: str, value: Any) -> Iterator[tuple[str, Any]]:
     """A mapping is merged key by key, as Hydra does; a whole range replaces what was there."""
     if isinstance(value, dict) and value and not ({"start", "stop"} <= value.keys() or search_key(value)):
@@ -257,12 +271,14 @@ def _hydra_overrides(overrides: Sequence[str], staging: _Staging, defaults: list
         if not all(re.fullmatch(r"\w[\w .+-]*", name) for name in names) or names[0] in ("hydra", "defaults"):
             raise InputError("this key cannot be set on the command line. Edit the study file.", key)
         for name, value in _assignments(".".join(map(_alias, names)), yaml_text.parse_argument(key, text)):
-            last = name.split(".")[-1]
+            parent, last = ["", *name.split(".")][-2:]
             if isinstance(value, str) and "${" in value and last not in yaml_text.TEXT_KEYS:
                 yield f"++{name}='{_with_aliases(value)}'"
                 continue
             if last in _PATH_KEYS:
                 value = _absolute(value, Path.cwd(), must_exist=last == "mplstyle")
+            value = _with_data_found(value, last, Path.cwd())
+            value = _with_data_found({last: value}, parent, Path.cwd())[last]
             # Always ++: the schema, not Hydra, tells a new key from a misspelt one.
             yield f"++{name}={staging.token(value)}"
 

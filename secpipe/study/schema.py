@@ -19,6 +19,7 @@ from secpipe.grid.values import read_number
 from secpipe.model.parameters import SHARED
 from secpipe.results.shards import MAX_SHARDS
 
+MOST_LAYERS = 8
 _NAME = re.compile(r"\w([\w .+-]{0,78}[\w+-])?")
 _MINUTES = {"": 1, "m": 1, "min": 1, "minutes": 1, "h": 60, "hours": 60, "d": 1440, "days": 1440, "s": 1 / 60}
 _MEGABYTES = {"": 1, "m": 1, "mb": 1, "mib": 1, "g": 1024, "gb": 1024, "gib": 1024, "t": 2**20, "tb": 2**20}
@@ -60,9 +61,22 @@ def _lower(value: object) -> object:
     return value.lower() if isinstance(value, str) else value
 
 
+def _enlisted(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _distinct(names: list[str]) -> list[str]:
+    if not names or len(set(names)) < len(names):
+        raise InputError("give at least one name, and each only once.")
+    return names
+
+
 Number = Annotated[float, BeforeValidator(read_number)]
 Count = Annotated[int, BeforeValidator(read_number)]
 Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+SomeNames = Annotated[list[str], BeforeValidator(_enlisted), AfterValidator(_distinct)]
+Colour = Annotated[str | None, Field(validation_alias=AliasChoices("color", "colour"))]
+Tolerance = Annotated[Number, Field(ge=0, allow_inf_nan=False)]
 Scale = Annotated[Literal["linear", "log"], BeforeValidator(_lower)]
 Megabytes = Annotated[int, BeforeValidator(lambda value: _amount(value, _MEGABYTES, "800MB or 2GB"))]
 Minutes = Annotated[int, BeforeValidator(_minutes)]
@@ -98,17 +112,51 @@ class Experiment(Section):
     ) = None
 
 
+class Source(Section):
+    """What a layer and a claim's file of points both have, so that one YAML anchor serves the two."""
+
+    label: str = ""
+    credit: str = ""
+    x: str | None = None
+    y: SomeNames | None = None
+    along: str | None = None
+    select: dict[str, Any] = {}
+    draw: Annotated[Literal["line", "points"], BeforeValidator(_lower)] | None = None
+    optional: bool = False
+
+
+class Points(Source):
+    data: str
+
+
+class Layer(Source):
+    data: str | None = None
+    experiment: str | None = None
+    simulation: str | None = None
+    color: Colour = None
+    style: str | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.data is not None and (self.experiment or self.simulation):
+            raise InputError("a layer comes from `data` or from an `experiment`. Keep one.", "data")
+        return self
+
+
 class Figure(Section):
     kind: str = "line"
     experiment: str | None = None
     x: str | None = None
-    y: str | None = None
+    y: SomeNames | None = None
     z: str | None = None
-    color: str | None = Field(None, validation_alias=AliasChoices("color", "colour"))
+    along: str | None = None
+    color: Colour = None
     style: str | None = None
     panel: str | None = None
     select: dict[str, Any] = {}
     simulation: str | None = None
+    label: str = ""
+    layers: Annotated[list[Layer], BeforeValidator(_enlisted), Field(max_length=MOST_LAYERS)] = []
     mark: Literal["max", "min"] | None = None
     steps: bool | None = None
     diagonal: bool = False
@@ -126,6 +174,27 @@ class Figure(Section):
     width: Literal["column", "page"] | None = None
     mplstyle: str | None = None
     options: dict[str, Any] = {}
+
+    def named(self, role: str) -> str | None:
+        """The one name that has this role."""
+        if role != "y":
+            name: str | None = getattr(self, role)
+            return name
+        if self.y and len(self.y) > 1:
+            raise InputError(f"a {self.kind} figure takes one name here.", "y")
+        return self.y[0] if self.y else None
+
+
+class Table(Section):
+    experiment: str | None = None
+    variables: SomeNames | None = None
+    rows: SomeNames | None = None
+    columns: str | None = None
+    select: dict[str, Any] = {}
+    digits: Annotated[Count, Field(ge=1, le=17)] = 4
+    headings: dict[str, str] = {}
+    caption: str = ""
+    math: bool = False
 
 
 class Values(Section):
@@ -153,11 +222,13 @@ class KnownDifference(Section):
         return self
 
 
-def _bound(value: Any) -> Values | float:
-    return validated(Values, value) if isinstance(value, dict) else float(read_number(value))
+def _bound(value: Any) -> Values | Points | float:
+    if not isinstance(value, dict):
+        return float(read_number(value))
+    return validated(Points, value) if "data" in value else validated(Values, value)
 
 
-Bound = Annotated[Values | float, BeforeValidator(_bound)]
+Bound = Annotated[Values | Points | float, BeforeValidator(_bound)]
 COMPARISONS = ("equals", "above", "below", "at_least", "at_most")
 TRENDS = ("rises", "falls", "never_falls", "never_rises", "constant")
 RELATIONS = (*COMPARISONS, *TRENDS, "agrees")
@@ -183,13 +254,19 @@ class Claim(Values):
     never_rises: str | None = None
     constant: str | None = None
     agrees: Annotated[list[str] | Literal[True], BeforeValidator(_listed)] | None = None
-    tolerance: Annotated[Number, Field(ge=0, allow_inf_nan=False)] | None = None
+    tolerance: Tolerance | None = None
+    relative_tolerance: Tolerance | None = None
     known_difference: KnownDifference | None = None
     show: dict[str, Values] = {}
 
     @property
     def relation(self) -> str:
         return next(name for name in RELATIONS if getattr(self, name) is not None)
+
+    @property
+    def points(self) -> Points | None:
+        bound = getattr(self, self.relation)
+        return bound if isinstance(bound, Points) else None
 
     @model_validator(mode="after")
     def _one_relation(self) -> Self:
@@ -200,7 +277,8 @@ class Claim(Values):
             raise InputError(
                 "`computed` goes with `equals: NUMBER`. Otherwise give `failing`.", "known_difference"
             )
-        if self.agrees and (self.minus or self.over or self.tolerance is not None or known):
+        has_tolerance = self.tolerance is not None or self.relative_tolerance is not None
+        if self.agrees and (self.minus or self.over or has_tolerance or known):
             raise InputError("it takes no minus, over, tolerance or known_difference.", "agrees")
         return self
 
@@ -228,6 +306,7 @@ class Study(Section):
     parameters: dict[str, Any] = {}
     experiments: Annotated[dict[str, Experiment], Field(min_length=1), AfterValidator(_file_names)]
     figures: Annotated[dict[str, Figure], AfterValidator(_file_names)] | None = None
+    tables: Annotated[dict[str, Table], AfterValidator(_file_names)] = {}
     claims: dict[str, Claim] = {}
     executor: Executor = Executor()
 

@@ -17,7 +17,9 @@ from secpipe.errors import InputError
 from secpipe.text import decode
 
 MAX_BYTES = 2**20
-TEXT_KEYS = frozenset({"title", "description", "caption", "xlabel", "ylabel", "zlabel", "text", "note"})
+TEXT_KEYS = frozenset(
+    {"title", "description", "caption", "xlabel", "ylabel", "zlabel", "text", "note", "label", "credit"}
+)
 """Keys whose values are a user's prose."""
 
 _TOO_LARGE = "a study may take 1 MiB at most, with its aliases expanded. Write long axes as ranges."

@@ -174,8 +174,8 @@ def _check_gains(channel: Channel, point: Setting) -> None:
 
 
 def check_figure(kind: FigureKind, trial: Trial) -> None:
+    from secpipe.figures.layers import view_of
     from secpipe.figures.render import build_figure
-    from secpipe.figures.view import view_of
     from secpipe.functions import design
     from secpipe.study.schema import Figure
 

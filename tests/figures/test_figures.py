@@ -4,12 +4,12 @@ import pytest
 import xarray as xr
 from matplotlib.colors import to_hex
 from PIL import Image
-from support import PAPER
+from support import PAPER, legend_of
 
 import secpipe
 from secpipe.figures.automatic import automatic_figures
+from secpipe.figures.layers import view_of
 from secpipe.figures.render import build_figure, read_style, save_figure
-from secpipe.figures.view import view_of
 from secpipe.study.schema import Figure
 
 PILOT = PAPER | {"scenario": [1, 2], "snr_bob_db": [10, 20], "alpha": [*np.geomspace(0.1, 100, 31), np.inf]}
@@ -24,10 +24,6 @@ def drawn(result, **spec):
     figure = build_figure(view(result, **spec).loaded())
     figure.draw_without_rendering()
     return figure
-
-
-def legend_of(figure):
-    return [text.get_text() for text in figure.legends[0].get_texts()]
 
 
 @pytest.fixture(scope="module")

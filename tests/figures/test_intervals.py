@@ -5,9 +5,9 @@ import pandas as pd
 from support import POINT
 
 import secpipe
+from secpipe.figures.layers import view_of
 from secpipe.figures.render import build_figure
 from secpipe.figures.table import write_table
-from secpipe.figures.view import view_of
 from secpipe.study.schema import Figure
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 from support import PAPER, POINT, scenario_of
 
 import secpipe
-from secpipe.figures.view import view_of
+from secpipe.figures.layers import view_of
 from secpipe.report.agreement import agreements, headline
 from secpipe.report.claims import check_claim
 from secpipe.study.schema import Claim, Figure, validated

@@ -203,8 +203,8 @@ def test_both_hdf5_libraries_work_in_one_process(tmp_path, order):
         ("k.xlsx", workbook(a=[["x" * 30_000]] * 4 + ROWS * 200), "at most"),
         ("l.xlsx", workbook(a=[*ROWS, {"XFD": 1}]), "too large"),
         ("m.xlsx", workbook(a=[[], *ROWS, [1, "oops", 1, 1]]), 'row 7, column bob_im: "oops"'),
-        ("n.pcap", b"\xd4\xc3\xb2\xa1\x02\x00\x04\x00" + bytes(40), "Binary captures"),
-        ("o.csv", bytes(range(1, 128)) * 9, "Binary captures"),
+        ("n.pcap", b"\xd4\xc3\xb2\xa1\x02\x00\x04\x00" + bytes(40), "binary capture"),
+        ("o.csv", bytes(range(1, 128)) * 9, "binary capture"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -296,7 +296,7 @@ def test_the_manuals_recipe_converts_a_capture(tmp_path, monkeypatch):
     csi = np.random.default_rng(2).integers(1, 40, (2, 6, 30, 2)) @ [1, -1j]
     Path("bob.dat").write_bytes(intel_5300(csi[0]))
     Path("eve.dat").write_bytes(intel_5300(csi[1, :5]))
-    with pytest.raises(InputError, match=r'binary capture.*"Binary captures"'):
+    with pytest.raises(InputError, match=r"binary capture.*csiread"):
         read(Path("bob.dat").read_bytes(), "bob.dat")
     section = (ROOT / "docs" / "traces.md").read_text().split("## Binary captures")[1]
     exec(re.search(r"```py\n(.*?)```", section, re.DOTALL)[1], {"__name__": "__main__"})

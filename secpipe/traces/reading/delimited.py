@@ -26,7 +26,7 @@ def read_csv(text: str, asked: Collection[str]) -> Table:
     start = "".join(islice(lines_of(text), HEADER_WITHIN))
     heads = {delimiter: _head(start, delimiter) for delimiter in _DELIMITERS}
     if not any(heads.values()):
-        raise InputError("there are no rows of gains.")
+        raise InputError("there are no rows of numbers.")
     delimiter, header = _plain_header(heads) or _other_header(heads, asked)
     # NumPy and MATLAB begin a header with a comment sign, which heads no column.
     if delimiter == " " and header.headings[:1] in (["#"], ["%"]):

@@ -14,7 +14,7 @@ def fits(size: int) -> bool:
 def check_size(size: int) -> None:
     if not fits(size):
         raise InputError(
-            f"a trace may take {MAX_BYTES // 2**20} MiB at most, unpacked. Use part of the measurement."
+            f"a file may take {MAX_BYTES // 2**20} MiB at most, unpacked. Use part of the measurement."
         )
 
 

@@ -22,8 +22,8 @@ _COMPRESSED = (b"\x1f\x8b\x08", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\
 _NEVER_TEXT = (".npy", ".npz", ".mat", ".xlsx", ".ods")
 _ARCHIVE = "this is a compressed archive. Unpack it, and give the file within."
 _CAPTURE = (
-    "this is a binary capture, or other bytes that are not text. Convert it as the recipe "
-    '"Binary captures" shows, on the manual\'s page on traces.'
+    "this is a binary capture, or other bytes that are not text. Convert it first: the package csiread reads "
+    'Wi-Fi captures, and numpy.savez("capture.npz", bob=..., eve=...) writes a file that secpipe reads.'
 )
 
 
@@ -39,7 +39,7 @@ def open_tables(name: str, content: object, asked: Collection[str]) -> dict[str,
         raise
     except Exception as error:  # The readers raise many kinds on a damaged file.
         raise InputError(
-            f"cannot be read as {suffix or 'a trace'}: {str(error).rstrip('.')}. Save it again."
+            f"cannot be read as {suffix or 'data'}: {str(error).rstrip('.')}. Save it again."
         ) from None
     return tables or {"": read_csv(_text(content), asked)}
 

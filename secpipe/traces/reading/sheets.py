@@ -63,7 +63,18 @@ class Sheet:
         is_doubtful = any(map(is_number, headings)) and not _counts_up(headings)
         if self.header.row and is_doubtful and not any(meaning_of(heading).is_gain for heading in headings):
             doubts[self.header.row] = f"row {self.header.row} holds numbers, but was taken for the headings"
-        return Table(variables, self._load, True, self.header.row, doubts)
+        return Table(variables, self._load, True, self.header.row, doubts, self._texts)
+
+    def _texts(self, position: int) -> dict[int, str]:
+        texts: dict[int, str] = {}
+        for rows, cells, bare in self.batches([position]):
+            column = (
+                ["".join(row[position : position + 1]).strip() for row in cells]
+                if bare is None
+                else [repr(value).removesuffix(".0") for value in bare[:, 0].tolist()]
+            )
+            texts.update(zip(rows.tolist(), column, strict=True))
+        return texts
 
     def _load(self, positions: Sequence[int]) -> Loaded:
         self._check_above_header(positions)

@@ -67,6 +67,8 @@ class Table:
     header_row: int | None = None
     doubts: Mapping[int, str] = field(default_factory=dict)
     """Notes that apply if their row is kept."""
+    texts: Callable[[int], dict[int, str]] | None = None
+    """A column's cells as they are written, by row."""
 
     def label(self, position: int) -> str:
         name = self.variables[position].name

@@ -34,7 +34,7 @@ def read_workbook(content: bytes, asked: Collection[str]) -> dict[str, Table]:
         if sheet.typ == SheetTypeEnum.WorkSheet
     }
     if not any(tables.values()):
-        raise InputError("there are no rows of gains.")
+        raise InputError("there are no rows of numbers.")
     return {name: table for name, table in tables.items() if table}
 
 

@@ -1,0 +1,63 @@
+"""The curves of one panel, from all of a figure's layers."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from secpipe.figures.base import ABSCISSA, Panel, View
+from secpipe.figures.looks import Look, Looks
+from secpipe.numerics.arrays import Array, Bools, Floats
+from secpipe.results.selection import positions_of
+
+
+@dataclass(frozen=True)
+class Curve:
+    view: View
+    where: dict[str, int]
+    look: Look
+
+    @cached_property
+    def data(self) -> xr.Dataset:
+        return self.view.data.isel(self.where)
+
+    @property
+    def markers(self) -> xr.Dataset | None:
+        return None if self.view.markers is None else self.view.markers.isel(self.where)
+
+    @property
+    def has_abscissa(self) -> bool:
+        return ABSCISSA in self.data
+
+    @property
+    def infeasible(self) -> Bools:
+        if "feasible" in self.data:
+            return ~self.data["feasible"].values.astype(bool)
+        is_undefined: Bools = np.isnan(self.data[self.view.variable].values.astype(float))
+        return is_undefined & (not self.view.is_from_file)
+
+    @property
+    def x(self) -> Array:
+        if self.has_abscissa:
+            # Against a result, an infeasible point has no place: its 0 or NaN only says so.
+            return np.where(self.infeasible, np.nan, self.data[ABSCISSA].values.astype(float))
+        return self.data[self.view.roles["x"]].values
+
+    @property
+    def y(self) -> Floats:
+        values = self.data[self.view.variable].values.astype(float)
+        return np.where(np.isnan(self.x), np.nan, values) if self.has_abscissa else values
+
+
+def curves_of(panel: Panel, looks: Looks) -> Iterator[Curve]:
+    for layer, view in enumerate(panel.view.with_layers):
+        places = {dim: list(range(view.data.sizes[dim])) for role, dim in view.roles.items() if role != "x"}
+        for dim, index in panel.where.items():
+            if view.roles.get("panel") == dim:
+                places[dim] = positions_of(view.data[dim].values, panel.view.data[dim].values[index]).tolist()
+        for place in itertools.product(*places.values()):
+            where = dict(zip(places, place, strict=True))
+            yield Curve(view, where, looks.of(layer, where))

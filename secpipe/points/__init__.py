@@ -1,0 +1,1 @@
+"""Points from outside, such as a paper's digitised curves: reading them, and matching them to a result."""
