@@ -12,8 +12,8 @@ defaults:
 title: Secure on-off transmission with channel estimation errors
 description: >
   Do the formulas of He and Zhou (2013) give the figures and the conclusions of their paper?
-  This study draws its eight figures at the parameters of their captions, puts simulated markers on
-  the throughput curves, and checks each statement of its numerical section against the data.
+  This study draws its eight figures on their own axes, lays the authors' points and simulated markers
+  over our curves, and checks each statement of its numerical section against the data.
 
 experiments:
   fig1:
@@ -62,49 +62,104 @@ experiments:
   fig8:
     sweep: {scenario: silent_eve, scheme: non_adaptive}
 
+  # The same designs again, where the paper's axes need another grid than the claims do.
+  fig1_drawn:
+    sweep: &drawn_estimating
+      scenario: ${experiments.fig1.sweep.scenario}
+      snr_bob_db: ${experiments.fig1.sweep.snr_bob_db}
+      alpha: &drawn_pilots [0.002:0.002:0.2, 0.21:0.01:6]
+  fig1_markers:
+    stage: simulate
+    sweep: {<<: *drawn_estimating, alpha: 0.5:5.5, seed: 11}
+  fig2_drawn:
+    sweep: &drawn_informed
+      scenario: ${experiments.fig2.sweep.scenario}
+      snr_bob_db: ${experiments.fig2.sweep.snr_bob_db}
+      alpha: *drawn_pilots
+  fig2_markers:
+    stage: simulate
+    sweep: {<<: *drawn_informed, alpha: 2.5:5.5, seed: 12}
+  fig3_drawn:
+    sweep: &drawn_comparison
+      alpha: ${experiments.fig3.sweep.alpha}
+      scenario: ${experiments.fig3.sweep.scenario}
+      epsilon: {start: 1e-3, stop: 1, num: 601, scale: log}
+  fig3_markers:
+    stage: simulate
+    sweep: {<<: *drawn_comparison, epsilon: [0.005, 0.03, 0.2, 0.7], seed: 13}
+  fig4_drawn:
+    sweep: &drawn_limits
+      scenario: ${experiments.fig4.sweep.scenario}
+      epsilon: {start: 1e-3, stop: 1, num: 46, scale: log}
+      delta: {start: 1e-3, stop: 1, num: 31, scale: log}
+  fig5_drawn:
+    stage: secrecy_frontier
+    sweep:
+      mu_b: ${experiments.fig5.sweep.mu_b}
+      alpha: ${experiments.fig5.sweep.alpha}
+      delta: [0.0001:0.0001:0.01, 0.011:0.001:0.7]
+  fig8_drawn:
+    sweep: {<<: *drawn_limits, scenario: "${experiments.fig8.sweep.scenario}", scheme: "${experiments.fig8.sweep.scheme}"}
+
 figures:
   fig1:
     kind: line
-    experiment: fig1
-    simulation: fig1_simulated
+    experiment: fig1_drawn
+    simulation: fig1_markers
     x: alpha
     y: throughput
     color: snr_bob_db
-    mark: max
+    xlim: [0, 6]
+    ylim: [0, 1]
+    layers:
+      - &authors_1
+        data: published/he_zhou_2013.csv
+        select: {figure: 1}
+        label: He and Zhou (2013)
+        credit: The authors' own curves, read from the drawings in arXiv:1304.6485v2.
+        optional: true  # They are left out of a study at other parameters.
     caption: Scenario 1. A stronger pilot helps Eve's estimate too, so throughput can peak and then fall.
   fig2:
     kind: line
-    experiment: fig2
-    simulation: fig2_simulated
+    experiment: fig2_drawn
+    simulation: fig2_markers
     x: alpha
     y: throughput
     color: snr_bob_db
+    xlim: [0, 6]
+    ylim: [0, 0.45]
+    layers: [&authors_2 {<<: *authors_1, select: {figure: 2}}]
     caption: Scenario 2. Eve knows her channel anyway, so a stronger pilot can only help.
   fig3:
     kind: line
-    experiment: fig3
-    simulation: fig3_simulated
+    experiment: fig3_drawn
+    simulation: fig3_markers
     x: epsilon
     y: throughput
     color: alpha
     style: scenario
+    xlim: [1e-3, 1]
+    ylim: [0, 0.8]
+    layers: [&authors_3 {<<: *authors_1, select: {figure: 3}}]
     caption: The three scenarios at fixed rates. With perfect estimation, Scenarios 1 and 2 coincide.
   fig4:
     kind: surface
-    experiment: fig4
+    experiment: fig4_drawn
     x: epsilon
     y: delta
     z: throughput
     caption: Scenario 3 at fixed rates. The secrecy limit is either met or not.
   fig5:
     kind: region
-    experiment: fig5
+    experiment: fig5_drawn
     x: delta
     y: epsilon_min
     color: alpha
     ylabel: Secrecy outage limit $\epsilon$
     math: true
-    ylim: [5e-5, 1]
+    xlim: [0, 0.7]
+    ylim: [1e-4, 1]
+    layers: [&authors_5 {<<: *authors_1, select: {figure: 5}}]
     caption: The pairs of limits that some constant rates can meet, at a given threshold on Bob's estimate.
   fig6:
     kind: line
@@ -114,6 +169,9 @@ figures:
     y: throughput
     color: alpha
     style: scheme
+    xlim: [1e-3, 1]
+    ylim: [0, 2.5]
+    layers: [&authors_6 {<<: *authors_1, select: {figure: 6}}]
     caption: Scenario 3 with chosen rates, constant or adaptive.
   fig7:
     kind: line
@@ -122,16 +180,64 @@ figures:
     y: epsilon_min
     color: target_throughput
     style: scheme
+    select: {alpha: {to: 10}}
+    xlim: [0, 10]
+    ylim: [0, 0.45]
+    layers: [&authors_7 {<<: *authors_1, select: {figure: 7}}]
     caption: The tightest secrecy limit at which a target throughput is still reached.
   fig8:
     kind: surface
-    experiment: fig8
+    experiment: fig8_drawn
     x: epsilon
     y: delta
     z: throughput
     caption: Scenario 3 with the best constant rates.
 
+tables:
+  best_pilot:
+    experiment: fig1_optimum
+    variables: [alpha_opt, throughput]
+    caption: The best pilot power in Scenario 1, and the throughput that it gives.
+
 claims:
+  # But for the last, each tolerance is 0.5% of the figure's vertical axis, about the width of a printed line.
+  fig1_matches:
+    text: Our Fig. 1 lies on the authors' curves.
+    experiment: fig1_drawn
+    equals: *authors_1
+    tolerance: 0.005
+  fig2_matches:
+    text: Our Fig. 2 lies on the authors' curves.
+    experiment: fig2_drawn
+    equals: *authors_2
+    tolerance: 0.00225
+  fig3_matches:
+    text: Our Fig. 3 lies on the authors' curves.
+    experiment: fig3_drawn
+    equals: *authors_3
+    tolerance: 0.004
+  fig5_matches:
+    text: Our Fig. 5 lies on the authors' curves.
+    experiment: fig5_drawn
+    equals: *authors_5
+    relative_tolerance: 0.046
+  fig6_matches:
+    text: Our Fig. 6 lies on the authors' curves.
+    experiment: fig6
+    equals: *authors_6
+    tolerance: 0.0125
+  fig7_matches:
+    text: Our Fig. 7 lies on the authors' curves for constant rates.
+    experiment: fig7
+    select: {scheme: non_adaptive}
+    equals: *authors_7
+    tolerance: 0.00225
+  fig7_adaptive_matches:
+    text: Their curves for adaptive rates are ragged, and lie within 1.5% of the axis of ours.
+    experiment: fig7
+    select: {scheme: adaptive}
+    equals: *authors_7
+    tolerance: 0.00675
   optimum_10_db:
     text: In Scenario 1 at 10 dB, the best pilot power is printed as 2.28.
     experiment: fig1_optimum
