@@ -1,6 +1,7 @@
 """A file of points as columns, read by the readers of traces."""
 
 import re
+import warnings
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +13,7 @@ from secpipe import plugins
 from secpipe.errors import InputError
 from secpipe.model.parameters import EVE_PREFIX, names_plugin
 from secpipe.numerics.arrays import Array, Bools
+from secpipe.text import decode
 from secpipe.traces.reading.files import read_content
 from secpipe.traces.reading.formats import open_tables
 
@@ -37,7 +39,8 @@ class Columns:
     def __init__(self, path: Path, asked: Collection[str]) -> None:
         """`asked` has the names that a heading might be, which helps to find the header."""
         try:
-            sheets = open_tables(path.name, read_content(path), {name.lower() for name in asked})
+            self._content = read_content(path)
+            sheets = open_tables(path.name, self._content, {name.lower() for name in asked})
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}.") from None
         if len(sheets) > 1:
@@ -45,6 +48,7 @@ class Columns:
         (self._table,) = sheets.values()
         self.headings = [variable.name for variable in self._table.variables]
         self.notes = list(self._table.doubts.values())
+        self.notes += [f"row {row} holds a number, but was taken for a title" for row in self._table.titles]
         self.rows = np.empty(0, int)
         """The number in the file of each row that was loaded."""
         self._faults: dict[tuple[int, int], str] = {}
@@ -145,6 +149,11 @@ class Columns:
         texts = self._table.texts(place)
         words = [texts.get(row, "") for row in self.rows.tolist()]
         spelt = {word: word for word in words}
+        if not all(map(str.isascii, spelt)):
+            # The reader of traces keeps quiet about a doubtful code page, as no gain depends on it.
+            with warnings.catch_warnings(record=True, action="always") as caught, suppress(InputError):
+                decode(self._content)
+            self.notes += [str(warning.message) for warning in caught]
         if names_plugin(meaning.name, meaning.values):
             for word in filter(None, spelt):
                 # Another name is no fault: it may be a scheme that only that paper has.

@@ -41,11 +41,16 @@ def _column_of(columns: Columns, quantity: xr.DataArray) -> int | None:
     return columns.headed(name, name.removesuffix("_db"), str(quantity.attrs.get("long_name", "")))
 
 
+def _by_letter(columns: Columns, letter: str, known: Mapping[str, int]) -> int | None:
+    """The column that is headed x or y, unless a parameter has that name."""
+    return None if letter in known else columns.headed(letter)
+
+
 def _axes(
     columns: Columns, spec: Points, x: str, y: Sequence[str], known: Mapping[str, int], taken: Collection[int]
 ) -> tuple[int, dict[str, int]]:
     """The columns of x and of each y. Without names, the only columns that are left are taken in order."""
-    at_x = columns.named(spec.x, "x") if spec.x else known.get(x)
+    at_x = columns.named(spec.x, "x") if spec.x else known.get(x, _by_letter(columns, "x", known))
     if spec.y:
         places = [columns.named(name, "y") for name in spec.y]
         names = {known[name]: name for name in y if name in known}
@@ -53,6 +58,8 @@ def _axes(
     else:
         found = {name: known.get(name, known.get(name.removeprefix("sim_"))) for name in y}
         at_y = {name: place for name, place in found.items() if place is not None}
+    if not at_y and (place := _by_letter(columns, "y", known)) is not None:
+        at_y = {y[0] if len(y) == 1 else "y": place}
     missing = [*["x"] * (at_x is None), *["y"] * (not at_y)]
     used = {at_x, *at_y.values(), *known.values(), *taken}
     free = [
@@ -110,7 +117,7 @@ def _rows(
     spec: Points, curves: xr.Dataset, x: str, y: Sequence[str], series: Sequence[str], picked: Collection[str]
 ) -> Rows:
     names = list(map(str, curves.variables))
-    columns = Columns(data_path(spec.data), [*names, *spec.select, *(spec.y or ()), spec.x or "x"])
+    columns = Columns(data_path(spec.data), [*names, *spec.select, *(spec.y or ()), spec.x or "x", "y"])
     known = {name: place for name in names if (place := _column_of(columns, curves[name])) is not None}
     chosen = {name: known[name] if name in known else columns.named(name, "select") for name in spec.select}
     apart = {name: known[name] if name in known else columns.headed(name) for name in series}
@@ -141,7 +148,10 @@ def _rows(
         except InputError as error:
             raise error.under(f"select.{name}") from None
     columns.check(kept)
-    kept &= ~is_blank(values[at_x]) & ~np.all([is_blank(values[place]) for place in at_y.values()], axis=0)
+    kept &= ~np.all([is_blank(values[place]) for place in at_y.values()], axis=0)
+    if (unplaced := kept & is_blank(values[at_x])).any():
+        columns.notes.append(f"rows without {x} were left out, from row {columns.rows[unplaced][0]} on")
+    kept &= ~unplaced
     for name, place in fixed.items():
         if kept.any():
             kept = _at_the_value(

@@ -45,6 +45,7 @@ def points(figure, panel=0):
         "Throughput (bit/channel use),note,Alpha\n0.25,a,0.5\n0.5,,2\n0.75,c,4.5\n,lost,5\n",
         "Measured in May\n\nx;y\n0,5;0,25\n2;0,5\n4,5;0,75\n\n".encode("utf-16"),
         "\ufeffNormalised pilot power\tRate\r\n5e-1\t.25\r\n2.0\t0.5\r\n4.5\t0.75\r\n",
+        "Y,X\n0.25,0.5\n0.5,2\n0.75,4.5\n",
         "# alpha throughput\n0.5 0.25\n2 0.5\n4.5 0.75\n",
         "alpha,throughput,scenario,delta\n0.5,0.25,Estimating Eve,0.1\n2,0.5,1,\n4.5,0.75,,0.1\n",
     ],
@@ -53,6 +54,19 @@ def test_a_file_is_read_as_people_save_it(layered, content):
     figure = layered(content)
     assert points(figure) == {"#DDAA33": POINTS}
     assert legend_of(figure) == ["$P_b$ = $10$ dB", "$P_b$ = $20$ dB", "Theirs"]
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("#DIV/0!,0.1\n1,0.2\n2,0.3\n", "row 1 holds a number, but was taken for a title"),
+        ("x,y\n1,0.2\nn/a,0.3\n", "rows without alpha were left out, from row 3 on"),
+        ("x,y,scheme\n1,0.2,\u0441\u0445\u0435\u043c\u0430\n".encode("cp1251"), "looks garbled"),
+    ],
+)
+def test_what_is_lost_from_a_file_is_told(layered, content, note):
+    with pytest.warns(secpipe.SecpipeWarning, match=note):
+        layered(content, keys={"style": "scheme"})
 
 
 def test_workbooks_and_matlab_vectors_are_read_too(pilot, tmp_path):
