@@ -218,16 +218,25 @@ def warn_if_it_hides_ours(plugin: Plugin) -> None:
         )
 
 
+def _is_redefined(earlier: Plugin, later: Plugin) -> bool:
+    (home, name), (new_home, new_name) = _identity(earlier), _identity(later)
+    has_moved = "__main__" in (home, new_home) and _identity(earlier) in _registered
+    return name == new_name and (home == new_home or has_moved)
+
+
 def register(plugin_class: PluginType) -> PluginType:
     """Make a plugin class available under its `name`. Works as a class decorator.
 
-    Running the same definition again, as in a notebook, replaces the earlier one.
+    Running the same definition again, as in a notebook, replaces the earlier one. So does a class that
+    has moved between the notebook and a file.
     """
     plugin = with_checked_laws(instantiate(plugin_class))
     module = sys.modules.get(plugin_class.__module__)
     entry = Entry(plugin, getattr(module, "__file__", None) or plugin_class.__module__)
     rivals = _by_name(plugin.kind).get(plugin.name, [])
-    _only([*(rival for rival in rivals if _identity(rival.plugin) != _identity(plugin)), entry])
+    _only([*(rival for rival in rivals if not _is_redefined(rival.plugin, plugin)), entry])
+    for rival in rivals:
+        _registered.pop(_identity(rival.plugin), None)
     _registered[_identity(plugin)] = entry
     return plugin_class
 

@@ -64,6 +64,17 @@ def test_registering_a_taken_name_is_an_error_but_rerunning_a_cell_is_not():
         run_cell("informed_eve")
 
 
+def test_a_class_can_move_from_a_notebook_to_a_file_but_two_files_cannot_share_a_name():
+    def define(module, class_name="Mine"):
+        return secpipe.register(type(class_name, (SilentEve,), {"name": "mine", "__module__": module}))
+
+    for module in ("__main__", "mine", "__main__", "mine"):
+        assert define(module) is type(plugins.find("scenario", "mine").plugin)
+    for other in (["another"], ["__main__", "Another"]):
+        with pytest.raises(secpipe.InputError, match="two scenario plugins"):
+            define(*other)
+
+
 def test_a_subclass_of_a_built_in_does_not_take_its_number():
     secpipe.register(type("Mine", (SilentEve,), {"name": "mine"}))
     assert secpipe.design(scenario=3, **PAPER).scenario == "silent_eve"
