@@ -3,7 +3,7 @@ STUDY ?= paper
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: study test test-cluster test-soak test-wheel lint bench pins
+.PHONY: study test test-cluster test-soak test-wheel lint bench docs pins
 
 study: $(READY)
 	$(BIN)/secpipe run $(STUDY)
@@ -38,6 +38,9 @@ bench: $(READY)
 	$(BIN)/python benchmarks/searches.py
 	$(BIN)/python benchmarks/pipeline.py
 	$(BIN)/python benchmarks/turnaround.py
+
+docs: $(READY)
+	$(BIN)/python docs/rebuild.py
 
 # Needs uv. Its lock file holds download addresses, so only the pins are kept.
 pins:

@@ -1,5 +1,6 @@
 """The manual's examples run, and its references match the code."""
 
+import ast
 import re
 import shlex
 
@@ -16,7 +17,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def blocks(language):
     return [
         pytest.param(code, id=f"{page.stem}-{number}")
+        # These two have tests of their own: their blocks depend on each other, or take long.
         for page in PAGES
+        if page.stem not in ("tutorial", "gallery")
         for number, code in enumerate(re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL))
         if language != "sh" or "secpipe " in code
     ]
@@ -69,7 +72,8 @@ def test_the_parameter_reference_is_the_codes():
     ("page", "sections"),
     [
         ("studies.md", [schema.Study, schema.Experiment]),
-        ("figures.md", [schema.Figure, schema.Claim]),
+        ("figures.md", [schema.Figure, schema.Layer, schema.Table]),
+        ("claims.md", [schema.Claim]),
         ("cluster.md", [schema.Executor]),
     ],
 )
@@ -80,5 +84,16 @@ def test_every_study_key_is_documented(page, sections):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r'(?:\]\(|src=")([\w./]+\.(?:md|png))', page.read_text())
+    targets = re.findall(r'(?:\]\(|src=")([\w./]+\.(?:md|png|ipynb|cff))', page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\(([\w./]*)#([\w-]+)\)", page.read_text()):
+        headings = re.findall(r"^#+ (.*)", (page.parent / (target or page.name)).read_text(), re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_no_message_points_to_a_page_that_the_wheel_lacks():
+    for path in (ROOT / "secpipe").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        docstrings = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
+        texts = [n.value for n in nodes if isinstance(n, ast.Constant) and id(n) not in docstrings]
+        assert not [text for text in texts if re.search(r"docs/|\.md\b|\bmanual\b", str(text))], path

@@ -48,7 +48,6 @@ class Columns:
         (self._table,) = sheets.values()
         self.headings = [variable.name for variable in self._table.variables]
         self.notes = list(self._table.doubts.values())
-        self.notes += [f"row {row} holds a number, but was taken for a title" for row in self._table.titles]
         self.rows = np.empty(0, int)
         """The number in the file of each row that was loaded."""
         self._faults: dict[tuple[int, int], str] = {}

@@ -59,7 +59,7 @@ def test_a_file_is_read_as_people_save_it(layered, content):
 @pytest.mark.parametrize(
     ("content", "note"),
     [
-        ("#DIV/0!,0.1\n1,0.2\n2,0.3\n", "row 1 holds a number, but was taken for a title"),
+        ("#DIV/0!,0.1\n1,0.2\n2,0.3\n", "row 1 holds numbers, but was taken for the headings"),
         ("x,y\n1,0.2\nn/a,0.3\n", "rows without alpha were left out, from row 3 on"),
         ("x,y,scheme\n1,0.2,\u0441\u0445\u0435\u043c\u0430\n".encode("cp1251"), "looks garbled"),
     ],

@@ -1,6 +1,8 @@
 """On the two-node Slurm of tests/slurm: `make test-cluster`."""
 
+import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -10,7 +12,9 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from support import MRC_PLUGIN, SMALL_STUDY, command, secpipe_process, wait_for
+from support import MRC_PLUGIN, ROOT, SMALL_STUDY, command, secpipe_process, wait_for
+
+import secpipe
 
 pytestmark = pytest.mark.cluster
 
@@ -171,3 +175,16 @@ def test_a_signal_cancels_the_job(tmp_path):
     with held_on_slurm(tmp_path, status=1) as (run, job):
         run.terminate()
     wait_for(lambda: slurm("squeue", "-h", "-t", "all", "-j", job, "-o", "%T") == "CANCELLED")
+
+
+@needs_accounting
+def test_the_tutorials_study_goes_to_the_cluster_from_python(tmp_path):
+    page = (ROOT / "docs" / "tutorial.md").read_text()
+    for name, text in re.findall(r"```\w+\n# (\w+\.\w+)\n(.*?)```", page, re.DOTALL):
+        (tmp_path / name).write_text(text)
+    study = tmp_path / "jamming.yaml"
+    remote = secpipe.run(study, "executor=slurm", "executor.poll_seconds=1", out=tmp_path)
+    record = json.loads((tmp_path / "reports" / "jamming" / "provenance.json").read_text())
+    assert record["results"]["best"]["executors"] == ["slurm"]
+    for name, local in secpipe.run(study, out=tmp_path / "local").items():
+        xr.testing.assert_identical(remote[name], local)

@@ -63,9 +63,7 @@ class Sheet:
         is_doubtful = any(map(is_number, headings)) and not _counts_up(headings)
         if self.header.row and is_doubtful and not any(meaning_of(heading).is_gain for heading in headings):
             doubts[self.header.row] = f"row {self.header.row} holds numbers, but was taken for the headings"
-        above = [row for row in self.head if row.number < self.header.data_from and not self.header.row]
-        titles = [row.number for row in above if len(row.cells) > 1 and any(map(is_number, row.cells))]
-        return Table(variables, self._load, True, self.header.row, doubts, self._texts, titles)
+        return Table(variables, self._load, True, self.header.row, doubts, self._texts)
 
     def _texts(self, position: int) -> dict[int, str]:
         texts: dict[int, str] = {}

@@ -69,8 +69,6 @@ class Table:
     """Notes that apply if their row is kept."""
     texts: Callable[[int], dict[int, str]] | None = None
     """A column's cells as they are written, by row."""
-    titles: Sequence[int] = ()
-    """Without a header, the rows above the data that hold a number, and so may be spoilt data."""
 
     def label(self, position: int) -> str:
         name = self.variables[position].name
