@@ -23,7 +23,7 @@ from secpipe.text import decode
 
 SOLVER_CODE = (
     *("numerics", "model", "traces", "channels", "links", "scenarios", "schemes"),
-    *("sampling", "grid", "stages"),
+    *("metrics", "sampling", "grid", "stages"),
     *("plugins.py", "text.py", "results/shards.py", "results/storage.py"),
 )
 _CODE_SUFFIXES = (".py", ".so", ".pyd", ".html", ".css", ".mplstyle")

@@ -17,7 +17,9 @@ import xarray as xr
 from support import MRC_PLUGIN, PAPER, ROOT, SMALL_STUDY, command, secpipe_process, snapshot, wait_for
 
 import secpipe
-from secpipe.pipeline.planning import make_plan
+from secpipe.pipeline.planning import REPORT_CODE, make_plan
+from secpipe.results.fingerprint import SOLVER_CODE
+from secpipe.results.folders import PACKAGE
 
 # A stage that waits at alpha = 5 for as long as the file `hold` exists.
 GATED = """
@@ -330,3 +332,9 @@ def test_snakemake_alone_builds_a_study_and_takes_arguments_from_secpipe(tmp_pat
     subprocess.run([*snakemake, "study=small.yaml"], cwd=tmp_path, capture_output=True, check=True)
     xr.testing.assert_equal(result(tmp_path), secpipe.design(scenario=1, **PAPER | {"alpha": "[1 5 inf]"}))
     assert "nothing to do" in secpipe_process("run", study, cwd=tmp_path).stdout
+
+
+def test_all_code_that_computes_or_reports_is_hashed():
+    packages = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    only_wiring = {"cli", "functions", "pipeline", "results", "study"}
+    assert packages - only_wiring <= {*SOLVER_CODE, *REPORT_CODE}
