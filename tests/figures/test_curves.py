@@ -148,6 +148,14 @@ def test_an_infeasible_stretch_has_one_cross_where_it_ends():
     )
 
 
+def test_limits_that_hide_infinity_keep_ordinary_ticks_and_a_log_axis_may_start_at_0():
+    result = secpipe.design(**PAPER | {"scenario": 1, "alpha": [1, 2, 5, 100, np.inf]})
+    axes = secpipe.plot(result, x="alpha", xlim=[0, 6], ylim=[0, 1], yscale="log").axes[0]
+    assert axes.get_xticks().tolist() == list(range(7))
+    assert (axes.get_yscale(), axes.get_ylim()[1]) == ("log", 1)
+    assert 0.1 < axes.get_ylim()[0] < result.throughput.min()
+
+
 def test_a_legends_groups_never_share_a_column():
     result = secpipe.simulate(
         **PAPER | {"scenario": [1, 2], "snr_bob_db": [5, 10, 15], "alpha": "1:4", "blocks": 99}

@@ -177,6 +177,18 @@ def test_another_experiment_shares_colours_and_gets_dashes_of_its_own(pilot):
     assert figure.axes[0].get_xlim()[1] > 8
 
 
+def test_a_layer_follows_the_figures_selection(pilot):
+    other = secpipe.design(**SWEEP | {"scenario": 2})
+    figure = secpipe.plot(pilot, x="alpha", select={"snr_bob_db": 20}, layers=[{"experiment": other}])
+    np.testing.assert_array_equal(figure.axes[0].lines[2].get_ydata(), other.throughput.sel(snr_bob_db=20))
+
+
+def test_against_a_result_a_files_points_keep_their_order(layered):
+    figure = layered("p_tx,throughput\n0.5,0.1\n0.7,0.2\n0.6,0.3\n", keys={"x": "p_tx"}, draw="line")
+    (theirs,) = [line for line in figure.axes[0].lines if line.get_linestyle() == ":"]
+    assert theirs.get_xdata().tolist() == [0.5, 0.7, 0.6]
+
+
 def test_a_layer_from_samples_says_so_and_its_gaps_are_not_hatched_over(pilot):
     sweep = {"scenario": 2, "snr_bob_db": 10, "alpha": [1, 4, 6], "samples": 2e4}
     with pytest.warns(secpipe.SecpipeWarning, match="too few samples"):
@@ -234,3 +246,7 @@ def test_in_a_study_a_files_content_decides_what_is_made_again(cli, tmp_path):
     (tmp_path / "here.csv").write_text("5,0.5\n")
     overrides = "figures.f.layers=[{data: here.csv}]", "claims.c.equals.data=here.csv"
     assert "Jobs to run: 2." in cli("run", moved / "s.yaml", *overrides, "--dry-run").out
+    # The report follows a file that only a claim reads.
+    assert "0 of 1" in cli("run", moved / "s.yaml", overrides[1]).out
+    (tmp_path / "here.csv").write_text("5,0.5422\n")
+    assert "Jobs to run: 1." in cli("run", moved / "s.yaml", overrides[1], "--dry-run").out
