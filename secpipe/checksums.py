@@ -16,18 +16,19 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
 
 
-def _version(path: Path) -> tuple[int, ...]:
+def version_of(path: Path) -> tuple[int, ...]:
+    """While this is unchanged, a file need not be read again. Its size comes first."""
     status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return status.st_size, status.st_ino, status.st_mtime_ns, status.st_ctime_ns
 
 
 def known_digest(path: Path) -> str | None:
-    return _known.get((path.absolute(), _version(path)))
+    return _known.get((path.absolute(), version_of(path)))
 
 
 def remembering(path: Path, compute: Callable[[], str]) -> str:
     """The checksum that `compute` finds by reading `path`."""
-    version, started = _version(path), time.time_ns()
+    version, started = version_of(path), time.time_ns()
     checksum = compute()
     # Some file systems keep whole seconds only.
     if abs(started - version[-1]) > (_SETTLED_NS if version[-1] % 10**9 else 2 * 10**9):

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from secpipe.errors import InputError
-from secpipe.figures.view import MOST_VALUES
+from secpipe.figures.view import MOST_VALUES, find_kind
 from secpipe.results.selection import Results, main_variable, objective_of, select
 from secpipe.results.wording import name_of
 from secpipe.study.schema import Figure
@@ -26,20 +26,20 @@ def with_roles_chosen(spec: Figure, result: xr.Dataset) -> Figure:
     if max(selected.sizes.values(), default=0) < 2:
         raise InputError("this result is a single point. Sweep a parameter, as with alpha=[1, 2, 5].", "x")
     are_curves = bool(spec.layers or spec.simulation or (spec.y and len(spec.y) > 1))
-    chosen = _figure("", selected, may_be_map=not are_curves).model_dump(exclude_unset=True)
+    is_map = "y" in find_kind(spec).axes if are_curves or "kind" in spec.model_fields_set else None
+    chosen = _figure("", selected, is_map).model_dump(exclude_unset=True)
     own = spec.model_dump(exclude_unset=True)
     if chosen["kind"] == "heatmap" and spec.y and spec.y[0] in result.data_vars:
         own["z"] = own.pop("y")[0]
     return Figure.model_validate(chosen | own | {"select": spec.select})
 
 
-def _figure(name: str, result: xr.Dataset, may_be_map: bool = True) -> Figure:
+def _figure(name: str, result: xr.Dataset, is_map: bool | None = None) -> Figure:
     variable = objective_of(result) or main_variable(result)
     dims = [str(dim) for dim, size in result.sizes.items() if size > 1]
     dims.sort(key=lambda dim: (result[dim].dtype.kind in "UO", -result.sizes[dim]))
-    is_map = (
-        may_be_map and len(dims) > 1 and result.sizes[dims[1]] > 8 and result[dims[1]].dtype.kind not in "UO"
-    )
+    if is_map is None:
+        is_map = len(dims) > 1 and result.sizes[dims[1]] > 8 and result[dims[1]].dtype.kind not in "UO"
     axes = dict(zip(("x", "y") if is_map else ("x",), dims, strict=False))
     selected: dict[str, object] = {
         dim: {"every": -(-result.sizes[dim] // _MOST_ON_AN_AXIS[len(axes)])}

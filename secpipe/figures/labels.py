@@ -107,10 +107,13 @@ def value_axis(view: View) -> xr.DataArray:
     units = {wording.unit_of(each) for each in own}
     attributes = {"units": (units.pop() if len(units) == 1 else "") or "1"}
     if all(map(symbol_of, own)):
-        attributes |= {"long_name": "", "symbol": r",\ ".join(each.attrs["symbol"] for each in own)}
+        attributes |= {
+            "long_name": "",
+            "symbol": r",\ ".join(dict.fromkeys(each.attrs["symbol"] for each in own)),
+        }
     else:
         attributes["long_name"] = textwrap.shorten(
-            ", ".join(wording.name_of(each) for each in own), 60, placeholder=" ..."
+            ", ".join(wording.name_of(each) for each in own), 44, placeholder=" ..."
         )
     return xr.DataArray(0, name="", attrs=attributes)
 
@@ -126,7 +129,8 @@ def series_labels(view: View, coordinate: xr.DataArray) -> list[str]:
         labels.append(
             " ".join(filter(None, (literal(wording.name_of(each)), symbol_of(each), unit and f"({unit})")))
         )
-    return labels
+    # A variable that a user derived from another keeps the other's attributes.
+    return labels if len(set(labels)) == len(labels) else list(map(literal, coordinate.values.tolist()))
 
 
 def sampled_label(view: View, what: str = "") -> str:

@@ -16,7 +16,7 @@ from secpipe.figures.render import build_figure, check_labels, read_style, style
 from secpipe.study.schema import Figure, validated
 
 _OWN = "Computed"
-_ROLES = {"kind", "x", "along", "color", "colour", "style", "panel"}
+_ROLES = {"x", "along", "color", "colour", "style", "panel"}
 _SCREEN_DPI = 150
 
 
@@ -49,6 +49,22 @@ def _as_result(value: object, key: str) -> xr.Dataset:
     return value
 
 
+def _plain(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | xr.DataArray):
+        return np.asarray(value).tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _as_layer(layer: object, number: int, results: dict[str, xr.Dataset]) -> object:
+    keys = {"experiment": layer} if isinstance(layer, xr.Dataset | xr.DataArray) else layer
+    if not isinstance(keys, Mapping):
+        return keys
+    label = {} if "data" in keys else {"label": f"Layer {number + 1}"}
+    return label | _as_typed(keys, results, f"layers.{number}")
+
+
 def _as_typed(keys: Mapping[str, object], results: dict[str, xr.Dataset], place: str) -> dict[str, object]:
     """The keys as a study would have them. Their Datasets go into `results`, under names of their own."""
     typed = {}
@@ -56,7 +72,7 @@ def _as_typed(keys: Mapping[str, object], results: dict[str, xr.Dataset], place:
         if key in ("experiment", "simulation") and value is not None:
             results[name := f"{place} {key}"] = _as_result(value, f"{place}.{key}".lstrip("."))
             value = name
-        typed[key] = os.fspath(value) if isinstance(value, os.PathLike) else value
+        typed[key] = _plain(value)
     if isinstance(data := typed.get("data"), str):
         typed["data"] = os.path.expanduser(data)  # noqa: PTH111
     return typed
@@ -107,13 +123,8 @@ def plot(
         {key: value for key, value in (named | figure_keys).items() if value is not None}, results, ""
     )
     if layers is not None:
-        keys["layers"] = [
-            ({} if "data" in layer else {"label": f"Layer {n + 1}"})
-            | _as_typed(layer, results, f"layers.{n}")
-            if isinstance(layer, Mapping)
-            else layer
-            for n, layer in enumerate([layers] if isinstance(layers, Mapping) else layers)
-        ]
+        listed = layers if isinstance(layers, list | tuple) else [layers]
+        keys["layers"] = [_as_layer(layer, number, results) for number, layer in enumerate(listed)]
     spec = validated(Figure, keys | {"experiment": _OWN})
     if not keys.keys() & _ROLES:
         spec = with_roles_chosen(spec, results[_OWN])

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from secpipe.checksums import digest, file_digest
+from secpipe.checksums import digest, file_digest, version_of
 from secpipe.pipeline.plan import Job, Plan
 from secpipe.results import atomic
 from secpipe.results.folders import Folders
@@ -13,18 +13,14 @@ from secpipe.results.folders import Folders
 Receipt = dict[str, Any]
 
 
-def _signature(path: Path) -> list[int]:
-    """While this is unchanged, a large file need not be read again."""
-    status = path.stat()
-    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
-
-
 def _sealed(content: Receipt) -> Receipt:
     return content | {"seal": digest(content)}
 
 
 def write_receipt(out: Path, job: Job, files: Iterable[Path], notes: Receipt) -> None:
-    written = {path.relative_to(out).as_posix(): [file_digest(path), _signature(path)] for path in files}
+    written = {
+        path.relative_to(out).as_posix(): [file_digest(path), list(version_of(path))] for path in files
+    }
     atomic.write_text(out / job.output, json.dumps(_sealed({"key": job.key, "files": written, **notes})))
 
 
@@ -48,7 +44,7 @@ def _holds(out: Path, job: Job, receipt: object) -> bool:
         return False
     try:
         return all(
-            (now := _signature(out / name)) == then
+            (now := list(version_of(out / name))) == then
             or (now[0] == then[0] and file_digest(out / name) == checksum)
             for name, (checksum, then) in receipt["files"].items()
         )

@@ -62,6 +62,11 @@ def test_variables_of_different_units_say_theirs_and_can_have_panels(limits):
     np.testing.assert_array_equal(curves(figure, 1)[1].get_ydata(), limits.p_tx.sel(scheme="adaptive"))
 
 
+def test_a_derived_variable_is_told_from_the_one_whose_attributes_it_kept(limits):
+    halved = limits.assign(half=limits.throughput.copy(data=limits.throughput.values / 2))
+    assert legend_of(secpipe.plot(halved, y=["half", "throughput"]))[2:] == ["half", "throughput"]
+
+
 def test_each_variable_has_its_own_markers_and_columns(limits, simulated):
     keys = {"x": "epsilon", "y": ["secret_rate", "p_co"], "color": "scheme", "simulation": "sim"}
     table = pd.read_csv(io.StringIO(table_of({"main": limits, "sim": simulated}, **keys)))
@@ -210,6 +215,9 @@ def test_a_plot_leaves_the_callers_settings_and_keeps_its_own_when_saved_later(l
 
 def test_a_plot_chooses_roles_but_fixes_nothing_unasked(limits):
     assert legend_of(secpipe.plot(limits.p_tx)) == ["Non-adaptive", "Adaptive"]
+    assert secpipe.plot(limits, kind="heatmap", y="p_tx").axes[1].get_ylabel().startswith("Transmission")
+    some = {"epsilon": limits.epsilon[:3]}
+    assert secpipe.plot(limits, select=some, xlim=np.array([1e-3, 1])).axes[0].lines[0].get_xdata().size == 3
     many = {
         "scenario": [1, 2],
         "alpha": [1, 2],

@@ -179,13 +179,13 @@ def test_another_experiment_shares_colours_and_gets_dashes_of_its_own(pilot):
 
 def test_a_layer_follows_the_figures_selection(pilot):
     other = secpipe.design(**SWEEP | {"scenario": 2})
-    figure = secpipe.plot(pilot, x="alpha", select={"snr_bob_db": 20}, layers=[{"experiment": other}])
+    figure = secpipe.plot(pilot, x="alpha", select={"snr_bob_db": 20}, layers=[other])
     np.testing.assert_array_equal(figure.axes[0].lines[2].get_ydata(), other.throughput.sel(snr_bob_db=20))
 
 
 def test_against_a_result_a_files_points_keep_their_order(layered):
     figure = layered("p_tx,throughput\n0.5,0.1\n0.7,0.2\n0.6,0.3\n", keys={"x": "p_tx"}, draw="line")
-    (theirs,) = [line for line in figure.axes[0].lines if line.get_linestyle() == ":"]
+    theirs = next(line for line in figure.axes[0].lines if line.get_color() == "#DDAA33")
     assert theirs.get_xdata().tolist() == [0.5, 0.7, 0.6]
 
 
