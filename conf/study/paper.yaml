@@ -67,7 +67,7 @@ experiments:
     sweep: &drawn_estimating
       scenario: ${experiments.fig1.sweep.scenario}
       snr_bob_db: ${experiments.fig1.sweep.snr_bob_db}
-      alpha: &drawn_pilots [0.002:0.002:0.2, 0.21:0.01:6]
+      alpha: &drawn_pilots [0.002:0.002:0.2, 0.205:0.005:6]
   fig1_markers:
     stage: simulate
     sweep: {<<: *drawn_estimating, alpha: 0.5:5.5, seed: 11}

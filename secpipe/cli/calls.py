@@ -12,6 +12,7 @@ from secpipe.errors import InputError
 from secpipe.grid.labelled import solve
 from secpipe.pipeline.watching import progress_display
 from secpipe.results import tables
+from secpipe.results.selection import variable_named
 from secpipe.study import yaml_text
 
 _MOST_TABLE_ROWS = 1000
@@ -42,26 +43,29 @@ def read_assignments(assignments: Sequence[str]) -> dict[str, object]:
     return parameters
 
 
-def call_stage(stage: str, assignments: Sequence[str], output: str) -> None:
+def call_stage(stage: str, assignments: Sequence[str], output: str, variables: Sequence[str]) -> None:
     with showing_progress(stage):
         result = solve(stage, read_assignments(assignments))
     for line in result.attrs.get("traces", "").splitlines():
         if not line.startswith("  Warning"):
             print(line, file=sys.stderr)
+    names = [variable_named(result, name, "--variables") for name in dict.fromkeys(variables)]
+    if output == "latex":
+        _print_latex(result, names)
+        return
+    result = result[names] if names else result
     if output == "table":
         _print_table(result)
-    elif output == "latex":
-        _print_latex(result)
     else:
         (tables.write_csv if output == "csv" else tables.write_json)(result, sys.stdout)
 
 
-def _print_latex(result: xr.Dataset) -> None:
+def _print_latex(result: xr.Dataset, names: list[str]) -> None:
     from secpipe.study.schema import Table
     from secpipe.tables.latex import as_latex
     from secpipe.tables.layout import all_variables, lay_out
 
-    print(as_latex(lay_out(Table(variables=all_variables(result)), result)), end="")
+    print(as_latex(lay_out(Table(variables=names or all_variables(result)), result)), end="")
 
 
 def _cell(value: object) -> str:

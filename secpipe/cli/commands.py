@@ -125,12 +125,13 @@ def _add_stage(commands: typer.Typer, name: str, text: str) -> None:
     def stage(
         assignments: Annotated[list[str] | None, typer.Argument(metavar="KEY=VALUE ...")] = None,
         output: Annotated[Format, typer.Option("--format", case_sensitive=False)] = Format.table,
+        variables: Annotated[str, typer.Option(help="Print only these, such as throughput,p_so.")] = "",
         plugin: PluginFiles = None,
     ) -> None:
         from secpipe.cli.calls import call_stage
 
         _load(plugin)
-        call_stage(name, assignments or [], output.value)
+        call_stage(name, assignments or [], output.value, variables.replace(",", " ").split())
 
 
 def _version(wanted: bool) -> None:

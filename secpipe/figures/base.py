@@ -63,6 +63,19 @@ class View:
         """The names in `data` of the bounds that designs from samples put on the variable."""
         return [name for name in (f"{self.variable}_low", f"{self.variable}_high") if name in self.data]
 
+    def of_variable(self, name: str) -> View:
+        """With only this variable, in every layer that has a panel for each."""
+        layers = tuple(
+            layer.of_variable(name) if layer.roles.get("panel") == VARIABLES else layer
+            for layer in self.layers
+            if layer.roles.get("panel") != VARIABLES or name in layer.shown
+        )
+        only = {VARIABLES: [name]}
+        markers = None if self.markers is None else self.markers.sel(only)
+        return replace(
+            self, data=self.data.sel(only), shown={name: self.shown[name]}, markers=markers, layers=layers
+        )
+
     def loaded(self) -> Self:
         """The same view in memory, with its dimensions in the order of their roles and its axes sorted."""
 

@@ -11,7 +11,7 @@ import xarray as xr
 from secpipe.figures.base import ABSCISSA, Panel, View
 from secpipe.figures.looks import Look, Looks
 from secpipe.numerics.arrays import Array, Bools, Floats
-from secpipe.results.selection import positions_of
+from secpipe.results.selection import is_sampled, positions_of
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,10 @@ class Curve:
     @property
     def y(self) -> Floats:
         values = self.data[self.view.variable].values.astype(float)
-        return np.where(np.isnan(self.x), np.nan, values) if self.has_abscissa else values
+        if self.has_abscissa:
+            return np.where(np.isnan(self.x), np.nan, values)
+        # Where samples certify no design one may still exist, so its throughput is not known to be 0.
+        return np.where(self.infeasible, np.nan, values) if is_sampled(self.data) else values
 
 
 def curves_of(panel: Panel, looks: Looks) -> Iterator[Curve]:

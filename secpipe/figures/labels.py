@@ -76,7 +76,7 @@ def value_labels(coordinate: xr.DataArray) -> list[str]:
         return [literal(name) for name in (names if len(set(names)) == len(names) else values)]
     digits = wording.telling_digits(values)
     symbol, unit = (
-        symbol_of(coordinate) or literal(str(coordinate.name).replace("_", " ")),
+        symbol_of(coordinate) or literal(str(coordinate.name).removesuffix("_db").replace("_", " ")),
         literal(wording.unit_of(coordinate)),
     )
     return [f"{symbol} = ${tex_number(value, digits)}$ {unit}".strip() for value in values]

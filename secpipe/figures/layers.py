@@ -94,6 +94,7 @@ def _of_experiment(view: View, layer: Layer, figures_own: str, results: Results)
         dims.add(str(panel))
     x = layer.x or view.spec.x
     along = layer.along or (view.roles["x"] if ABSCISSA in view.data and view.roles["x"] in dims else None)
+    dims -= {along, x}
     keys = {
         "experiment": name,
         "select": picks,
@@ -115,6 +116,8 @@ def _of_file(view: View, layer: Layer, results: Results) -> View:
     for dim in own:
         if dim not in rows.series:
             raise InputError(f'the file has no column "{dim}".', "color" if dim == layer.color else "style")
+    if rows.is_foreign and layer.optional:
+        raise InputError("its points are for other parameters.")
     for note in rows.notes:
         warnings.warn(note, SecpipeWarning, 2)
     table = _as_result(rows, curves, x, next(iter(view.shown)), in_order=ABSCISSA in view.data)

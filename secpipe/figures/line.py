@@ -12,8 +12,9 @@ from secpipe.figures.gaps import mark_infeasible
 from secpipe.figures.intervals import draw_bounds, draw_markers
 from secpipe.figures.looks import DOT_SIZE, FEW_POINTS, RIM, Looks
 from secpipe.figures.marks import mark_optimum
-from secpipe.figures.ruler import Ruler, is_log_sweep
+from secpipe.figures.ruler import Ruler
 from secpipe.numerics.arrays import Array, Floats
+from secpipe.results.selection import is_log_sweep
 
 _OUTAGES = ("p_co", "p_so", "epsilon_min", "classical_outage")
 

@@ -65,6 +65,13 @@ class _Series:
                 new = [label for label in each.data[dim].values if not positions_of(known.values, label).size]
                 self._values[dim] = xr.DataArray([*known.values, *new], name=dim, attrs=known.attrs)
         self.labels = [label for values in self._values.values() for label in series_labels(view, values)]
+        joined = {
+            self.number(each, {dim: index})
+            for each in view.with_layers
+            if each.is_joined and (dim := each.roles.get(role))
+            for index in range(each.data.sizes[dim])
+        }
+        self.is_joined = [number in joined for number in range(len(self.labels))]
 
     def number(self, view: View, where: Mapping[str, int]) -> int:
         dim, dims = view.roles[self._role], list(self._values)
@@ -88,6 +95,12 @@ class Looks:
             )
         self._by_dashes.sort(key=lambda n: n in self._by_colour)
         self._colours = _colours(len(self._color.labels), len(self._by_colour))
+        if 0 in self._by_colour and self._color.labels:
+            # The figure's own curve keeps the first colour, whatever its layers bring.
+            self._colours.insert(len(self._color.labels), self._colours.pop(0))
+        shaped = [views[n] for n in range(len(views)) if self._is_shaped(n)]
+        # Points have no dashes, so their shapes show `style`, unless those must tell layers apart.
+        self._shapes_show_style = len(shaped) == 1 and not shaped[0].is_joined and "style" in shaped[0].roles
 
     def _is_shaped(self, layer: int) -> bool:
         is_told = layer in self._by_colour or layer in self._by_dashes
@@ -104,7 +117,7 @@ class Looks:
             colour = len(self._color.labels) + self._by_colour.index(layer)
         shape = _SHAPES[(colour if style is None else style) % len(_SHAPES)]
         is_shaped = self._is_shaped(layer)
-        if is_shaped:
+        if is_shaped and not self._shapes_show_style:
             shape = _LAYER_SHAPES[sum(map(self._is_shaped, range(layer)))]
         return Look(self._colours[colour], self._dashes(layer, colour, style), shape, is_shaped)
 
@@ -117,21 +130,25 @@ class Looks:
     def add_keys(self, keys: Keys) -> None:
         views, colours, styles = self._views, self._color.labels, self._style.labels
         hollow = {"markerfacecolor": "none"} if views[0].markers is not None else {"markersize": DOT_SIZE}
-        has_shapes = _has_shapes(views[0])
+        has_shapes = _has_shapes(views[0]) or self._shapes_show_style
 
         def key(color: Any, dashes: Any, shape: str | None) -> Line2D:
-            marker = shape if has_shapes and shape else "none"
+            marker = (shape or "o") if dashes == "none" else shape if has_shapes and shape else "none"
             return Line2D([], [], color=color, linestyle=dashes, marker=marker, **hollow)
 
         listed = np.unique(np.linspace(0, len(colours) - 1, _MOST_LEGEND_COLOURS).round().astype(int))
         for i in listed.tolist() if colours else ():
             dashes = _DASHES[i % len(_DASHES) if self._dashes_repeat else 0]
             keys.colours[colours[i]] = key(
-                self._colours[i], dashes, None if styles else _SHAPES[i % len(_SHAPES)]
+                self._colours[i],
+                dashes if self._color.is_joined[i] else "none",
+                None if styles else _SHAPES[i % len(_SHAPES)],
             )
         for j, label in enumerate(styles):
             keys.styles[label] = key(
-                NEUTRAL if len(self._colours) > 1 else self._colours[0], _DASHES[j], _SHAPES[j]
+                NEUTRAL if len(self._colours) > 1 else self._colours[0],
+                _DASHES[j] if self._style.is_joined[j] else "none",
+                _SHAPES[j],
             )
         for layer, view in enumerate(views):
             if view.spec.label:

@@ -2,6 +2,8 @@
 
 import io
 import os
+import re
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,7 +11,7 @@ import matplotlib.figure
 import numpy as np
 import xarray as xr
 
-from secpipe.errors import InputError
+from secpipe.errors import InputError, SecpipeWarning
 from secpipe.figures.automatic import with_roles_chosen
 from secpipe.figures.layers import view_of
 from secpipe.figures.render import build_figure, check_labels, read_style, styled
@@ -129,6 +131,16 @@ def plot(
     if not keys.keys() & _ROLES:
         spec = with_roles_chosen(spec, results[_OWN])
     check_labels(spec)
+    texts = (
+        spec.title,
+        spec.xlabel,
+        spec.ylabel,
+        spec.zlabel,
+        spec.label,
+        *(each.label for each in spec.layers),
+    )
+    if "math" not in keys and any(re.search(r"\$.*[_^\\].*\$", text or "") for text in texts):
+        warnings.warn("labels are plain text. To typeset $...$, add math=True", SecpipeWarning, 2)
     settings = read_style(spec.mplstyle)
     with np.errstate(all="ignore"), styled(settings):
         figure = _StyledFigure()

@@ -10,12 +10,13 @@ from typing import Any
 import matplotlib as mpl
 import matplotlib.style
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from secpipe.errors import InputError, unknown
-from secpipe.figures.base import Keys, Panel, View
-from secpipe.figures.labels import fitted_label, series_labels, typesets, value_axis
+from secpipe.figures.base import VARIABLES, Keys, Panel, View
+from secpipe.figures.labels import fitted_label, typesets, value_axis, value_labels
 from secpipe.figures.legend import add_heading
 from secpipe.figures.slanted import fit_slanted_labels
 from secpipe.figures.table import write_table
@@ -74,6 +75,27 @@ def check_labels(spec: schema.Figure) -> None:
             raise InputError("Matplotlib cannot typeset this. Mend the formula, or remove `math: true`.", key)
 
 
+def _label(axes: Axes, view: View, width: float, has_values_label: bool) -> None:
+    spec, is_solid = view.spec, view.kind.projection is not None
+    axes.set_xlabel(fitted_label(spec, spec.xlabel, view.x, 26 if is_solid else int(15 * width)))
+    if "y" in view.roles or has_values_label:
+        shown = view.data[view.roles["y"]] if "y" in view.roles else value_axis(view)
+        axes.set_ylabel(fitted_label(spec, spec.ylabel, shown, 26 if is_solid else 40))
+
+
+def _draw_panel(axes: Axes, view: View, where: Mapping[str, int], legend: Keys) -> None:
+    roles = {role: dim for role, dim in view.roles.items() if role != "panel"}
+    view.kind.draw(
+        Panel(axes, view.data[view.variable].isel(where), roles, view.options, view, where, legend)
+    )
+    handles, labels = axes.get_legend_handles_labels()
+    legend.marks.update(zip(labels, handles, strict=True))
+    for key, (low, high) in view.limits.items() if view.kind.projection is None else ():
+        # As in MATLAB, a log axis that is to start at 0 starts where the values do.
+        is_open = low == 0 and getattr(view.spec, f"{key[0]}scale") == "log"
+        axes.set(**{key: (None if is_open else low, high)})
+
+
 def build_figure(view: View, blank: Figure | None = None) -> Figure:
     spec, kind, panel_dim = view.spec, view.kind, view.roles.get("panel")
     count = view.data.sizes[panel_dim] if panel_dim else 1
@@ -86,29 +108,15 @@ def build_figure(view: View, blank: Figure | None = None) -> Figure:
     FigureCanvasAgg(figure)
     legend = Keys()
     for index in range(count):
-        shared = figure.axes[0] if index and len(kind.axes) == 1 else None
+        # Variables have scales and names of their own, and so each has its own axis.
+        is_apart = panel_dim == VARIABLES
+        shared = figure.axes[0] if index and len(kind.axes) == 1 and not is_apart else None
         axes = figure.add_subplot(rows, columns, index + 1, projection=kind.projection, sharey=shared)
-        where = {panel_dim: index} if panel_dim else {}
-        values = view.data[view.variable].isel(where)
-        for axis, own in (("x", spec.xlabel), ("y", spec.ylabel)):
-            shown = (
-                view.x if axis == "x" else values[view.roles[axis]] if axis in kind.axes else value_axis(view)
-            )
-            if axis in kind.axes or index % columns == 0:
-                room = 26 if kind.projection else 40 if axis == "y" else int(15 * width / columns)
-                getattr(axes, f"set_{axis}label")(fitted_label(spec, own, shown, room))
-        if panel_dim:
-            axes.set_title(series_labels(view, view.data[panel_dim])[index])
-        roles = {role: dim for role, dim in view.roles.items() if role != "panel"}
-        kind.draw(Panel(axes, values, roles, view.options, view, where, legend))
-        handles, labels = axes.get_legend_handles_labels()
-        legend.marks.update(zip(labels, handles, strict=True))
-        if kind.projection is None:
-            for key, (low, high) in view.limits.items():
-                # As in MATLAB, a log axis that is to start at 0 starts where the values do.
-                axes.set(
-                    **{key: (None if low == 0 and getattr(spec, f"{key[0]}scale") == "log" else low, high)}
-                )
+        own = view.of_variable(list(view.shown)[index]) if is_apart else view
+        _label(axes, own, width / columns, has_values_label=is_apart or index % columns == 0)
+        if panel_dim and not is_apart:
+            axes.set_title(value_labels(view.data[panel_dim])[index])
+        _draw_panel(axes, own, {panel_dim: 0 if is_apart else index} if panel_dim else {}, legend)
     add_heading(figure, view, legend)
     if kind.projection == "3d":
         fit_slanted_labels(figure)

@@ -8,21 +8,9 @@ from matplotlib import ticker
 
 from secpipe.figures.labels import tex_number, value_labels
 from secpipe.numerics.arrays import Array, Bools, Floats
+from secpipe.results.selection import is_log_sweep
 
 Limits = tuple[float, float]
-
-
-def is_log_sweep(coordinate: xr.DataArray) -> bool:
-    if coordinate.dtype.kind != "f" and coordinate.name != "blocks":
-        return False
-    values = np.sort(coordinate.values[np.isfinite(coordinate.values) & (coordinate.values != 0)])
-    if coordinate.attrs.get("scale") == "log":
-        return True
-    if values.size < 3 or values[0] < 0 or values[-1] < 10 * values[0]:
-        return False
-    # A list such as 1, 2, 5, 10 is far more even in its ratios than in its steps.
-    ratios, steps = np.diff(np.log(values)), np.diff(values)
-    return bool(2 * ratios.max() / ratios.min() < steps.max() / steps.min())
 
 
 class Ruler:

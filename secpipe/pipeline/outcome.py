@@ -23,6 +23,7 @@ def describe_finding(finding: Mapping[str, str]) -> str:
     return (
         f"{finding['name']}: {finding['verdict']} "
         f"(stated: {finding['stated']}; computed: {finding['computed']})"
+        + (f" {finding['note']}" if finding["verdict"] != "known difference" and finding["note"] else "")
     )
 
 

@@ -93,7 +93,10 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
     warn_of_unused(study, requests, typed_parameters(source, overrides, composed))
     skeletons = {name: skeleton(request) for name, request in requests.items()}
     for name, claim in study.claims.items():
-        with _at(f"claims.{name}", " To run without the claims, add '~claims'." if overrides else ""):
+        with (
+            _at(f"claims.{name}", " To run without the claims, add '~claims'." if overrides else ""),
+            _noting(told, f"in the claim {name}: "),
+        ):
             check_claim(name, claim, skeletons)
     for name, table in study.tables.items():
         with _at(f"tables.{name}"):

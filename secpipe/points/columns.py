@@ -13,26 +13,17 @@ from secpipe import plugins
 from secpipe.errors import InputError
 from secpipe.model.parameters import EVE_PREFIX, names_plugin
 from secpipe.numerics.arrays import Array, Bools
+from secpipe.points.units import divisor, name_and_unit
 from secpipe.text import decode
 from secpipe.traces.reading.files import read_content
 from secpipe.traces.reading.formats import open_tables
 
-_UNIT = re.compile(
-    r"\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]\s*$|[\s_/]+(?:in )?(dbm?)$|\s*(?:in )?(%)$", re.IGNORECASE
-)
 _INFINITY = re.compile(r"\+?(\.?inf(inity)?|\\infty|\u221e)", re.IGNORECASE)
 _MOST_LISTED = 12
 
 
 def _plain(text: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", text.casefold()))
-
-
-def _name_and_unit(heading: str) -> tuple[str, str]:
-    found = _UNIT.search(heading)
-    if not found:
-        return heading, ""
-    return heading[: found.start()], "".join(found.groups(default="")).casefold()
 
 
 class Columns:
@@ -50,6 +41,7 @@ class Columns:
         self.notes = list(self._table.doubts.values())
         self.rows = np.empty(0, int)
         """The number in the file of each row that was loaded."""
+        self._named: set[int] = set()
         self._faults: dict[tuple[int, int], str] = {}
 
     @property
@@ -69,25 +61,32 @@ class Columns:
 
     def headed(self, *names: str) -> int | None:
         """The column with the first of these names that any has, whatever its case, spacing and unit."""
-        for spelling in (str, _plain, lambda heading: _plain(_name_and_unit(heading)[0])):
+        for spelling in (str, _plain, lambda heading: _plain(name_and_unit(heading)[0])):
             for name in filter(_plain, names):
                 wanted = name if spelling is str else _plain(name)
                 found = [place for place, heading in enumerate(self.headings) if spelling(heading) == wanted]
                 if len(found) > 1:
                     raise InputError(
-                        f'columns {found[0] + 1} and {found[1] + 1} are both "{name}". Rename one of them.'
+                        f'columns {found[0] + 1} and {found[1] + 1} are both "{name}". Rename one, or '
+                        "give the numbers of the columns under `x` and `y`."
                     )
                 if found:
                     return found[0]
         return None
 
+    def with_symbol(self, symbol: str) -> int | None:
+        """The one column that is headed by this TeX symbol, in its own letter case."""
+        bare = [re.sub(r"[\\${}_\s]", "", name_and_unit(text)[0]) for text in (symbol, *self.headings)]
+        return bare.index(bare[0], 1) - 1 if bare[0] and bare.count(bare[0]) == 2 else None
+
     def named(self, name: str, key: str) -> int:
         """The column that a user named by its heading, or by its number from 1."""
         found = self.headed(name)
         if found is None and name.isdecimal() and 1 <= int(name) <= len(self.headings):
-            return int(name) - 1
+            found = int(name) - 1
         if found is None:
             raise InputError(f'the file has no column "{name}". It has: {self.listing}.', key)
+        self._named.add(found)
         return found
 
     def load(self, meanings: Mapping[int, xr.DataArray]) -> dict[int, Array]:
@@ -106,9 +105,9 @@ class Columns:
         columns = {}
         for place, meaning in meanings.items():
             if place in arrays:
-                units = {_name_and_unit(self.headings[place])[1], *loaded.units.get(place, ())}
+                units = {name_and_unit(self.headings[place])[1], *loaded.units.get(place, ())}
                 values = np.atleast_1d(arrays[place]).real[:size].astype(float)
-                columns[place] = values / self._scale(place, units, meaning)
+                columns[place] = values / self._divisor(place, units, meaning)
                 self._allow_infinity(place, values)
             else:
                 columns[place] = self._words(place, meaning)
@@ -128,19 +127,20 @@ class Columns:
                 if _INFINITY.fullmatch(text) and "finite" in self._faults.get((row, place), ""):
                     del self._faults[row, place]
 
-    def _scale(self, place: int, units: set[str], meaning: xr.DataArray) -> float:
-        ours = str(meaning.attrs.get("units", "")).casefold()
-        for unit in filter(None, units if ours else ()):
-            if unit in ("%", "percent") and ours == "1":
-                return 100
-            is_other = unit.startswith(("db", "nat", "%")) or (unit.startswith("lin") and ours == "db")
-            if is_other and unit != ours:
-                theirs = unit.replace("db", "dB")
-                wanted = "has no unit" if ours == "1" else f"is in {meaning.attrs['units']}"
-                raise InputError(
-                    f'{self.label(place)} has the unit "{theirs}", and {meaning.name} {wanted}. Convert it.'
+    def _divisor(self, place: int, units: set[str], meaning: xr.DataArray) -> float:
+        ours, found = str(meaning.attrs.get("units", "")), 1.0
+        for unit in filter(None, units):
+            if (own := divisor(unit, ours, place in self._named)) is None:
+                wanted = "has no unit" if ours == "1" else f"is in {ours}"
+                may_name = ", or if they are the same, name it under `x` or `y`" * bool(
+                    divisor(unit, ours, True)
                 )
-        return 1
+                raise InputError(
+                    f'{self.label(place)} has the unit "{unit}", and {meaning.name} {wanted}. '
+                    f"Convert it{may_name}."
+                )
+            found = max(found, own)
+        return found
 
     def _words(self, place: int, meaning: xr.DataArray) -> Array:
         if self._table.texts is None:

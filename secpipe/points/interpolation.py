@@ -1,41 +1,76 @@
-"""A computed curve between its samples, and how far from that the true curve may lie."""
+"""A computed curve between its samples, and the range in which the true curve lies there."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from secpipe.numerics.arrays import Floats
 from secpipe.results.selection import positions_of
 
+FEWEST_STEPS = 15
+"""Within a step that is wider than the axis over this, a curve may do anything."""
+# A digitised end point often lies a hair past the end of the axis. As a share of the last step:
+_OVERHANG = 0.1
+
+
+class Between(NamedTuple):
+    value: Floats
+    low: Floats
+    high: Floats
+
+
+def _chord(x: Floats, y: Floats, at: Floats) -> tuple[Floats, Floats]:
+    """Its value, and a bound on its error, which is NaN if the samples give none.
+
+    The curve is taken to stay as near to the chord as the two neighbouring chords do, if continued. That
+    holds wherever it bends one way, and at a kink or a step.
+    """
+    left = np.clip(np.searchsorted(x, at) - 1, 0, x.size - 2)
+    slopes = np.diff(y) / np.diff(x)
+    bends = np.pad(np.diff(slopes), 2, constant_values=np.nan)
+    earlier, before, after, later = (bends[left + shift] for shift in range(4))
+    past, short = abs(at - x[left]), abs(x[left + 1] - at)
+    inner = np.maximum(abs(before) * past, abs(after) * short)
+    # A level stretch stays level up to its last sample, whatever follows.
+    inner = np.where((slopes[left] == 0) & (before * after == 0), 0, inner)
+    # At an end, only one side tells how the curve bends.
+    outer = np.fmax(np.maximum(abs(after), abs(later)), np.maximum(abs(before), abs(earlier))) * (
+        past + short
+    )
+    return y[left] + slopes[left] * (at - x[left]), np.where(np.isnan(inner), outer, inner)
+
+
+def _in_steps(x: Floats, y: Floats, at: Floats) -> Between:
+    value, error = _chord(x, y, at)
+    error = np.where(np.isnan(error), np.inf, error)
+    found = np.array([value, value - error, value + error])
+    # An outage is nearly straight on a log scale. Each point takes the scale that tells more of it.
+    value, error = _chord(x, np.log(np.where(y > 0, y, np.nan)), at)
+    by_ratio = np.exp([value, value - error, value + error])
+    found = np.where(by_ratio[2] - by_ratio[1] < found[2] - found[1], by_ratio, found)
+
+    left = np.clip(np.searchsorted(x, at) - 1, 0, x.size - 2)
+    step = x[left + 1] - x[left]
+    is_covered = (step * FEWEST_STEPS <= np.ptp(x) * (1 + 1e-9)) & (
+        abs(at - np.clip(at, x[0], x[-1])) <= _OVERHANG * step
+    )
+    is_known = is_covered & np.isfinite(found[0])
+    found = np.where(is_known, found, np.array([[np.nan], [-np.inf], [np.inf]]))
+    # Between two samples that have no value there is none; beside only one, there may be any.
+    return Between(*np.where(is_covered & np.isnan(y[left]) & np.isnan(y[left + 1]), np.nan, found))
+
 
 @np.errstate(all="ignore")
-def between(x: Floats, y: Floats, at: Floats) -> tuple[Floats, Floats]:
-    """The chord's value at each of `at`, and a bound on its error. `x` ascends.
+def between(x: Floats, y: Floats, at: Floats, is_log: bool = False) -> Between:
+    """The curve at each of `at`: NaN, in an endless range, where its samples do not tell. `x` ascends.
 
-    Where the samples bend one way, the curve lies between the chord and the nearer of the two neighbouring
-    chords, continued. Where they bend both ways, as at a step, it may be as far as the other one. A
-    feature narrower than a step can be missed. Outside `x` the bound is inf.
+    A feature narrower than a step can be missed.
     """
-    value, error = np.full(at.shape, np.nan), np.full(at.shape, np.inf)
-    grid, heights = x[np.isfinite(x)], y[np.isfinite(x)]
-    if grid.size > 1:
-        inside = (at > grid[0]) & (at < grid[-1])
-        left = np.searchsorted(grid, at[inside]) - 1
-        slopes = np.pad(np.diff(heights) / np.diff(grid), 1, constant_values=np.nan)
-        past, short = at[inside] - grid[left], grid[left + 1] - at[inside]
-        before, after = (
-            (slopes[left + 1] - slopes[left]) * past,
-            (slopes[left + 2] - slopes[left + 1]) * short,
-        )
-        nearer, farther = np.minimum(abs(before), abs(after)), np.fmax(abs(before), abs(after))
-        # Beside a turning point one bend vanishes, so twice the error of the other's parabola is allowed too.
-        parabola = np.fmax(abs(before) * short, abs(after) * past) / (past + short)
-        bound = np.where(before * after >= 0, np.maximum(nearer, parabola), farther)
-        # With no neighbouring chord, only the ends are known.
-        bound = np.where(np.isnan(bound), abs(slopes[left + 1]) * np.maximum(past, short), bound)
-        value[inside] = heights[left] + slopes[left + 1] * past
-        # Between two samples that have no value there is none; beside only one, there may be any.
-        has_none = np.isnan(heights[left]) & np.isnan(heights[left + 1])
-        error[inside] = np.where(has_none, 0, np.where(np.isfinite(value[inside]), bound, np.inf))
+    grid, places = (np.log(x), np.log(at)) if is_log else (x, at)
+    found = np.tile([[np.nan], [-np.inf], [np.inf]], at.size)
+    if (finite := np.isfinite(grid)).sum() > 1:
+        found = np.array(_in_steps(grid[finite], y[finite], places))
     for place in np.unique(at):
-        if (found := positions_of(x, place)).size:
-            value[at == place], error[at == place] = y[found[0]], 0
-    return value, error
+        if (sample := positions_of(x, place)).size:
+            found[:, at == place] = y[sample[0]]
+    return Between(*found)

@@ -12,7 +12,7 @@ from secpipe.numerics.arrays import Array, Bools
 from secpipe.points.columns import Columns
 from secpipe.results import wording
 from secpipe.results.folders import data_path
-from secpipe.results.selection import indexer, positions_of
+from secpipe.results.selection import indexer, positions_of, select
 from secpipe.study.schema import Points
 
 
@@ -25,6 +25,8 @@ class Rows(NamedTuple):
     series: dict[str, Array]
     """The columns that tell the curves apart."""
     notes: list[str]
+    is_foreign: bool
+    """Whether the file says that its points are for other parameters than the curves have."""
 
 
 def is_blank(values: Array) -> Bools:
@@ -36,9 +38,16 @@ def _among(values: Array, labels: Array) -> Bools:
     return np.isin(values, known)
 
 
-def _column_of(columns: Columns, quantity: xr.DataArray) -> int | None:
-    name = str(quantity.name)
-    return columns.headed(name, name.removesuffix("_db"), str(quantity.attrs.get("long_name", "")))
+def _known(columns: Columns, curves: xr.Dataset, in_play: Collection[str]) -> dict[str, int]:
+    """The columns that are the result's quantities. Only those `in_play` go by symbol: n may be a count."""
+    known = {}
+    for name in map(str, curves.variables):
+        place = columns.headed(name, name.removesuffix("_db"), str(curves[name].attrs.get("long_name", "")))
+        if place is None and name in in_play:
+            place = columns.with_symbol(str(curves[name].attrs.get("symbol", "")))
+        if place is not None:
+            known[name] = place
+    return known
 
 
 def _by_letter(columns: Columns, letter: str, known: Mapping[str, int]) -> int | None:
@@ -50,7 +59,8 @@ def _axes(
     columns: Columns, spec: Points, x: str, y: Sequence[str], known: Mapping[str, int], taken: Collection[int]
 ) -> tuple[int, dict[str, int]]:
     """The columns of x and of each y. Without names, the only columns that are left are taken in order."""
-    at_x = columns.named(spec.x, "x") if spec.x else known.get(x, _by_letter(columns, "x", known))
+    at_x = columns.named(spec.x, "x") if spec.x else known.get(x)
+    at_x = _by_letter(columns, "x", known) if at_x is None else at_x
     if spec.y:
         places = [columns.named(name, "y") for name in spec.y]
         names = {known[name]: name for name in y if name in known}
@@ -94,86 +104,111 @@ def _selected(values: Array, meaning: xr.DataArray, wanted: object) -> Bools:
     return np.isin(values, labels[picked])
 
 
-def _at_the_value(
-    values: Array, kept: Bools, coordinate: xr.DataArray, is_selected: bool, is_strict: bool, notes: list[str]
-) -> Bools:
-    """The rows for a parameter of which the curves have one value."""
-    name, ours = coordinate.name, wording.span(coordinate)
-    same = kept & (is_blank(values) | _among(values, coordinate.values.ravel()))
-    others = np.unique(values[kept & ~same])
-    if same.any():
-        if others.size and not is_selected:
-            notes.append(f"{(kept & ~same).sum():,} of its rows were left out, as their {name} is not {ours}")
-        return same
-    theirs = wording.span(xr.DataArray(others, attrs=coordinate.attrs))
-    difference = f"its {name} is {theirs}, and the curves' is {ours}."
-    if others.size > 1 or is_strict:
-        raise InputError(f"{difference} Choose one with `select`.")
-    notes.append(f"{difference} If that is meant, say so under `select`")
+def _at_the_values(
+    kept: Bools, cells: Mapping[str, Array], curves: xr.Dataset, picked: Collection[str], notes: list[str]
+) -> tuple[Bools, list[str]]:
+    """The rows for the parameters of which the curves have one value, and where no row has that value."""
+    differences = []
+    for name, values in cells.items():
+        ours = wording.span(curves[name])
+        same = kept & (is_blank(values) | _among(values, curves[name].values.ravel()))
+        others = np.unique(values[kept & ~same])
+        if same.any() or not others.size:
+            if others.size and name not in picked:
+                count = (kept & ~same).sum()
+                notes.append(f"{count:,} of its rows were left out, as their {name} is not {ours}")
+            kept = same
+            continue
+        theirs = wording.span(xr.DataArray(others, attrs=curves[name].attrs))
+        differences.append(f"its {name} is {theirs}, and the curves' is {ours}")
+        if others.size > 1:
+            raise InputError(f"{differences[-1]}. Choose one with `select`.")
+    return kept, differences
+
+
+def _meaning(name: str, curves: xr.Dataset, is_numeric: bool) -> xr.DataArray:
+    return curves[name] if name in curves.variables else xr.DataArray(0.0 if is_numeric else "", name=name)
+
+
+def _chosen_rows(columns: Columns, cells: Mapping[str, Array], curves: xr.Dataset, spec: Points) -> Bools:
+    kept = np.ones(columns.rows.size, bool)
+    for name, values in cells.items():
+        if is_numeric := values.dtype.kind == "f":
+            # An unreadable cell is inf, and its row may be one that is wanted.
+            columns.check(kept & (values == np.inf))
+        try:
+            kept &= _selected(values, _meaning(name, curves, is_numeric), spec.select[name])
+        except InputError as error:
+            raise error.under(f"select.{name}") from None
+    columns.check(kept)
     return kept
+
+
+def _declared(curves: xr.Dataset, name: str, spec: Points, size: int) -> Array:
+    """A parameter that the file lacks, and whose one value `select` gives: it says which curve this is."""
+    if (value := select(curves, {name: spec.select[name]})[name]).size > 1:
+        raise InputError(
+            "the file has no such column, so give the one value that its points have.", f"select.{name}"
+        )
+    return np.full(size, value.item())
 
 
 def _rows(
     spec: Points, curves: xr.Dataset, x: str, y: Sequence[str], series: Sequence[str], picked: Collection[str]
 ) -> Rows:
-    names = list(map(str, curves.variables))
-    columns = Columns(data_path(spec.data), [*names, *spec.select, *(spec.y or ()), spec.x or "x", "y"])
-    known = {name: place for name in names if (place := _column_of(columns, curves[name])) is not None}
-    chosen = {name: known[name] if name in known else columns.named(name, "select") for name in spec.select}
-    apart = {name: known[name] if name in known else columns.headed(name) for name in series}
-    at_series = {name: place for name, place in apart.items() if place is not None}
-    at_x, at_y = _axes(columns, spec, x, y, known, [*chosen.values(), *at_series.values()])
+    asked = [*map(str, curves.variables), *spec.select, *(spec.y or ()), spec.x or "x", "y"]
+    columns = Columns(data_path(spec.data), asked)
+    known = _known(columns, curves, {x, *y, *series, *picked})
+    declared = [name for name in spec.select if name in curves.coords and name not in known and name != x]
+    chosen = {
+        name: known[name] if name in known else columns.named(name, "select")
+        for name in spec.select
+        if name not in declared
+    }
+    found = {name: known[name] if name in known else columns.headed(name) for name in series}
+    apart = {name: place for name, place in found.items() if place is not None}
+    at_x, at_y = _axes(columns, spec, x, y, known, [*chosen.values(), *apart.values()])
+    used = {at_x, *at_y.values(), *apart.values(), *chosen.values()}
     fixed = {
-        name: place
-        for name, place in known.items()
-        if name in curves.coords
-        and curves[name].size == 1
-        and place not in (at_x, *at_y.values(), *at_series.values(), *chosen.values())
+        name: at
+        for name, at in known.items()
+        if name in curves.coords and curves[name].size == 1 and at not in used
     }
-    meanings = {
-        place: curves[name]
-        if name in curves.variables
-        else xr.DataArray(0.0 if columns.is_numeric(place) else "", name=name)
-        for name, place in (chosen | fixed | at_series | {x: at_x}).items()
-    }
-    meanings |= {place: curves[name if name in y else y[0]] for name, place in at_y.items()}
-    values = columns.load(meanings)
+    places = chosen | fixed | apart | {x: at_x}
+    loaded = columns.load(
+        {place: _meaning(name, curves, columns.is_numeric(place)) for name, place in places.items()}
+        | {place: curves[name if name in y else y[0]] for name, place in at_y.items()}
+    )
+    cells = {name: loaded[place] for name, place in places.items()}
+    cells |= {name: _declared(curves, name, spec, columns.rows.size) for name in declared}
+    heights = {name: loaded[place] for name, place in at_y.items()}
 
-    kept = np.ones(columns.rows.size, bool)
-    for name, place in chosen.items():
-        # An unreadable cell is inf, and its row may be one that is wanted.
-        columns.check(kept & (values[place] == np.inf) if values[place].dtype.kind == "f" else kept & False)
-        try:
-            kept &= _selected(values[place], meanings[place], spec.select[name])
-        except InputError as error:
-            raise error.under(f"select.{name}") from None
-    columns.check(kept)
-    kept &= ~np.all([is_blank(values[place]) for place in at_y.values()], axis=0)
-    if (unplaced := kept & is_blank(values[at_x])).any():
-        columns.notes.append(f"rows without {x} were left out, from row {columns.rows[unplaced][0]} on")
-    kept &= ~unplaced
-    for name, place in fixed.items():
-        if kept.any():
-            kept = _at_the_value(
-                values[place], kept, curves[name], name in picked, spec.optional, columns.notes
-            )
-    at_series = {name: place for name, place in at_series.items() if not is_blank(values[place][kept]).all()}
-    for name, place in at_series.items():
-        if (blank := kept & is_blank(values[place])).any():
+    kept = _chosen_rows(columns, {name: cells[name] for name in chosen}, curves, spec)
+    has_x, has_y = ~is_blank(cells[x]), ~np.all(list(map(is_blank, heights.values())), axis=0)
+    # Beside a named column stand others, which may be longer.
+    if (lost := kept & (has_x != has_y) & (has_y | (not spec.y))).any():
+        columns.notes.append(f"rows that lack x or y were left out, from row {columns.rows[lost][0]} on")
+    kept, differences = _at_the_values(
+        kept & has_x & has_y, {name: cells[name] for name in fixed}, curves, picked, columns.notes
+    )
+    columns.notes += [f"{each}. If that is meant, say so under `select`" for each in differences]
+    told = [name for name in series if name in cells and not is_blank(cells[name][kept]).all()]
+    for name in told:
+        if (blank := kept & is_blank(cells[name])).any():
             raise InputError(f"row {columns.rows[blank][0]} has no {name}, so it belongs to no curve.")
-    for name, place in (at_series | {x: at_x}).items():
-        if name in picked and name not in chosen:
-            labels, own = curves[name].values.ravel(), values[place]
-            is_range = name == x and labels.dtype.kind not in "UO"
-            kept &= (own >= labels.min()) & (own <= labels.max()) if is_range else _among(own, labels)
+    for name in (name for name in (*told, x) if name in picked and name not in chosen):
+        labels, own = curves[name].values.ravel(), cells[name]
+        is_range = name == x and labels.dtype.kind not in "UO"
+        kept &= (own >= labels.min()) & (own <= labels.max()) if is_range else _among(own, labels)
     if not kept.any():
         raise InputError("no row with both an x and a y is left. Check the file, and `select`.")
     return Rows(
         columns.rows[kept],
-        values[at_x][kept],
-        {name: values[place][kept] for name, place in at_y.items()},
-        {name: values[place][kept] for name, place in at_series.items()},
+        cells[x][kept],
+        {name: values[kept] for name, values in heights.items()},
+        {name: cells[name][kept] for name in told},
         columns.notes,
+        bool(differences),
     )
 
 

@@ -1,5 +1,6 @@
 """Checking what a study says that its results should show."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -125,6 +126,7 @@ def _relation(claim: Claim, results: Results, context: Values) -> tuple[str, str
     values, relation = claimed(results, claim), claim.relation
     bound, words, computed = getattr(claim, relation), relation.replace("_", " "), _described(values)
     notes: list[str] = []
+    places: Callable[[xr.DataArray], str] = _places
     if relation in TRENDS:
         left, right = steps(values, bound, relation)
         stated, computed = (
@@ -142,7 +144,14 @@ def _relation(claim: Claim, results: Results, context: Values) -> tuple[str, str
             comparison = compared(values, curves, context.variable or "", bound, claim.select)
         except InputError as error:
             raise error.under(relation) from None
-        left, right, notes = comparison
+        if comparison.is_foreign:
+            return (
+                f"{words} the points of {title_of(bound)}",
+                "nothing",
+                "unresolved",
+                ". ".join(comparison.notes) + ".",
+            )
+        left, right, notes, places = comparison.ours, comparison.theirs, comparison.notes, comparison.place
         stated, computed = (
             f"{words} the points of {title_of(bound)}",
             gaps(comparison, bool(claim.relative_tolerance)),
@@ -154,12 +163,17 @@ def _relation(claim: Claim, results: Results, context: Values) -> tuple[str, str
     margins += [f"{100 * claim.relative_tolerance:g}%"] if claim.relative_tolerance else []
     if margins:
         stated += f", {'by more than' if relation in _STRICT else 'within'} {' plus '.join(margins)}"
-    verdict, note = _verdict(claim, left, right, values, context.variable or "")
+    verdict, note = _verdict(claim, left, right, values, context.variable or "", places)
     return stated, computed, verdict, " ".join([note, *(f"{each}." for each in notes)]).strip()
 
 
 def _verdict(
-    claim: Claim, left: xr.Dataset, right: xr.Dataset, values: xr.Dataset, variable: str
+    claim: Claim,
+    left: xr.Dataset,
+    right: xr.Dataset,
+    values: xr.Dataset,
+    variable: str,
+    places: Callable[[xr.DataArray], str],
 ) -> tuple[Verdict, str]:
     if (left["infeasible"] & right["infeasible"]).all() and not _is_about_feasibility(claim, variable):
         return "unresolved", "Every point is infeasible, so the data say nothing about it."
@@ -167,9 +181,13 @@ def _verdict(
     if holds.all():
         return "holds", ""
     if not fails.any():
-        more = "a finer or wider grid, or more blocks" if claim.points else "more blocks or samples"
-        return "unresolved", f"The intervals cannot decide it{_places(~holds)}. Use {more}."
-    note, known = f"Fails{_places(fails)}." if fails.ndim else "", claim.known_difference
+        is_estimate = bool((values["high"] > values["low"]).any())
+        more = ["a finer or wider grid"] * bool(claim.points) + ["more blocks or samples"] * (
+            is_estimate or not claim.points
+        )
+        subject = "The grid" if claim.points and not is_estimate else "The intervals"
+        return "unresolved", f"{subject} cannot decide it{places(~holds)}. Use {', or '.join(more)}."
+    note, known = f"Fails{places(fails)}." if fails.ndim else "", claim.known_difference
     if known and known.failing == int(fails.sum()):
         return "known difference", f"{known.note} {note}"
     if (

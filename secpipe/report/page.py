@@ -49,7 +49,9 @@ def _layers(spec: Figure, own: str) -> list[str]:
     sources = []
     for layer in spec.layers:
         source = (
-            f"the file {Path(layer.data).name}" if layer.data else f"the experiment {layer.experiment or own}"
+            f"the file {Path(layer.data).name}"
+            if layer.data
+            else f"the experiment \u201c{layer.experiment or own}\u201d"
         )
         lead = f"{layer.label}: from" if layer.label else "A layer from"
         sources.append(f"{lead} {source}. {layer.credit}".strip())

@@ -1,5 +1,6 @@
 """A claim's values beside the points of a file, such as a paper's digitised curves."""
 
+import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
@@ -7,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from secpipe.errors import InputError, unknown
+from secpipe.errors import InputError, SecpipeWarning, unknown
 from secpipe.numerics.arrays import Array
-from secpipe.points.interpolation import between
+from secpipe.points.interpolation import FEWEST_STEPS, between
 from secpipe.points.matching import read_rows
 from secpipe.results import wording
-from secpipe.results.selection import positions_of
+from secpipe.results.selection import is_log_sweep, positions_of
 from secpipe.study.schema import Points
 
 ROW = "row"
@@ -23,7 +24,21 @@ class Comparison(NamedTuple):
 
     ours: xr.Dataset
     theirs: xr.Dataset
+    x: xr.DataArray
     notes: list[str]
+    is_foreign: bool
+
+    def place(self, flags: xr.DataArray) -> str:
+        """How many points are flagged, and all about the first."""
+        first = int(flags.values.argmax())
+        x, theirs = wording.label(self.x[first].item()), wording.number(self.theirs["value"][first].item(), 4)
+        value, low, high = (self.ours[name][first].item() for name in ("value", "low", "high"))
+        ours = " to ".join(dict.fromkeys(wording.number(end, 4) for end in (low, high)))
+        ours = ours if not np.isnan(value) else "unknown" if np.isinf(high) else "undefined"
+        return (
+            f" at {int(flags.sum()):,} of {flags.size:,} points, first in row {self.x[ROW][first].item()}: "
+            f"at {self.x.name} = {x} the file has {theirs}, and ours is {ours}"
+        )
 
 
 def title_of(spec: Points) -> str:
@@ -47,11 +62,13 @@ def _on_curve(curve: xr.Dataset, x: xr.DataArray, at: Array) -> dict[str, Array]
     if grid.dtype.kind in "UO":
         numbers = {name: number for number, name in enumerate(grid.tolist())}
         grid, places = np.arange(grid.size), np.array([numbers.get(name, -1) for name in at.tolist()])
-    order, found = np.argsort(grid), {}
-    for name, side in (("value", 0), ("low", -1), ("high", 1), ("infeasible", 0)):
-        value, error = between(grid[order].astype(float), curve[name].values[order].astype(float), places)
-        found[name] = np.where(np.isinf(error), side * error, value + side * error) if side else value
-    return found
+    order, is_log = np.argsort(grid), is_log_sweep(x)
+    return {
+        name: getattr(
+            between(grid[order].astype(float), curve[name].values[order].astype(float), places, is_log), end
+        )
+        for name, end in (("value", "value"), ("low", "low"), ("high", "high"), ("infeasible", "value"))
+    }
 
 
 def compared(
@@ -62,7 +79,7 @@ def compared(
     along = curves[x].dims[0]
     values = values.squeeze([dim for dim, size in values.sizes.items() if size == 1 and dim != along])
     series = [str(dim) for dim in values.dims if dim != along]
-    rows = read_rows(spec.model_copy(update={"optional": False}), curves, x, [variable], series, picked)
+    rows = read_rows(spec, curves, x, [variable], series, picked)
     if missing := [dim for dim in series if dim not in rows.series]:
         raise InputError(
             f'the file has no column "{missing[0]}". Add one, or select one value in the claim.', "data"
@@ -87,9 +104,16 @@ def compared(
     )
     given = xr.DataArray(theirs, dims=ROW)
     notes = list(rows.notes)
-    if beyond := int((np.isnan(columns["value"]) & np.isinf(columns["high"])).sum()):
-        notes.append(f"{beyond:,} of the points lie where the experiment has no value")
-    return Comparison(beside, beside.assign(value=given, low=given, high=given), notes)
+    for note in () if spec.optional else notes:
+        warnings.warn(note, SecpipeWarning, 2)
+    if (np.isnan(columns["value"]) & np.isinf(columns["high"])).any():
+        notes.append(
+            f"Ours is known only on the experiment's curves, within an axis of {FEWEST_STEPS} steps or more"
+        )
+    along_rows = xr.DataArray(rows.x, {ROW: rows.numbers}, ROW, x)
+    return Comparison(
+        beside, beside.assign(value=given, low=given, high=given), along_rows, notes, rows.is_foreign
+    )
 
 
 def gaps(comparison: Comparison, is_relative: bool) -> str:
@@ -99,7 +123,7 @@ def gaps(comparison: Comparison, is_relative: bool) -> str:
     if not (gap := gap[~np.isnan(gap)]).size:
         return "no value at any of the points"
     median, largest = (
-        wording.number(float(size), 2) + "%" * is_relative for size in (np.median(gap), gap.max())
+        wording.number(float(f"{size:.2g}")) + "%" * is_relative for size in (np.median(gap), gap.max())
     )
     return (
         f"the median gap at {gap.size:,} point{'s' * (gap.size > 1)} is {median}, and the largest {largest}"

@@ -145,6 +145,19 @@ def follows_a_search(result: xr.Dataset, name: str) -> bool:
     return any(other + ON_BOUND in result or follows_a_search(result, other) for other in used)
 
 
+def is_log_sweep(coordinate: xr.DataArray) -> bool:
+    if coordinate.dtype.kind != "f" and coordinate.name != "blocks":
+        return False
+    values = np.sort(coordinate.values[np.isfinite(coordinate.values) & (coordinate.values != 0)])
+    if coordinate.attrs.get("scale") == "log":
+        return True
+    if values.size < 3 or values[0] < 0 or values[-1] < 10 * values[0]:
+        return False
+    # A list such as 1, 2, 5, 10 is far more even in its ratios than in its steps.
+    ratios, steps = np.diff(np.log(values)), np.diff(values)
+    return bool(2 * ratios.max() / ratios.min() < steps.max() / steps.min())
+
+
 def is_sampled(result: xr.Dataset) -> bool:
     """Whether its designs were learned from samples. A user's own parameter of that name says nothing."""
     return "samples" in result.coords and result["samples"].attrs.get("long_name") == SAMPLES.description

@@ -61,6 +61,19 @@ def _lower(value: object) -> object:
     return value.lower() if isinstance(value, str) else value
 
 
+def _absolute_amount(value: object) -> float:
+    if str(value).rstrip().endswith("%"):
+        raise InputError(
+            f"this one is absolute. For a share of the value, write relative_tolerance: {value}."
+        )
+    return read_number(value)
+
+
+def _share(value: object) -> float:
+    is_percent = str(value).rstrip().endswith("%")
+    return read_number(str(value).rstrip("% ")) / 100 if is_percent else read_number(value)
+
+
 def _enlisted(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
@@ -76,7 +89,8 @@ Count = Annotated[int, BeforeValidator(read_number)]
 Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 SomeNames = Annotated[list[str], BeforeValidator(_enlisted), AfterValidator(_distinct)]
 Colour = Annotated[str | None, Field(validation_alias=AliasChoices("color", "colour"))]
-Tolerance = Annotated[Number, Field(ge=0, allow_inf_nan=False)]
+Tolerance = Annotated[float, BeforeValidator(_absolute_amount), Field(ge=0, allow_inf_nan=False)]
+Share = Annotated[float, BeforeValidator(_share), Field(ge=0, allow_inf_nan=False)]
 Scale = Annotated[Literal["linear", "log"], BeforeValidator(_lower)]
 Megabytes = Annotated[int, BeforeValidator(lambda value: _amount(value, _MEGABYTES, "800MB or 2GB"))]
 Minutes = Annotated[int, BeforeValidator(_minutes)]
@@ -195,6 +209,7 @@ class Table(Section):
     headings: dict[str, str] = {}
     caption: str = ""
     math: bool = False
+    width: Literal["column", "page"] = "column"
 
 
 class Values(Section):
@@ -223,6 +238,8 @@ class KnownDifference(Section):
 
 
 def _bound(value: Any) -> Values | Points | float:
+    if isinstance(value, str) and re.search(r"\.(csv|txt|dat|xlsx|mat)$", value, re.IGNORECASE):
+        raise InputError(f"for a file of points, write {{data: {value}}}.")
     if not isinstance(value, dict):
         return float(read_number(value))
     return validated(Points, value) if "data" in value else validated(Values, value)
@@ -255,7 +272,7 @@ class Claim(Values):
     constant: str | None = None
     agrees: Annotated[list[str] | Literal[True], BeforeValidator(_listed)] | None = None
     tolerance: Tolerance | None = None
-    relative_tolerance: Tolerance | None = None
+    relative_tolerance: Share | None = None
     known_difference: KnownDifference | None = None
     show: dict[str, Values] = {}
 

@@ -1,6 +1,7 @@
 """A table's cells as a reader sees them, in any notation."""
 
 import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from pathlib import Path
 from typing import NamedTuple
 
@@ -58,6 +59,10 @@ class Cells:
             value, "d" if isinstance(value, int) else f"#.{self._layout.spec.digits}g" if value else "g"
         )
 
+    def _end(self, bound: float, rounding: str) -> str:
+        """Rounded outward, so that the interval never looks narrower than it is."""
+        return self._value(float(Context(self._layout.spec.digits, rounding).create_decimal(f"{bound:.15g}")))
+
     def _labels(self, name: object, values: Array) -> list[str]:
         """With as many digits as tell the values apart."""
         listed = values.ravel().tolist()
@@ -98,10 +103,14 @@ class Cells:
 
     def _results(self, column: Column) -> list[str]:
         texts = list(map(self._value, column.values.tolist()))
-        if column.interval:
-            ends = zip(*(map(self._value, end.tolist()) for end in column.interval), strict=True)
+        if column.bounds:
+            # An outage that has only an upper bound is at least 0.
+            lows = column.bounds.get("_low", 0 * column.bounds["_high"]).tolist()
+            ends = zip(lows, column.bounds["_high"].tolist(), strict=True)
             texts = [
-                text if low == high == self._notation.dash else f"{text} [{low}, {high}]"
+                text
+                if math.isnan(high)
+                else f"{text} [{self._end(low, ROUND_FLOOR)}, {self._end(high, ROUND_CEILING)}]"
                 for text, (low, high) in zip(texts, ends, strict=True)
             ]
         return [
@@ -124,7 +133,7 @@ class Cells:
             notes.append(f"A dash means {' or '.join(met)}.")
         if layout.is_sampled:
             notes.append("Designs are learned from samples.")
-        if any(column.interval for column in layout.body):
+        if any(column.bounds for column in layout.body):
             level = layout.fixed.get("confidence")
             notes.append(f"In brackets: {'' if level is None else f'{100 * level.item():g}% '}intervals.")
         return list(map(self._notation.text, notes))

@@ -104,7 +104,8 @@ def as_latex(layout: Layout, name: str = "") -> str:
     if caption := notation.own(layout.spec.caption, layout.spec.math):
         label = re.sub(r"[^\w.+-]", "-", name, flags=re.ASCII)
         inside = [r"\centering", rf"\caption{{{caption}}}", rf"\label{{tab:{label}}}", *lines]
-        lines = [r"\begin{table}", *(f"  {line}" for line in inside), r"\end{table}"]
+        kind = "table*" if layout.spec.width == "page" else "table"
+        lines = [rf"\begin{{{kind}}}", *(f"  {line}" for line in inside), rf"\end{{{kind}}}"]
     fixed = ", ".join(f"{key} = {wording.span(values)}" for key, values in layout.fixed.items())
     remarks = [r"Needs \usepackage{booktabs}.", *filter(None, [" ".join(fixed.split())])]
     return "\n".join([*(f"% {remark}" for remark in remarks), *lines]) + "\n"

@@ -27,8 +27,8 @@ class Column(NamedTuple):
     under: int | None
     """Its place along the table's `columns`."""
     values: Array
-    interval: tuple[Array, ...]
-    """Both ends, or nothing."""
+    bounds: dict[str, Array]
+    """By their endings: both, only the upper one, or none."""
     infeasible: Bools
 
 
@@ -53,14 +53,17 @@ class Layout:
 
 
 def all_variables(result: xr.Dataset) -> list[str]:
-    """But for the ends of intervals, which stand beside their values."""
-    names = list(map(str, result.data_vars))
-    ends = {name + end for name in names for end in _ENDS if _has_interval(result, name)}
-    return [name for name in names if name not in ends]
+    """With the formulas that vary, and without the bounds, which stand beside their values."""
+    formulas = [name for name, values in result.coords.items() if values.ndim and name not in result.dims]
+    names = list(map(str, (*formulas, *result.data_vars)))
+    bounds = {name + end for name in names for end in _ends(result, name)}
+    return [name for name in names if name not in bounds]
 
 
-def _has_interval(result: xr.Dataset, name: str) -> bool:
-    return all(name + end in result.data_vars for end in _ENDS)
+def _ends(result: xr.Dataset, name: str) -> tuple[str, ...]:
+    ends = tuple(end for end in _ENDS if name + end in result.data_vars)
+    is_bounded_above = ends == ("_high",) and name in ("p_so", "p_co") and is_sampled(result)
+    return ends if ends == _ENDS or is_bounded_above else ()
 
 
 def _axis(data: xr.Dataset, name: str, key: str) -> str | None:
@@ -72,12 +75,7 @@ def _axis(data: xr.Dataset, name: str, key: str) -> str | None:
 
 def _row_names(spec: Table, data: xr.Dataset, across: str | None) -> list[str]:
     if spec.rows is None:
-        down = [dim for dim in dimensions(data) if dim != across]
-        # A formula's values belong beside the axes that they follow.
-        followers = [
-            str(name) for name, own in data.coords.items() if own.ndim and set(own.dims) <= set(down)
-        ]
-        return list(dict.fromkeys([*down, *followers]))
+        return [dim for dim in dimensions(data) if dim != across]
     axes = [_axis(data, name, "rows") for name in spec.rows]
     if across and across in axes:
         raise InputError(f'"{across}" cannot run both down and across.', "columns")
@@ -100,7 +98,11 @@ def _check_size(rows: int, columns: int) -> None:
 def lay_out(spec: Table, result: xr.Dataset) -> Layout:
     data = select(result, spec.select)
     default = objective_of(result) or main_variable(result)
-    names = [variable_named(result, name, "variables") for name in spec.variables or [default]]
+    numeric = {name for name, values in data.coords.items() if values.dtype.kind not in "UO"}
+    names = [
+        name if name in numeric else variable_named(result, name, "variables")
+        for name in spec.variables or [default]
+    ]
     across = _axis(data, spec.columns, "columns") if spec.columns else None
     rows = _row_names(spec, data, across)
     for name in spec.headings:
@@ -113,7 +115,7 @@ def lay_out(spec: Table, result: xr.Dataset) -> Layout:
 
     def cells(name: str) -> Array:
         """As (rows, columns)."""
-        spread = data[name].compute().broadcast_like(data[names[0]])
+        spread = data[name].compute().broadcast_like(data[default])
         return spread.transpose(*sizes, ...).values.reshape(height, width)
 
     infeasible = (
@@ -122,17 +124,23 @@ def lay_out(spec: Table, result: xr.Dataset) -> Layout:
 
     def columns(name: str, places: Sequence[int | None], is_result: bool) -> Iterator[Column]:
         values = cells(name)
-        ends = [cells(name + end) for end in _ENDS if _has_interval(data, name)]
+        bounds = {end: cells(name + end) for end in _ends(data, name)}
         for place in places:
             at = place or 0
             blank = infeasible[:, at] & is_result
-            yield Column(data[name], place, values[:, at], tuple(end[:, at] for end in ends), blank)
+            yield Column(
+                data[name], place, values[:, at], {end: bound[:, at] for end, bound in bounds.items()}, blank
+            )
 
     places = range(width) if spec.columns else [None]
     return Layout(
         spec,
         [column for name in rows for column in columns(name, [None], False)],
-        [column for name in names for column in columns(name, places, name != "feasible")],
+        [
+            column
+            for name in names
+            for column in columns(name, places, name != "feasible" and name not in numeric)
+        ],
         data[spec.columns].compute() if spec.columns else None,
         {
             str(name): own
@@ -150,6 +158,6 @@ def write_csv(layout: Layout, file: TextIO) -> None:
         place: tuple[object, ...] = ()
         if layout.across is not None and column.under is not None:
             place = (layout.across.name, layout.across.values.ravel().tolist()[column.under])
-        for end, values in zip(("", *_ENDS), (column.values, *column.interval), strict=False):
+        for end, values in ({"": column.values} | column.bounds).items():
             columns.append([heading_of(f"{column.quantity.name}{end}", *place), *csv_cells(values)])
     csv.writer(file, lineterminator="\n").writerows(zip(*columns, strict=True))

@@ -12,7 +12,7 @@ from secpipe.channels.base import Channel
 from secpipe.channels.fading import Rayleigh
 from secpipe.errors import InputError, unknown
 from secpipe.grid.arguments import read_argument
-from secpipe.model.parameters import FileParameter, Input, Parameter
+from secpipe.model.parameters import SHARED, FileParameter, Input, Parameter
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array
 from secpipe.plugins import Plugin, find
@@ -84,8 +84,11 @@ def surroundings(plugin: Plugin, given: Mapping[str, object]) -> tuple[dict[str,
         for item in each.own_inputs()
         if not item.only_if_given
     }
+    declared |= {name: SHARED[name] for name in LINKS if name in given and name not in declared}
     for name in given.keys() - declared.keys() - others.keys():
-        raise InputError(unknown("parameter", name, [*declared, *_COMPANIONS.get(plugin.kind, ())]), name)
+        raise InputError(
+            unknown("parameter", name, [*declared, *LINKS, *_COMPANIONS.get(plugin.kind, ())]), name
+        )
     return others, {
         item: read_argument(item, given[name] if name in given else sample_value(item)).values.ravel()
         for name, item in declared.items()

@@ -57,8 +57,14 @@ def test_several_variables_share_an_axis_and_take_the_free_role(limits):
 
 def test_variables_of_different_units_say_theirs_and_can_have_panels(limits):
     figure = secpipe.plot(limits, x="epsilon", y=["throughput", "p_tx"], color="scheme", panel="variable")
-    assert figure.axes[0].get_title() == r"Throughput $\eta$ (bit/channel use)"
-    assert "bit" not in figure.axes[0].get_ylabel()
+    assert [axes.get_ylabel() for axes in figure.axes] == [
+        r"Throughput $\eta$ (bit/channel use)",
+        "Transmission probability $p_{tx}$",
+    ]
+    assert figure.axes[1].get_ylim()[1] < 1 < figure.axes[0].get_ylim()[1]
+    shared = secpipe.plot(limits, x="epsilon", y=["throughput", "p_tx"], color="scheme")
+    assert r"Throughput $\eta$ (bit/channel use)" in legend_of(shared)
+    assert "bit" not in shared.axes[0].get_ylabel()
     np.testing.assert_array_equal(curves(figure, 1)[1].get_ydata(), limits.p_tx.sel(scheme="adaptive"))
 
 
@@ -211,6 +217,11 @@ def test_a_plot_leaves_the_callers_settings_and_keeps_its_own_when_saved_later(l
     assert limits.identical(given)
     assert (b"/FontFile2" in pdf.getvalue(), b"/Type3" in pdf.getvalue()) == (True, False)
     assert figure.axes[0].xaxis.label.get_fontsize() < 20
+
+
+def test_a_plot_says_how_to_typeset_a_formula(limits):
+    with pytest.warns(secpipe.SecpipeWarning, match="math=True"):
+        secpipe.plot(limits, xlabel="$P_t$")
 
 
 def test_a_plot_chooses_roles_but_fixes_nothing_unasked(limits):

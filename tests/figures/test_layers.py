@@ -42,7 +42,7 @@ def points(figure, panel=0):
     [
         "alpha,throughput\n0.5,0.25\n2,0.5\n4.5,0.75\n",
         "0.5, 0.25\n4.5, 0.75\n2, 0.5",
-        "Throughput (bit/channel use),note,Alpha\n0.25,a,0.5\n0.5,,2\n0.75,c,4.5\n,lost,5\n",
+        "Throughput (bit/channel use),note,Alpha\n0.25,a,0.5\n0.5,,2\n0.75,c,4.5\n",
         "Measured in May\n\nx;y\n0,5;0,25\n2;0,5\n4,5;0,75\n\n".encode("utf-16"),
         "\ufeffNormalised pilot power\tRate\r\n5e-1\t.25\r\n2.0\t0.5\r\n4.5\t0.75\r\n",
         "Y,X\n0.25,0.5\n0.5,2\n0.75,4.5\n",
@@ -60,7 +60,8 @@ def test_a_file_is_read_as_people_save_it(layered, content):
     ("content", "note"),
     [
         ("#DIV/0!,0.1\n1,0.2\n2,0.3\n", "row 1 holds numbers, but was taken for the headings"),
-        ("x,y\n1,0.2\nn/a,0.3\n", "rows without alpha were left out, from row 3 on"),
+        ("x,y\n1,0.2\nn/a,0.3\n", "left out, from row 3 on"),
+        ("x,y\n1,0.2\n2,\n", "left out, from row 3 on"),
         ("x,y,scheme\n1,0.2,\u0441\u0445\u0435\u043c\u0430\n".encode("cp1251"), "looks garbled"),
     ],
 )
@@ -116,6 +117,33 @@ def test_points_for_other_parameters_are_never_passed_off_as_ours(layered):
     assert points(layered(other, select={"snr_eve_db": 3}))
 
 
+def test_a_db_axis_takes_no_watts_and_dbm_only_if_the_column_is_named(layered, pilot):
+    keys = {"result": pilot.sel(alpha=1), "keys": {"x": "snr_bob_db", "color": None}}
+    for unit in ("W", "linear", "dBm"):
+        with pytest.raises(secpipe.InputError, match=f'has the unit "{unit}"'):
+            layered(f"P ({unit}),throughput (bit/s/Hz)\n12,0.5\n", **keys)
+    assert points(layered("P (dBm),throughput (bit/s/Hz)\n12,0.5\n", **keys, x="P"))
+
+
+def test_several_columns_of_points_differ_in_shape_and_leave_our_colours(layered, pilot):
+    figure = layered("snr_bob_db,alpha,A,B\n10,1,0.2,0.3\n", y=["A", "B"])
+    assert [line.get_marker() for line in figure.axes[0].lines if line.get_zorder() == 3.5] == ["o", "s"]
+    keys = dict(zip(figure.legends[0].get_texts(), figure.legends[0].legend_handles, strict=True))
+    assert [
+        (key.get_marker(), key.get_linestyle()) for text, key in keys.items() if text.get_text() == "B"
+    ] == [("s", "None")]
+    alone = layered("alpha,A,B\n1,0.2,0.3\n", pilot.sel(snr_bob_db=10), {"color": None}, y=["A", "B"])
+    assert alone.axes[0].lines[0].get_color() == "#004488"
+
+
+def test_a_layer_can_run_along_the_figures_colours(pilot):
+    best = secpipe.design(**SWEEP | {"alpha": {"optimise": [0.5, 6]}})
+    figure = secpipe.plot(
+        pilot, x="alpha", color="snr_bob_db", layers=[{"experiment": best, "along": "snr_bob_db"}]
+    )
+    np.testing.assert_allclose(figure.axes[0].lines[4].get_xdata(), [2.25483, 0.82987], atol=1e-4)
+
+
 def test_percent_infinity_and_a_total_are_understood(layered):
     with pytest.warns(secpipe.SecpipeWarning, match='its row "Total" was left out'):
         figure = layered("n,alpha,p_tx (%)\n1,1,50\n2,2,60\n3,Inf,75\nTotal,3,185\n", keys={"y": "p_tx"})
@@ -145,7 +173,9 @@ def test_columns_can_be_named_and_joined(layered):
         ("alpha (dB),throughput\n1,0.2\n", {}, 'has the unit "dB", and alpha has no unit'),
         ("alpha,throughput (nats)\n1,0.2\n", {}, 'has the unit "nats"'),
         ("alpha,throughput\n1,0,2\n", {}, "more cells than the header"),
-        ("alpha,throughput,Throughput \n1,2,3\n", {"y": "THROUGHPUT"}, "Rename one of them"),
+        ("alpha,throughput,Throughput \n1,2,3\n", {"y": "THROUGHPUT"}, "Rename one"),
+        ("X,Y,X,Y\n1,2,3,4\n", {}, "give the numbers of the columns"),
+        ("alpha,throughput (kbit/s)\n1,0.2\n", {}, 'has the unit "kbit/s"'),
         ("alpha,throughput\n", {}, "no row with both"),
         ("", {}, "no rows"),
         ("alpha,throughput,snr_bob_db\n1,0.2,10\n2,0.3,\n", {}, "row 3 has no snr_bob_db"),
@@ -201,6 +231,7 @@ def test_a_layer_from_samples_says_so_and_its_gaps_are_not_hatched_over(pilot):
         "No design certified",
     ]
     assert not figure.axes[0].patches
+    assert np.isnan(figure.axes[0].lines[2].get_ydata()[0])
 
 
 def test_a_layer_must_fit_the_figure(pilot):

@@ -81,8 +81,12 @@ def test_several_variables_across_a_numeric_axis():
 def test_an_estimate_never_stands_without_its_interval():
     result = secpipe.simulate(**PAPER, scenario=1, samples=1e4, blocks=1000)
     text = latex(result, variables=["throughput", "sim_p_tx"], digits=3)
-    low, value, high = (f"${result[f'sim_p_tx{end}'].item():.3f}$" for end in ("_low", "", "_high"))
-    assert f"{value} [{low}, {high}]" in text
+    assert f"${result.sim_p_tx.item():.3f}$ [" in text
+    assert f"[$0$, ${np.ceil(result.p_so_high.item() * 1e4) / 1e4:.4f}$]" in latex(
+        result, variables="p_so", digits=3
+    )
+    narrow = xr.Dataset({"a": 0.141, "a_low": 0.1399, "a_high": 0.1401})
+    assert "$0.14$ [$0.13$, $0.15$]" in latex(narrow, digits=2)
     for words in (r"$p_{tx}$, simulated", "learned from samples", r"95\% intervals"):
         assert words in text
 
@@ -135,12 +139,23 @@ def test_a_table_that_cannot_be_set_is_refused(keys, message):
         latex(**keys)
 
 
+def test_a_formula_is_a_column_only_if_asked_for():
+    result = GRID.assign_coords(twice=2 * GRID.snr.drop_attrs())
+    assert "twice" not in latex(result)
+    assert r"Fixed & $10$ & $20.00$ & -- \\" in latex(result, variables=["twice", "rate"])
+    assert r"\end{table*}" in latex(caption="Wide", width="page")
+
+
 def test_a_stage_prints_latex(cli):
     point = [f"{key}={value}" for key, value in PAPER.items() if key != "alpha"]
     text = cli("design", "scenario=1", "alpha=[0, 5]", *point, "--format", "latex").out
     assert r"$\alpha$ & Feasible & $\eta$ (bit/channel use) & $\mu_b$" in text
     assert "$0$ & no & -- &" in text
     assert "$5$ & yes & $0.5422$ &" in text
+    few = cli(
+        "design", "scenario=1", "alpha=[0, 5]", *point, "--format", "latex", "--variables", "p_tx,throughput"
+    )
+    assert r"$\alpha$ & $p_{tx}$ & $\eta$ (bit/channel use) \\" in few.out
     assert "use CSV" in cli("design", "scenario=1", "alpha=1:9999", *point, "--format", "latex", status=2).err
 
 

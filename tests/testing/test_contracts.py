@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import MRC_PLUGIN, PAPER, POINT, BareLink, own_parameters
+from support import MRC_PLUGIN, PAPER, POINT, BareLink, own_parameters, scenario_of
 
 import secpipe
 from secpipe import plugins
@@ -186,3 +186,13 @@ def test_a_stage_can_ask_for_another_design_but_not_for_a_misspelt_one():
     for changes, message in (({"aplha": 1}, 'Did you mean "alpha"'), ({"epsilon": 1.5}, "from 0 to 1")):
         with pytest.raises(secpipe.InputError, match=message):
             stage_of(**changes)
+
+
+def test_a_plugin_can_be_checked_at_the_users_own_point():
+    # This law is right at the usual SNRs, and wrong above 30 dB.
+    capped = scenario_of(
+        "capped", lambda _, setting, y, estimate: np.exp(-y / np.minimum(setting.eve.snr, 1e3))
+    )
+    secpipe.testing.check_plugin(capped)
+    with pytest.raises(secpipe.testing.ContractError, match="snr_eve_db = 50"):
+        secpipe.testing.check_plugin(capped, snr_eve_db=50, snr_bob_db=60, alpha=2)
