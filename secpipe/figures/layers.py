@@ -57,7 +57,7 @@ def view_of(spec: Figure, results: Results, kind: FigureKind | None = None) -> V
 def _needs_telling_from(view: View, layer: View) -> bool:
     """Whether the figure's own curves need a name, as their colours alone do not set them apart."""
     brings_styles = "style" in layer.roles and "style" not in view.roles
-    return "color" not in view.roles or brings_styles or (layer.is_joined and "color" in layer.roles)
+    return "color" not in view.roles or (layer.is_joined and (brings_styles or "color" in layer.roles))
 
 
 def _inherited_roles(view: View, layer: Layer, dims: set[str]) -> dict[str, str]:

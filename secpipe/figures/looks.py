@@ -87,9 +87,12 @@ class Looks:
         lines = [n for n, each in enumerate(views) if each.is_joined and "style" not in each.roles]
         in_colours = [n for n, each in enumerate(views) if each.is_joined and "color" in each.roles]
         # With no other use for them, dashes repeat the colours for a reader in greyscale.
-        self._dashes_repeat = not self._style.labels and len(in_colours) < 2
+        self._taken = len(self._style.labels) if any(self._style.is_joined) else 0
+        self._dashes_repeat = not self._taken and len(in_colours) < 2
         self._by_dashes = [] if self._dashes_repeat else lines
-        if len(self._style.labels) + len(set(self._by_dashes) - set(self._by_colour)) > len(_DASHES):
+        if max(len(self._style.labels), self._taken + len(set(self._by_dashes) - set(self._by_colour))) > len(
+            _DASHES
+        ):
             raise InputError(
                 f"the curves need more than the {len(_DASHES)} line styles that there are.", "layers"
             )
@@ -109,7 +112,7 @@ class Looks:
     def _dashes(self, layer: int, colour: int, style: int | None) -> Any:
         if style is None:
             by_dashes = layer in self._by_dashes
-            style = len(self._style.labels) + self._by_dashes.index(layer) if by_dashes else colour
+            style = self._taken + self._by_dashes.index(layer) if by_dashes else colour
         return _DASHES[style % len(_DASHES)] if self._views[layer].is_joined else "none"
 
     def _look(self, layer: int, colour: int | None, style: int | None) -> Look:

@@ -128,6 +128,7 @@ def test_a_db_axis_takes_no_watts_and_dbm_only_if_the_column_is_named(layered, p
 def test_several_columns_of_points_differ_in_shape_and_leave_our_colours(layered, pilot):
     figure = layered("snr_bob_db,alpha,A,B\n10,1,0.2,0.3\n", y=["A", "B"])
     assert [line.get_marker() for line in figure.axes[0].lines if line.get_zorder() == 3.5] == ["o", "s"]
+    assert figure.axes[0].lines[0].get_linestyle() == "-"
     keys = dict(zip(figure.legends[0].get_texts(), figure.legends[0].legend_handles, strict=True))
     assert [
         (key.get_marker(), key.get_linestyle()) for text, key in keys.items() if text.get_text() == "B"
