@@ -78,28 +78,29 @@ class _Staging:
         self._budget = yaml_text.MAX_BYTES
         self.names: set[str] = set()
 
-    def protect(self, value: Any, key: str, base: Path) -> Any:
+    def protect(self, value: Any, path: tuple[str, ...], base: Path) -> Any:
         """`value` as Hydra may see it. Paths become absolute, from the folder `base`."""
+        key = path[-1] if path else ""
         value = _with_data_found(value, key, base)
         if search_key(value):
             # Like a list, it replaces what was there.
             return (
                 self.token(value)
                 if "${" not in str(value)
-                else {k: self.protect(v, "", base) for k, v in value.items()}
+                else {k: self.protect(v, (*path, ""), base) for k, v in value.items()}
             )
         if isinstance(value, dict):
             if {"start", "stop"} <= value.keys() and value.keys() & {"step", "num"}:
                 # A whole range replaces an inherited one, and takes nothing from it.
                 value = dict.fromkeys(RANGE_KEYS) | value
             self.names |= value.keys()
-            return {_alias(name): self.protect(item, name, base) for name, item in value.items()}
+            return {_alias(name): self.protect(item, (*path, name), base) for name, item in value.items()}
         if key in _PATH_KEYS:
             value = _absolute(value, base, must_exist=key == "mplstyle")
         if isinstance(value, list) and "${" in str(value):
-            return [self.protect(item, "", base) for item in value]
+            return [self.protect(item, (*path, ""), base) for item in value]
         if isinstance(value, list) or (
-            isinstance(value, str) and (key in yaml_text.TEXT_KEYS or "${" not in value)
+            isinstance(value, str) and (yaml_text.is_prose(path) or "${" not in value)
         ):
             return self.token(value)
         return _with_aliases(value) if isinstance(value, str) else value
@@ -159,7 +160,7 @@ class _Staging:
         header = _PACKAGE_HEADER.search(text)
         staged = self._folder / f"{name}.yaml"
         staged.parent.mkdir(parents=True, exist_ok=True)
-        body = yaml_text.dump({"defaults": ordered} | self.protect(content, "", source.parent))
+        body = yaml_text.dump({"defaults": ordered} | self.protect(content, (), source.parent))
         staged.write_text((f"# @package {header[1]}\n" if header else "") + body, encoding="utf-8")
         return ordered
 
@@ -272,7 +273,7 @@ def _hydra_overrides(overrides: Sequence[str], staging: _Staging, defaults: list
             raise InputError("this key cannot be set on the command line. Edit the study file.", key)
         for name, value in _assignments(".".join(map(_alias, names)), yaml_text.parse_argument(key, text)):
             parent, last = ["", *name.split(".")][-2:]
-            if isinstance(value, str) and "${" in value and last not in yaml_text.TEXT_KEYS:
+            if isinstance(value, str) and "${" in value and not yaml_text.is_prose(name.split(".")):
                 yield f"++{name}='{_with_aliases(value)}'"
                 continue
             if last in _PATH_KEYS:

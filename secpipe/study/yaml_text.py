@@ -6,7 +6,7 @@ it plainly is one, and anything else stays text for `stages.values` to read.
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -17,10 +17,7 @@ from secpipe.errors import InputError
 from secpipe.text import decode
 
 MAX_BYTES = 2**20
-TEXT_KEYS = frozenset(
-    {"title", "description", "caption", "xlabel", "ylabel", "zlabel", "text", "note", "label", "credit"}
-)
-"""Keys whose values are a user's prose."""
+_PROSE_KEYS = ("title", "description", "caption", "xlabel", "ylabel", "zlabel", "text", "note")
 
 _TOO_LARGE = "a study may take 1 MiB at most, with its aliases expanded. Write long axes as ranges."
 _MAX_DEPTH = 32
@@ -34,13 +31,24 @@ _HINTS = {
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
 
+def is_prose(path: Sequence[str]) -> bool:
+    """Whether the value at these keys is a user's own words. A plugin's parameter may be called `label` too."""
+    section, parent, key = path[0] if path else "", *["", "", *path][-2:]
+    is_label = (
+        section in ("figures", "claims")
+        and key in ("label", "credit")
+        and parent not in ("select", "options")
+    )
+    return key in _PROSE_KEYS or is_label or (section, parent) == ("tables", "headings")
+
+
 def where(node: yaml.Node, path: tuple[str, ...], problem: str) -> InputError:
     return InputError(f"{problem} (line {node.start_mark.line + 1})", ".".join(path))
 
 
 def _scalar(node: yaml.ScalarNode, path: tuple[str, ...]) -> object:
     text: str = node.value
-    if node.style or (text and path and path[-1] in TEXT_KEYS):
+    if node.style or (text and is_prose(path)):
         return text
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
@@ -146,7 +154,7 @@ def parse_argument(key: str, text: str) -> Any:
     """The value of KEY=VALUE on a command line, where only lists, mappings and quotes are YAML."""
     path, text = tuple(key.split(".")), text.strip()
     quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
-    if quoted or (text[:1] in ("[", "{") and not text.lower().endswith("db") and path[-1] not in TEXT_KEYS):
+    if quoted or (text[:1] in ("[", "{") and not text.lower().endswith("db") and not is_prose(path)):
         return parse(text, path)
     return _scalar(yaml.ScalarNode("", text), path)
 

@@ -8,6 +8,7 @@ from support import SMALL_STUDY
 
 from secpipe.pipeline.planning import make_plan
 from secpipe.study import yaml_text
+from secpipe.study.compose import compose
 
 
 def plan_of(study, old="", new="", overrides=()):
@@ -240,3 +241,15 @@ def test_shards_are_sized_from_the_cost(cli, study):
         )
         <= 400
     )
+
+
+def test_labels_are_text_and_parameters_of_the_same_names_stay_values(study):
+    study.write_text(
+        "parameters: {a: 2, credit: '${parameters.a}', label: 1.50, data: 1:5}\n"
+        "figures: {f: {label: '${x}', layers: [{label: true, credit: '${y}'}]}}\n"
+        "tables: {t: {headings: {a: 1.50}}}"
+    )
+    composed = compose(study)
+    assert composed["parameters"] == {"a": 2, "credit": 2, "label": 1.5, "data": "1:5"}
+    assert composed["figures"]["f"] == {"label": "${x}", "layers": [{"label": "true", "credit": "${y}"}]}
+    assert composed["tables"]["t"]["headings"] == {"a": "1.50"}
