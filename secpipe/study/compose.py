@@ -22,9 +22,9 @@ from omegaconf.errors import OmegaConfBaseException
 from secpipe import plugins
 from secpipe.errors import InputError, unknown
 from secpipe.grid.values import RANGE_KEYS, search_key
-from secpipe.results.folders import CONF, data_path, shipped
+from secpipe.results.folders import CONF, shipped
 from secpipe.study import yaml_text
-from secpipe.study.schema import COMPARISONS
+from secpipe.study.paths import with_paths_found
 
 _GROUPS = ("scenario", "sweep", "study", "executor")
 # A user's folder may have had any other name first, so the other shipped studies give way to it.
@@ -33,7 +33,6 @@ _PRIMARY = "secpipe_primary"
 _TOKEN = "__verbatim_"
 _ALIAS = "__named_"
 _PACKAGE_HEADER = re.compile(r"^#\s*@package\s+(\S+)", re.MULTILINE)
-_PATH_KEYS = ("plugins", "trace", "eve_trace", "mplstyle")
 
 
 def locate(study: str) -> Path:
@@ -81,7 +80,7 @@ class _Staging:
     def protect(self, value: Any, path: tuple[str, ...], base: Path) -> Any:
         """`value` as Hydra may see it. Paths become absolute, from the folder `base`."""
         key = path[-1] if path else ""
-        value = _with_data_found(value, key, base)
+        value = with_paths_found(value, key, base)
         if search_key(value):
             # Like a list, it replaces what was there.
             return (
@@ -95,8 +94,6 @@ class _Staging:
                 value = dict.fromkeys(RANGE_KEYS) | value
             self.names |= value.keys()
             return {_alias(name): self.protect(item, (*path, name), base) for name, item in value.items()}
-        if key in _PATH_KEYS:
-            value = _absolute(value, base, must_exist=key == "mplstyle")
         if isinstance(value, list) and "${" in str(value):
             return [self.protect(item, (*path, ""), base) for item in value]
         if isinstance(value, list) or (
@@ -214,27 +211,6 @@ class _Staging:
         raise InputError(unknown(group, option, shipped(group)), group)
 
 
-def _absolute(value: Any, base: Path, must_exist: bool) -> Any:
-    if isinstance(value, list):
-        return [_absolute(item, base, must_exist) for item in value]
-    if not isinstance(value, str) or not value or "${" in value:
-        return value
-    path = (base / Path(value).expanduser()).resolve()
-    return value if must_exist and not path.exists() else str(path)
-
-
-def _with_data_found(value: Any, key: str, base: Path) -> Any:
-    """`data` is a path only in a layer or a claim's bound: a user's parameter may have that name too."""
-    if key == "layers" and isinstance(value, list):
-        return [_with_data_found(item, key, base) for item in value]
-    if key not in ("layers", *COMPARISONS) or not isinstance(value, dict) or "data" not in value:
-        return value
-    name = value["data"]
-    # A shipped file keeps its short name, so that the resolved study runs on any machine.
-    is_shipped = isinstance(name, str) and not (base / name).exists() and data_path(name) != Path(name)
-    return value if is_shipped else value | {"data": _absolute(name, base, must_exist=False)}
-
-
 def _assignments(key: str, value: Any) -> Iterator[tuple[str, Any]]:
     """A mapping is merged key by key, as Hydra does; a whole range replaces what was there."""
     if isinstance(value, dict) and value and not ({"start", "stop"} <= value.keys() or search_key(value)):
@@ -276,10 +252,8 @@ def _hydra_overrides(overrides: Sequence[str], staging: _Staging, defaults: list
             if isinstance(value, str) and "${" in value and not yaml_text.is_prose(name.split(".")):
                 yield f"++{name}='{_with_aliases(value)}'"
                 continue
-            if last in _PATH_KEYS:
-                value = _absolute(value, Path.cwd(), must_exist=last == "mplstyle")
-            value = _with_data_found(value, last, Path.cwd())
-            value = _with_data_found({last: value}, parent, Path.cwd())[last]
+            value = with_paths_found(value, last, Path.cwd())
+            value = with_paths_found({last: value}, parent, Path.cwd())[last]
             # Always ++: the schema, not Hydra, tells a new key from a misspelt one.
             yield f"++{name}={staging.token(value)}"
 

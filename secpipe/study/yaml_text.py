@@ -32,7 +32,7 @@ _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
 
 def is_prose(path: Sequence[str]) -> bool:
-    """Whether the value at these keys is a user's own words. A plugin's parameter may be called `label` too."""
+    """Whether the value at these keys is a user's own words. A parameter may be called `label` too."""
     section, parent, key = path[0] if path else "", *["", "", *path][-2:]
     is_label = (
         section in ("figures", "claims")
