@@ -42,9 +42,7 @@ def run_study(
         Path(arguments[0]).is_file() or not ("=" in arguments[0] or arguments[0].startswith("~"))
     )
     plan = make_plan(arguments[0] if named else None, arguments[named:])
-    if out != Path():
-        plan.provenance["command"] += f" --out {shlex.quote(str(out))}"
-    folders = Folders(out.expanduser().absolute(), plan.name)
+    folders = plan.placed_in(out)
     if dry_run:
         _print_work(plan, folders)
         workspace.check_disk(folders, pending(plan, folders.out))

@@ -23,6 +23,8 @@ VALUES = "the value"
 """Those variables."""
 ABSCISSA = "the abscissa"
 """What is on the x axis, where that is not the dimension that the curves run along."""
+MARKER_ENDS = {"value": "", "low": "_low", "high": "_high"}
+"""The variables of a view's markers, with the endings of their names in a result."""
 
 
 @dataclass(frozen=True)

@@ -32,27 +32,33 @@ class Curve:
     def has_abscissa(self) -> bool:
         return ABSCISSA in self.data
 
-    @property
+    @cached_property
     def infeasible(self) -> Bools:
         if "feasible" in self.data:
             return ~self.data["feasible"].values.astype(bool)
         is_undefined: Bools = np.isnan(self.data[self.view.variable].values.astype(float))
         return is_undefined & (not self.view.is_from_file)
 
-    @property
+    @cached_property
     def x(self) -> Array:
         if self.has_abscissa:
             # Against a result, an infeasible point has no place: its 0 or NaN only says so.
             return np.where(self.infeasible, np.nan, self.data[ABSCISSA].values.astype(float))
         return self.data[self.view.roles["x"]].values
 
-    @property
+    @cached_property
     def y(self) -> Floats:
         values = self.data[self.view.variable].values.astype(float)
         if self.has_abscissa:
             return np.where(np.isnan(self.x), np.nan, values)
         # Where samples certify no design one may still exist, so its throughput is not known to be 0.
         return np.where(self.infeasible, np.nan, values) if is_sampled(self.data) else values
+
+
+def stands_alone(joined: Bools) -> Bools:
+    """Which points no line reaches, of a curve that runs through those that are `joined`."""
+    neighbours = np.pad(joined, 1)
+    return ~(joined & (neighbours[:-2] | neighbours[2:]))
 
 
 def curves_of(panel: Panel, looks: Looks) -> Iterator[Curve]:

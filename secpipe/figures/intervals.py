@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.patches import Patch
 
 from secpipe.figures.base import ABSCISSA, Panel
-from secpipe.figures.curves import Curve
+from secpipe.figures.curves import Curve, stands_alone
 from secpipe.figures.labels import sampled_label
 from secpipe.figures.looks import NEUTRAL
 from secpipe.figures.ruler import Ruler
@@ -36,8 +36,7 @@ def draw_bounds(panel: Panel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> N
     if not (view.bounds or has_x_bounds):
         return
     joined = shown & x_ruler.is_ordinary(x) & (x.dtype.kind not in "UO" and not curve.has_abscissa)
-    neighbours, places = np.pad(joined, 1), x_ruler.place(x)
-    alone = shown & ~(joined & (neighbours[:-2] | neighbours[2:]))
+    places, alone = x_ruler.place(x), shown & stands_alone(joined)
     low, high = _bounds(curve.data, view.variable, y_ruler)
     paint = {"color": curve.look.color, "alpha": _BAND_ALPHA}
     panel.axes.fill_between(places, low, high, joined.tolist(), linewidth=0, **paint)

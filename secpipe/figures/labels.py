@@ -119,7 +119,7 @@ def value_axis(view: View) -> xr.DataArray:
 
 
 def series_labels(view: View, coordinate: xr.DataArray) -> list[str]:
-    """The labels of a colour's, a style's or a panel's values."""
+    """The labels of a colour's or a style's values."""
     if coordinate.name != VARIABLES:
         return value_labels(coordinate)
     every, shared_unit = _variables(view), wording.unit_of(value_axis(view))

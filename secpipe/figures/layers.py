@@ -50,6 +50,7 @@ def view_of(spec: Figure, results: Results, kind: FigureKind | None = None) -> V
     if twice := [label for label in labels if labels.count(label) > 1]:
         raise InputError(f'two curves would be called "{twice[0]}". Give each its own `label`.', "layers")
     view = replace(view, layers=tuple(layers))
+    # Refuses, before any job, more line styles than there are.
     Looks(view)
     return view
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from secpipe.figures.base import ABSCISSA, FigureKind, Panel, View
-from secpipe.figures.curves import Curve, curves_of
+from secpipe.figures.curves import Curve, curves_of, stands_alone
 from secpipe.figures.gaps import mark_infeasible
 from secpipe.figures.intervals import draw_bounds, draw_markers
 from secpipe.figures.looks import DOT_SIZE, FEW_POINTS, RIM, Looks
@@ -74,10 +74,7 @@ class Line(FigureKind):
         if view.is_joined and x.dtype.kind not in "UO":
             path = with_steps(places, np.where(joined, heights, np.nan), steps)
             panel.axes.plot(*path, color=look.color, linestyle=look.dashes)
-        neighbours = np.pad(joined, 1)
-        dotted = (
-            ~joined | ~(neighbours[:-2] | neighbours[2:]) | (x.size <= FEW_POINTS and view.markers is None)
-        )
+        dotted = stands_alone(joined) | (x.size <= FEW_POINTS and view.markers is None)
         if look.is_shaped:
             dotted[:: -(-x.size // FEW_POINTS)] = True
         dotted &= ~np.isnan(y) & ~curve.infeasible
@@ -120,11 +117,9 @@ def _x_ruler(view: View) -> Ruler:
         if ABSCISSA in each.data:
             parts.append(_values(each, ABSCISSA, ("x", "x_low", "x_high")))
         else:
-            has_own_places = each.markers is not None and each.x.dtype.kind not in "UO"
-            parts += [
-                each.x.values,
-                *([each.markers[each.x.name].values] if each.markers and has_own_places else []),
-            ]
+            parts.append(each.x.values)
+            if each.markers is not None and each.x.dtype.kind not in "UO":
+                parts.append(each.markers[each.x.name].values)
     x, values = view.x, np.concatenate(parts)
     if x.dtype.kind in "UO":
         values = np.array(list(dict.fromkeys(values.tolist())))

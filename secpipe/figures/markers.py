@@ -6,13 +6,11 @@ import numpy as np
 import xarray as xr
 
 from secpipe.errors import InputError
-from secpipe.figures.base import VARIABLES
+from secpipe.figures.base import MARKER_ENDS, VARIABLES
 from secpipe.figures.quantities import along_formulas, stacked
 from secpipe.results import wording
 from secpipe.results.selection import Results, positions_of, result_named
 from secpipe.study.schema import Figure
-
-_ENDS = {"value": "", "low": "_low", "high": "_high"}
 
 
 def markers_of(
@@ -25,7 +23,7 @@ def markers_of(
     if not any(stems) and not (x and _simulated(source, x)):
         if spec.simulation is None:
             return None
-        wanted = ", ".join(f"sim_{variables[0].removeprefix('sim_')}{end}" for end in _ENDS.values())
+        wanted = ", ".join(f"sim_{variables[0].removeprefix('sim_')}{end}" for end in MARKER_ENDS.values())
         raise InputError(f"it has no {wanted}. Simulate that variable, and keep it.", "simulation")
     if spec.simulation is not None:
         source = _of_the_same_designs(spec, source, data, roles)
@@ -38,7 +36,7 @@ def markers_of(
         return stem + end if stem else name
 
     markers = {}
-    for key, end in _ENDS.items():
+    for key, end in MARKER_ENDS.items():
         names = [
             part(name, end) if stem or not any(stems) else None
             for name, stem in zip(variables, stems, strict=True)
@@ -52,7 +50,7 @@ def markers_of(
 
 def _simulated(result: xr.Dataset, name: str) -> str | None:
     stem = f"sim_{name.removeprefix('sim_')}"
-    return stem if all(stem + end in result.data_vars for end in _ENDS.values()) else None
+    return stem if all(stem + end in result.data_vars for end in MARKER_ENDS.values()) else None
 
 
 def _simulation(spec: Figure, results: Results) -> xr.Dataset:

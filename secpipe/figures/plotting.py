@@ -131,15 +131,7 @@ def plot(
     if not keys.keys() & _ROLES:
         spec = with_roles_chosen(spec, results[_OWN])
     check_labels(spec)
-    texts = (
-        spec.title,
-        spec.xlabel,
-        spec.ylabel,
-        spec.zlabel,
-        spec.label,
-        *(each.label for each in spec.layers),
-    )
-    if "math" not in keys and any(re.search(r"\$.*[_^\\].*\$", text or "") for text in texts):
+    if "math" not in keys and any(re.search(r"\$.*[_^\\].*\$", text) for text in spec.texts.values()):
         warnings.warn("labels are plain text. To typeset $...$, add math=True", SecpipeWarning, 2)
     settings = read_style(spec.mplstyle)
     with np.errstate(all="ignore"), styled(settings):

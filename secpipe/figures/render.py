@@ -68,10 +68,8 @@ def warm_up() -> None:
 
 
 def check_labels(spec: schema.Figure) -> None:
-    texts = {key: getattr(spec, key) for key in ("title", "xlabel", "ylabel", "zlabel", "label")}
-    texts |= {f"layers.{number}.label": layer.label for number, layer in enumerate(spec.layers)}
-    for key, text in texts.items():
-        if spec.math and not typesets(text or " "):
+    for key, text in spec.texts.items():
+        if spec.math and not typesets(text):
             raise InputError("Matplotlib cannot typeset this. Mend the formula, or remove `math: true`.", key)
 
 

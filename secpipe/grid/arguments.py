@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -89,6 +89,11 @@ class Argument:
             return self.formula or self.source.tolist()
         pieces = [spec_of(piece) for piece in self.source]
         return pieces if self.dims else pieces[0]
+
+
+def sizes_of(arguments: Iterable[Argument]) -> dict[str, int]:
+    """Of the dimensions that they span together."""
+    return {dim: size for each in arguments for dim, size in zip(each.dims, each.shape, strict=True)}
 
 
 def read_argument(declared: Input, value: object) -> Argument:

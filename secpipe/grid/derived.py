@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 
 from secpipe.errors import InputError, unknown
-from secpipe.grid.arguments import MAX_AXIS, Argument
+from secpipe.grid.arguments import MAX_AXIS, Argument, sizes_of
 from secpipe.grid.formulas import CONSTANTS, Formula, is_formula, read_formula
 from secpipe.grid.values import read_values, search_key
 from secpipe.model.laws import described_point
@@ -156,7 +156,7 @@ def _spread(arguments: Mapping[str, Argument], sizes: Mapping[str, int]) -> dict
 
 
 def _spanned(name: str, arguments: Iterable[Argument], order: list[str]) -> dict[str, int]:
-    sizes = {dim: size for a in arguments for dim, size in zip(a.dims, a.shape, strict=True)}
+    sizes = sizes_of(arguments)
     if prod(sizes.values()) > MAX_AXIS:
         raise InputError(f"a formula may span {MAX_AXIS:,} points at most.", name)
     return {dim: sizes[dim] for dim in order if dim in sizes}

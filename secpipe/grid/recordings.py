@@ -9,7 +9,7 @@ import numpy as np
 from secpipe.channels.sides import for_eve
 from secpipe.channels.trace import FILE, Trace, replay_of
 from secpipe.errors import InputError
-from secpipe.grid.arguments import Argument, Labelled, read_argument
+from secpipe.grid.arguments import Argument, Labelled, read_argument, sizes_of
 from secpipe.grid.inputs import is_a_users
 from secpipe.grid.stage import CountingStage, Stage
 from secpipe.model.blocks import Side
@@ -43,11 +43,7 @@ def with_data_labelled(parameters: Mapping[str, object]) -> Iterator[dict[str, o
 
 def each_trace(arguments: Mapping[str, Argument]) -> tuple[dict[str, int], list[dict[str, str]]]:
     """The axes that the inputs of a trace span, and those inputs at each of their points, in C order."""
-    sizes = {
-        dim: size
-        for argument in arguments.values()
-        for dim, size in zip(argument.dims, argument.shape, strict=True)
-    }
+    sizes = sizes_of(arguments.values())
     places = [dict(zip(sizes, index, strict=True)) for index in np.ndindex(*sizes.values())]
     return sizes, [
         {

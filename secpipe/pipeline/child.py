@@ -6,7 +6,6 @@ gone, the next message fails to send, and that ends the run.
 
 import json
 import os
-import shlex
 import signal
 import sys
 import warnings
@@ -31,12 +30,9 @@ def _build(order: dict[str, Any], pipe: IO[str], ready: Snakemake | None) -> str
     from secpipe.pipeline.receipts import pending
     from secpipe.pipeline.runner import run_plan
     from secpipe.pipeline.unreachable import plan_without
-    from secpipe.results.folders import Folders
 
-    plan, out = plan_without(order["registered"], order["study"], order["overrides"]), Path(order["out"])
-    if out != Path():
-        plan.provenance["command"] += f" --out {shlex.quote(str(out))}"
-    folders = Folders(out.expanduser().absolute(), plan.name)
+    plan = plan_without(order["registered"], order["study"], order["overrides"])
+    folders = plan.placed_in(Path(order["out"]))
     relay = nullcontext(lambda fraction, remark: _send(pipe, progress=[fraction, remark]))
     run_plan(plan, folders.out, order["cores"], ready=ready, display=lambda title: relay)
     if left := pending(plan, folders.out):

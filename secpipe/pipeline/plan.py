@@ -1,6 +1,7 @@
 """The frozen plan: everything that a run's jobs may know. They read it, and never the study file."""
 
 import json
+import shlex
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -64,6 +65,12 @@ class Plan:
             if job.step == "figure" and Path(job.output).exists()
             else [self.jobs[need].output for need in job.needs]
         )
+
+    def placed_in(self, out: Path) -> Folders:
+        """Its folders under `out`, which the recorded command then names."""
+        if out != Path():
+            self.provenance["command"] += f" --out {shlex.quote(str(out))}"
+        return Folders(out.expanduser().absolute(), self.name)
 
     def receipts(self) -> list[str]:
         return [job.output for job in self.jobs.values() if job.step != "solve"]

@@ -9,11 +9,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from secpipe import plugins
 from secpipe.errors import InputError
-from secpipe.model.parameters import EVE_PREFIX, names_plugin
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.points.units import divisor, name_and_unit
+from secpipe.results.selection import as_labelled
 from secpipe.text import decode
 from secpipe.traces.reading.files import read_content
 from secpipe.traces.reading.formats import open_tables
@@ -153,9 +152,8 @@ class Columns:
             with warnings.catch_warnings(record=True, action="always") as caught, suppress(InputError):
                 decode(self._content)
             self.notes += [str(warning.message) for warning in caught]
-        if names_plugin(meaning.name, meaning.values):
-            for word in filter(None, spelt):
-                # Another name is no fault: it may be a scheme that only that paper has.
-                with suppress(InputError):
-                    spelt[word] = plugins.find(str(meaning.name).removeprefix(EVE_PREFIX), word).plugin.name
+        for word in filter(None, spelt):
+            # Another name is no fault: it may be a scheme that only that paper has.
+            with suppress(InputError):
+                spelt[word] = as_labelled(meaning, word)
         return np.array([spelt[word] for word in words], dtype=str)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secpipe.numerics.arrays import Floats
+from secpipe.numerics.arrays import Floats, Indices
 from secpipe.results.selection import positions_of
 
 FEWEST_STEPS = 15
@@ -19,13 +19,12 @@ class Between(NamedTuple):
     high: Floats
 
 
-def _chord(x: Floats, y: Floats, at: Floats) -> tuple[Floats, Floats]:
+def _chord(x: Floats, y: Floats, at: Floats, left: Indices) -> tuple[Floats, Floats]:
     """Its value, and a bound on its error, which is NaN if the samples give none.
 
     The curve is taken to stay as near to the chord as the two neighbouring chords do, if continued. That
     holds wherever it bends one way, and at a kink or a step.
     """
-    left = np.clip(np.searchsorted(x, at) - 1, 0, x.size - 2)
     slopes = np.diff(y) / np.diff(x)
     bends = np.pad(np.diff(slopes), 2, constant_values=np.nan)
     earlier, before, after, later = (bends[left + shift] for shift in range(4))
@@ -41,15 +40,15 @@ def _chord(x: Floats, y: Floats, at: Floats) -> tuple[Floats, Floats]:
 
 
 def _in_steps(x: Floats, y: Floats, at: Floats) -> Between:
-    value, error = _chord(x, y, at)
+    left = np.clip(np.searchsorted(x, at) - 1, 0, x.size - 2)
+    value, error = _chord(x, y, at, left)
     error = np.where(np.isnan(error), np.inf, error)
     found = np.array([value, value - error, value + error])
     # An outage is nearly straight on a log scale. Each point takes the scale that tells more of it.
-    value, error = _chord(x, np.log(np.where(y > 0, y, np.nan)), at)
+    value, error = _chord(x, np.log(np.where(y > 0, y, np.nan)), at, left)
     by_ratio = np.exp([value, value - error, value + error])
     found = np.where(by_ratio[2] - by_ratio[1] < found[2] - found[1], by_ratio, found)
 
-    left = np.clip(np.searchsorted(x, at) - 1, 0, x.size - 2)
     step = x[left + 1] - x[left]
     is_covered = (step * FEWEST_STEPS <= np.ptp(x) * (1 + 1e-9)) & (
         abs(at - np.clip(at, x[0], x[-1])) <= _OVERHANG * step

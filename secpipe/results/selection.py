@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -14,6 +15,7 @@ from secpipe.grid.values import count, expand, read_number, read_values
 from secpipe.model.parameters import BLOCKS, EVE_PREFIX, SAMPLES, names_plugin
 from secpipe.numerics.arrays import Array
 
+Value = TypeVar("Value")
 Results = Mapping[str, xr.Dataset]
 _WINDOW_KEYS = ("from", "to", "every")
 _SAME = 1e-9
@@ -70,10 +72,16 @@ def positions_of(labels: Array, value: object) -> Array:
     return np.flatnonzero(np.isclose(labels, np.asarray(value), rtol=same, atol=0))
 
 
+def as_labelled(coordinate: xr.DataArray, typed: Value) -> Value | str:
+    """A value as results spell it: a plugin has many spellings, and one name."""
+    if names_plugin(coordinate.name, coordinate.values):
+        return plugins.find(str(coordinate.name).removeprefix(EVE_PREFIX), typed).plugin.name
+    return typed
+
+
 def _position(coordinate: xr.DataArray, value: object) -> int:
     labels = np.atleast_1d(coordinate.values)
-    if names_plugin(coordinate.name, labels):
-        value = plugins.find(str(coordinate.name).removeprefix(EVE_PREFIX), value).plugin.name
+    value = as_labelled(coordinate, value)
     found = positions_of(labels, value)
     if not found.size:
         listed = ", ".join(

@@ -189,6 +189,13 @@ class Figure(Section):
     mplstyle: str | None = None
     options: dict[str, Any] = {}
 
+    @property
+    def texts(self) -> dict[str, str]:
+        """The user's own words that are drawn, by their keys."""
+        own = {key: getattr(self, key) for key in ("title", "xlabel", "ylabel", "zlabel", "label")}
+        own |= {f"layers.{number}.label": layer.label for number, layer in enumerate(self.layers)}
+        return {key: text for key, text in own.items() if text}
+
     def named(self, role: str) -> str | None:
         """The one name that has this role."""
         if role != "y":

@@ -42,10 +42,6 @@ class Layout:
     fixed: dict[str, xr.DataArray]
     is_sampled: bool
 
-    @property
-    def height(self) -> int:
-        return self.body[0].values.size
-
     def groups(self) -> Iterator[list[Column]]:
         """The columns of each variable."""
         size = 1 if self.across is None else self.across.size
