@@ -105,7 +105,7 @@ class Cells:
         texts = list(map(self._value, column.values.tolist()))
         if column.bounds:
             # An outage that has only an upper bound is at least 0.
-            lows = column.bounds.get("_low", 0 * column.bounds["_high"]).tolist()
+            lows = column.bounds.get("_low", np.zeros_like(column.bounds["_high"])).tolist()
             ends = zip(lows, column.bounds["_high"].tolist(), strict=True)
             texts = [
                 text

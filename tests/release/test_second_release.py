@@ -1,0 +1,119 @@
+"""The study and plugins of the second release give what they gave there, and stored results stay usable."""
+
+import io
+import json
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy.io import loadmat
+from support import DATA, legend_of
+
+import secpipe
+from secpipe import plugins
+from secpipe.figures.layers import view_of
+from secpipe.figures.table import write_table
+from secpipe.report.agreement import agreements, headline
+from secpipe.report.claims import check_claim
+from secpipe.study.compose import compose
+from secpipe.study.schema import Study, Table, validated
+from secpipe.tables.latex import as_latex
+from secpipe.tables.layout import lay_out
+
+PINNED = DATA / "release2"
+STUDY = validated(Study, compose(PINNED / "study.yaml"))
+VERDICTS = json.loads((PINNED / "verdicts.json").read_text())
+FIRST_RELEASE = [DATA / "format1" / "pilot.nc", DATA / "release1" / "simulated.nc"]
+
+
+@pytest.fixture(autouse=True)
+def old_plugins():
+    assert plugins.load_file(PINNED / "plugins.py")
+
+
+@pytest.fixture(scope="module")
+def stored():
+    return {name: xr.load_dataset(PINNED / "results" / f"{name}.nc") for name in STUDY.experiments}
+
+
+@pytest.fixture(scope="module")
+def rebuilt():
+    with (
+        warnings.catch_warnings(record=True, action="always") as caught,
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        patch.setattr(plugins, "_registered", {})
+        patch.setattr(plugins, "_files", {})
+        patch.chdir(PINNED)
+        plugins.load_file(PINNED / "plugins.py")
+        results = {}
+        for name in STUDY.experiments:
+            old = xr.load_dataset(PINNED / "results" / f"{name}.nc")
+            results[name] = secpipe.run_stage(old.stage, **json.loads(old.parameters))[list(old.data_vars)]
+    assert {str(warning.message).split(" at ")[0] for warning in caught} == {
+        "too few samples to certify a design"
+    }
+    return results
+
+
+def assert_same_result(found, old):
+    assert (dict(found.sizes), list(found.data_vars)) == (dict(old.sizes), list(old.data_vars))
+    assert set(found.coords) == set(old.coords)
+    for name in set(old.variables) - {"trace"}:
+        assert (found[name].dims, found[name].attrs) == (old[name].dims, old[name].attrs), name
+        if old[name].dtype.kind == "f":
+            # A search fixes the place of a peak to the square root of rounding. One block more or less
+            # would still move a simulated share by 2e-5.
+            np.testing.assert_allclose(found[name], old[name], rtol=1e-6, err_msg=name)
+        else:
+            assert found[name].values.tolist() == old[name].values.tolist(), name
+
+
+def test_its_calls_keep_their_labels_values_and_counts(stored, rebuilt):
+    for name, old in stored.items():
+        assert_same_result(rebuilt[name], old)
+
+
+def test_its_study_keeps_its_results_and_verdicts(stored, cli, tmp_path):
+    cli("run", PINNED / "study.yaml")
+    for name, old in stored.items():
+        assert_same_result(xr.load_dataset(tmp_path / "data" / "study" / f"{name}.nc"), old)
+    record = json.loads((tmp_path / "reports" / "study" / "provenance.json").read_text())
+    assert record["claims"] == {name: verdict for name, (_, verdict) in VERDICTS["claims"].items()}
+
+
+@pytest.mark.parametrize("source", ["stored", "rebuilt"])
+def test_old_and_new_results_give_the_same_figures_tables_and_verdicts(source, request):
+    results = request.getfixturevalue(source)
+    for name, spec in STUDY.figures.items():
+        write_table(view_of(spec, results).loaded(), text := io.StringIO())
+        found, old = (
+            pd.read_csv(io.StringIO(text.getvalue())),
+            pd.read_csv(PINNED / "figures" / f"{name}.csv"),
+        )
+        pd.testing.assert_frame_equal(found, old, rtol=1e-6)
+    for name, spec in STUDY.tables.items():
+        written = as_latex(lay_out(spec, results[spec.experiment]), name)
+        assert written == (PINNED / "tables" / f"{name}.tex").read_text()
+    findings = [check_claim(name, claim, results) for name, claim in STUDY.claims.items()]
+    assert {each.name: [each.computed, each.verdict] for each in findings} == VERDICTS["claims"]
+    assert headline(agreements(results)) == VERDICTS["agreement"]
+
+
+@pytest.mark.parametrize(
+    "path", [*FIRST_RELEASE, *sorted(PINNED.glob("results/*"))], ids=lambda path: path.stem
+)
+def test_a_stored_result_plots_tabulates_and_exports(path, cli):
+    result = xr.load_dataset(path)
+    figure = secpipe.plot(result)
+    is_simulated = "blocks" in result.coords
+    assert figure.axes[0].has_data()
+    assert is_simulated == any("Simulated" in key for key in (legend_of(figure) if figure.legends else ()))
+    points = result[next(iter(result.data_vars))].size
+    assert {column.values.size for column in lay_out(Table(), result).body} == {points}
+    cli("export", path, "out.csv")
+    cli("export", path, "out.mat")
+    assert pd.read_csv("out.csv").shape == (points, len(result.variables))
+    assert set(result.variables) <= set(loadmat("out.mat"))
