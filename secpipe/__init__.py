@@ -7,13 +7,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from secpipe._version import __version__
-from secpipe.errors import InputError, SecpipeWarning, SolverError
+from secpipe.support.errors import InputError, SecpipeWarning, SolverError
 
 if TYPE_CHECKING:
-    from secpipe.channels.base import Channel
-    from secpipe.figures.base import FigureKind, Panel
-    from secpipe.figures.plotting import plot
-    from secpipe.functions import (
+    from secpipe.engine.case import Case
+    from secpipe.engine.stage import Stage
+    from secpipe.model.blocks import Blocks
+    from secpipe.model.channels.base import Channel
+    from secpipe.model.links.base import Link
+    from secpipe.model.parameters import Parameter, Variable
+    from secpipe.model.registry import register
+    from secpipe.model.scenarios.base import Scenario
+    from secpipe.model.setting import Setting
+    from secpipe.pipeline.python_run import run
+    from secpipe.report.figures.base import FigureKind, Panel
+    from secpipe.report.figures.plot import plot
+    from secpipe.solvers.schemes.base import Decision, Design, Scheme
+    from secpipe.stages.functions import (
         best_secrecy,
         design,
         evaluate,
@@ -24,34 +34,24 @@ if TYPE_CHECKING:
         secrecy_metrics,
         simulate,
     )
-    from secpipe.grid.case import Case
-    from secpipe.grid.metric import Metric
-    from secpipe.grid.stage import Stage
-    from secpipe.links.base import Link
-    from secpipe.model.blocks import Blocks
-    from secpipe.model.parameters import Parameter, Variable
-    from secpipe.model.setting import Setting
-    from secpipe.pipeline.python_run import run
-    from secpipe.plugins import register
-    from secpipe.scenarios.base import Scenario
-    from secpipe.schemes.base import Decision, Design, Scheme
+    from secpipe.stages.metric.base import Metric
 
 # Imported on first use, so that a job or `--help` pays only for what it needs.
 _HOMES = {
-    "channels.base": ("Channel",),
-    "links.base": ("Link",),
+    "model.channels.base": ("Channel",),
+    "model.links.base": ("Link",),
     "model.blocks": ("Blocks",),
     "model.parameters": ("Parameter", "Variable"),
     "model.setting": ("Setting",),
     "pipeline.python_run": ("run",),
-    "plugins": ("register",),
-    "figures.base": ("FigureKind", "Panel"),
-    "figures.plotting": ("plot",),
-    "scenarios.base": ("Scenario",),
-    "schemes.base": ("Decision", "Design", "Scheme"),
-    "grid.case": ("Case",),
-    "grid.metric": ("Metric",),
-    "grid.stage": ("Stage",),
+    "model.registry": ("register",),
+    "report.figures.base": ("FigureKind", "Panel"),
+    "report.figures.plot": ("plot",),
+    "model.scenarios.base": ("Scenario",),
+    "solvers.schemes.base": ("Decision", "Design", "Scheme"),
+    "engine.case": ("Case",),
+    "stages.metric.base": ("Metric",),
+    "engine.stage": ("Stage",),
 }
 
 __all__ = [
@@ -94,7 +94,7 @@ def __getattr__(name: str) -> object:
         return import_module("secpipe.testing")
     if name not in __all__:
         raise AttributeError(f"module 'secpipe' has no attribute {name!r}")
-    home = next((module for module, names in _HOMES.items() if name in names), "functions")
+    home = next((module for module, names in _HOMES.items() if name in names), "stages.functions")
     return getattr(import_module(f"secpipe.{home}"), name)
 
 

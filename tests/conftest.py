@@ -2,17 +2,17 @@ import sys
 
 import numpy as np
 import pytest
-from support import SMALL_STUDY
+from helpers import SMALL_STUDY
 
-from secpipe import plugins
 from secpipe.cli import main
+from secpipe.model import registry
 
 
 @pytest.fixture(autouse=True)
 def own_registry(monkeypatch):
     """What a test registers is gone when it ends."""
-    monkeypatch.setattr(plugins, "_registered", {})
-    monkeypatch.setattr(plugins, "_files", {})
+    monkeypatch.setattr(registry, "_registered", {})
+    monkeypatch.setattr(registry, "_files", {})
     monkeypatch.setattr("sys.path", list(sys.path))
 
 

@@ -6,14 +6,14 @@ from math import inf
 
 import numpy as np
 import pytest
-from support import LINK, RATES, ROOT, rayleigh_gains
+from helpers import LINK, RATES, ROOT, rayleigh_gains
 
 import secpipe
-from secpipe import plugins
+from secpipe.model import registry
 
 KINDS = ("channel", "scenario", "link", "scheme")
 BUILT_IN = {
-    kind: [entry.plugin.name for entry in plugins.available(kind) if plugins.is_built_in(entry.plugin)]
+    kind: [entry.plugin.name for entry in registry.available(kind) if registry.is_built_in(entry.plugin)]
     for kind in KINDS
 }
 GAINS = rayleigh_gains(np.random.default_rng(0), 800).reshape(2, 200, 1, 2)

@@ -5,9 +5,9 @@ import re
 import shlex
 
 import pytest
-from support import ROOT
+from helpers import ROOT
 
-from secpipe import plugins
+from secpipe.model import registry
 from secpipe.model.parameters import SHARED, Choice
 from secpipe.study import schema
 
@@ -47,7 +47,10 @@ def test_example_commands_run(code, cli):
 
 def parameter_rows():
     built_in = [
-        e.plugin for kind in plugins.KINDS for e in plugins.available(kind) if e.origin.startswith("secpipe ")
+        e.plugin
+        for kind in registry.KINDS
+        for e in registry.available(kind)
+        if e.origin.startswith("secpipe ")
     ]
     for item in dict.fromkeys(
         [*SHARED.values(), *(item for plugin in built_in for item in plugin.own_inputs())]

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from support import POINT, ROOT
+from helpers import POINT, ROOT
 
 import secpipe
-from secpipe import plugins
+from secpipe.model import registry
 
 EXAMPLES = ROOT / "examples"
 
@@ -13,8 +13,8 @@ EXAMPLES = ROOT / "examples"
 @pytest.mark.parametrize("source", sorted(EXAMPLES.glob("*/*.py")), ids=lambda path: path.stem)
 def test_an_example_is_short_and_keeps_its_contract(source):
     assert len(source.read_text().splitlines()) <= 30
-    plugins.load_file(source)
-    (theirs,) = [e for kind in plugins.KINDS for e in plugins.available(kind) if e.origin == str(source)]
+    registry.load_file(source)
+    (theirs,) = [e for kind in registry.KINDS for e in registry.available(kind) if e.origin == str(source)]
     secpipe.testing.check_plugin(theirs.plugin)
 
 
@@ -27,7 +27,7 @@ def test_an_examples_study_keeps_its_claims(cli, study):
 
 
 def test_feedback_bits_gain_even_where_the_snr_is_almost_at_its_ceiling():
-    plugins.load_file(EXAMPLES / "impaired_bob" / "impaired_bob.py")
+    registry.load_file(EXAMPLES / "impaired_bob" / "impaired_bob.py")
     point = POINT | {"link": "impaired_bob", "evm": 0.57, "scenario": 3, "snr_bob_db": 90}
     throughput = secpipe.design(scheme=["quantised", "adaptive"], feedback_bits=2, **point).throughput
     # Any edges give a lower bound, with each interval at the rate that its lowest block allows.

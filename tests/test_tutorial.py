@@ -9,9 +9,9 @@ from pathlib import Path
 
 import kernel
 import nbformat
-from support import ROOT
+from helpers import ROOT
 
-from secpipe.pipeline.planning import make_plan
+from secpipe.pipeline.plan.planner import make_plan
 from secpipe.results.folders import shipped
 
 DOCS = ROOT / "docs"

@@ -9,9 +9,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from secpipe import surroundings
-from secpipe.blame import explained, is_blamed, place_and_hint
-from secpipe.errors import InputError, RunError, SecpipeWarning, SolverError
+from secpipe.support import environment
+from secpipe.support.errors import InputError, RunError, SecpipeWarning, SolverError
+from secpipe.support.tracebacks import explained, is_blamed, place_and_hint
 
 _IMPORTS_WORTH_OF_OBJECTS = 200_000
 
@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.set_threshold(_IMPORTS_WORTH_OF_OBJECTS)
         atexit.register(gc.freeze)
     # Some libraries read their settings as they are imported.
-    with surroundings.neutral():
+    with environment.neutral():
         return _main(arguments)
 
 

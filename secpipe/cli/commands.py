@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from secpipe import plugins
 from secpipe._version import __version__
+from secpipe.model import registry
 
 Out = Annotated[Path, typer.Option(help="The folder for data/ and reports/.", metavar="DIR")]
 PluginFiles = Annotated[
@@ -28,7 +28,7 @@ def split_snakemake_arguments(arguments: Sequence[str]) -> tuple[list[str], list
     """secpipe's own arguments, with hyphens allowed in a stage's name, and those after `run ... --`."""
     listed = list(arguments)
     if listed and not listed[0].startswith("-"):
-        listed[0] = plugins.canonical(listed[0])
+        listed[0] = registry.canonical(listed[0])
     end = listed.index("--") if listed[:1] == ["run"] and "--" in listed else len(listed)
     return listed[:end], listed[end + 1 :]
 
@@ -52,7 +52,7 @@ def run(
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if a claim fails.")] = False,
 ) -> None:
     """Build a study's results, figures and report."""
-    from secpipe.pipeline.processes import standing_by
+    from secpipe.pipeline.local.processes import standing_by
 
     with nullcontext() if dry_run else standing_by() as ready:
         from secpipe.cli.studies import run_study
@@ -83,7 +83,7 @@ def export(
     target: Annotated[Path, typer.Argument(metavar="OUT.csv|OUT.mat")],
 ) -> None:
     """Write a result as tidy CSV, or for MATLAB."""
-    from secpipe.cli.calls import showing_progress
+    from secpipe.cli.stages import showing_progress
     from secpipe.results.export import export
 
     with showing_progress("export"):
@@ -117,7 +117,7 @@ def list_plugins(plugin: PluginFiles = None) -> None:
 
 def _load(files: list[Path] | None) -> None:
     for file in files or ():
-        plugins.load_file(file.resolve())
+        registry.load_file(file.resolve())
 
 
 def _add_stage(commands: typer.Typer, name: str, text: str) -> None:
@@ -128,7 +128,7 @@ def _add_stage(commands: typer.Typer, name: str, text: str) -> None:
         variables: Annotated[str, typer.Option(help="Print only these, such as throughput,p_so.")] = "",
         plugin: PluginFiles = None,
     ) -> None:
-        from secpipe.cli.calls import call_stage
+        from secpipe.cli.stages import call_stage
 
         _load(plugin)
         call_stage(name, assignments or [], output.value, variables.replace(",", " ").split())
@@ -142,7 +142,7 @@ def _version(wanted: bool) -> None:
 
 def _is_for_a_stage(arguments: Sequence[str]) -> bool:
     has_file = any(argument.startswith("--plugin") for argument in arguments)
-    return has_file or any(entry.plugin.name == arguments[0] for entry in plugins.available("stage"))
+    return has_file or any(entry.plugin.name == arguments[0] for entry in registry.available("stage"))
 
 
 def app(arguments: Sequence[str]) -> typer.Typer:

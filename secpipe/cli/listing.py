@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from secpipe import plugins
-from secpipe.grid.stage import Stage
+from secpipe.engine.stage import Stage
+from secpipe.model import registry
 from secpipe.model.parameters import SHARED, Input
-from secpipe.plugins import Plugin
+from secpipe.model.registry import Plugin
 from secpipe.results.folders import CONF, shipped
 
 
@@ -29,17 +29,17 @@ def stage_help() -> dict[str, str]:
     closing = "`secpipe list` shows the shared parameters, and those of each plugin."
     return {
         entry.plugin.name: "\n\n".join([entry.plugin.summary, *_details(entry.plugin), closing])
-        for entry in plugins.available("stage")
+        for entry in registry.available("stage")
     }
 
 
 def print_listing() -> None:
     from secpipe.study import yaml_text
 
-    for kind in plugins.KINDS:
+    for kind in registry.KINDS:
         print(f"{kind.title()}s")
-        for entry in plugins.available(kind):
-            plugin = plugins.find(kind, entry.plugin.name).plugin
+        for entry in registry.available(kind):
+            plugin = registry.find(kind, entry.plugin.name).plugin
             origin = "" if entry.origin.startswith("secpipe ") else f" [{entry.origin}]"
             print(f"  {plugin.name:<18} {plugin.summary}{origin}")
             for line in _details(plugin):

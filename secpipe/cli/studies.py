@@ -8,13 +8,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from secpipe.cli.columns import print_aligned
-from secpipe.errors import InputError
-from secpipe.pipeline import outcome, workspace
-from secpipe.pipeline.plan import Plan
-from secpipe.pipeline.processes import Snakemake
-from secpipe.pipeline.receipts import pending
+from secpipe.pipeline import workspace
+from secpipe.pipeline.jobs import outcome
+from secpipe.pipeline.jobs.receipts import pending
+from secpipe.pipeline.local.processes import Snakemake
+from secpipe.pipeline.plan.frozen import Plan
 from secpipe.results import atomic
 from secpipe.results.folders import PACKAGE, Folders
+from secpipe.support.errors import InputError
 
 
 def _size(count: float) -> str:
@@ -35,7 +36,7 @@ def run_study(
     passed: Sequence[str],
     ready: Snakemake | None,
 ) -> int:
-    from secpipe.pipeline.planning import make_plan
+    from secpipe.pipeline.plan.planner import make_plan
     from secpipe.pipeline.runner import run_plan
 
     named = bool(arguments) and (

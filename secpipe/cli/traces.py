@@ -4,17 +4,17 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from secpipe.channels.trace import FILE, replay_of
-from secpipe.cli.calls import read_assignments
 from secpipe.cli.columns import print_aligned
-from secpipe.errors import InputError, SecpipeWarning, unknown
-from secpipe.figures.distribution import save_distribution
-from secpipe.figures.render import METADATA
-from secpipe.grid.arguments import read_argument
-from secpipe.grid.recordings import TRACE_INPUTS
+from secpipe.cli.stages import read_assignments
+from secpipe.engine.inputs.arguments import read_argument
+from secpipe.engine.trace_defaults import TRACE_INPUTS
+from secpipe.model.channels.trace import FILE, replay_of
+from secpipe.model.traces.description import describe
+from secpipe.model.traces.summary import summary
+from secpipe.report.figures.distribution import save_distribution
+from secpipe.report.figures.render import METADATA
 from secpipe.results.atomic import replacing
-from secpipe.traces.description import describe
-from secpipe.traces.summary import summary
+from secpipe.support.errors import InputError, SecpipeWarning, unknown
 
 
 def show_trace(file: Path, assignments: Sequence[str], plot: Path | None) -> None:

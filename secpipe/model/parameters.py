@@ -5,8 +5,8 @@ from math import inf, nan
 
 import numpy as np
 
-from secpipe.errors import InputError
 from secpipe.numerics.arrays import Array
+from secpipe.support.errors import InputError
 
 
 @dataclass(frozen=True)

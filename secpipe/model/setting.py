@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from secpipe.errors import InputError
 from secpipe.model.parameters import SHARED
 from secpipe.model.receiver import Receiver
 from secpipe.numerics.arrays import Array, Floats, Indices
+from secpipe.support.errors import InputError
 
 
 class Setting:

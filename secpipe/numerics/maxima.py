@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from secpipe.errors import SolverError
 from secpipe.numerics.arrays import Floats, Indices
+from secpipe.support.errors import SolverError
 
 Objective = Callable[[Floats, Indices], Floats]
 """Takes trial values and, for each, the index of its point. It may return -inf."""

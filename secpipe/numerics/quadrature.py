@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from secpipe.errors import SolverError
 from secpipe.numerics.arrays import EPS, Floats, Indices
+from secpipe.support.errors import SolverError
 
 Integrand = Callable[[Floats, Indices], Floats]
 """Takes nodes (panels, nodes) and their points' indices (panels, 1); gives (components, panels, nodes)."""

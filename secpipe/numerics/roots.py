@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from secpipe.errors import SolverError
 from secpipe.numerics.arrays import EPS, Array, Floats
+from secpipe.support.errors import SolverError
 
 _MAX_STEPS = 400
 _TRUSTED_STEPS = 16

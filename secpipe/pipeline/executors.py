@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from secpipe.errors import InputError
+from secpipe.support.errors import InputError
 
 _ARRAYS = "slurm-array-jobs"
 

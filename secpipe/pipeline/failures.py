@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from secpipe.pipeline.plan import FAILED, Job, Plan
+from secpipe.pipeline.plan.frozen import FAILED, Job, Plan
 from secpipe.pipeline.slurm.causes import explain
 from secpipe.pipeline.slurm.watchdog import Attempt
 from secpipe.results.folders import Folders

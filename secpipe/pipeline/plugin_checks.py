@@ -7,15 +7,15 @@ from collections.abc import Iterator
 from contextlib import chdir, suppress
 from pathlib import Path
 
-from secpipe.checksums import digest
-from secpipe.errors import InputError, SecpipeWarning
-from secpipe.grid.resolving import find_stage, resolve
-from secpipe.pipeline.plan import Plan
-from secpipe.pipeline.receipts import read_json
+from secpipe.engine.validation import find_stage, resolve
+from secpipe.pipeline.jobs.receipts import read_json
+from secpipe.pipeline.plan.frozen import Plan
 from secpipe.results import atomic
 from secpipe.results.fingerprint import SOLVER_CODE, code_of
-from secpipe.testing.quick import QuickCheck, doubts_of, quick_checks
+from secpipe.support.checksums import digest
+from secpipe.support.errors import InputError, SecpipeWarning
 from secpipe.testing.requirements import ContractError
+from secpipe.testing.study_checks import QuickCheck, doubts_of, quick_checks
 
 
 def _run(check: QuickCheck, out: Path) -> list[str]:

@@ -19,11 +19,11 @@ from typing import IO, Any
 
 import xarray as xr
 
-from secpipe import plugins
-from secpipe.errors import InputError, RunError, SecpipeWarning
-from secpipe.pipeline import handover
-from secpipe.pipeline.processes import require_posix
-from secpipe.pipeline.watching import progress_display
+from secpipe.model import registry
+from secpipe.pipeline import result_transfer
+from secpipe.pipeline.local.processes import require_posix
+from secpipe.pipeline.progress_bar import progress_display
+from secpipe.support.errors import InputError, RunError, SecpipeWarning
 
 Message = dict[str, Any]
 
@@ -69,7 +69,7 @@ def run(
                 raise InputError(*message["refusal"])
             elif "failure" in message:
                 raise RunError(message["failure"])
-    return handover.unpack(message["results"])
+    return result_transfer.unpack(message["results"])
 
 
 def _order(study: object, overrides: tuple[object, ...], out: object, cores: object) -> Message:
@@ -95,7 +95,7 @@ def _order(study: object, overrides: tuple[object, ...], out: object, cores: obj
                 "names": [plugin.name, *vars(type(plugin)).get("aliases", ())],
                 "parameters": [declared.name for declared in plugin.own_inputs()],
             }
-            for plugin in plugins.registered()
+            for plugin in registry.registered()
         ],
     }
 
@@ -115,7 +115,7 @@ def _child(order: Message) -> Iterator[Iterator[Message]]:
             # In its own session it gets one interrupt, from here, and outlives a killed kernel for long
             # enough to cancel its jobs on a cluster.
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "secpipe.pipeline.child", str(writing)],
+                [sys.executable, "-P", "-m", "secpipe.pipeline.run_process", str(writing)],
                 stdin=given,
                 stdout=printed,
                 stderr=printed,

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from secpipe.pipeline import executors, receipts, warm, workspace
-from secpipe.pipeline.plan import Plan
+from secpipe.pipeline import executors, workspace
+from secpipe.pipeline.jobs import receipts
+from secpipe.pipeline.local import fork_server
+from secpipe.pipeline.local.processes import Snakemake, available_cores, require_posix
+from secpipe.pipeline.plan.frozen import Plan
 from secpipe.pipeline.plugin_checks import check_plugins
-from secpipe.pipeline.processes import Snakemake, available_cores, require_posix
+from secpipe.pipeline.progress_bar import Display, progress_display
 from secpipe.pipeline.slurm import setup
 from secpipe.pipeline.supervisor import Supervisor
-from secpipe.pipeline.watching import Display, progress_display
 from secpipe.pipeline.workflow import WARM_VARIABLE
 from secpipe.results.folders import WORKFLOW, Folders
 
@@ -45,7 +47,7 @@ def run_plan(
     with ExitStack() as stack:
         # Before the lock is taken, so that no job holds it too.
         draws = any(job.step == "figure" for job in expected)
-        address = stack.enter_context(warm.serving(out, draws)) if expected else ""
+        address = stack.enter_context(fork_server.serving(out, draws)) if expected else ""
         stack.enter_context(workspace.lock(out))
         check_plugins(plan, out)
         run, pending = workspace.freeze(plan, folders)

@@ -7,16 +7,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from secpipe.errors import RunError
 from secpipe.pipeline.failures import RESUMES, failure, last_line
-from secpipe.pipeline.plan import PROGRESS, Job, Plan
-from secpipe.pipeline.processes import Snakemake, noting_signals
+from secpipe.pipeline.local.processes import Snakemake, noting_signals
+from secpipe.pipeline.plan.frozen import PROGRESS, Job, Plan
+from secpipe.pipeline.progress_bar import Display
 from secpipe.pipeline.slurm import setup
 from secpipe.pipeline.slurm.watchdog import Attempt, Watchdog
-from secpipe.pipeline.watching import Display
-from secpipe.progress import Update
 from secpipe.results import atomic
 from secpipe.results.folders import Folders
+from secpipe.support.errors import RunError
+from secpipe.support.progress import Update
 
 _POLL_SECONDS = 0.1
 _LOOK_SECONDS = 1.0

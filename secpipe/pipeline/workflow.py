@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
-from secpipe import surroundings
-from secpipe.errors import InputError, RunError, unknown
-from secpipe.pipeline.plan import Plan, load_plan
+from secpipe.pipeline.plan.frozen import Plan, load_plan
 from secpipe.results.folders import Folders
+from secpipe.support import environment
+from secpipe.support.errors import InputError, RunError, unknown
 
 WARM_VARIABLE = "SECPIPE_WARM"
 # Cluster jobs parse the Snakefile again; this leads them to the plan that was already frozen.
@@ -21,9 +21,10 @@ _held = ExitStack()
 
 def _start_run(config: Mapping[str, object]) -> str:
     """Plan a run that was started by `snakemake` itself."""
-    os.environ |= surroundings.FIXED
-    from secpipe.pipeline import executors, receipts, workspace
-    from secpipe.pipeline.planning import make_plan
+    os.environ |= environment.FIXED
+    from secpipe.pipeline import executors, workspace
+    from secpipe.pipeline.jobs import receipts
+    from secpipe.pipeline.plan.planner import make_plan
     from secpipe.pipeline.plugin_checks import check_plugins
 
     for key in config:
@@ -52,10 +53,12 @@ def attach(config: Mapping[str, object]) -> tuple[Plan, str, str]:
         print(f"error: {error}", file=sys.stderr, flush=True)
         # Snakemake would turn any exception into a traceback and exit status 1.
         os._exit(2 if isinstance(error, InputError) else 1)
-    plan, settings = load_plan(Path.cwd(), run), " ".join(map("=".join, surroundings.FIXED.items()))
-    fresh = local = f"{settings} {shlex.join([sys.executable, '-P', '-m', 'secpipe.pipeline.steps', run])}"
+    plan, settings = load_plan(Path.cwd(), run), " ".join(map("=".join, environment.FIXED.items()))
+    fresh = local = (
+        f"{settings} {shlex.join([sys.executable, '-P', '-m', 'secpipe.pipeline.jobs.steps', run])}"
+    )
     if address := os.environ.get(WARM_VARIABLE):
-        asking = str(Path(__file__).with_name("asking.py"))
+        asking = str(Path(__file__).with_name("local") / "fork_client.py")
         local = f"{settings} {shlex.join([sys.executable, '-IS', asking, address, run])}"
     return plan, local if plan.provenance["executor"]["name"] == "local" else fresh, local
 

@@ -16,11 +16,11 @@ from pathlib import Path
 
 import filelock
 
-from secpipe.errors import InputError, RunError, SecpipeWarning
-from secpipe.pipeline.plan import Job, Plan, current_run_path, load_plan, plan_path
-from secpipe.pipeline.receipts import read_json, survey
+from secpipe.pipeline.jobs.receipts import read_json, survey
+from secpipe.pipeline.plan.frozen import Job, Plan, current_run_path, load_plan, plan_path
 from secpipe.results import atomic
 from secpipe.results.folders import Folders, nearest_existing
+from secpipe.support.errors import InputError, RunError, SecpipeWarning
 
 _SPARE_BYTES = 2**24
 _FOLDERS = ("plans", "current", "shards", "done", "logs", "checks")

@@ -11,13 +11,13 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from secpipe.channels.trace import Trace
+from secpipe.model.channels.trace import Trace
 from secpipe.model.parameters import BLOCKS, PERFORMANCE
 from secpipe.numerics.arrays import Array
+from secpipe.results.rows import pieces
 from secpipe.results.selection import Results, is_metric, is_sampled
-from secpipe.results.tables import pieces
-from secpipe.sampling.designs.sample import LEARNING_SHARE
-from secpipe.sampling.intervals import Estimate, implied_worth, proportion, widened
+from secpipe.solvers.sampling.designs.sample import LEARNING_SHARE
+from secpipe.solvers.sampling.intervals import Estimate, implied_worth, proportion, widened
 
 FAMILY_CONFIDENCE = 0.99
 ERROR_FACTOR = 1.5

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from secpipe.errors import InputError
 from secpipe.report import agreement
-from secpipe.report.claimed import claimed, difference, exact, operand, paired, steps
-from secpipe.report.published import compared, gaps, title_of
-from secpipe.results import wording
+from secpipe.report.operands import claimed, difference, exact, operand, paired, steps
+from secpipe.report.point_comparison import compared, gaps, title_of
+from secpipe.results import formatting
 from secpipe.results.selection import Results, result_named, select, variable_named
 from secpipe.study.schema import TRENDS, Claim, Points, Values
+from secpipe.support.errors import InputError
 
 Verdict = Literal["holds", "fails", "unresolved", "known difference"]
 
@@ -43,7 +43,7 @@ def _range(values: xr.DataArray, digits: int = 4) -> str:
     if not known.size:
         return "NaN (infeasible or undefined)"
     low, high = float(known.min()), float(known.max())
-    ends = dict.fromkeys(wording.number(end, 7 if low == high else digits) for end in (low, high))
+    ends = dict.fromkeys(formatting.number(end, 7 if low == high else digits) for end in (low, high))
     return " to ".join(ends) + (" (NaN at some points)" if known.size < values.size else "")
 
 
@@ -52,8 +52,10 @@ def _described(values: xr.Dataset) -> str:
     low, high = values["low"], values["high"]
     if low.size > 1 or not float((high - low).max()) > 0:
         return _range(values["value"])
-    known = "no block sent" if values["value"].isnull().all() else wording.number(values["value"].item(), 4)
-    return f"{known} (interval {wording.number(low.item(), 4)} to {wording.number(high.item(), 4)})"
+    known = (
+        "no block sent" if values["value"].isnull().all() else formatting.number(values["value"].item(), 4)
+    )
+    return f"{known} (interval {formatting.number(low.item(), 4)} to {formatting.number(high.item(), 4)})"
 
 
 def _judged(claim: Claim, left: xr.Dataset, right: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
@@ -97,7 +99,7 @@ def _places(points: xr.DataArray) -> str:
     if not points.ndim:
         return ""
     first = points[np.unravel_index(points.values.argmax(), points.shape)]
-    place = wording.place(first, list(map(str, points.dims)))
+    place = formatting.place(first, list(map(str, points.dims)))
     return f" at {int(points.sum()):,} of {points.size:,} points, first at {place}"
 
 
@@ -158,7 +160,7 @@ def _relation(claim: Claim, results: Results, context: Values) -> tuple[str, str
         )
     else:
         left, right = values, exact(bound, values)
-        stated = f"{words} {wording.number(bound, 12)}"
+        stated = f"{words} {formatting.number(bound, 12)}"
     margins = [f"{claim.tolerance:g}"] if claim.tolerance else []
     margins += [f"{100 * claim.relative_tolerance:g}%"] if claim.relative_tolerance else []
     if margins:

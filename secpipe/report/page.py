@@ -11,18 +11,18 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from secpipe.channels.trace import FIT
+from secpipe.model.channels.trace import FIT
+from secpipe.model.traces.description import Antenna
 from secpipe.report.agreement import ERROR_FACTOR, FAMILY_CONFIDENCE, Agreement, headline
 from secpipe.report.claims import Finding
 from secpipe.report.summary import summarise
-from secpipe.results import wording
+from secpipe.report.tables.cells import Cells, Notation
+from secpipe.report.tables.latex import as_latex
+from secpipe.report.tables.layout import Layout, write_csv
+from secpipe.results import formatting
 from secpipe.results.folders import Folders
 from secpipe.results.selection import Results, is_sampled, result_named, select
 from secpipe.study.schema import Figure, Study
-from secpipe.tables.cells import Cells, Notation
-from secpipe.tables.latex import as_latex
-from secpipe.tables.layout import Layout, write_csv
-from secpipe.traces.description import Antenna
 
 FIGURE_FORMATS = ("pdf", "svg", "png", "csv")
 TABLE_FORMATS = ("tex", "csv")
@@ -40,7 +40,7 @@ def _table(name: str, layout: Layout, results: Results) -> dict[str, object]:
         "spec": layout.spec,
         "experiment": result_named(results, layout.spec.experiment)[0],
         "cells": Cells(layout, Notation()),
-        "parameters": {key: wording.span(values) for key, values in layout.fixed.items()},
+        "parameters": {key: formatting.span(values) for key, values in layout.fixed.items()},
     }
 
 
@@ -69,7 +69,7 @@ def _figure(name: str, spec: Figure, results: Results, folders: Folders) -> dict
         "image": base64.b64encode(svg).decode(),
         "wide": spec.width == "page" or (spec.width is None and spec.panel is not None),
         "parameters": {
-            key: wording.span(values) for key, values in select(result, spec.select).coords.items()
+            key: formatting.span(values) for key, values in select(result, spec.select).coords.items()
         },
     }
 
@@ -81,7 +81,7 @@ def _traces(recorded: Mapping[str, Any]) -> list[dict[str, Any]]:
         for trace in own:
             if (key := json.dumps(trace)) not in traces:
                 # Most reports need no Matplotlib.
-                from secpipe.figures.distribution import save_distribution
+                from secpipe.report.figures.distribution import save_distribution
 
                 image = io.BytesIO()
                 save_distribution([Antenna(**antenna) for antenna in trace["antennas"]], image, "svg")
@@ -118,8 +118,10 @@ def render_page(
             "stage": result.attrs["stage"],
             "sampled": is_sampled(result),
             "summary": summarise(result),
-            "grid": {key: wording.span(values) for key, values in result.coords.items() if values.ndim},
-            "fixed": {key: wording.span(values) for key, values in result.coords.items() if not values.ndim},
+            "grid": {key: formatting.span(values) for key, values in result.coords.items() if values.ndim},
+            "fixed": {
+                key: formatting.span(values) for key, values in result.coords.items() if not values.ndim
+            },
         }
         for name, result in results.items()
     ]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from secpipe.grid.search import ON_BOUND
-from secpipe.results import wording
-from secpipe.results.tables import dimensions, pieces
+from secpipe.engine.search import ON_BOUND
+from secpipe.results import formatting
+from secpipe.results.rows import dimensions, pieces
 
 _POINTS_AT_ONCE = 2**21
 
@@ -53,12 +53,12 @@ def summarise(result: xr.Dataset) -> Summary:
         return Summary(points, share, "", "", {}, on_bounds)
     point = result.isel(dict(zip(dims, np.unravel_index(best_index, shape), strict=True)))
     values = {
-        str(name): f"{wording.number(float(value))} {wording.unit_of(value)}".strip()
+        str(name): f"{formatting.number(float(value))} {formatting.unit_of(value)}".strip()
         for name, value in point.data_vars.items()
         if name != "feasible" and not str(name).endswith(("_low", "_high", ON_BOUND))
     }
     if "throughput_low" in point and "throughput_high" in point and "throughput" in values:
-        ends = (wording.number(float(point[f"throughput_{end}"]), 4) for end in ("low", "high"))
+        ends = (formatting.number(float(point[f"throughput_{end}"]), 4) for end in ("low", "high"))
         values["throughput"] += f" (interval {' to '.join(ends)})"
     criterion = "Result" if points == 1 else "Tightest secrecy limit" if sign < 0 else "Highest throughput"
-    return Summary(points, share, criterion, wording.place(point, dims), values, on_bounds)
+    return Summary(points, share, criterion, formatting.place(point, dims), values, on_bounds)

@@ -10,13 +10,13 @@ from typing import BinaryIO
 import numpy as np
 import xarray as xr
 
-from secpipe import progress
-from secpipe.errors import InputError
-from secpipe.grid.tiles import runs
+from secpipe.engine.tiles import runs
 from secpipe.results.atomic import replacing
 from secpipe.results.folders import nearest_existing
+from secpipe.results.rows import dimensions, write_csv
 from secpipe.results.storage import open_result
-from secpipe.results.tables import dimensions, write_csv
+from secpipe.support import progress
+from secpipe.support.errors import InputError
 
 _POINTS_AT_ONCE = 2**23
 _LARGEST_ARRAY = 2**31 - 1024

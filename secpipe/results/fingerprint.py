@@ -11,20 +11,19 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-from secpipe import plugins
 from secpipe._version import __version__
-from secpipe.checksums import digest, file_digest
-from secpipe.errors import InputError
-from secpipe.grid.request import Request
+from secpipe.engine.request import Request
+from secpipe.model import registry
 from secpipe.model.parameters import FileParameter
-from secpipe.plugins import Plugin
+from secpipe.model.registry import Plugin
 from secpipe.results.folders import PACKAGE
-from secpipe.text import decode
+from secpipe.support.checksums import digest, file_digest
+from secpipe.support.errors import InputError
+from secpipe.support.text import decode
 
 SOLVER_CODE = (
-    *("numerics", "model", "traces", "channels", "links", "scenarios", "schemes"),
-    *("metrics", "sampling", "grid", "stages"),
-    *("plugins.py", "text.py", "results/shards.py", "results/storage.py"),
+    *("numerics", "files", "model", "solvers", "engine", "stages"),
+    *("support/text.py", "results/shards.py", "results/storage.py"),
 )
 _CODE_SUFFIXES = (".py", ".so", ".pyd", ".html", ".css", ".mplstyle")
 
@@ -68,7 +67,7 @@ def plugin_code(plugin: Plugin) -> list[str]:
     """The code of a plugin, its base classes and its helpers, other than secpipe's own."""
     found: dict[Path, str] = {}
     for module_name in dict.fromkeys(base.__module__ for base in type(plugin).__mro__):
-        if file := plugins.file_of(module_name):
+        if file := registry.file_of(module_name):
             found[file.path] = hashlib.sha256(file.source).hexdigest()
             _imported_code(file.source, found)
         else:
@@ -102,5 +101,5 @@ def request_key(request: Request) -> str:
     used = request.plugins
     if plugin_code(request.stage):
         # A stranger's stage may call any other plugin by name.
-        used += [entry.plugin for kind in plugins.SOLVER_KINDS for entry in plugins.available(kind)]
+        used += [entry.plugin for kind in registry.SOLVER_KINDS for entry in registry.available(kind)]
     return digest(request.stage.name, inputs, kept, code_of(used, *SOLVER_CODE), libraries)

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
-from secpipe import plugins
-from secpipe.plugins import Plugin
+from secpipe.model import registry
+from secpipe.model.registry import Plugin
 from secpipe.results.fingerprint import code_of
 from secpipe.results.folders import PACKAGE, WORKFLOW
 
@@ -37,7 +37,12 @@ def environment(study_file: Path, used: Iterable[Plugin]) -> dict[str, object]:
         "platform": platform.platform(),
         "git": {"study": git_state(study_file.parent), "secpipe": git_state(WORKFLOW) if checkout else None},
         "plugins": [
-            {"kind": kind, "name": name, "origin": plugins.find(kind, name).origin, "code": code_of([plugin])}
+            {
+                "kind": kind,
+                "name": name,
+                "origin": registry.find(kind, name).origin,
+                "code": code_of([plugin]),
+            }
             for (kind, name), plugin in sorted(
                 {(plugin.kind, plugin.name): plugin for plugin in used}.items()
             )

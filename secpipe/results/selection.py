@@ -7,13 +7,13 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from secpipe import plugins
-from secpipe.errors import InputError, unknown
-from secpipe.grid.request import Request
-from secpipe.grid.search import GOALS, ON_BOUND
-from secpipe.grid.values import count, expand, read_number, read_values
+from secpipe.engine.inputs.values import count, expand, read_number, read_values
+from secpipe.engine.request import Request
+from secpipe.engine.search import GOALS, ON_BOUND
+from secpipe.model import registry
 from secpipe.model.parameters import BLOCKS, EVE_PREFIX, SAMPLES, names_plugin
 from secpipe.numerics.arrays import Array
+from secpipe.support.errors import InputError, unknown
 
 Value = TypeVar("Value")
 Results = Mapping[str, xr.Dataset]
@@ -75,7 +75,7 @@ def positions_of(labels: Array, value: object) -> Array:
 def as_labelled(coordinate: xr.DataArray, typed: Value) -> Value | str:
     """A value as results spell it: a plugin has many spellings, and one name."""
     if names_plugin(coordinate.name, coordinate.values):
-        return plugins.find(str(coordinate.name).removeprefix(EVE_PREFIX), typed).plugin.name
+        return registry.find(str(coordinate.name).removeprefix(EVE_PREFIX), typed).plugin.name
     return typed
 
 

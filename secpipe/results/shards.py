@@ -11,16 +11,16 @@ from typing import NamedTuple
 import netCDF4
 import numpy as np
 
-from secpipe import progress
-from secpipe.errors import SecpipeWarning
-from secpipe.grid.engine import compute_box
-from secpipe.grid.request import Request
-from secpipe.grid.stage import CountingStage
-from secpipe.grid.tiles import Box, box_shape, runs
+from secpipe.engine.compute import compute_box
+from secpipe.engine.request import Request
+from secpipe.engine.stage import CountingStage
+from secpipe.engine.tiles import Box, box_shape, runs
 from secpipe.model.parameters import SAMPLES, Variable
 from secpipe.numerics.arrays import Array
 from secpipe.results.storage import new_file, new_result, stored_type
-from secpipe.sampling.draws import BATCH
+from secpipe.solvers.sampling.draws import BATCH
+from secpipe.support import progress
+from secpipe.support.errors import SecpipeWarning
 
 MAX_SHARDS = 10_000
 _SHARD_SECONDS = 10

@@ -10,10 +10,10 @@ import netCDF4
 import numpy as np
 
 from secpipe._version import __version__
-from secpipe.errors import InputError
-from secpipe.grid.measured import attributes
-from secpipe.grid.request import Request
+from secpipe.engine.request import Request
+from secpipe.engine.trace_diagnostics import attributes
 from secpipe.results.atomic import replacing
+from secpipe.support.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr

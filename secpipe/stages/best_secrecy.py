@@ -4,12 +4,12 @@ import warnings
 
 import numpy as np
 
-from secpipe.errors import SecpipeWarning
-from secpipe.grid.case import DESIGN_INPUTS, Case, Results
-from secpipe.grid.stage import Stage
+from secpipe.engine.case import DESIGN_INPUTS, Case, Results
+from secpipe.engine.stage import Stage
 from secpipe.model.parameters import DESIGN, EPSILON_MIN, RATE_UNIT, SAMPLED, Parameter
 from secpipe.numerics.arrays import Floats, Indices
 from secpipe.numerics.roots import crossing
+from secpipe.support.errors import SecpipeWarning
 
 # The search is in z = ln ln(1/epsilon), from an epsilon that rounds to 1 down to 1e-300.
 _LOOSEST, _TIGHTEST = np.log(1e-17), np.log(300 * np.log(10))

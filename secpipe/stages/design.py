@@ -1,8 +1,8 @@
 """The stage `design`."""
 
-from secpipe.grid.case import Case, Results, design_results
-from secpipe.grid.stage import Stage
-from secpipe.links.single_antenna import has_paper_link
+from secpipe.engine.case import Case, Results, design_results
+from secpipe.engine.stage import Stage
+from secpipe.model.links.single_antenna import has_paper_link
 from secpipe.model.parameters import DESIGN
 
 _BOB_SIDE = {"snr_bob_db", "alpha", "pilot_length", "delta", "rate_b"}

@@ -5,15 +5,15 @@ from typing import cast
 
 import numpy as np
 
-from secpipe.errors import InputError
-from secpipe.grid.case import LINK_INPUTS, Case, Results, design_results
-from secpipe.grid.stage import Chosen, Stage
+from secpipe.engine.case import LINK_INPUTS, Case, Results, design_results
+from secpipe.engine.stage import Chosen, Stage
 from secpipe.model.parameters import PERFORMANCE
 from secpipe.model.receiver import snr_for
+from secpipe.model.scenarios.base import Scenario, clue_of
+from secpipe.model.scenarios.clues import NO_THRESHOLD
 from secpipe.numerics.arrays import Array, Floats
-from secpipe.scenarios.base import Scenario, clue_of
-from secpipe.scenarios.clues import NO_THRESHOLD
-from secpipe.schemes.base import on_off_design
+from secpipe.solvers.schemes.base import on_off_design
+from secpipe.support.errors import InputError
 
 
 def has_feedback(chosen: Chosen) -> bool:

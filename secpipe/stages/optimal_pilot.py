@@ -4,11 +4,11 @@ from math import inf, nan
 
 import numpy as np
 
-from secpipe.grid.case import DESIGN_INPUTS, Case, Results
-from secpipe.grid.stage import Stage
+from secpipe.engine.case import DESIGN_INPUTS, Case, Results
+from secpipe.engine.stage import Stage
 from secpipe.model.parameters import DESIGN, Parameter, Variable
 from secpipe.numerics.arrays import Bools, Floats, Indices
-from secpipe.numerics.boxes import REAL_GAIN, Axis, best_in_box, least_gain
+from secpipe.numerics.box_search import REAL_GAIN, Axis, best_in_box, least_gain
 
 _SAMPLES, _ROUGH_SAMPLES = 96, 19
 _FURTHER = 25.0

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from secpipe.grid.case import Case, Results, design_results
-from secpipe.grid.stage import Chosen, Stage
+from secpipe.engine.case import Case, Results, design_results
+from secpipe.engine.stage import Chosen, Stage
 from secpipe.model.parameters import CODEWORD_RATE, SECRET_RATE, Input, Parameter, Variable
-from secpipe.scenarios.base import clue_of
-from secpipe.scenarios.clues import NO_ESTIMATE
+from secpipe.model.scenarios.base import clue_of
+from secpipe.model.scenarios.clues import NO_ESTIMATE
 from secpipe.stages.evaluate import has_feedback
 
 _ESTIMATE_BOB = Parameter("estimate_bob", "Bob's estimated SNR", symbol=r"\hat{\gamma}_b", low=0)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from secpipe.grid.case import LINK_INPUTS, Case, Results
+from secpipe.engine.case import LINK_INPUTS, Case, Results
 from secpipe.model.parameters import EPSILON_MIN
 from secpipe.stages.evaluate import AtThresholds
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from secpipe.grid.metric import BlockValues, Metric
-from secpipe.metrics import classical
-from secpipe.metrics.receivers import Pair
 from secpipe.model.parameters import RATE_S, RATE_UNIT, Variable
 from secpipe.model.receiver import capacity
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
+from secpipe.solvers.means import classical
+from secpipe.solvers.means.receivers import Pair
+from secpipe.stages.metric.base import BlockValues, Metric
 
 
 class SecrecyMetrics(Metric):

@@ -5,9 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from secpipe.grid.case import DESIGN_INPUTS, Case, Results, design_results
-from secpipe.grid.simulating import added_up, check_tilting, is_tilted, named, observed_sums, simulated_means
-from secpipe.grid.stage import CountingStage
+from secpipe.engine.case import DESIGN_INPUTS, Case, Results, design_results
+from secpipe.engine.stage import CountingStage
 from secpipe.model.blocks import Blocks
 from secpipe.model.parameters import (
     BLOCKS,
@@ -22,15 +21,23 @@ from secpipe.model.parameters import (
     Variable,
     simulated,
 )
+from secpipe.model.scenarios.faded_eve import FadedEve
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
-from secpipe.sampling import intervals
-from secpipe.sampling.intervals import Estimate
-from secpipe.sampling.means import Observed, tally_variables
-from secpipe.sampling.protocol import Drawn, Tally, draw_model, observed, tally_blocks
-from secpipe.sampling.running import each_point, flattened, plain_sums
-from secpipe.scenarios.faded_eve import FadedEve
-from secpipe.schemes.base import Decision, Design
+from secpipe.solvers.sampling import intervals
+from secpipe.solvers.sampling.intervals import Estimate
+from secpipe.solvers.sampling.means import Observed, tally_variables
+from secpipe.solvers.sampling.protocol import Drawn, Tally, draw_model, observed, tally_blocks
+from secpipe.solvers.sampling.sums import each_point, flattened, plain_sums
+from secpipe.solvers.schemes.base import Decision, Design
+from secpipe.stages.simulation import (
+    added_up,
+    check_tilting,
+    is_tilted,
+    named,
+    observed_sums,
+    simulated_means,
+)
 
 _NAMES = [variable.name for variable in PERFORMANCE]
 _COUNTED = tuple(Variable(name, name, dtype=kind) for name, kind in Tally.__annotations__.items())

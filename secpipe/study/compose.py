@@ -19,12 +19,12 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from secpipe import plugins
-from secpipe.errors import InputError, unknown
-from secpipe.grid.values import RANGE_KEYS, search_key
+from secpipe.engine.inputs.values import RANGE_KEYS, search_key
+from secpipe.model import registry
 from secpipe.results.folders import CONF, shipped
 from secpipe.study import yaml_text
 from secpipe.study.paths import with_paths_found
+from secpipe.support.errors import InputError, unknown
 
 _GROUPS = ("scenario", "sweep", "study", "executor")
 # A user's folder may have had any other name first, so the other shipped studies give way to it.
@@ -189,10 +189,10 @@ class _Staging:
         self, group: str, option: str, chain: tuple[str, ...] = (), optional: bool = False
     ) -> str:
         """Stage a config from beside the study or from the shipped groups. Returns the name found."""
-        spellings = [option.removesuffix(".yaml"), plugins.canonical(option)]
+        spellings = [option.removesuffix(".yaml"), registry.canonical(option)]
         if group == "scenario":
             with suppress(InputError):
-                spellings.append(plugins.find("scenario", option).plugin.name)
+                spellings.append(registry.find("scenario", option).plugin.name)
         for spelling in spellings:
             name = Path(group, spelling).as_posix()
             if ".." in Path(name).parts or Path(name).is_absolute() or name in chain:

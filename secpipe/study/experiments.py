@@ -4,12 +4,12 @@ import warnings
 
 import numpy as np
 
-from secpipe.errors import InputError, SecpipeWarning, unknown
-from secpipe.grid.derived import names_in_formulas
-from secpipe.grid.formulas import is_formula
-from secpipe.grid.request import Request
-from secpipe.grid.resolving import find_stage, known_inputs, resolve
+from secpipe.engine.inputs.derived import names_in_formulas
+from secpipe.engine.inputs.formulas import is_formula
+from secpipe.engine.request import Request
+from secpipe.engine.validation import find_stage, known_inputs, resolve
 from secpipe.study.schema import Experiment, Study
+from secpipe.support.errors import InputError, SecpipeWarning, unknown
 
 
 def requests_of(study: Study) -> dict[str, Request]:

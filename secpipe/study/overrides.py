@@ -7,11 +7,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from secpipe import plugins
-from secpipe.errors import InputError, SecpipeWarning
+from secpipe.model import registry
 from secpipe.results.folders import shipped
 from secpipe.study import yaml_text
 from secpipe.study.compose import compose
+from secpipe.support.errors import InputError, SecpipeWarning
 
 _NAMED_SECTIONS = ("experiments", "figures", "claims")
 
@@ -22,7 +22,7 @@ def _key(override: str) -> str:
 
 def plain_scenario(source: Path, overrides: Sequence[str]) -> list[str]:
     """`scenario=NAME` sets only the scenario. The shipped group of that name would reset the whole link."""
-    groups = set(shipped("scenario")) - {entry.plugin.name for entry in plugins.available("scenario")}
+    groups = set(shipped("scenario")) - {entry.plugin.name for entry in registry.available("scenario")}
     groups |= {path.stem for path in (source.parent / "scenario").glob("*.yaml")}
     return [
         f"parameters.{override.lstrip('+')}"

@@ -14,10 +14,10 @@ from pydantic import (
     model_validator,
 )
 
-from secpipe.errors import InputError, unknown
-from secpipe.grid.values import read_number
+from secpipe.engine.inputs.values import read_number
 from secpipe.model.parameters import SHARED
 from secpipe.results.shards import MAX_SHARDS
+from secpipe.support.errors import InputError, unknown
 
 MOST_LAYERS = 8
 _NAME = re.compile(r"\w([\w .+-]{0,78}[\w+-])?")

@@ -13,8 +13,8 @@ from typing import Any
 
 import yaml
 
-from secpipe.errors import InputError
-from secpipe.text import decode
+from secpipe.support.errors import InputError
+from secpipe.support.text import decode
 
 MAX_BYTES = 2**20
 _PROSE_KEYS = ("title", "description", "caption", "xlabel", "ylabel", "zlabel", "text", "note")

@@ -1,10 +1,10 @@
 """Checks a plugin against its contract."""
 
-from secpipe import plugins
-from secpipe.plugins import Plugin
+from secpipe.model import registry
+from secpipe.model.registry import Plugin
 from secpipe.testing.checks import CHECKS, check_sweeps, checking
 from secpipe.testing.requirements import ContractError
-from secpipe.testing.samples import Trial, each_combination, surroundings
+from secpipe.testing.trials import Trial, each_combination, surroundings
 
 __all__ = ["ContractError", "check_plugin"]
 
@@ -17,7 +17,7 @@ def check_plugin(plugin: type[Plugin] | Plugin, /, **parameters: object) -> None
     that the draws come from (default Rayleigh). A scheme or a stage may be given a `scenario` and a `link`,
     and a stage a `scheme`. The checks are seeded.
     """
-    instance = plugins.instantiate(plugin if isinstance(plugin, type) else type(plugin))
+    instance = registry.instantiate(plugin if isinstance(plugin, type) else type(plugin))
     others, axes = surroundings(instance, parameters)
     with checking(instance):
         for setting in each_combination(axes):

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from secpipe.blame import blaming_plugins
-from secpipe.errors import LawError
 from secpipe.model.parameters import Input, Parameter
+from secpipe.model.registry import Plugin
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array
-from secpipe.plugins import Plugin
+from secpipe.support.errors import LawError
+from secpipe.support.tracebacks import blaming_plugins
 from secpipe.testing import other_kinds
 from secpipe.testing.link import check_link, link_values
 from secpipe.testing.requirements import ContractError, require_pointwise
-from secpipe.testing.samples import Trial, swept_along, with_another_value
 from secpipe.testing.scenario import check_scenario, scenario_values
+from secpipe.testing.trials import Trial, swept_along, with_another_value
 
 CHECKS: dict[str, Callable[[Any, Trial], None]] = {
     "scenario": check_scenario,

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from secpipe.grid.vetting import closed_forms
-from secpipe.links.base import Link
+from secpipe.engine.law_diagnostics import closed_forms
 from secpipe.model.blocks import Blocks
+from secpipe.model.links.base import Link
+from secpipe.model.registry import overrides
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
-from secpipe.plugins import overrides
-from secpipe.sampling.protocol import draw_link
+from secpipe.solvers.sampling.protocol import draw_link
 from secpipe.testing.laws import (
     drawn_rows,
     expect_agreement,
@@ -21,7 +21,7 @@ from secpipe.testing.laws import (
     require_direction,
 )
 from secpipe.testing.requirements import each_point, expect, require, require_pointwise
-from secpipe.testing.samples import Trial
+from secpipe.testing.trials import Trial
 
 _LEVELS = [0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99]
 

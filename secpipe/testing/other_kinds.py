@@ -6,36 +6,36 @@ from functools import partial
 
 import numpy as np
 
-from secpipe import plugins
-from secpipe.channels.base import Channel
-from secpipe.figures.base import FigureKind
-from secpipe.grid.case import Case, Results, write_results
-from secpipe.grid.methods import fading_among
-from secpipe.grid.metric import Metric
-from secpipe.grid.pairs import misses_link
-from secpipe.grid.stage import Stage, computed
-from secpipe.links.tas_mrc import TasMrc
+from secpipe.engine.case import Case, Results, write_results
+from secpipe.engine.compatibility import misses_link
+from secpipe.engine.methods import fading_among
+from secpipe.engine.stage import Stage, computed
+from secpipe.model import registry
 from secpipe.model.blocks import power
+from secpipe.model.channels.base import Channel
+from secpipe.model.links.tas_mrc import TasMrc
 from secpipe.model.parameters import PERFORMANCE, SCENARIO, Choice, Input, Parameter, Variable
+from secpipe.model.scenarios.correlated_eve import CorrelatedEve
+from secpipe.model.scenarios.estimating_eve import EstimatingEve
+from secpipe.model.scenarios.informed_eve import InformedEve
+from secpipe.model.scenarios.silent_eve import SilentEve
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array
-from secpipe.sampling.draws import BATCH
-from secpipe.scenarios.correlated_eve import CorrelatedEve
-from secpipe.scenarios.estimating_eve import EstimatingEve
-from secpipe.scenarios.informed_eve import InformedEve
-from secpipe.scenarios.silent_eve import SilentEve
-from secpipe.schemes.base import Scheme
+from secpipe.report.figures.base import FigureKind
+from secpipe.solvers.sampling.draws import BATCH
+from secpipe.solvers.schemes.base import Scheme
+from secpipe.stages.metric.base import Metric
 from secpipe.stages.simulate import Simulate
 from secpipe.testing.laws import expect_agreement, probabilities, require_direction
 from secpipe.testing.requirements import CONFIDENCE, each_point, expect, require, require_pointwise, spread
-from secpipe.testing.samples import LINKS, Trial, sample_value
+from secpipe.testing.trials import LINKS, Trial, sample_value
 
 _SLACK = 1 + 1e-8
 _DRAWS = 400_000
 _COMPANIONS_VALUES = {"correlation": 0.5, "alice_antennas": 2, "bob_antennas": 2}
 
 
-def _companions(plugin: Scheme | Stage, trial: Trial) -> list[dict[str, plugins.Plugin]]:
+def _companions(plugin: Scheme | Stage, trial: Trial) -> list[dict[str, registry.Plugin]]:
     """The trial's scenario and link, or else the built-in ones that `plugin` serves."""
     if "scenario" in trial.others:
         return [dict(trial.others)]
@@ -56,7 +56,7 @@ def _completed(setting: Setting, inputs: Iterable[Input]) -> Setting:
     )
 
 
-def _design(chosen: Mapping[str, plugins.Plugin], setting: Setting) -> Results:
+def _design(chosen: Mapping[str, registry.Plugin], setting: Setting) -> Results:
     return Case(
         _completed(setting, (item for p in chosen.values() for item in p.own_inputs())), chosen
     ).design()
@@ -107,7 +107,7 @@ def stage_values(stage: Stage, trial: Trial, setting: Setting) -> Results:
     inputs = [declared for declared in stage.declared_inputs({}) if not declared.only_if_given]
     companions = _companions(stage, trial)[0] if SCENARIO in inputs else trial.others
     chosen = {
-        c.name: plugins.find(c.name, c.default).plugin for c in inputs if isinstance(c, Choice) and c.default
+        c.name: registry.find(c.name, c.default).plugin for c in inputs if isinstance(c, Choice) and c.default
     }
     chosen |= companions
     inputs += [declared for plugin in chosen.values() for declared in plugin.own_inputs()]
@@ -174,9 +174,9 @@ def _check_gains(channel: Channel, point: Setting) -> None:
 
 
 def check_figure(kind: FigureKind, trial: Trial) -> None:
-    from secpipe.figures.layers import view_of
-    from secpipe.figures.render import build_figure
-    from secpipe.functions import design
+    from secpipe.report.figures.layers import view_of
+    from secpipe.report.figures.render import build_figure
+    from secpipe.stages.functions import design
     from secpipe.study.schema import Figure
 
     require(kind.axes in (("x",), ("x", "y")), '`axes` must be ("x",) or ("x", "y")')

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from secpipe.links.single_antenna import link_of
 from secpipe.model.blocks import Blocks
+from secpipe.model.links.single_antenna import link_of
+from secpipe.model.registry import overrides
+from secpipe.model.scenarios.base import Scenario, brought_link, clue_of
+from secpipe.model.scenarios.clues import CLUES, NO_THRESHOLD
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
-from secpipe.plugins import overrides
-from secpipe.sampling.protocol import draw_model
-from secpipe.scenarios.base import Scenario, brought_link, clue_of
-from secpipe.scenarios.clues import CLUES, NO_THRESHOLD
+from secpipe.solvers.sampling.protocol import draw_model
 from secpipe.testing.laws import (
     drawn_rows,
     expect_agreement,
@@ -23,7 +23,7 @@ from secpipe.testing.laws import (
 )
 from secpipe.testing.link import check_link, link_values
 from secpipe.testing.requirements import each_point, expect, require, require_pointwise
-from secpipe.testing.samples import Trial
+from secpipe.testing.trials import Trial
 
 
 def check_scenario(scenario: Scenario, trial: Trial) -> None:

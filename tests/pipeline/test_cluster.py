@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from support import MRC_PLUGIN, ROOT, SMALL_STUDY, command, secpipe_process, wait_for
+from helpers import MRC_PLUGIN, ROOT, SMALL_STUDY, command, secpipe_process, wait_for
 
 import secpipe
 

@@ -12,12 +12,12 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from support import SMALL_STUDY, secpipe_process, snapshot
+from helpers import SMALL_STUDY, secpipe_process, snapshot
 
 import secpipe
-from secpipe.pipeline import supervisor, watching, workspace
-from secpipe.pipeline.planning import make_plan
-from secpipe.pipeline.receipts import pending
+from secpipe.pipeline import progress_bar, supervisor, workspace
+from secpipe.pipeline.jobs.receipts import pending
+from secpipe.pipeline.plan.planner import make_plan
 
 STUDY = SMALL_STUDY.replace("figures: {}", "    shards: 2\nfigures: {f: {x: alpha, mplstyle: classic}}")
 RESULT, FIGURE = "data/small/pilot.nc", "reports/small/figures/f.pdf"
@@ -164,8 +164,8 @@ def test_a_snakemake_that_hangs_is_started_again_and_then_given_up(cli, study, m
 
 def test_the_time_left_falls_through_bursts_and_rises_only_when_it_was_far_off(monkeypatch, capsys):
     now = [0.0]
-    monkeypatch.setattr(watching.time, "monotonic", lambda: now[0])
-    with watching.progress_display("t") as update:
+    monkeypatch.setattr(progress_bar.time, "monotonic", lambda: now[0])
+    with progress_bar.progress_display("t") as update:
         for now[0], fraction in ((11, 0.3), (22, 0.35), (33, 0.7), (44, 0.72), (900, 0.75)):
             update(fraction, "")
     assert [line.split()[-2] for line in capsys.readouterr().err.splitlines()] == [

@@ -8,7 +8,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import xarray as xr
-from support import SMALL_STUDY, scenario_of
+from helpers import SMALL_STUDY, scenario_of
 
 import secpipe
 

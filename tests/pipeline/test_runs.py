@@ -14,10 +14,10 @@ from contextlib import suppress
 import psutil
 import pytest
 import xarray as xr
-from support import MRC_PLUGIN, PAPER, ROOT, SMALL_STUDY, command, secpipe_process, snapshot, wait_for
+from helpers import MRC_PLUGIN, PAPER, ROOT, SMALL_STUDY, command, secpipe_process, snapshot, wait_for
 
 import secpipe
-from secpipe.pipeline.planning import REPORT_CODE, make_plan
+from secpipe.pipeline.plan.planner import REPORT_CODE, make_plan
 from secpipe.results.fingerprint import SOLVER_CODE
 from secpipe.results.folders import PACKAGE
 
@@ -172,9 +172,8 @@ def test_editing_a_plugin_or_its_helper_recomputes(tmp_path, study):
 def test_editing_a_solver_renames_its_shards_and_editing_the_report_does_not(tmp_path, study):
     for folder in ("secpipe", "conf"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    code = (
-        "from secpipe.pipeline.planning import *; print(make_plan('small.yaml').experiments['pilot']['key'])"
-    )
+    code = "from secpipe.pipeline.plan.planner import *\n"
+    code += "print(make_plan('small.yaml').experiments['pilot']['key'])"
 
     def key_after_editing(name):
         with (tmp_path / "secpipe" / name).open("a") as file:
@@ -336,5 +335,5 @@ def test_snakemake_alone_builds_a_study_and_takes_arguments_from_secpipe(tmp_pat
 
 def test_all_code_that_computes_or_reports_is_hashed():
     packages = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
-    only_wiring = {"cli", "functions", "pipeline", "results", "study"}
+    only_wiring = {"cli", "pipeline", "results", "study", "support"}
     assert packages - only_wiring <= {*SOLVER_CODE, *REPORT_CODE}

@@ -9,13 +9,13 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, SMALL_STUDY, command, secpipe_process, wait_for
+from helpers import ROOT, SMALL_STUDY, command, secpipe_process, wait_for
 
 import secpipe
-from secpipe.errors import RunError
-from secpipe.pipeline.planning import make_plan
+from secpipe.pipeline.plan.planner import make_plan
 from secpipe.pipeline.slurm import setup, watchdog
 from secpipe.pipeline.slurm.causes import explain
+from secpipe.support.errors import RunError
 
 ON_SLURM = ("executor=slurm", "executor.poll_seconds=1")
 # From squeue(1), JOB STATE CODES.

@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 import pytest
-from support import DATA
+from helpers import DATA
 
 import secpipe
-from secpipe import plugins
+from secpipe.model import registry
 
 PINNED = DATA / "release1"
 CALLS = [json.loads(line) for line in (PINNED / "calls.jsonl").read_text().splitlines()]
@@ -16,7 +16,7 @@ each_call = pytest.mark.parametrize("call", CALLS, ids=[call["stage"] for call i
 
 @pytest.fixture(autouse=True)
 def old_plugins():
-    assert plugins.load_file(PINNED / "plugins.py")
+    assert registry.load_file(PINNED / "plugins.py")
 
 
 @each_call
@@ -51,7 +51,7 @@ def test_a_subcommand_keeps_its_columns(call, cli, monkeypatch):
     [("scenario", "combiner"), ("stage", "efficiency"), ("channel", "two_rays"), ("figure", "stems")],
 )
 def test_a_plugin_still_passes_its_check(kind, name):
-    assert secpipe.testing.check_plugin(plugins.find(kind, name).plugin) is None
+    assert secpipe.testing.check_plugin(registry.find(kind, name).plugin) is None
 
 
 def test_a_study_of_old_plugins_runs(cli, study):

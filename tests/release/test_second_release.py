@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from helpers import DATA, legend_of
 from scipy.io import loadmat
-from support import DATA, legend_of
 
 import secpipe
-from secpipe import plugins
-from secpipe.figures.layers import view_of
-from secpipe.figures.table import write_table
+from secpipe.model import registry
 from secpipe.report.agreement import agreements, headline
 from secpipe.report.claims import check_claim
+from secpipe.report.figures.csv_table import write_table
+from secpipe.report.figures.layers import view_of
+from secpipe.report.tables.latex import as_latex
+from secpipe.report.tables.layout import lay_out
 from secpipe.study.compose import compose
 from secpipe.study.schema import Study, Table, validated
-from secpipe.tables.latex import as_latex
-from secpipe.tables.layout import lay_out
 
 PINNED = DATA / "release2"
 STUDY = validated(Study, compose(PINNED / "study.yaml"))
@@ -30,7 +30,7 @@ FIRST_RELEASE = [DATA / "format1" / "pilot.nc", DATA / "release1" / "simulated.n
 
 @pytest.fixture(autouse=True)
 def old_plugins():
-    assert plugins.load_file(PINNED / "plugins.py")
+    assert registry.load_file(PINNED / "plugins.py")
 
 
 @pytest.fixture(scope="module")
@@ -44,10 +44,10 @@ def rebuilt():
         warnings.catch_warnings(record=True, action="always") as caught,
         pytest.MonkeyPatch.context() as patch,
     ):
-        patch.setattr(plugins, "_registered", {})
-        patch.setattr(plugins, "_files", {})
+        patch.setattr(registry, "_registered", {})
+        patch.setattr(registry, "_files", {})
         patch.chdir(PINNED)
-        plugins.load_file(PINNED / "plugins.py")
+        registry.load_file(PINNED / "plugins.py")
         results = {}
         for name in STUDY.experiments:
             old = xr.load_dataset(PINNED / "results" / f"{name}.nc")

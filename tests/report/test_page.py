@@ -7,12 +7,12 @@ import shutil
 
 import pandas as pd
 import pytest
-from support import SMALL_STUDY, secpipe_process
+from helpers import SMALL_STUDY, secpipe_process
 
 import secpipe
-from secpipe.figures.layers import view_of
-from secpipe.figures.render import build_figure, styled
-from secpipe.pipeline.planning import make_plan
+from secpipe.pipeline.plan.planner import make_plan
+from secpipe.report.figures.layers import view_of
+from secpipe.report.figures.render import build_figure, styled
 from secpipe.study.compose import compose, locate
 from secpipe.study.experiments import requests_of
 from secpipe.study.schema import Figure, Study, validated

@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 import secpipe
-from secpipe.points.interpolation import between
 from secpipe.report.claims import check_claim
+from secpipe.report.points.interpolation import between
 from secpipe.study.schema import Claim, validated
 
 X = np.linspace(0, 4, 401)

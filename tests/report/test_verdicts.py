@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
+from helpers import PAPER, POINT, scenario_of
 from scipy import stats
-from support import PAPER, POINT, scenario_of
 
 import secpipe
-from secpipe.figures.layers import view_of
 from secpipe.report.agreement import agreements, headline
 from secpipe.report.claims import check_claim
+from secpipe.report.figures.layers import view_of
 from secpipe.study.schema import Claim, Figure, validated
 
 SILENT = POINT | {"scheme": "non_adaptive", "scenario": 3}

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from helpers import DATA, PAPER
 from scipy.io import loadmat
-from support import DATA, PAPER
 
 import secpipe
-from secpipe.grid.resolving import find_stage, resolve
-from secpipe.pipeline.planning import make_plan
+from secpipe.engine.validation import find_stage, resolve
+from secpipe.pipeline.plan.planner import make_plan
 from secpipe.results import export, shards
 
 SWEEP = PAPER | {

@@ -28,7 +28,9 @@ if name == "sbatch":
     if endings[-1] == "COMPLETED" and (run := re.search(r"run[0-9a-f]{16}", arguments)):
         key = re.search(r"key=([0-9a-f]{24})", arguments)[1]
         subprocess.run(
-            [sys.executable, "-m", "secpipe.pipeline.steps", run[0], key], capture_output=True, check=True
+            [sys.executable, "-m", "secpipe.pipeline.jobs.steps", run[0], key],
+            capture_output=True,
+            check=True,
         )
     print(count)
 elif name in ("squeue", "sacct") and "--name" in arguments and name not in script.get("forgets", ()):

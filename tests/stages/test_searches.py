@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from helpers import LINK, PAPER, scenario_of, without
 from scipy import integrate, special
-from support import LINK, PAPER, scenario_of, without
 
 import secpipe
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import hydra
 import pytest
-from support import SMALL_STUDY
+from helpers import SMALL_STUDY
 
-from secpipe.pipeline.planning import make_plan
+from secpipe.pipeline.plan.planner import make_plan
 from secpipe.study import yaml_text
 from secpipe.study.compose import compose
 

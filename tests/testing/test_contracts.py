@@ -2,18 +2,18 @@
 
 import numpy as np
 import pytest
+from helpers import MRC_PLUGIN, PAPER, POINT, BareLink, own_parameters, scenario_of
 from scipy import special, stats
-from support import MRC_PLUGIN, PAPER, POINT, BareLink, own_parameters, scenario_of
 
 import secpipe
-from secpipe import plugins
-from secpipe.channels.fading import Rayleigh
-from secpipe.scenarios.silent_eve import SilentEve
-from secpipe.schemes.non_adaptive import NonAdaptive
+from secpipe.model import registry
+from secpipe.model.channels.classical import Rayleigh
+from secpipe.model.scenarios.silent_eve import SilentEve
+from secpipe.solvers.schemes.non_adaptive import NonAdaptive
 from secpipe.testing import ContractError, check_plugin
 
 BUILT_IN = [
-    e.plugin for kind in plugins.KINDS for e in plugins.available(kind) if e.origin.startswith("secpipe ")
+    e.plugin for kind in registry.KINDS for e in registry.available(kind) if e.origin.startswith("secpipe ")
 ]
 
 
@@ -100,7 +100,7 @@ def test_a_wrong_plugin_fails_the_check(plugin, message):
 @pytest.mark.parametrize("scheme", ["fixed", "non_adaptive", "adaptive"])
 @pytest.mark.parametrize("scenario", ["estimating_eve", "informed_eve", "silent_eve", "correlated_eve"])
 def test_the_fallbacks_alone_give_the_built_in_designs(scheme, scenario):
-    full = type(plugins.find("scenario", scenario).plugin)
+    full = type(registry.find("scenario", scenario).plugin)
     members = {name: getattr(full, name) for name in ("clue", "parameters", "block_outage", "draw_eve_snr")}
     secpipe.register(type("Bare", (secpipe.Scenario,), {"name": "bare", **members}))
     sweep = POINT | own_parameters(scheme, scenario) | {"epsilon": [0, 0.05, 0.6, 1], "alpha": [0, 5, np.inf]}
@@ -110,8 +110,8 @@ def test_the_fallbacks_alone_give_the_built_in_designs(scheme, scenario):
 
 
 def test_the_example_plugin_gets_every_scheme_and_the_simulator():
-    plugins.load_file(MRC_PLUGIN)
-    check_plugin(plugins.find("scenario", "mrc_eve").plugin, antennas=[1, 3])
+    registry.load_file(MRC_PLUGIN)
+    check_plugin(registry.find("scenario", "mrc_eve").plugin, antennas=[1, 3])
     schemes = ["fixed", "non_adaptive", "adaptive", "quantised"]
     sweep = PAPER | {"rate_b": 4, "scheme": schemes, "feedback_bits": 2}
     result = secpipe.simulate(scenario="mrc_eve", antennas=[1, 3], **sweep, confidence=1 - 1e-6)

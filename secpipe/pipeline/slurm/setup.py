@@ -9,9 +9,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from secpipe.errors import InputError
-from secpipe.pipeline.receipts import read_json
+from secpipe.pipeline.jobs.receipts import read_json
 from secpipe.results import atomic
+from secpipe.support.errors import InputError
 
 GROWS_WITH = {"OUT_OF_MEMORY": "memory", "TIMEOUT": "time"}
 _MOST_GROWTH = 4

@@ -13,11 +13,11 @@ from datetime import datetime, timedelta
 from math import inf
 from pathlib import Path
 
-from secpipe.errors import RunError
-from secpipe.pipeline.plan import Job, Plan
-from secpipe.pipeline.receipts import read_json
+from secpipe.pipeline.jobs.receipts import read_json
+from secpipe.pipeline.plan.frozen import Job, Plan
 from secpipe.pipeline.slurm import setup
 from secpipe.results import atomic
+from secpipe.support.errors import RunError
 
 # The states of squeue(1) after which a job never runs again. Any other, known or not, lasts while it is
 # listed.

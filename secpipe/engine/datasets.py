@@ -1,0 +1,96 @@
+"""Between xarray and requests."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from secpipe.engine.compute import compute_box
+from secpipe.engine.inputs.arguments import Labelled
+from secpipe.engine.request import Request
+from secpipe.engine.trace_defaults import with_data_labelled
+from secpipe.engine.trace_diagnostics import attributes
+from secpipe.engine.validation import find_stage, resolve
+from secpipe.model.parameters import Quantity
+from secpipe.support.errors import InputError
+
+_ALWAYS_FITS = 2**26
+_CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+def solve(stage: str, parameters: Mapping[str, object]) -> xr.Dataset:
+    with with_data_labelled(parameters) as labelled:
+        return _solve(stage, labelled)
+
+
+def _solve(stage: str, parameters: Mapping[str, object]) -> xr.Dataset:
+    given = {
+        name: Labelled(tuple(map(str, value.dims)), value.values)
+        if isinstance(value, xr.DataArray | xr.Variable)
+        else value
+        for name, value in parameters.items()
+    }
+    request = resolve(find_stage(stage), given)
+    indexes = _indexes(parameters, request)
+    _check_memory(request)
+    results = compute_box(request, tuple(slice(0, size) for size in request.shape))
+
+    def labelled(dims: tuple[str, ...], values: object, quantity: Quantity) -> xr.Variable:
+        return xr.Variable(dims, values, request.attributes_of(quantity))
+
+    coordinates = {
+        name: labelled(argument.dims, argument.labels(), argument.declared)
+        for name, argument in request.arguments.items()
+    }
+    variables = {v.name: labelled(tuple(request.sizes), results[v.name], v) for v in request.outputs}
+    coordinates |= {name: variables.pop(name) for name in request.coordinates}
+    return xr.Dataset(variables, indexes | coordinates, {"stage": request.stage.name} | attributes(request))
+
+
+def _indexes(parameters: Mapping[str, object], request: Request) -> dict[str, xr.Variable]:
+    """The labels on DataArrays' dimensions. Points are paired by position, so all must agree."""
+    indexes: dict[str, xr.Variable] = {}
+    outputs = {variable.name for variable in request.outputs}
+    for name, value in parameters.items():
+        if not isinstance(value, xr.DataArray):
+            continue
+        for label, coordinate in (
+            (str(key), values.variable) for key, values in value.coords.items() if values.ndim
+        ):
+            if label in request.arguments:
+                # A parameter's own values win, unless they are the very axis that pairs the points.
+                pairs_points = label != name and label in value.dims
+                agrees = not pairs_points or np.array_equal(
+                    request.arguments[label].values, coordinate.values
+                )
+            else:
+                agrees = label in outputs or xr.DataArray(indexes.setdefault(label, coordinate)).equals(
+                    xr.DataArray(coordinate)
+                )
+            if not agrees:
+                raise InputError(
+                    f'its labels along "{label}" differ from another argument\'s. Align them.', name
+                )
+    return indexes
+
+
+def _check_memory(request: Request) -> None:
+    if request.bytes <= _ALWAYS_FITS:
+        return
+    import psutil
+
+    available = psutil.virtual_memory().available
+    with suppress(OSError, ValueError):
+        available = min(available, int(_CGROUP_LIMIT.read_text()))
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        if (allowed := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            available = min(available, allowed - process.memory_info().vms)
+    if request.bytes + 2 * _ALWAYS_FITS > available:
+        raise InputError(
+            f"{request.points:,} points need {request.bytes / 1e9:.1f} GB of memory, and "
+            f"{available / 1e9:.1f} GB "
+            "is free. Use fewer points, or run them as a study, which streams to disk."
+        )

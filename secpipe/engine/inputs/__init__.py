@@ -1,0 +1,1 @@
+"""Values, ranges and formulas as people type them, read and checked against their declarations."""

@@ -1,0 +1,181 @@
+"""One input's values, read and checked against its declaration."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from secpipe.engine.inputs.values import (
+    Number,
+    Range,
+    count,
+    expand,
+    read_number,
+    read_values,
+    refuse_masked,
+    spec_of,
+)
+from secpipe.model import registry
+from secpipe.model.parameters import Choice, Input, Option, Parameter, Text
+from secpipe.numerics.arrays import Array
+from secpipe.support.errors import InputError, unknown
+
+MAX_AXIS = 10**7
+_LARGEST_WHOLE = 2**53 - 1
+
+
+class Labelled(NamedTuple):
+    """An array that brings its own dimensions."""
+
+    dims: tuple[str, ...]
+    values: Array
+
+
+@dataclass(frozen=True)
+class Argument:
+    """Ranges stay unexpanded until `values` is read, so a grid can be measured before it is built."""
+
+    declared: Input
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    source: Array | list[Number | Range]
+    is_single: bool = False
+    """Whether it came as float32, whose values are not the doubles nearest to their decimals."""
+    formula: str = ""
+    """What its values were computed by."""
+
+    @cached_property
+    def values(self) -> Array:
+        if not isinstance(self.source, list):
+            values = self.source
+        elif count(self.source) > MAX_AXIS:
+            raise InputError(f"an axis may hold {MAX_AXIS:,} values at most.", self.declared.name)
+        else:
+            values = expand(self.source).reshape(self.shape)
+        if not isinstance(self.declared, Parameter):
+            return values
+        self.declared.check(values)
+        if not self.declared.integer:
+            # Adding zero turns -0 into 0, whose reciprocal has the other sign.
+            return np.asarray(values + 0.0) if values.min() <= 0 <= self.declared.low else values
+        if np.abs(values).max() > _LARGEST_WHOLE:
+            raise InputError(f"whole numbers go up to {_LARGEST_WHOLE} (2^53 - 1).", self.declared.name)
+        return values.astype(np.int64)
+
+    def labels(self) -> Array:
+        """Its values as a coordinate. xarray selects a float32 by the decimals that it was made from."""
+        return (
+            self.values.astype(np.float32)
+            if self.is_single and self.values.dtype.kind == "f"
+            else self.values.copy()
+        )
+
+    @property
+    def is_log(self) -> bool:
+        return isinstance(self.source, list) and any(
+            isinstance(part, Range) and part.log for part in self.source
+        )
+
+    def on_grid(self, sizes: Mapping[str, int]) -> Array:
+        """Its values with an axis for every dimension, of length 1 where it does not vary."""
+        order = [self.dims.index(dim) for dim in sizes if dim in self.dims]
+        return self.values.transpose(order).reshape(
+            [size if dim in self.dims else 1 for dim, size in sizes.items()]
+        )
+
+    @property
+    def follows_others(self) -> bool:
+        """Whether it varies along other inputs' axes, and has none of its own."""
+        return self.dims not in ((), (self.declared.name,))
+
+    def spec(self) -> object:
+        """The values in strict JSON, the same however they were spelt."""
+        if not isinstance(self.source, list):
+            return self.formula or self.source.tolist()
+        pieces = [spec_of(piece) for piece in self.source]
+        return pieces if self.dims else pieces[0]
+
+
+def sizes_of(arguments: Iterable[Argument]) -> dict[str, int]:
+    """Of the dimensions that they span together."""
+    return {dim: size for each in arguments for dim, size in zip(each.dims, each.shape, strict=True)}
+
+
+def read_argument(declared: Input, value: object) -> Argument:
+    try:
+        return _read(declared, value)
+    except InputError as error:
+        raise error.under(declared.name) from None
+
+
+def _read(declared: Input, value: object) -> Argument:
+    dims = None
+    refuse_masked(value.values if isinstance(value, Labelled) else value)
+    if isinstance(value, Labelled):
+        dims, value = value
+    elif isinstance(declared, Text) and declared.is_list:
+        value = _as_one_text(value)
+    elif hasattr(value, "__array__") and np.ndim(np.asarray(value)):
+        value = np.asarray(value)
+        # MATLAB's vectors arrive as one row or one column.
+        value = value.ravel() if value.size == max(value.shape) else value
+    elif isinstance(declared, Choice):
+        value = _listed_names(declared.kind, value)
+        for item in value if isinstance(value, list | tuple) else ():
+            refuse_masked(item)
+    elif isinstance(declared, Parameter):
+        read = read_values(value, declared.unit)
+        if isinstance(read, list):
+            return Argument(declared, (declared.name,), (count(read),), read)
+        return Argument(declared, (), (), [read])
+
+    array = value if isinstance(value, np.ndarray) else np.array(value, dtype=object)
+    if dims is None and array.ndim > 1:
+        raise InputError(f"an array of {array.ndim} dimensions needs names for them. Give a DataArray.")
+    if not array.size:
+        raise InputError("the axis is empty. Give at least one value.")
+    dims = (declared.name,)[: array.ndim] if dims is None else dims
+    return Argument(declared, dims, array.shape, _convert(declared, array), array.dtype == np.float32)
+
+
+def _as_one_text(value: object) -> str:
+    if isinstance(value, bool):
+        raise InputError(f"{value} is not understood. Give text or numbers.")
+    return ", ".join(map(str, np.ravel(np.array(value, dtype=object)).tolist()))
+
+
+def _listed_names(kind: str, value: object) -> object:
+    """MATLAB's [1 2 3] and 1:3 as a list of names."""
+    if isinstance(value, str) and re.fullmatch(r"\d:\d", value):
+        return list(range(int(value[0]), int(value[2]) + 1))
+    if isinstance(value, list) and len(value) == 1 and isinstance(value[0], str):
+        known = {entry.plugin.name for entry in registry.available(kind)}
+        if registry.canonical(value[0]) not in known:
+            return _listed_names(kind, value[0]) if ":" in value[0] else value[0].split()
+    return value
+
+
+def _convert(declared: Input, array: Array) -> Array:
+    if isinstance(declared, Parameter):
+        if array.dtype.kind in "iuf":
+            return array.astype(np.float64, copy=False)
+        numbers = [read_number(item, declared.unit) for item in array.ravel().tolist()]
+        return np.array(numbers, dtype=np.float64).reshape(array.shape)
+    items: Sequence[object] = array.ravel().tolist()
+    if any(not isinstance(item, str | int | float | os.PathLike) for item in items):
+        raise InputError(f"give {declared.domain}, or a list of them.")
+    if isinstance(declared, Text):
+        return np.array([str(item) for item in items]).reshape(array.shape)
+    if isinstance(declared, Option):
+        words = [registry.canonical(item) for item in items]
+        if wrong := [word for word in words if word not in declared.words]:
+            raise InputError(unknown("value", wrong[0], declared.words))
+        return np.array(words).reshape(array.shape)
+    if isinstance(declared, Choice):
+        names = {item: registry.find(declared.kind, item).plugin.name for item in dict.fromkeys(items)}
+        return np.array([names[item] for item in items]).reshape(array.shape)
+    return np.array([os.path.expanduser(str(item)) for item in items]).reshape(array.shape)  # noqa: PTH111

@@ -1,0 +1,228 @@
+"""Inputs that are not simply given: formulas, the names that these use, and ranges to optimise over."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+from math import prod
+
+import numpy as np
+
+from secpipe.engine.inputs.arguments import MAX_AXIS, Argument, sizes_of
+from secpipe.engine.inputs.formulas import CONSTANTS, Formula, is_formula, read_formula
+from secpipe.engine.inputs.values import read_values, search_key
+from secpipe.model.law_checks import described_point
+from secpipe.model.parameters import (
+    BLOCKS,
+    CONFIDENCE,
+    OPTIONAL_BLOCKS,
+    SAMPLES,
+    SEED,
+    SHARED,
+    Input,
+    Parameter,
+)
+from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Array, Floats
+from secpipe.support.errors import InputError, unknown
+
+MOST_OPTIMISED = 3
+# Choosing these by their outcome would only select for luck.
+_STATISTICAL = (BLOCKS, OPTIONAL_BLOCKS, SEED, CONFIDENCE, SAMPLES)
+_TRIED_IN_A_RANGE = 9
+
+
+@dataclass(frozen=True)
+class Optimised:
+    declared: Parameter
+    low: float
+    high: float
+
+    def spec(self) -> object:
+        return {"optimise": [self.low, self.high]}
+
+    def some_values(self, count: int) -> Floats:
+        values = np.linspace(self.low, self.high, count)
+        return values.round() if self.declared.integer else values
+
+
+@dataclass(frozen=True)
+class Following:
+    """A formula that depends on an optimised parameter."""
+
+    declared: Parameter
+    formula: Formula
+
+    def spec(self) -> object:
+        return self.formula.text
+
+    def values(self, known: Mapping[str, Array]) -> Array:
+        return admitted(self.declared, self.formula, known)
+
+
+@dataclass
+class Inputs:
+    """A call's inputs by kind. Formulas come after what they use."""
+
+    arguments: dict[str, Argument] = field(default_factory=dict)
+    optimised: dict[str, Optimised] = field(default_factory=dict)
+    following: dict[str, Following] = field(default_factory=dict)
+    tried: dict[str, Array] = field(default_factory=dict)
+    """Some values of each input that is not an argument, from all over the search."""
+
+    @property
+    def searched(self) -> dict[str, Optimised | Following]:
+        return {**self.optimised, **self.following}
+
+
+def admitted(declared: Parameter, formula: Formula, known: Mapping[str, Array]) -> Array:
+    """A formula's values. One that is outside the domain is refused with its point."""
+    values = formula.evaluate(known)
+    if declared.integer:
+        values = np.where(np.isclose(values, values.round(), rtol=1e-12, atol=0), values.round(), values)
+    if (refused := ~declared.admits(values)).any():
+        point = described_point(Setting({}), (), {n: known[n] for n in formula.names if n in known}, refused)
+        raise InputError(
+            f'"{formula.text}" gives {values[refused][0]:.15g}{point and " at "}{point}. '
+            f"It must give {declared.domain}.",
+            declared.name,
+        )
+    return np.asarray(values.astype(np.int64) if declared.integer else values + 0.0)
+
+
+def _formula(name: str, typed: object) -> Formula:
+    try:
+        return read_formula(str(typed))
+    except InputError as error:
+        raise error.under(name) from None
+
+
+def names_in_formulas(supplied: Mapping[str, object], among: Iterable[str]) -> list[str]:
+    """The supplied names that the formulas `among` these use, directly or through each other."""
+    waiting, used = list(among), dict[str, None]()
+    while waiting:
+        if is_formula(supplied.get(name := waiting.pop())):
+            new = [
+                other
+                for other in _formula(name, supplied[name]).names
+                if other in supplied and other not in used
+            ]
+            used |= dict.fromkeys(new)
+            waiting += new
+    return list(used)
+
+
+def free_input(name: str, declared_elsewhere: Iterable[Input]) -> Parameter:
+    """A name that only formulas use. If some plugin declares it, it keeps that meaning."""
+    for item in (SHARED.get(name), *declared_elsewhere):
+        if isinstance(item, Parameter) and item.name == name:
+            return item
+    words = name.removesuffix("_db").replace("_", " ")
+    return Parameter(
+        name, words[:1].upper() + words[1:], unit="dB" if name.endswith("_db") else "1", allow_inf=True
+    )
+
+
+def _optimised(declared: Parameter, typed: Mapping[object, object]) -> Optimised:
+    if any(declared is item for item in _STATISTICAL):
+        raise InputError(
+            "it sets the statistics and not the model, so it cannot be optimised.", declared.name
+        )
+    try:
+        ends = read_values(typed[search_key(typed)], declared.unit)
+    except InputError as error:
+        raise error.under(declared.name) from None
+    numbers = [end for end in ends if isinstance(end, int | float)] if isinstance(ends, list) else []
+    if len(typed) > 1 or not isinstance(ends, list) or not len(numbers) == len(ends) == 2:
+        raise InputError("give {optimise: [low, high]}, with two numbers and no other key.", declared.name)
+    if not (np.isfinite(numbers).all() and numbers[0] < numbers[1]):
+        raise InputError(
+            "the range to optimise over must be finite, with the lower end first.", declared.name
+        )
+    declared.check(np.array(numbers, dtype=np.float64))
+    return Optimised(declared, float(numbers[0]), float(numbers[1]))
+
+
+def _in_order(formulas: Mapping[str, Formula]) -> list[str]:
+    try:
+        order = TopologicalSorter({name: formula.names for name, formula in formulas.items()}).static_order()
+        return [name for name in order if name in formulas]
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        raise InputError(f"the formulas go in a circle: {' uses '.join(circle)}.", circle[0]) from None
+
+
+def _spread(arguments: Mapping[str, Argument], sizes: Mapping[str, int]) -> dict[str, Array]:
+    return {name: argument.on_grid(sizes) for name, argument in arguments.items()}
+
+
+def _spanned(name: str, arguments: Iterable[Argument], order: list[str]) -> dict[str, int]:
+    sizes = sizes_of(arguments)
+    if prod(sizes.values()) > MAX_AXIS:
+        raise InputError(f"a formula may span {MAX_AXIS:,} points at most.", name)
+    return {dim: sizes[dim] for dim in order if dim in sizes}
+
+
+def read_inputs(
+    declared: Mapping[str, Input], supplied: Mapping[str, object], plain: Mapping[str, Argument]
+) -> Inputs:
+    """All `declared` inputs, of which the `plain` ones have been read."""
+    found, formulas = Inputs(dict(plain)), {}
+    for name, typed in supplied.items():
+        if name not in plain and isinstance(item := declared.get(name), Parameter):
+            if isinstance(typed, Mapping):
+                found.optimised[name] = _optimised(item, typed)
+            else:
+                formulas[name] = Following(item, _formula(name, typed))
+    if len(found.optimised) > MOST_OPTIMISED:
+        names = list(found.optimised)
+        raise InputError(
+            f"{MOST_OPTIMISED} can be optimised at once, and these are: {', '.join(names)}.", names[-1]
+        )
+    numeric = {name for name, item in declared.items() if isinstance(item, Parameter)}
+    order = list(dict.fromkeys(dim for argument in plain.values() for dim in argument.dims))
+    for name in _in_order({name: each.formula for name, each in formulas.items()}):
+        item, formula = formulas[name].declared, formulas[name].formula
+        for other in set(formula.names) - numeric - CONSTANTS.keys():
+            problem = (
+                f'"{other}" is not a number.'
+                if other in declared
+                else unknown("name", other, numeric - {name})
+            )
+            raise InputError(f'in "{formula.text}": {problem}', name)
+        if set(formula.names) & {*found.optimised, *found.following}:
+            if any(item is statistical for statistical in _STATISTICAL):
+                raise InputError("it sets the statistics, and cannot follow an optimised parameter.", name)
+            found.following[name] = formulas[name]
+            continue
+        used = {other: found.arguments[other] for other in formula.names if other in numeric}
+        sizes = _spanned(name, used.values(), order)
+        values = admitted(item, formula, _spread(used, sizes)).astype(np.float64)
+        found.arguments[name] = Argument(item, tuple(sizes), values.shape, values, formula=formula.text)
+    found.tried = _tried(found, order)
+    return found
+
+
+def _tried(inputs: Inputs, order: list[str]) -> dict[str, Array]:
+    """Tries the formulas all over the search, to refuse one that leaves its domain before any job."""
+    if not inputs.optimised:
+        return {}
+    used = {
+        n: inputs.arguments[n]
+        for f in inputs.following.values()
+        for n in f.formula.names
+        if n in inputs.arguments
+    }
+    sizes = _spanned(next(iter(inputs.optimised)), used.values(), order)
+    count = _TRIED_IN_A_RANGE if prod(sizes.values()) <= 10**4 else 2
+    grids = np.meshgrid(*(each.some_values(count) for each in inputs.optimised.values()))
+    known, tried = _spread(used, sizes), dict[str, list[Array]]()
+    for trial in zip(*(grid.ravel() for grid in grids), strict=True):
+        values = dict(zip(inputs.optimised, map(np.array, trial), strict=True))
+        for name, each in inputs.following.items():
+            values[name] = each.values(known | values)
+        for name, row in values.items():
+            tried.setdefault(name, []).append(np.array([row.min(), row.max()]))
+    return {
+        name: np.unique(rows).astype(np.int64 if inputs.searched[name].declared.integer else np.float64)
+        for name, rows in tried.items()
+    }

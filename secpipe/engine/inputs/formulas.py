@@ -1,0 +1,152 @@
+"""Values given as `= formula`. The text is parsed and its tree is walked; nothing is ever run."""
+
+import ast
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy import special
+
+from secpipe.engine.inputs.values import read_number
+from secpipe.numerics.arrays import Array, Floats
+from secpipe.support.errors import InputError, unknown
+
+MAX_LENGTH = 500
+MAX_DEPTH = 50
+CONSTANTS = {"pi": np.pi, "inf": np.inf, "Inf": np.inf}
+
+_OPERATORS: dict[type[ast.AST], Callable[..., Floats]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+}
+_UNARY = ("sqrt", "exp", "expm1", "log", "log2", "log10", "log1p", "abs", "floor", "ceil")
+_CIRCULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan")
+# Each with how many arguments it takes; 0 is two or more.
+_FUNCTIONS: dict[str, tuple[Callable[..., Floats], int]] = {
+    **{name: (getattr(np, name), 1) for name in (*_UNARY, *_CIRCULAR)},
+    **{name: (getattr(np, name), 2) for name in ("atan2", "hypot", "mod")},
+    "ln": (np.log, 1),
+    # Halves go away from zero, as in MATLAB.
+    "round": (lambda x: np.trunc(x + np.copysign(0.5, x)), 1),
+    "min": (lambda *values: reduce(np.minimum, values), 0),
+    "max": (lambda *values: reduce(np.maximum, values), 0),
+    "db2pow": (lambda level: 10 ** (level / 10), 1),
+    "pow2db": (lambda ratio: 10 * np.log10(ratio), 1),
+    "besselj": (special.jv, 2),
+}
+# Names get this prefix for the parser, so that `lambda` is a name like any other.
+_PREFIX = "n_"
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)|(?P<name>[^\W\d]\w*)|\.?(?P<sign>\*\*|[*/^])|(?P<other>[-+(),]))"
+)
+
+
+def is_formula(value: object) -> bool:
+    return isinstance(value, str) and value.lstrip().startswith("=")
+
+
+@dataclass(frozen=True)
+class Formula:
+    text: str
+    tree: ast.expr
+    names: tuple[str, ...]
+
+    @np.errstate(all="ignore")
+    def evaluate(self, values: Mapping[str, Array]) -> Floats:
+        def walk(node: ast.expr) -> Floats:
+            match node:
+                case ast.Constant(value=float(number)):
+                    return np.array(number)
+                case ast.Name(id=marked):
+                    name = self.names[int(marked.removeprefix(_PREFIX))]
+                    return np.asarray(values[name] if name in values else CONSTANTS[name], dtype=np.float64)
+                case ast.UnaryOp(op=operator, operand=operand):
+                    return _OPERATORS[type(operator)](walk(operand))
+                case ast.BinOp(left=left, op=operator, right=right):
+                    return _OPERATORS[type(operator)](walk(left), walk(right))
+                case ast.Call(func=ast.Name(id=name), args=arguments):
+                    return _FUNCTIONS[name][0](*map(walk, arguments))
+            raise AssertionError(node)
+
+        return np.asarray(walk(self.tree))
+
+
+def _for_the_parser(text: str, names: list[str]) -> str:
+    words, place = [], 0
+    while place < len(text):
+        if not (token := _TOKEN.match(text, place)):
+            raise InputError(f'"{text[place:].strip()[:20]}" is not understood. Use + - * / ^ and brackets.')
+        place, word = token.end(), token[token.lastgroup or 0]
+        if token["number"]:
+            word = repr(float(read_number(word)))
+        elif token["name"] and text[place:].lstrip().startswith("("):
+            if word not in _FUNCTIONS:
+                raise InputError(f"{unknown('function', word, _FUNCTIONS)} To multiply, write *.")
+        elif token["name"]:
+            names += [word] * (word not in names)
+            word = f"{_PREFIX}{names.index(word)}"
+        words.append("**" if word == "^" else word)
+    return " ".join(words)
+
+
+def _checked(node: ast.expr, source: str, chains_leftward: bool, depth: int = 1) -> ast.expr:
+    """`node`, if it holds nothing but arithmetic, with a^b^c read as MATLAB reads it."""
+    if depth > MAX_DEPTH:
+        raise InputError(
+            f"a formula may nest {MAX_DEPTH} operations at most. Give its parts names of their own."
+        )
+
+    def inner(child: ast.expr) -> ast.expr:
+        return _checked(child, source, chains_leftward, depth + 1)
+
+    match node:
+        case ast.Constant() | ast.Name():
+            return node
+        case ast.UnaryOp(op=operator, operand=operand):
+            return ast.UnaryOp(operator, inner(operand))
+        case ast.BinOp(left=left, op=ast.Pow(), right=right) if _is_chained(left, right, source):
+            if not (chains_leftward and isinstance(right, ast.BinOp)):
+                raise InputError("a power of a power is ambiguous here. Add brackets, as in (a^b)^c.")
+            first = ast.BinOp(left, ast.Pow(), right.left, end_col_offset=right.left.end_col_offset)
+            return inner(ast.BinOp(first, ast.Pow(), right.right))
+        case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
+            return ast.BinOp(inner(left), operator, inner(right))
+        case ast.Call(func=ast.Name(id=name) as function, args=arguments, keywords=[]) if name in _FUNCTIONS:
+            count = _FUNCTIONS[name][1]
+            if len(arguments) != count if count else len(arguments) < 2:
+                raise InputError(f"{name} takes {count or 'two or more'} argument{'s' * (count != 1)}.")
+            return ast.Call(function, list(map(inner, arguments)), [])
+    raise InputError("this is not arithmetic. Write * to multiply, and a point in a decimal.")
+
+
+def _is_chained(base: ast.expr, exponent: ast.expr, source: str) -> bool:
+    """Whether the exponent is itself a power, with no bracket around it."""
+    while isinstance(exponent, ast.UnaryOp):
+        exponent = exponent.operand
+    is_power = isinstance(exponent, ast.BinOp) and isinstance(exponent.op, ast.Pow)
+    return is_power and "(" not in source[base.end_col_offset : exponent.col_offset]
+
+
+def read_formula(typed: str) -> Formula:
+    text = typed.strip().removeprefix("=").replace("\u2212", "-").strip().removesuffix(";").strip()
+    if len(text) > MAX_LENGTH:
+        raise InputError(
+            f"a formula may take {MAX_LENGTH} characters at most. Give its parts names of their own."
+        )
+    names: list[str] = []
+    source = _for_the_parser(text, names)
+    if np.cumsum([0, *((sign == "(") - (sign == ")") for sign in source)]).max() > MAX_DEPTH:
+        raise InputError(f"a formula may nest {MAX_DEPTH} brackets at most.")
+    try:
+        tree = ast.parse(source, mode="eval").body
+    except SyntaxError:
+        hint = "Check its brackets, write * to multiply, and leave out units."
+        raise InputError(f'"{typed.strip()[:80]}" is not a formula. {hint}') from None
+    return Formula(f"= {text}", _checked(tree, source, "**" not in text), tuple(names))

@@ -1,0 +1,83 @@
+"""Traces in CSV, as people and spreadsheets save it."""
+
+import csv
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
+
+from secpipe.files.cells import is_number
+from secpipe.files.csv_batches import lines_of, read_batches
+from secpipe.files.header import (
+    HEADER_WITHIN,
+    Header,
+    Row,
+    find_header,
+    is_plain_header,
+    plain_count,
+    with_units,
+)
+from secpipe.files.sheets import Batch, Sheet, filled_rows
+from secpipe.files.table import Table
+from secpipe.support.errors import InputError
+
+_DELIMITERS = (",", ";", "\t", "|", " ")
+
+
+def read_csv(text: str, asked: Collection[str]) -> Table:
+    start = "".join(islice(lines_of(text), HEADER_WITHIN))
+    heads = {delimiter: _head(start, delimiter) for delimiter in _DELIMITERS}
+    if not any(heads.values()):
+        raise InputError("there are no rows of numbers.")
+    delimiter, header = _plain_header(heads) or _other_header(heads, asked)
+    # NumPy and MATLAB begin a header with a comment sign, which heads no column.
+    if delimiter == " " and header.headings[:1] in (["#"], ["%"]):
+        header = header._replace(headings=header.headings[1:])
+    elif header.headings:
+        header = header._replace(headings=[header.headings[0].removeprefix("# "), *header.headings[1:]])
+
+    def batches(positions: Sequence[int]) -> Iterator[Batch]:
+        return read_batches(text, delimiter, header, positions)
+
+    return Sheet(heads[delimiter], header, batches, keeps_empty_cells=delimiter != " ").table()
+
+
+def _head(start: str, delimiter: str) -> list[Row]:
+    """The first rows that hold anything, each numbered by its last line."""
+    reader = csv.reader(lines_of(start), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, cells) for cells in reader]
+    except csv.Error:  # With the wrong delimiter, a wide row is one cell that is too long.
+        return []
+    return filled_rows((number for number, _ in rows), (cells for _, cells in rows))
+
+
+def _plain_header(heads: dict[str, list[Row]]) -> tuple[str, Header] | None:
+    def rank(found: tuple[str, Row]) -> tuple[bool, int, int]:
+        # Splitting at spaces finds names in any title, so it is the last resort, and takes its last find.
+        delimiter, row = found
+        count = plain_count(row.cells)
+        return delimiter != " " and count > 1, count, row.number * (1 if delimiter == " " else -1)
+
+    delimiter, row = max(((delimiter, row) for delimiter in heads for row in heads[delimiter]), key=rank)
+    if not is_plain_header(row, heads[delimiter]):
+        return None
+    # A title such as "Bob and Eve", or the heading "RSSI Bob (dBm)", only looks plain when split at spaces.
+    if delimiter == " " and _likeliest_delimiter(heads, first=" ") != " ":
+        return None
+    return delimiter, with_units(row, heads[delimiter])
+
+
+def _other_header(heads: dict[str, list[Row]], asked: Collection[str]) -> tuple[str, Header]:
+    delimiter = _likeliest_delimiter(heads, first=",")
+    return delimiter, find_header(heads[delimiter], asked)
+
+
+def _likeliest_delimiter(heads: dict[str, list[Row]], first: str) -> str:
+    """The one that leaves most digits in cells that are numbers. `first` wins a tie."""
+
+    def digits(delimiter: str) -> float:
+        cells = (cell for row in heads[delimiter][-20:] for cell in row.cells if not cell.endswith(","))
+        count = sum(sum(map(str.isdigit, cell)) for cell in cells if is_number(cell))
+        # Spaces also free the numbers within notes, so they must do clearly better.
+        return 0.8 * count if delimiter == " " != first else count
+
+    return max((delimiter for delimiter in (first, *_DELIMITERS) if heads[delimiter]), key=digits)

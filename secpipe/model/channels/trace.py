@@ -1,0 +1,69 @@
+"""Replay of measured gains."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+
+import numpy as np
+
+from secpipe.model.blocks import Gains, Side, Source
+from secpipe.model.channels.base import Channel
+from secpipe.model.parameters import EVE_PREFIX, FileParameter, Option, Text
+from secpipe.model.setting import Setting
+from secpipe.model.traces.loading import load
+from secpipe.model.traces.recording import FORMS, Layout
+from secpipe.model.traces.replay import Replay
+
+FILE = FileParameter("trace", "Measured gains (.csv, .npy, .npz or .mat)")
+FIT = Option(
+    "trace_fit",
+    "A plain design takes the rows as independent, and promises nothing",
+    words=("certified", "plain"),
+    only_if_given=True,
+    serves_both_sides=True,
+)
+DROPPING = (
+    Text("trace_missing", "Drops lost packets", domain="drop, or the codes that mark them", is_list=True),
+    Text("trace_skip_rows", "Rows to leave out", domain="numbers and ranges", is_list=True),
+    Text("trace_skip_subcarriers", "Subcarriers to leave out", domain="numbers and ranges", is_list=True),
+    Text("trace_floor_db", "Level below which rows are left out", domain="a number"),
+)
+
+
+class Trace(Channel):
+    """Measured gains, a row per block, each antenna scaled to unit mean power."""
+
+    name = "trace"
+    parameters = (
+        FILE,
+        Text("trace_bob", "Bob's columns or variables", domain="names or numbers"),
+        Text("trace_eve", "Eve's columns or variables", domain="names or numbers"),
+        Text("trace_form", "What their numbers are", domain=", ".join(FORMS), serves_both_sides=False),
+        Text("trace_sheet", "A workbook's sheet", domain="its name"),
+        Text(
+            "trace_subcarriers", "Rows to a packet, where each subcarrier is a row", domain="a whole number"
+        ),
+        *DROPPING,
+        FIT,
+    )
+
+    def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
+        return self.gains_for_blocks(setting, rng, range(size), Source("bob", "bob", range(1)))[:, 0]
+
+    def gains_for_blocks(
+        self, setting: Setting, rng: np.random.Generator, blocks: range, source: Source
+    ) -> Gains:
+        return replay_of(setting.files).gains(blocks, source)
+
+    def correlate_gains(self, bob: Gains, eve: Gains, correlation: float) -> Gains:
+        # Measured gains bring their own correlation; the parameter is only what the design assumes.
+        return eve
+
+
+def replay_of(texts: Mapping[str, str], sides: Sequence[Side] = ("bob", "eve")) -> Replay:
+    """These sides of the trace that some inputs name."""
+    keys = {field.name: f"trace_{field.name}" for field in fields(Layout)} | {"eve_form": "eve_trace_form"}
+    layout = Layout(**{field: texts[key] for field, key in keys.items() if key in texts})
+    hers = EVE_PREFIX + FILE.name
+    return load(
+        {side: texts[hers if side == "eve" and hers in texts else FILE.name] for side in sides}, layout
+    )

@@ -1,0 +1,32 @@
+"""Several eavesdroppers, each with several antennas."""
+
+from secpipe.model.blocks import Blocks, power
+from secpipe.model.parameters import Parameter
+from secpipe.model.scenarios.base import Scenario
+from secpipe.model.setting import Setting
+from secpipe.numerics import gamma
+from secpipe.numerics.arrays import Floats
+
+
+class ManyEves(Scenario):
+    """Silent Eves who know their channels, combine their own antennas, and do not collude."""
+
+    name = "many_eves"
+    parameters = (
+        Parameter("eves", "Eavesdroppers", symbol="K", low=1, high=1000, integer=True, default=1),
+        Parameter(
+            "eve_antennas", "Each Eve's antennas", symbol="N_e", low=1, high=64, integer=True, default=1
+        ),
+    )
+
+    def block_outage(self, setting: Setting, y: Floats, estimate: Floats) -> Floats:
+        return gamma.largest_tail(setting["eves"], setting["eve_antennas"], y / setting.eve.snr)
+
+    def draw_eve_snr(self, setting: Setting, blocks: Blocks) -> Floats:
+        eves, antennas = setting["eves"].item(), setting["eve_antennas"].item()
+        powers = power(blocks.gains("eve", eves * antennas, side="eve")).reshape(-1, eves, antennas)
+        strongest: Floats = powers.sum(axis=2).max(axis=1)
+        return setting.eve.snr * strongest
+
+    def block_redundancy(self, setting: Setting, epsilon: Floats, estimate: Floats) -> Floats:
+        return setting.eve.snr * gamma.largest_quantile(setting["eves"], setting["eve_antennas"], epsilon)

@@ -1,0 +1,25 @@
+"""Scenario 3."""
+
+import numpy as np
+
+from secpipe.model.blocks import Blocks, power
+from secpipe.model.receiver import log_inverse
+from secpipe.model.scenarios.base import Scenario
+from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Floats
+
+
+class SilentEve(Scenario):
+    """Scenario 3: Eve knows her channel, and Alice knows only its mean SNR."""
+
+    name = "silent_eve"
+    aliases = ("3",)
+
+    def block_outage(self, setting: Setting, y: Floats, estimate: Floats) -> Floats:
+        return np.exp(-y / setting.eve.snr)
+
+    def draw_eve_snr(self, setting: Setting, blocks: Blocks) -> Floats:
+        return setting.eve.snr * power(blocks.eve_gain())
+
+    def block_redundancy(self, setting: Setting, epsilon: Floats, estimate: Floats) -> Floats:
+        return setting.eve.snr * log_inverse(epsilon)

@@ -1,0 +1,183 @@
+"""What a trace is, in figures that a reader can judge it by, and what is doubtful in it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from secpipe.model.blocks import Side, power
+from secpipe.model.traces import diagnostics
+from secpipe.model.traces.recording import Measured
+from secpipe.model.traces.replay import Replay
+from secpipe.numerics.arrays import Floats, Indices
+
+_PLOTTED_POINTS = 121
+_UNEQUAL_DB = 3.0
+_STEADIEST = 1e6
+
+
+@dataclass(frozen=True)
+class Antenna:
+    """One antenna's measured level and fading."""
+
+    side: Side
+    title: str
+    origin: str
+    level_db: float
+    unit: str
+    halves_db: list[float]
+    """The level of each half."""
+    nakagami_m: float
+    rician_k: float
+    shares: list[float]
+    quantiles_db: list[float]
+    """The power, over its mean, that each of the `shares` of the blocks lies below."""
+
+
+@dataclass(frozen=True)
+class Description:
+    name: str
+    rows_read: int
+    rows_dropped: int
+    subcarriers: int
+    """Of a row of the file. Each counts as a row here."""
+    independent_rows: float
+    correlation: float | None
+    """Of the powers of Bob's and Eve's first antennas, if they are paired and vary."""
+    antennas: list[Antenna]
+    warnings: list[str]
+
+
+def decibels(powers: Floats | float) -> Floats:
+    return np.asarray(10 * np.log10(np.maximum(powers, 1e-30)))
+
+
+def nakagami_m(powers: Floats) -> float:
+    """The maximum-likelihood shape. Exact zeros, which no fading gives, are left out."""
+    from scipy.optimize import brentq
+
+    positive = powers[powers > 0]
+    gap = np.log(positive.mean()) - np.log(positive).mean()
+    if gap < 0.5 / _STEADIEST:
+        return _STEADIEST
+    return float(brentq(lambda m: np.log(m) - special.digamma(m) - gap, 0.4 / gap, 1.1 / gap))
+
+
+def rician_k(powers: Floats) -> float:
+    """From two moments (Greenstein, Michelson and Erceg, 1999); 0 if it fades as Rayleigh or more."""
+    steady = np.sqrt(max(1 - powers.var() / powers.mean() ** 2, 0))
+    return float(steady / max(1 - steady, 1 / _STEADIEST))
+
+
+def _antennas(name: Side, side: Measured) -> Iterator[tuple[Antenna, Floats]]:
+    reach = special.logit(1 - 0.5 / max(side.size, 2))
+    shares = special.expit(np.linspace(-reach, reach, _PLOTTED_POINTS))
+    for number, (gains, level) in enumerate(zip(side.gains.T, side.levels_db.tolist(), strict=True), start=1):
+        powers = power(gains)
+        antenna = Antenna(
+            name,
+            name.title() + (f" {number}" if side.levels_db.size > 1 else ""),
+            side.origin,
+            level,
+            side.unit,
+            [level + float(decibels(half.mean())) for half in np.array_split(powers, min(side.size, 2))],
+            nakagami_m(powers),
+            rician_k(powers),
+            shares.tolist(),
+            decibels(np.quantile(powers, shares, method="inverted_cdf")).tolist(),
+        )
+        yield antenna, powers
+
+
+def _as_ranges(numbers: Indices) -> str:
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return ",".join(f"{run[0]}:{run[-1]}" if run.size > 1 else str(run[0]) for run in runs)
+
+
+def _glitches(antenna: Antenna, powers: Floats, side: Measured) -> str:
+    strong = diagnostics.dominant(powers)
+    if not strong.size:
+        return ""
+    levels = antenna.level_db + decibels(np.array([powers[strong[0]], np.median(np.delete(powers, strong))]))
+    rows = np.unique(side.rows[strong])
+    cure = f"trace_skip_rows={_as_ranges(rows)} leaves {'them' if rows.size > 1 else 'it'} out"
+    code = f"trace_missing={levels[0]:.6g} if that is a code for a lost packet"
+    return (
+        f"{side.places(strong)} hold{'s' * (rows.size == 1)} "
+        f"{100 * powers[strong].sum() / powers.sum():.4g}% of "
+        f"{antenna.title}'s power, at up to {levels[0]:.4g} {side.unit} where the median is {levels[1]:.4g}. "
+        "The other rows then count as deep fades, and every result is in doubt. "
+        + (cure if rows.size <= 20 else f"Leave them out with trace_skip_rows, or with {code}")
+    )
+
+
+def _nulls(antenna: Antenna, powers: Floats, side: Measured) -> str:
+    length = diagnostics.packet_length(powers) if side.subcarriers is None else 0
+    subcarriers = np.arange(powers.size) % length + 1 if side.subcarriers is None else side.subcarriers
+    if (empty := diagnostics.null_subcarriers(powers, subcarriers)).size:
+        low = np.flatnonzero(np.isin(subcarriers, empty))
+        where = (
+            f"{side.places(low)}, which recur every {length} rows,"
+            if length
+            else f"the subcarriers {_as_ranges(empty)}"
+        )
+        cure = f"trace_subcarriers={length} " * bool(length) + f"trace_skip_subcarriers={_as_ranges(empty)}"
+    elif floor := diagnostics.null_floor(powers):
+        where = side.places(np.flatnonzero(powers < floor))
+        cure = f"trace_floor_db={antenna.level_db + decibels(floor):.1f}"
+    else:
+        return ""
+    return (
+        f"in {where} {antenna.title}'s gain is far below the rest, as in null subcarriers, and counts as a "
+        f"deep fade. {cure} leaves that out"
+    )
+
+
+def _correlation(replay: Replay) -> float | None:
+    sides = replay.recording.sides.values()
+    powers = [power(side.gains[:, 0]) for side in sides]
+    if len(powers) < 2 or powers[0].size != powers[1].size or min(row.std() for row in powers) < 1e-12:
+        return None
+    return float(np.corrcoef(powers[0], powers[1])[0, 1])
+
+
+@lru_cache(maxsize=4)
+def describe(replay: Replay) -> Description:
+    recording, antennas, told = replay.recording, [], []
+    for name, side in recording.sides.items():
+        own = []
+        for antenna, powers in _antennas(name, side):
+            own.append(antenna)
+            # Beside a glitch, every ordinary row is far below the rest.
+            told.append(_glitches(antenna, powers, side) or _nulls(antenna, powers, side))
+        if np.ptp(side.levels_db) > _UNEQUAL_DB:
+            told.append(
+                f"the measured levels of {name.title()}'s antennas differ by {np.ptp(side.levels_db):.3g} "
+                "dB, and "
+                f"each is scaled to snr_{name}_db"
+            )
+        if name in replay.unsteady_sides:
+            medians = (np.median(half) for half in np.array_split(power(side.gains).mean(axis=1), 2))
+            first, second = (side.levels_db.mean() + decibels(median) for median in medians)
+            told.append(
+                f"the halves of {name.title()}'s gains differ by more than chance, in level or in spread: "
+                "the "
+                f"median is {first:.4g} {side.unit}, and from row {side.rows[side.size // 2]} on "
+                f"{second:.4g}. The "
+                "trace is unsteady, so its intervals and designs promise nothing about later rows"
+            )
+        antennas += own
+    first_side = next(iter(recording.sides.values()))
+    return Description(
+        recording.name,
+        first_side.blocks_read,
+        replay.dropped,
+        1 if first_side.subcarriers is None else int(first_side.subcarriers.max()),
+        replay.independent_draws(replay.size),
+        _correlation(replay),
+        antennas,
+        [note.rstrip(".") for note in recording.notes]
+        + [f"{recording.name}: {words}" for words in told if words],
+    )

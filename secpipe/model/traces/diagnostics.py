@@ -1,0 +1,123 @@
+"""What in a receiver's powers is unlike any fading: glitches, null subcarriers, and drift.
+
+Each test is set so that Rayleigh gains, independent or not, fail it about once in a thousand traces.
+"""
+
+import numpy as np
+from scipy import special
+
+from secpipe.model.traces.dependence import correlation_time, period, ranks
+from secpipe.numerics.arrays import Floats, Indices
+
+_CHANCE = 3e-4
+_NONE: Indices = np.empty(0, dtype=np.intp)
+# A gap in the sorted powers this wide (12 dB) parts two populations, unless chance explains it.
+_GAP = 16.0
+_BAND_DB, _STEP_DB = 10.0, 2.5
+_SHORTEST_HALF = 8
+# Dependence over longer stretches than one of this many counts as drift.
+_LOCAL_BATCHES = 100
+
+
+def dominant(powers: Floats) -> Indices:
+    """The few blocks that hold most of the power, strongest first."""
+    ordered, size = np.sort(powers)[::-1], powers.size
+    count = np.arange(1, size // 2 + 1)
+    if not count.size:
+        return _NONE
+    rest = np.cumsum(ordered[::-1])[::-1][count]
+    # The chance that so many exponentials each exceed the sum of all others by this ratio, at most.
+    choices = special.gammaln(size + 1) - special.gammaln(count + 1) - special.gammaln(size - count + 1)
+    with np.errstate(all="ignore"):
+        log_chance = choices - (size - count) * np.log1p(count * ordered[count - 1] / rest)
+    is_few = (count <= max(size // 200, 2)) | (ordered[count - 1] > _GAP * ordered[count])
+    found = count[is_few & (rest > 0) & (2 * rest < powers.sum()) & (log_chance < np.log(_CHANCE))]
+    if not found.size:
+        return _NONE
+    gaps = ordered[found - 1] / ordered[found]
+    last = found[gaps > _GAP][-1] if gaps.max() > _GAP else found[gaps.argmax()]
+    strong = np.flatnonzero(powers >= ordered[last - 1])
+    return strong[np.argsort(-powers[strong], kind="stable")]
+
+
+def _below_a_gap(powers: Floats) -> float:
+    ordered = np.sort(powers)[: powers.size * 3 // 4 + 1]
+    count = np.arange(1, ordered.size)
+    with np.errstate(all="ignore"):
+        ratio = ordered[:-1] / ordered[1:]
+        # Deep fades are uniform in power, so all of `count` fall under a share of the next one this often.
+        apart = (ratio < 1 / _GAP) & ((2 * ratio) ** count < _CHANCE)
+    if not apart.any():
+        return 0.0
+    return float(np.sqrt(max(ratio[apart][-1], 1e-3)) * ordered[1:][apart][-1])
+
+
+def _below_a_dip(powers: Floats) -> float:
+    """Fades grow rarer with depth. A deeper band that holds more than the one above it is something else."""
+    typical, best = float(np.quantile(powers, 0.75)), (-special.ndtri(_CHANCE), 0.0)
+    deep = np.flatnonzero(powers < typical / 10**0.5)
+    with np.errstate(all="ignore"):
+        depth = 10 * np.log10(typical / powers[deep])
+    for edge in np.arange(15, 80, _STEP_DB):
+        if not (under := deep[depth >= edge]).size:
+            break
+        lower, upper = (
+            np.count_nonzero((depth >= top) & (depth < top + _BAND_DB)) for top in (edge, edge - _BAND_DB)
+        )
+        # One slow fade is many blocks, and counts once.
+        run = under.size / (1 + np.count_nonzero(np.diff(under) > 1))
+        best = max(best, ((lower - upper) / np.sqrt((lower + upper + 1) * run), typical / 10 ** (edge / 10)))
+    return best[1]
+
+
+def null_floor(powers: Floats) -> float:
+    """The power under which blocks lie far below the rest; 0 if none do."""
+    return _below_a_gap(powers) or _below_a_dip(powers)
+
+
+def packet_length(powers: Floats) -> int:
+    """The period at which deep fades recur, as null subcarriers do when a file lists them as rows."""
+    return period((powers < np.quantile(powers, 0.75) / 100).astype(np.float64))
+
+
+def null_subcarriers(powers: Floats, subcarriers: Indices) -> Indices:
+    """Those whose mean power is 20 dB under the typical one's, in too many packets for a fade."""
+    counts = np.bincount(subcarriers)
+    present = np.flatnonzero(counts)
+    means = np.bincount(subcarriers, powers)[present] / counts[present]
+    # A channel that stands still keeps its fades, but seldom in several subcarriers at this depth.
+    weak = (means < np.quantile(means, 0.75) / 100) & (counts[present] >= _SHORTEST_HALF)
+    is_chance = special.bdtrc(weak.sum() - 1, means.size, 0.015) > _CHANCE if weak.any() else True
+    has_averaged_out = means[~weak].std() < 0.4 * means[~weak].mean()
+    return present[weak] if has_averaged_out or not is_chance else _NONE
+
+
+def _detrended(series: Floats) -> Floats:
+    time = np.linspace(-1, 1, series.size)
+    level: Floats = series - series.mean() - time * (time @ series) / (time @ time)
+    return level
+
+
+def _differs(series: Floats) -> bool:
+    halves = np.array_split(series, 2)
+    within = np.concatenate([half - half.mean() for half in halves])
+    gap, variance = abs(halves[0].mean() - halves[1].mean()), float(within.var())
+    if variance < 1e-20:
+        return bool(gap > 1e-9)
+    # Dependence is measured around each half's own trend, or a drift would excuse itself.
+    level = np.concatenate([_detrended(half) for half in halves])
+    time = correlation_time(level, _LOCAL_BATCHES, even_if_chance=True)
+    # A short stretch of slow fading looks less dependent than it is, so allow for the worst that fits it.
+    step = float(within[1:] @ within[:-1]) / (variance * within.size)
+    step += (2 + 8 * step) / within.size + np.sqrt(max(1 - step**2, 0) / within.size)
+    blocks = max(time.blocks, (1 + step) / (1 - step) if step < 1 else np.inf)
+    error = np.sqrt(4 * variance * blocks / series.size)
+    return bool(gap > -special.stdtrit(max(time.freedom - 1, 2), _CHANCE) * error)
+
+
+def halves_differ(powers: Floats) -> bool:
+    """In level or in spread, by more than chance and the dependence between blocks explain."""
+    if powers.size < 2 * _SHORTEST_HALF:
+        return False
+    ranked = ranks(powers)
+    return _differs(ranked) or _differs(np.abs(ranked))

@@ -1,0 +1,133 @@
+"""What a refusal tells the user: what the file holds, and the keys that would read it."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+
+from secpipe.files.headings import Meaning
+from secpipe.files.table import Table
+from secpipe.model.blocks import Side
+from secpipe.model.traces.reading.default_columns import as_items, meanings_in
+from secpipe.model.traces.reading.forms import Part, is_mostly_negative, part_of
+from secpipe.model.traces.reading.keys import listed, shown
+from secpipe.model.traces.reading.named_columns import Item, lone_array, named_items, values_of
+from secpipe.model.traces.recording import Layout
+from secpipe.support.errors import InputError
+
+
+def holdings(table: Table) -> str:
+    if table.has_columns and not any(variable.name for variable in table.variables):
+        count = len(table.variables)
+        return f"It has no header row, and {count} column{'s' * (count != 1)}."
+    descriptions = []
+    # Numbers come first, lest a long list be cut short before them.
+    for position, variable in sorted(enumerate(table.variables), key=lambda found: not found[1].is_numeric):
+        shape = "x".join(map(str, variable.shape or ())) if variable.is_numeric else ""
+        is_usual = table.has_columns and variable.kind == "real"
+        details = (
+            ""
+            if is_usual
+            else f" ({variable.kind})"
+            if table.has_columns or not shape
+            else f" ({shape} {variable.kind})"
+        )
+        descriptions.append(table.label(position) + details)
+    text = f"It holds {listed(descriptions, 40) or 'nothing'}."
+    if any(variable.kind in ("MATLAB object", "table", "timetable") for variable in table.variables):
+        text += " A MATLAB table cannot be read: save its columns as variables, or use writetable."
+    return text
+
+
+def form_keys(parts: Sequence[Part], key: str, layout: Layout) -> str:
+    """The key for the form, or the choice of them, with the key for lost packets if there are any."""
+    if all(is_mostly_negative(part.values) for part in parts):
+        forms = ["db"]
+    elif len(parts) % 2 == 0 and any((part.values.real < 0).any() for part in parts):
+        forms = ["re_im", "magnitude_phase", "magnitude_degrees", "db"]
+    else:
+        forms = ["db", "power", "amplitude"]
+    others = f" (or {', '.join(shown(key, form) for form in forms[1:])}, as the case is)" if forms[1:] else ""
+    return f" {shown(key, forms[0])}{missing_key(parts, layout)}{others}"
+
+
+def missing_key(parts: Sequence[Part], layout: Layout) -> str:
+    has_gaps = any(np.isnan(part.values).any() for part in parts)
+    return " trace_missing=drop" if has_gaps and not layout.missing else ""
+
+
+def keys_to_add(table: Table, known: Mapping[Side, list[Item] | None], layout: Layout) -> str:
+    """An example for the sides that are None in `known`, and all else that it would need."""
+    taken = {position for items in known.values() for item in items or () for position in item.positions}
+    examples: dict[Side, str] = {}
+    for side in (side for side, items in known.items() if items is None):
+        examples[side] = _example(table, side, taken, len(known))
+    keys = " ".join(shown(f"trace_{side}", text or "NAME") for side, text in examples.items())
+    with suppress(InputError):
+        items = [item for side in known for item in known[side] or named_items(table, examples[side])]
+        loaded = table.load(sorted({position for item in items for position in item.positions}))
+        parts = [part_of(item, values_of(item, loaded)[0], table, loaded) for item in items]
+        unsaid = [part._replace(kind="") for part in parts if not part.is_certain]
+        if layout.form or not unsaid:
+            keys += missing_key(parts, layout)
+        else:
+            keys += form_keys(unsaid, "trace_form", layout)
+    return f"Say which to read, for example with: {keys}"
+
+
+def _example(table: Table, side: Side, taken: set[int], sides: int) -> str:
+    """The likeliest item for `side`, whose positions are added to `taken`."""
+    lone = lone_array(table)
+    if lone is not None and not table.has_columns and lone not in taken:
+        variable = table.variables[lone]
+        if not meanings_in(table)[lone].side and (
+            text := _slice(variable.name, variable.shape or (), side, sides)
+        ):
+            return text
+    free = {
+        position: meaning
+        for position, meaning in meanings_in(table).items()
+        if position not in taken and table.variables[position].is_numeric and meaning.side in ("", side)
+    }
+
+    def rank(position: int) -> tuple[bool, ...]:
+        meaning, variable = free[position], table.variables[position]
+        is_index = not variable.name and table.header_row is not None
+        return (
+            meaning.is_other or is_index,
+            not meaning.side,
+            not meaning.is_gain,
+            variable.kind != "complex",
+            not meaning.unit,
+        )
+
+    if not free:
+        return ""
+    best = min(free, key=rank)
+    positions = [best]
+    if free[best].part in ("re", "im", "amplitude", "phase"):
+        pairs = ({best: free[best], other: meaning} for other, meaning in free.items() if other != best)
+        positions = next((_in_order(table, pair) for pair in pairs if _is_pair(table, pair)), positions)
+    taken.update(positions)
+    names = [variable.name for variable in table.variables]
+    return ",".join(names[p] if names[p] and names.count(names[p]) == 1 else str(p + 1) for p in positions)
+
+
+def _is_pair(table: Table, pair: Mapping[int, Meaning]) -> bool:
+    return all(a.part != b.part for a, b in pairwise(pair.values())) and bool(as_items(table, pair))
+
+
+def _in_order(table: Table, pair: Mapping[int, Meaning]) -> list[int]:
+    return [item.positions[0] for item in as_items(table, pair)]
+
+
+def _slice(name: str, shape: tuple[int, ...], side: Side, sides: int) -> str:
+    """One receiver's share of an array that has its shortest axis for the receivers."""
+    if sides == 1 or sum(length > 1 for length in shape) < 2:
+        return ""
+    axis = min((axis for axis in reversed(range(len(shape))) if shape[axis] > 1), key=shape.__getitem__)
+    number = "2" if side == "eve" else "1"
+    if len(shape) == 2 and axis == 1:
+        return f"{name}(:,{number})" if name else number
+    return f"{name}({','.join(number if other == axis else ':' for other in range(len(shape)))})"

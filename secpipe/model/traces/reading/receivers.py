@@ -1,0 +1,181 @@
+"""From a source's tables to each receiver's numbers, in their form but with nothing dropped yet."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from secpipe.files.summary_rows import ends_with_sums
+from secpipe.files.table import Loaded, Table
+from secpipe.model.blocks import Side
+from secpipe.model.traces.reading.advice import form_keys, holdings, keys_to_add, missing_key
+from secpipe.model.traces.reading.column_warnings import matrix_notes, naming_notes
+from secpipe.model.traces.reading.default_columns import guessed_items, matrix_half
+from secpipe.model.traces.reading.forms import Channel, Part, channels_of, form_said, part_of
+from secpipe.model.traces.reading.keys import listed, shown
+from secpipe.model.traces.reading.named_columns import Item, named_items, values_of
+from secpipe.model.traces.recording import Layout
+from secpipe.numerics.arrays import Indices
+from secpipe.support.errors import InputError, unknown
+
+
+@dataclass(frozen=True)
+class Receiver:
+    source: str
+    side: Side
+    channels: Sequence[Channel]
+    form: str
+    rows: Indices
+    last_row: int
+    """With any rows of totals."""
+    faults: Mapping[tuple[int, int], str]
+    doubts: Mapping[int, str]
+    """Notes about rows, which apply unless the user skips the row."""
+    notes: Sequence[str]
+
+    @property
+    def parts(self) -> list[Part]:
+        return [part for channel in self.channels for part in channel.parts]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Packets and subcarriers."""
+        return len(self.rows), self.channels[0].first.values.shape[1]
+
+    @property
+    def form_key(self) -> str:
+        return _FORM_KEYS[self.side]
+
+
+_FORM_KEYS = {"bob": "trace_form", "eve": "eve_trace_form"}
+
+
+def _stated_form(layout: Layout, side: Side) -> str:
+    return (layout.eve_form if side == "eve" else "") or layout.form
+
+
+def choose_table(tables: Mapping[str, Table], names: Mapping[Side, str], layout: Layout) -> Table:
+    if layout.sheet and "" not in tables:
+        alike = [name for name in tables if name.strip().casefold() == layout.sheet.casefold()]
+        if not alike:
+            raise InputError(
+                f"{shown('trace_sheet', layout.sheet)}: {unknown('sheet', layout.sheet, tables)}"
+            )
+        return tables[alike[0]]
+    if len(tables) == 1:
+        return next(iter(tables.values()))
+    fitting = [name for name, table in tables.items() if not _choose(table, names, layout)[1]]
+    if len(fitting) != 1:
+        raise InputError(
+            f"{'more than one' if fitting else 'no'} sheet names the gains. The sheets are {listed(tables)}. "
+            f"Say which to read, for example with: {shown('trace_sheet', (fitting or list(tables))[0])}"
+        )
+    return tables[fitting[0]]
+
+
+def _choose(
+    table: Table, names: Mapping[Side, str], layout: Layout
+) -> tuple[dict[Side, list[Item] | None], str]:
+    """Each side's items, or None, and the first problem."""
+    chosen: dict[Side, list[Item] | None] = dict.fromkeys(names)
+    problems = []
+    for side, text in names.items():
+        try:
+            if text:
+                chosen[side] = named_items(table, text)
+            else:
+                chosen[side] = guessed_items(table, side, _stated_form(layout, side), len(names) > 1)
+        except InputError as error:
+            header = f"row {table.header_row}: " if table.header_row else ""
+            problems.append(f"{shown(f'trace_{side}', text)}: {error}" if text else f"{header}{error}")
+    return chosen, problems[0] if problems else ""
+
+
+def read_receivers(source: str, table: Table, names: Mapping[Side, str], layout: Layout) -> list[Receiver]:
+    """`names` has the sides to read from `table`, each with what the user calls it."""
+    found, problem = _choose(table, names, layout)
+    if problem:
+        raise InputError(f"{problem} {holdings(table)} {keys_to_add(table, found, layout)}")
+    chosen = {side: items or [] for side, items in found.items()}
+    loaded = table.load(sorted({p for items in chosen.values() for item in items for p in item.positions}))
+    if layout.missing:
+        loaded.count_empty_rows_as_lost()
+    parts: dict[Side, list[Part]] = {side: [] for side in chosen}
+    numbers: dict[Side, Indices | None] = {}
+    for side, items in chosen.items():
+        for item in items:
+            values, rows = values_of(item, loaded)
+            numbers.setdefault(side, rows)
+            parts[side].append(part_of(item, values, table, loaded))
+    everything = [part for own in parts.values() for part in own]
+    packets = _common_length(everything)
+    summaries = _summaries(everything, loaded)
+    kept = packets - len(summaries)
+    receivers = []
+    for side, own in parts.items():
+        rows = np.arange(1, packets + 1) if (given := numbers[side]) is None else given
+        own = [part._replace(values=part.values[:kept]) for part in own]
+        notes = naming_notes(table, side, names[side], chosen)
+        if loaded.empty_rows and len(names) == 1:
+            # In a file for one receiver, passing over a row shifts it against the other's.
+            notes.append(
+                f"row {loaded.empty_rows[0]} is empty, and was passed over. "
+                "If such rows are lost packets, add trace_missing=drop"
+            )
+        form = _stated_form(layout, side) or form_said(own)
+        if not form and not names[side] and chosen[side] == matrix_half(table, side, ""):
+            form = "re_im"
+            notes += matrix_notes(loaded, chosen[side][0], kept)
+        channels = _channels(own, form, side, layout, everything)
+        left_out = {
+            int(row): f"row {row} {why}, and was left out"
+            for row, why in zip(rows[kept:], summaries, strict=True)
+        }
+        doubts = {**table.doubts, **left_out}
+        receivers.append(
+            Receiver(source, side, channels, form, rows[:kept], int(rows.max()), loaded.faults, doubts, notes)
+        )
+    return receivers
+
+
+def _common_length(parts: Sequence[Part]) -> int:
+    if not all(part.values.size for part in parts):
+        raise InputError("there are no rows of gains.")
+    if len({part.values.shape[:2] for part in parts}) > 1:
+        sizes = listed(f"{part.item.label}: {part.values.shape[0]}x{part.values.shape[1]}" for part in parts)
+        raise InputError(
+            f"the columns differ in length ({sizes}, as packets by subcarriers). "
+            "Pick equally many of each, or give each receiver a file."
+        )
+    return len(parts[0].values)
+
+
+def _summaries(parts: Sequence[Part], loaded: Loaded) -> list[str]:
+    """Why each of the last rows is no measurement."""
+    if loaded.summaries:
+        return [f'is labelled "{label}"' for label in loaded.summaries]
+    return ["holds the sums of the rows above"] if ends_with_sums([part.values for part in parts]) else []
+
+
+def _channels(
+    parts: Sequence[Part], form: str, side: Side, layout: Layout, everything: Sequence[Part]
+) -> list[Channel]:
+    labels = listed(dict.fromkeys(part.item.label for part in parts))
+    if not form:
+        keys = form_keys(parts, _FORM_KEYS[side], layout)
+        if "trace_missing" not in keys:
+            keys += missing_key(everything, layout)
+        raise InputError(
+            f"{side.title()}'s gain ({labels}) is ambiguous: "
+            f"real numbers could be amplitudes, powers or dB. Add{keys}"
+        )
+    try:
+        channels = channels_of(parts, form)
+    except InputError as error:
+        key = _FORM_KEYS[side if layout.eve_form else "bob"]
+        said = form_said(parts)
+        cure = f" Give {shown(_FORM_KEYS[side], said)}" if said and said != form else ""
+        raise InputError(f"{shown(key, form)} does not fit {side.title()}'s gain: {error}{cure}") from None
+    if any(len({part.values.shape for part in channel.parts}) > 1 for channel in channels):
+        raise InputError(f"the parts of {side.title()}'s gain ({labels}) differ in their number of antennas.")
+    return channels

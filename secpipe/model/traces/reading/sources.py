@@ -1,0 +1,194 @@
+"""Reading a trace: its sources become tables, these the receivers' numbers, and those that stay, gains."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import astuple, replace
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from secpipe.files.formats import open_tables
+from secpipe.files.headings import meaning_of
+from secpipe.model.blocks import Side
+from secpipe.model.traces.reading import dropped_rows
+from secpipe.model.traces.reading.forms import Part, unit_gains
+from secpipe.model.traces.reading.keys import listed, shown, split_items
+from secpipe.model.traces.reading.plausibility import exceeds_a_turn, is_within_a_turn
+from secpipe.model.traces.reading.receivers import Receiver, choose_table, read_receivers
+from secpipe.model.traces.recording import FORMS, Layout, Measured, Recording
+from secpipe.numerics.arrays import Array, Bools, Indices
+from secpipe.support.errors import InputError, unknown
+
+
+class Source(NamedTuple):
+    name: str
+    """A path or a label. Its suffix hints at the format."""
+    content: bytes | object
+    """A file's bytes, or data in memory: arrays, lists, mappings, a (bob, eve) tuple, pandas or xarray."""
+
+
+def read_recording(sources: Mapping[Side, Source], layout: Layout) -> Recording:
+    """The gains of the sides in `sources`. One Source object for both means one file that holds both."""
+    name = " and ".join(dict.fromkeys(source.name for source in sources.values()))
+    with _blamed_on(name):
+        layout = _checked(layout)
+    receivers = _receivers(sources, layout, name)
+    with _blamed_on(name):
+        skipped = dropped_rows.skipped_rows(receivers, layout)
+    is_paired = len({prod(receiver.shape) for receiver in receivers}) == 1
+    sides, notes = {}, []
+    for group in [receivers] if is_paired else [[receiver] for receiver in receivers]:
+        kept = _kept_blocks(group, skipped, layout)
+        for receiver in group:
+            with _blamed_on(receiver.source):
+                own = kept.reshape(receiver.shape)
+                found = [*receiver.notes, *_phase_notes(receiver, own)]
+                sides[receiver.side] = _measured(
+                    receiver, own, dropped_rows.subcarrier_numbers(receiver, layout)
+                )
+            found += [
+                note for row, note in receiver.doubts.items() if not any(row in rows for rows in skipped)
+            ]
+            notes += [f"{receiver.source}: {note}" for note in found]
+    notes += _pairing_notes(receivers, sides, layout)
+    return Recording(name, sides, tuple(dict.fromkeys(notes)))
+
+
+@contextmanager
+def _blamed_on(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _checked(layout: Layout) -> Layout:
+    layout = Layout(*(text.strip() for text in astuple(layout)))
+    for key, form in (("trace_form", layout.form), ("eve_trace_form", layout.eve_form)):
+        if form and form.lower() not in FORMS:
+            raise InputError(f"{shown(key, form)}: {unknown('form', form, FORMS)}")
+    return replace(layout, form=layout.form.lower(), eve_form=layout.eve_form.lower())
+
+
+def _receivers(sources: Mapping[Side, Source], layout: Layout, name: str) -> list[Receiver]:
+    is_apart = len(sources) > 1 and sources["bob"] is not sources["eve"]
+    wanted: dict[Side, str] = {"bob": layout.bob, "eve": layout.eve or (layout.bob if is_apart else "")}
+    wanted = {side: text for side, text in wanted.items() if side in sources}
+    receivers, has_workbook = [], False
+    for names in [{side: text} for side, text in wanted.items()] if is_apart else [wanted]:
+        source = sources[next(iter(names))]
+        asked = {item.lower() for text in names.values() for item in (text, *split_items(text)) if item}
+        with _blamed_on(source.name):
+            tables = open_tables(source.name, source.content, asked)
+            has_workbook |= "" not in tables
+            receivers += read_receivers(source.name, choose_table(tables, names, layout), names, layout)
+    if layout.sheet and not has_workbook:
+        raise InputError(
+            f"{name}: {shown('trace_sheet', layout.sheet)}: only a workbook has sheets. Remove the key."
+        )
+    return receivers
+
+
+def _kept_blocks(group: Sequence[Receiver], skipped: Sequence[range], layout: Layout) -> Bools:
+    """The blocks that all of `group` keep, in the file's order."""
+    kept = np.ones(prod(group[0].shape), bool)
+    lost = []
+    for receiver in group:
+        with _blamed_on(receiver.source):
+            kept &= ~dropped_rows.skipped_blocks(receiver, skipped, layout).ravel()
+            lost.append(dropped_rows.lost_blocks(receiver, layout).ravel())
+    for receiver in group:
+        with _blamed_on(receiver.source):
+            dropped_rows.check_readable(receiver, kept.reshape(receiver.shape))
+    any_lost = np.logical_or.reduce(lost) & kept
+    if any_lost.any() and not layout.missing:
+        first = next(receiver for receiver, own in zip(group, lost, strict=True) if own[any_lost.argmax()])
+        with _blamed_on(first.source):
+            count = np.count_nonzero(any_lost.reshape(first.shape).any(axis=1))
+            dropped_rows.refuse_lost(first, kept.reshape(first.shape), int(count))
+    kept &= ~any_lost
+    for receiver in group:
+        with _blamed_on(receiver.source):
+            dropped_rows.check_signs(receiver, kept.reshape(receiver.shape))
+            kept &= ~dropped_rows.blocks_below_floor(receiver, layout).ravel()
+            if not kept.any():
+                keys = ("missing", "skip_rows", "skip_subcarriers", "floor_db")
+                given = " ".join(
+                    shown(f"trace_{key}", getattr(layout, key)) for key in keys if getattr(layout, key)
+                )
+                raise InputError(f"no rows of gains are left by {given}. Leave out fewer.")
+    return kept
+
+
+def _taken(part: Part, antenna: int, kept: Bools) -> Array:
+    values = part.values[:, :, antenna]
+    values = values if part.kind == "complex" else values.real
+    return values.reshape(-1) if kept.all() else values[kept]
+
+
+def _measured(receiver: Receiver, kept: Bools, numbers: Indices | None) -> Measured:
+    antennas = [(channel, n) for channel in receiver.channels for n in range(channel.first.values.shape[2])]
+    # Untouched pages take no memory, so one antenna's gains can replace this for nothing.
+    gains, levels = np.empty((np.count_nonzero(kept), len(antennas)), complex), np.empty(len(antennas))
+    for column, (channel, antenna) in enumerate(antennas):
+        second = _taken(channel.second, antenna, kept) if channel.second else None
+        own, levels[column] = unit_gains(_taken(channel.first, antenna, kept), second, channel)
+        if len(antennas) == 1:
+            gains = own[:, None]
+        else:
+            gains[:, column] = own
+    packets, width = receiver.shape
+    labels = listed(dict.fromkeys(part.item.label for part in receiver.parts), 8)
+    return Measured(
+        gains=gains,
+        levels_db=levels,
+        unit="dBm" if all(channel.first.unit in ("dbm", "mw") for channel in receiver.channels) else "dB",
+        has_phase=receiver.form not in ("db", "power", "amplitude"),
+        origin=f"{labels}, as {receiver.form}",
+        rows=receiver.rows
+        if width == 1 and kept.all()
+        else np.broadcast_to(receiver.rows[:, None], kept.shape)[kept],
+        subcarriers=None if numbers is None else np.broadcast_to(numbers, kept.shape)[kept],
+        blocks_read=packets * width,
+    )
+
+
+def _phase_notes(receiver: Receiver, kept: Bools) -> Iterator[str]:
+    degrees, radians = (shown(receiver.form_key, form) for form in ("magnitude_degrees", "magnitude_phase"))
+    for part in receiver.parts:
+        if part.kind == "phase":
+            phases = part.values.real[kept]
+            if part.unit == "rad" and exceeds_a_turn(phases):
+                yield (
+                    f"{part.item.label} was read as radians, but exceeds a turn. "
+                    f"If it is in degrees, give {degrees}"
+                )
+            if part.unit == "deg" and is_within_a_turn(phases):
+                yield (
+                    f"{part.item.label} was read as degrees, but stays within 2 pi. "
+                    f"If it is in radians, give {radians}"
+                )
+
+
+def _pairing_notes(
+    receivers: Sequence[Receiver], sides: Mapping[Side, Measured], layout: Layout
+) -> Iterator[str]:
+    if len(receivers) < 2:
+        return
+    bob, eve = receivers
+    if bob.shape != eve.shape:
+        sizes = [
+            f"{r.shape[0]:,} rows" + f" of {r.shape[1]} subcarriers" * (r.shape[1] > 1) for r in receivers
+        ]
+        outcome = (
+            "Equally many blocks remain, and are paired in order, though they may not be the same packets"
+            if sides["bob"].size == sides["eve"].size
+            else "They are kept unpaired, each whole, so any correlation between Bob and Eve is lost"
+        )
+        yield f"{bob.source} has {sizes[0]}, and {eve.source} has {sizes[1]}. {outcome}"
+    if not layout.eve and meaning_of(eve.parts[0].item.label).side == "bob":
+        yield (
+            f"{eve.source}: Eve's gain was read from {eve.parts[0].item.label}, as Bob's is. "
+            "If that is wrong, give trace_eve"
+        )

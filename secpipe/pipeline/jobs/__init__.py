@@ -1,0 +1,1 @@
+"""What each job does, and the record that it leaves."""

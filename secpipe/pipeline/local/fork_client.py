@@ -1,0 +1,23 @@
+"""A rule's command: asks the run's warm process for a job, or else does it in a new interpreter.
+
+It is started as `python -IS asking.py SOCKET RUN KEY`, and imports next to nothing, to start at once.
+"""
+
+import os
+import socket
+import sys
+
+
+def main(address: str, run: str, key: str) -> int:
+    with socket.socket(socket.AF_UNIX) as warm:
+        try:
+            warm.connect(address)
+        except OSError:
+            os.execv(sys.executable, [sys.executable, "-P", "-m", "secpipe.pipeline.jobs.steps", run, key])
+        socket.send_fds(warm, [f"{run} {key}".encode()], [sys.stdout.fileno()])
+        # A job that crashes says nothing.
+        return int(warm.recv(1) != b"0")
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""From a study file to the frozen plan that its jobs read."""

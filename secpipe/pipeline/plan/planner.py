@@ -1,0 +1,230 @@
+"""From a study file to a plan. Everything that can be refused is refused here, before any job starts."""
+
+import base64
+import shlex
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from math import inf
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+
+from secpipe.engine.request import Request
+from secpipe.engine.trace_diagnostics import descriptions, facts
+from secpipe.model import registry
+from secpipe.pipeline.plan.frozen import Job, Plan
+from secpipe.report.claims import check_claim
+from secpipe.report.figures.automatic import automatic_figures
+from secpipe.report.figures.layers import view_of
+from secpipe.report.figures.render import check_labels, read_style
+from secpipe.report.tables.latex import check_formulas
+from secpipe.report.tables.layout import lay_out
+from secpipe.results import provenance, shards
+from secpipe.results.fingerprint import code_of, input_files, own_code, request_key
+from secpipe.results.folders import data_path
+from secpipe.results.selection import Results, result_named, skeleton
+from secpipe.study.compose import compose, default_study, locate
+from secpipe.study.experiments import requests_of, warn_of_unused
+from secpipe.study.overrides import plain_scenario, refuse_near_misses, typed_parameters
+from secpipe.study.schema import Figure, Study, validated
+from secpipe.support.checksums import digest, file_digest
+from secpipe.support.errors import InputError, SecpipeWarning
+
+REPORT_CODE = (
+    *("report", "files", "testing", "pipeline/jobs/steps.py"),
+    *("results/rows.py", "results/selection.py", "results/formatting.py"),
+)
+# What a job costs beside its sums; this only weights the progress bar.
+_START_SECONDS = 0.15
+
+
+@contextmanager
+def _at(key: str, hint: str = "") -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.problem + hint, error.key).under(key) from None
+
+
+@contextmanager
+def _noting(told: dict[str, type[Warning]], lead: str = "") -> Iterator[None]:
+    """Gives each warning once, and keeps it for the report."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    for message, category in {f"{lead}{each.message}": each.category for each in caught}.items():
+        told[message] = category
+        warnings.warn(message, category, 2)
+
+
+def _checksums(names: Iterable[str]) -> dict[str, str]:
+    """Of files of points, by their paths."""
+    return {str(path): file_digest(path) for path in map(data_path, names)}
+
+
+def make_plan(study_name: str | None, overrides: Sequence[str] = ()) -> Plan:
+    """The plan of a shipped study or a file; without a name, of the study that conf/config.yaml selects."""
+    named = [override.partition("=")[2] for override in overrides if override.startswith("study=")]
+    if study_name is None:
+        study_name = named[-1] if named else default_study()
+        overrides = [override for override in overrides if not override.startswith("study=")]
+    source = locate(study_name)
+    try:
+        if source.stem.strip(".") == "" or "\\" in source.stem:
+            raise InputError("the file's name, without its ending, names the study. Rename it.")
+        return _plan(source.absolute(), overrides, shlex.join(["secpipe", "run", study_name, *overrides]))
+    except InputError as error:
+        raise InputError(str(error), source.name) from None
+
+
+def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
+    overrides = plain_scenario(source, overrides)
+    composed = compose(source, overrides)
+    refuse_near_misses(source, overrides, composed)
+    study = validated(Study, composed)
+    with _at("plugins"):
+        files = [file for path in study.plugins if (file := registry.load_file(Path(path)))]
+    told: dict[str, type[Warning]] = {}
+    with _noting(told):
+        requests = requests_of(study)
+    warn_of_unused(study, requests, typed_parameters(source, overrides, composed))
+    skeletons = {name: skeleton(request) for name, request in requests.items()}
+    for name, claim in study.claims.items():
+        with (
+            _at(f"claims.{name}", " To run without the claims, add '~claims'." if overrides else ""),
+            _noting(told, f"in the claim {name}: "),
+        ):
+            check_claim(name, claim, skeletons)
+    for name, table in study.tables.items():
+        with _at(f"tables.{name}"):
+            lay_out(table, result_named(skeletons, table.experiment)[1])
+            check_formulas(table)
+
+    jobs: dict[str, Job] = {}
+    experiments, merges = {}, {}
+    for name, request in requests.items():
+        with _at(f"experiments.{name}.sweep"):
+            experiments[name] = _frozen(request)
+        theirs = not all(map(registry.is_built_in, request.plugins))
+        experiments[name]["is_checked"] = study.check_plugins and theirs
+        limit = 60 * study.executor.time if study.executor.name == "slurm" else inf
+        pieces = shards.cut(request, study.experiments[name].shards, limit)
+        *solves, merge = _experiment_jobs(source.stem, name, request, experiments[name]["key"], pieces)
+        if solves[0].seconds > limit:
+            message = (
+                f"each of the {len(solves):,} shards of {name} may take about {solves[0].seconds / 60:,.0f} "
+                "min, and "
+                f"executor.time is {study.executor.time} min. Raise that, or ask for less"
+                + ", or for more `shards`"
+                * bool(study.experiments[name].shards)
+            )
+            told[message] = SecpipeWarning
+            warnings.warn(message, SecpipeWarning, 2)
+        jobs |= {job.key: job for job in (*solves, merge)}
+        merges[name] = merge.key
+    used = [plugin for request in requests.values() for plugin in request.plugins]
+    for name, spec in (automatic_figures(skeletons) if study.figures is None else study.figures).items():
+        with _at(f"figures.{name}"), _noting(told, f"in the figure {name}: "):
+            job = _figure_job(source.stem, name, spec, study, skeletons, merges)
+        jobs[job.key] = job
+        used.append(registry.find("figure", spec.kind).plugin)
+
+    # Where a study runs is no part of what it is, so its resolved copy runs anywhere.
+    portable = {key: value for key, value in composed.items() if key != "executor"}
+    needs = [key for key, job in jobs.items() if job.step != "solve"]
+    points = _checksums(claim.points.data for claim in study.claims.values() if claim.points)
+    key = digest(source.stem, portable, needs, list(points.values()), own_code(*REPORT_CODE))
+    report = Job(key, "report", "", "the report", needs, 0.5, {"files": points})
+    record = provenance.environment(source, used) | {
+        "command": command,
+        "source": {"path": str(source.resolve())},
+        "executor": study.executor.model_dump(),
+        "warnings": [message for message, category in told.items() if category is SecpipeWarning],
+        "started": provenance.now(),
+    }
+    sources = {str(file.path): base64.b64encode(file.source).decode() for file in files}
+    return Plan(source.stem, portable, experiments, sources, record, jobs | {report.key: report})
+
+
+def _frozen(request: Request) -> dict[str, Any]:
+    return {
+        "key": request_key(request),
+        "stage": request.stage.name,
+        "parameters": request.spec(),
+        "keep": [variable.name for variable in request.outputs if variable.name not in request.coordinates],
+        "files": input_files(request),
+        "traces": [asdict(trace) | {"facts": facts(request, trace)} for trace in descriptions(request)],
+        "points": request.points,
+        "bytes": request.bytes,
+    }
+
+
+def _experiment_jobs(
+    study: str, name: str, request: Request, key: str, pieces: list[shards.Shard]
+) -> list[Job]:
+    seconds = _START_SECONDS + request.points * request.seconds_per_point / len(pieces)
+    solves = [
+        Job(
+            digest(key, shard),
+            "solve",
+            name,
+            f"shard {number} of {len(pieces)} of {name}",
+            seconds=seconds,
+            details={"shard": shard, "bytes": shards.size_in_bytes(request, shard)},
+        )
+        for number, shard in enumerate(pieces, start=1)
+    ]
+    needs = [job.key for job in solves]
+    merging = _START_SECONDS + request.bytes / 2e8
+    return [
+        *solves,
+        Job(
+            digest(study, name, needs),
+            "merge",
+            name,
+            f"merging {name}",
+            needs,
+            merging,
+            {"bytes": request.bytes},
+        ),
+    ]
+
+
+@np.errstate(all="ignore")
+def _figure_job(
+    study_name: str, name: str, spec: Figure, study: Study, skeletons: Results, merges: Mapping[str, str]
+) -> Job:
+    view = view_of(spec, skeletons)
+    if spec.layers:
+        # Without the optional ones that do not fit.
+        spec = spec.model_copy(update={"layers": view.spec.layers})
+    check_labels(spec)
+    style = read_style(spec.mplstyle or study.mplstyle)
+    named = [name for layer in spec.layers for name in (layer.experiment, layer.simulation)]
+    own = result_named(skeletons, spec.experiment)[0]
+    sources = dict.fromkeys(filter(None, (own, spec.simulation, *named)))
+    needs = [merges[source] for source in sources]
+    settings = spec.model_dump(exclude_unset=True) | {"experiment": own}
+    files = _checksums(layer.data for layer in spec.layers if layer.data)
+    drawn = {key: value for key, value in settings.items() if key != "caption"}
+    # A file counts by its content, and not by where it is.
+    drawn["layers"] = [
+        layer.model_dump(exclude={"credit"})
+        | {"data": layer.data and (Path(layer.data).name, files[str(data_path(layer.data))])}
+        for layer in spec.layers
+    ]
+    key = digest(
+        study_name, name, drawn, style, needs, code_of([view.kind], *REPORT_CODE), matplotlib.__version__
+    )
+    return Job(
+        key,
+        "figure",
+        name,
+        f"the figure {name}",
+        needs,
+        0.6,
+        {"spec": settings, "style": style, "files": files},
+    )

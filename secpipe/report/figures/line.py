@@ -1,0 +1,151 @@
+"""The figure kind `line`."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+import xarray as xr
+
+from secpipe.numerics.arrays import Array, Floats
+from secpipe.report.figures.annotations import mark_optimum
+from secpipe.report.figures.axis_scale import Ruler
+from secpipe.report.figures.base import ABSCISSA, FigureKind, Panel, View
+from secpipe.report.figures.curve_styles import DOT_SIZE, FEW_POINTS, RIM, Looks
+from secpipe.report.figures.curves import Curve, curves_of, stands_alone
+from secpipe.report.figures.infeasibility import mark_infeasible
+from secpipe.report.figures.intervals import draw_bounds, draw_markers
+from secpipe.results.selection import is_log_sweep
+
+_OUTAGES = ("p_co", "p_so", "epsilon_min", "classical_outage")
+
+
+class Line(FigureKind):
+    """Curves of a variable `y` against `x`, told apart by `color` and `style`."""
+
+    name = "line"
+    series = ("color", "style")
+    extra_keys: ClassVar[tuple[str, ...]] = (
+        "simulation",
+        "mark",
+        "steps",
+        "diagonal",
+        "along",
+        "layers",
+        "label",
+    )
+
+    def draw(self, panel: Panel) -> None:
+        view, axes = panel.view, panel.axes
+        # Of the whole figure, so that its panels can be compared.
+        x_ruler, y_ruler = _x_ruler(view), _y_ruler(view)
+        looks = Looks(view)
+        looks.add_keys(panel.legend)
+        curves = list(curves_of(panel, looks))
+        for curve in curves:
+            self.draw_curve(panel, curve, x_ruler, y_ruler)
+            draw_bounds(panel, curve, x_ruler, y_ruler)
+            draw_markers(panel, curve, x_ruler, y_ruler)
+            if curve.view is view:
+                places = [x_ruler.place(curve.x), y_ruler.place(curve.y)]
+                mark_optimum(panel, curve.y, curve.infeasible, places, curve.look.color)
+        if view.spec.diagonal:
+            ends = [x_ruler.at(share) for share in np.linspace(0, 1, 64)]
+            axes.plot(ends, ends, color="0.45", linewidth=0.7, zorder=1, label="Equality")
+        if ABSCISSA not in view.data:
+            axes.update_datalim(
+                [(place, 1) for place in x_ruler.place(view.x.values)[[0, -1]]], updatey=False
+            )
+        mark_infeasible(panel, curves, x_ruler, y_ruler)
+        x_ruler.apply(axes, "x")
+        y_ruler.apply(axes, "y")
+        has_values = any(np.nan_to_num(each.data[each.variable].values).any() for each in view.with_layers)
+        if not (has_values or y_ruler.log):
+            axes.set_ylim(-0.05, 1)
+
+    def draw_curve(self, panel: Panel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> None:
+        x, y, look, view = curve.x, curve.y, curve.look, curve.view
+        places, heights = x_ruler.place(x), y_ruler.place(y)
+        joined = (
+            x_ruler.is_ordinary(x) & y_ruler.is_ordinary(y) & (view.is_joined and x.dtype.kind not in "UO")
+        )
+        steps = view.spec.steps
+        if steps is None and (x_ruler.is_discrete or curve.has_abscissa):
+            steps = False
+        if view.is_joined and x.dtype.kind not in "UO":
+            path = with_steps(places, np.where(joined, heights, np.nan), steps)
+            panel.axes.plot(*path, color=look.color, linestyle=look.dashes)
+        dotted = stands_alone(joined) | (x.size <= FEW_POINTS and view.markers is None)
+        if look.is_shaped:
+            dotted[:: -(-x.size // FEW_POINTS)] = True
+        dotted &= ~np.isnan(y) & ~curve.infeasible
+        is_given = not view.is_joined
+        panel.axes.plot(
+            places[dotted],
+            heights[dotted],
+            linestyle="none",
+            marker=look.shape,
+            color=look.color,
+            markersize=DOT_SIZE,
+            zorder=3.5 if is_given else 4,
+            **(RIM if is_given else {}),
+        )
+
+
+def _values(view: View, name: str, marked: Sequence[str]) -> Floats:
+    """All that a view draws along one axis: the curves, their bounds, and their markers."""
+    values = view.data[name].astype(float)
+    if ABSCISSA in view.data and "feasible" in view.data:
+        values = values.where(view.data["feasible"])
+    bounds = [view.data[name + end].values for end in ("_low", "_high") if name + end in view.data]
+    parts = [values.values, *(bound[np.isfinite(bound)] for bound in bounds)]
+    if view.markers is not None:
+        value, low, high = (view.markers[part].values for part in marked)
+        parts += [value, low[low > 0], high[high > 0]]
+    return np.concatenate([part.ravel() for part in parts])
+
+
+def _spans_decades(names: Sequence[str], values: Floats) -> bool:
+    """Whether these are outages that only a log axis can show."""
+    positive = values[np.isfinite(values) & (values > 0)]
+    are_outages = all(name.removeprefix("sim_") in _OUTAGES for name in names) and not (values < 0).any()
+    return bool(are_outages and positive.size and positive.max() > 100 * positive.min())
+
+
+def _x_ruler(view: View) -> Ruler:
+    parts: list[Array] = []
+    for each in view.with_layers:
+        if ABSCISSA in each.data:
+            parts.append(_values(each, ABSCISSA, ("x", "x_low", "x_high")))
+        else:
+            parts.append(each.x.values)
+            if each.markers is not None and each.x.dtype.kind not in "UO":
+                parts.append(each.markers[each.x.name].values)
+    x, values = view.x, np.concatenate(parts)
+    if x.dtype.kind in "UO":
+        values = np.array(list(dict.fromkeys(values.tolist())))
+    elif x.dtype.kind in "iu" and not (np.nan_to_num(values) % 1).any():
+        values = values[~np.isnan(values)].astype(x.dtype)
+    if ABSCISSA in view.data:
+        is_log = _spans_decades([str(x.name)], values) or x.attrs.get("scale") == "log"
+    else:
+        is_log = is_log_sweep(x)
+    every = xr.DataArray(values, name=x.name, attrs=x.attrs)
+    return Ruler.along(every, view.spec.xscale or ("log" if is_log else "linear"), view.limits.get("xlim"))
+
+
+def _y_ruler(view: View) -> Ruler:
+    values = np.concatenate(
+        [_values(each, each.variable, ("value", "low", "high")) for each in view.with_layers]
+    )
+    log = _spans_decades(list(view.shown), values) if view.spec.yscale is None else view.spec.yscale == "log"
+    return Ruler(values, log, limits=view.limits.get("ylim"))
+
+
+def with_steps(x: Floats, y: Floats, steps: bool | None) -> tuple[Floats, Floats]:
+    """The path with a corner at each jump. Unless told, a jump is a change between two level stretches."""
+    if steps is False or y.size < 2:
+        return x, y
+    level = np.pad(np.diff(y) == 0, 1)
+    jumps = np.flatnonzero(~level[1:-1] & (True if steps else level[:-2] & level[2:]))
+    # The jump lies somewhere between its two samples; drawing it at the later one adds no false value.
+    return np.insert(x, jumps + 1, x[jumps + 1]), np.insert(y, jumps + 1, y[jumps])

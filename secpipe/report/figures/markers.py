@@ -1,0 +1,107 @@
+"""The simulated values that belong on a figure's curves."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from secpipe.report.figures.base import MARKER_ENDS, VARIABLES
+from secpipe.report.figures.dimensions import along_formulas, stacked
+from secpipe.results import formatting
+from secpipe.results.selection import Results, positions_of, result_named
+from secpipe.study.schema import Figure
+from secpipe.support.errors import InputError
+
+
+def markers_of(
+    spec: Figure, results: Results, data: xr.Dataset, roles: Mapping[str, str], variables: Sequence[str]
+) -> xr.Dataset | None:
+    """`data` is what the curves show. It gives the markers itself, unless the figure names a simulation."""
+    source = data if spec.simulation is None else _simulation(spec, results)
+    stems = [_simulated(source, name) for name in variables]
+    x = spec.x if spec.x != roles["x"] else None
+    if not any(stems) and not (x and _simulated(source, x)):
+        if spec.simulation is None:
+            return None
+        wanted = ", ".join(f"sim_{variables[0].removeprefix('sim_')}{end}" for end in MARKER_ENDS.values())
+        raise InputError(f"it has no {wanted}. Simulate that variable, and keep it.", "simulation")
+    if spec.simulation is not None:
+        source = _of_the_same_designs(spec, source, data, roles)
+
+    def part(name: str, end: str) -> str:
+        """What is not simulated, such as a rate, is the design's own."""
+        stem = _simulated(source, name)
+        if not stem and name not in source.variables:
+            raise InputError(f"it has no {name}. Keep that variable.", "simulation")
+        return stem + end if stem else name
+
+    markers = {}
+    for key, end in MARKER_ENDS.items():
+        names = [
+            part(name, end) if stem or not any(stems) else None
+            for name, stem in zip(variables, stems, strict=True)
+        ]
+        markers[key] = stacked(source, names).variable
+        if x:
+            markers[f"x{end}"] = stacked(source, [part(x, end)] * len(names)).variable
+    found = xr.Dataset(markers, source.coords).assign_coords({VARIABLES: list(variables)})
+    return found if VARIABLES in roles.values() else found.squeeze(VARIABLES, drop=True)
+
+
+def _simulated(result: xr.Dataset, name: str) -> str | None:
+    stem = f"sim_{name.removeprefix('sim_')}"
+    return stem if all(stem + end in result.data_vars for end in MARKER_ENDS.values()) else None
+
+
+def _simulation(spec: Figure, results: Results) -> xr.Dataset:
+    _, simulated = result_named(results, spec.simulation, "simulation")
+    if not {"confidence", "channel"} <= set(simulated.coords):
+        raise InputError("this is not a simulation. Name an experiment of the stage simulate.", "simulation")
+    return along_formulas(spec, simulated)
+
+
+def _is_settled(name: str, data: xr.Dataset, markers: xr.Dataset) -> bool:
+    """Whether both have this coordinate from the same formula, or only as a label along another axis."""
+    formula, theirs = (side[name].attrs.get("formula") for side in (data, markers))
+    if name in data.dims or not (data[name].ndim or (formula and formula == theirs)):
+        return False
+    if formula != theirs:
+        raise InputError(
+            f"its {name} is {theirs or 'given'}, and the curves' is {formula or 'given'}.", "simulation"
+        )
+    return True
+
+
+def _of_the_same_designs(
+    spec: Figure, markers: xr.Dataset, data: xr.Dataset, roles: Mapping[str, str]
+) -> xr.Dataset:
+    """The part of a simulation that differs from the curves only in where its points lie along them."""
+    for name in map(str, data.coords):
+        if name in markers.coords and name != roles["x"] and not _is_settled(name, data, markers):
+            found = [
+                positions_of(np.atleast_1d(markers[name].values), value)
+                for value in np.atleast_1d(data[name].values)
+            ]
+            if not all(positions.size for positions in found):
+                raise InputError(
+                    f"its {name} is {formatting.span(markers[name])}, "
+                    f"and the curves' is {formatting.span(data[name])}. "
+                    "Make them the same.",
+                    "simulation",
+                )
+            markers = markers.isel(
+                {name: [int(at[0]) for at in found] if data[name].ndim else found[0][0]},
+                missing_dims="ignore",
+            )
+    if roles["x"] in spec.select and roles["x"] in markers.dims and data[roles["x"]].dtype.kind not in "UO":
+        shown = data[roles["x"]].values
+        x = markers[roles["x"]].values
+        markers = markers.isel({roles["x"]: np.flatnonzero((x >= shown.min()) & (x <= shown.max()))})
+    dims = [dim for dim in roles.values() if dim != VARIABLES]
+    for dim in dims:
+        if dim not in markers.coords:
+            raise InputError(f'it has no parameter "{dim}".', "simulation")
+    markers = markers.squeeze([dim for dim, size in markers.sizes.items() if dim not in dims and size == 1])
+    if extra := [str(dim) for dim in markers.dims if dim not in dims]:
+        raise InputError(f'its dimension "{extra[0]}" is not in the figure. Give it one value.', "simulation")
+    return markers.expand_dims([dim for dim in dims if dim not in markers.dims])

@@ -1,0 +1,149 @@
+"""The random numbers behind a batch of blocks: gains, pilot noise, and the estimates formed from them."""
+
+import hashlib
+from collections.abc import Callable, Hashable
+from enum import IntEnum
+from typing import TypeVar, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from secpipe.model.blocks import Estimation, Gains, Side, Source, frozen, power
+from secpipe.model.channels.base import Channel, complex_normal
+from secpipe.model.receiver import PILOT_SNR_RANGE
+from secpipe.model.setting import Setting
+
+BATCH = 2**15
+"""Blocks per random stream. Changing it, or a stream's key, changes what a seed gives."""
+
+_BOB_GAIN, _BOB_NOISE, _EVE_GAIN, _EVE_NOISE, _PLUGINS, _NAMED_GAIN, _NAMED_NOISE, _PIECE = range(8)
+_KEPT_BYTES = 2**26
+
+Kept = TypeVar("Kept", Gains, Estimation)
+Key = tuple[int, ...]
+
+
+class Purpose(IntEnum):
+    """Each has streams of its own, so no design is tested on the blocks that it was learned from."""
+
+    SIMULATION = 0
+    DESIGN = 8
+    SEARCH = 9
+    """Choosing a parameter, at which the design is then learned afresh."""
+    PILOT = 2**31
+    """Tuning an importance sampler. This and the next head their keys, where a batch's number never gets."""
+    TILTED = 2**31 + 1
+
+
+def _name_key(name: str) -> Key:
+    return tuple(np.frombuffer(hashlib.sha256(name.encode()).digest()[:8], "<u4").tolist())
+
+
+class Draws:
+    """One batch, or one of its `pieces`, drawn on demand and shared by every point of a sweep.
+
+    Each stream is seeded by the batch's number, so no draw depends on who computes which batch.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        setting: Setting,
+        batch: int,
+        piece: int = 0,
+        pieces: int = 1,
+        purpose: Purpose = Purpose.SIMULATION,
+    ) -> None:
+        self._channel, self._setting = channel, setting
+        self._key: Key = (batch,) if pieces == 1 else (batch, _PIECE, pieces, piece)
+        self._key += (purpose.value,) if purpose else ()
+        self.size = BATCH // pieces
+        """How many blocks it would hold if the run did not end within it."""
+        first = batch * BATCH + piece * self.size
+        self.blocks = range(first, min(first + self.size, setting["blocks"].item()))
+        self._kept: dict[Hashable, tuple[object, int]] = {}
+        self._kept_bytes = 0
+        self.sides_read: set[Side] = set()
+
+    def _stream(self, *key: int) -> np.random.Generator:
+        seed = np.random.SeedSequence(self._setting["seed"].item(), spawn_key=(*self._key, *key))
+        return np.random.Generator(np.random.PCG64(seed))
+
+    def plugin_stream(self) -> np.random.Generator:
+        return self._stream(_PLUGINS)
+
+    def _from_channel(self, source: Source, *key: int) -> Gains:
+        self.sides_read.add(source.side)
+        return self._remember(
+            (*key, len(source.antennas)),
+            lambda: frozen(
+                self._channel.gains_for_blocks(self._setting, self._stream(*key), self.blocks, source)
+            ),
+        )
+
+    def antenna(self, side: Side, number: int = 0) -> Gains:
+        """The gain of one of a receiver's own antennas."""
+        key = (_BOB_GAIN,) if side == "bob" else (_EVE_GAIN, int(number))
+        return self._from_channel(Source(side, side, range(number, number + 1)), *key)[:, 0]
+
+    def correlated_gain(self, antenna: int, correlation: float) -> Gains:
+        return self._remember(
+            ("correlated", antenna, correlation),
+            lambda: frozen(
+                self._channel.correlate_gains(self.antenna("bob"), self.antenna("eve", antenna), correlation)
+            ),
+        )
+
+    def gains(self, name: str, count: int, side: Side) -> Gains:
+        """Gains named after their side begin with that receiver's first antenna, as in the paper's model."""
+        key = (_NAMED_GAIN, *_name_key(name))
+        if name != side:
+            return self._from_channel(Source(name, side, range(count)), *key, side == "eve")
+        first = self.antenna(side)[:, None]
+        if count == 1:
+            return first
+
+        def joined() -> Gains:
+            source = Source(name, side, range(1, count))
+            others = self._channel.gains_for_blocks(self._setting, self._stream(*key), self.blocks, source)
+            return frozen(np.vstack([first.T, others.T]).T)
+
+        return self._remember((name, count), joined)
+
+    def noise(self, name: str, count: int) -> Gains:
+        """The noise on the pilots of the gains called `name`, as (blocks, count)."""
+
+        def draw() -> Gains:
+            key = {"bob": (_BOB_NOISE,), "eve": (_EVE_NOISE,)}.get(name, (_NAMED_NOISE, *_name_key(name)))
+            return complex_normal(self._stream(*key), count * len(self.blocks)).reshape(count, -1).T
+
+        return self._remember(("noise", name, count), draw)
+
+    def estimate(self, gains: Gains, name: str, pilot_snr: ArrayLike) -> Gains:
+        """Sends a pilot through each gain and noise, and gives the MMSE estimate of the gain."""
+        if np.all(np.isinf(pilot_snr)):
+            return gains
+        pilot_snr = np.clip(pilot_snr, PILOT_SNR_RANGE[0], np.finfo(float).max)
+        received: Gains = np.sqrt(pilot_snr) * gains
+        received += self.noise(name, gains.size // len(self.blocks)).reshape(gains.shape)
+        received *= np.sqrt(pilot_snr) / (1 + pilot_snr)
+        return received
+
+    def estimation(self, side: Side, snr: float, pilot_energy: float) -> Estimation:
+        def estimated() -> Estimation:
+            gain = self.antenna(side)
+            estimate = self.estimate(gain, side, pilot_energy * snr)
+            return Estimation(frozen(snr * power(estimate)), frozen(snr * power(gain - estimate)))
+
+        return self._remember((side, snr, pilot_energy), estimated)
+
+    def _remember(self, key: Hashable, derive: Callable[[], Kept]) -> Kept:
+        if key not in self._kept:
+            value = derive()
+            size = 3 * value.estimate.nbytes if isinstance(value, Estimation) else value.nbytes
+            # The latest go first: what was asked for early is what every point asks for.
+            while self._kept and self._kept_bytes + size > _KEPT_BYTES:
+                self._kept_bytes -= self._kept.popitem()[1][1]
+            self._kept[key] = value, size
+            self._kept_bytes += size
+        return cast(Kept, self._kept[key][0])

@@ -1,0 +1,190 @@
+"""The normal draws behind a model's gains and pilots, and blocks made from given ones.
+
+An estimated gain and its pilot's noise are turned into two other independent normals: one is the estimate,
+and the other its error. Outages depend on those two, so these are what a tilt works on.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from secpipe.model.blocks import Blocks, Gains, Side, frozen, power
+from secpipe.model.channels.base import Channel, complex_normal
+from secpipe.model.channels.classical import Rayleigh, Rician
+from secpipe.model.channels.fading import BothSides
+from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Floats
+from secpipe.solvers.sampling.blocks import PointBlocks
+from secpipe.solvers.sampling.draws import Draws
+from secpipe.support.errors import InputError
+
+Latents = dict[tuple[str, int], Gains]
+"""As (columns, blocks), by an array's name and 0 for the estimate, or the whole gain, and 1 for the error."""
+
+_SURVEYED_BLOCKS = 4
+
+
+def check_channels(fading: BothSides) -> None:
+    for channel in (fading.bob, fading.eve):
+        if type(channel) not in (Rayleigh, Rician):
+            problem = (
+                f"importance sampling serves rayleigh and rician fading, and not the {channel.shown_name()}."
+            )
+            raise InputError(f"{problem} Use sampling=plain.", "sampling")
+
+
+@dataclass
+class GainArray:
+    """Some gains that a model draws together."""
+
+    side: Side
+    columns: int = 1
+    error_share: float | None = None
+    """The variance of the error of their estimates, if they are estimated."""
+    k_factor: float = 0.0
+
+    def split(self, gains: Gains, noise: Gains) -> tuple[Gains, Gains]:
+        """From gains and noise to estimate and error, and back: it is its own inverse."""
+        known, unknown = np.sqrt(1 - (self.error_share or 0)), np.sqrt(self.error_share or 0)
+        return known * gains + unknown * noise, unknown * gains - known * noise
+
+    def log_density(self, gains: Gains) -> Floats | float:
+        """Of each block's gains under their channel, over that under Rayleigh fading."""
+        if not (k := self.k_factor):
+            return 0.0
+        peak = 2 * np.sqrt(k * (k + 1) * (powers := power(gains)))
+        total: Floats = (np.log1p(k) - k - k * powers + peak + np.log(special.i0e(peak))).sum(axis=0)
+        return total
+
+
+class _Supplied(Draws):
+    """Draws whose gains and noise come from `supply(name, side, columns, is_noise)`."""
+
+    def __init__(
+        self,
+        fading: BothSides,
+        point: Setting,
+        size: int,
+        supply: Callable[[str, Side | None, int, bool], Gains],
+    ) -> None:
+        super().__init__(fading, point, 0)
+        # The caller has sized the piece, so it is never cut again.
+        self.size, self.blocks, self._supply = 1, range(size), supply
+        self.pilot_snrs: dict[str, float] = {}
+
+    def plugin_stream(self) -> NoReturn:
+        raise InputError(
+            "importance sampling cannot tilt what a plugin draws from `blocks.rng`. Draw through "
+            "`blocks.gains`, or use sampling=plain.",
+            "sampling",
+        )
+
+    def antenna(self, side: Side, number: int = 0) -> Gains:
+        return np.asarray(
+            self._supply(f"{side}'s antennas" if number else side, side, number + 1, False)[number]
+        )
+
+    def gains(self, name: str, count: int, side: Side) -> Gains:
+        return self._supply(name if name == side else f"{side}: {name}", side, count, False)[:count].T
+
+    def noise(self, name: str, count: int) -> Gains:
+        return self._supply(name, None, count, True)[:count].T
+
+    def estimate(self, gains: Gains, name: str, pilot_snr: ArrayLike) -> Gains:
+        self.pilot_snrs[name] = float(np.asarray(pilot_snr).mean())
+        return super().estimate(gains, name, pilot_snr)
+
+
+@dataclass
+class Model:
+    """One point's arrays, as a trial run shows them."""
+
+    fading: BothSides
+    point: Setting
+    arrays: dict[str, GainArray] = field(default_factory=dict)
+    aliases: dict[str, str] = field(default_factory=dict)
+
+    def survey(self, run: Callable[[Blocks], object]) -> None:
+        rng, noisy = np.random.default_rng(0), set()
+        drawn: dict[tuple[str, bool], Gains] = {}
+
+        def supply(name: str, side: Side | None, columns: int, is_noise: bool) -> Gains:
+            array = self.arrays.setdefault(name, GainArray(side or "bob", k_factor=self._k_factor(side)))
+            array.columns = max(array.columns, columns)
+            noisy.update([name] * is_noise)
+            held = drawn.get((name, is_noise), np.empty((0, _SURVEYED_BLOCKS), np.complex128))
+            more = complex_normal(rng, max(columns - len(held), 0) * _SURVEYED_BLOCKS)
+            drawn[name, is_noise] = np.vstack([held, more.reshape(-1, _SURVEYED_BLOCKS)])
+            return drawn[name, is_noise]
+
+        draws = _Supplied(self.fading, self.point, _SURVEYED_BLOCKS, supply)
+        run(PointBlocks(draws, self.point))
+        for name in noisy:
+            self.arrays[name].error_share = 1 / (1 + draws.pilot_snrs[name])
+        for side in ("bob", "eve"):
+            # Antennas asked for one by one are tilted with the first, unless it heads an array of its own.
+            if (
+                (name := f"{side}'s antennas") in self.arrays
+                and side in self.arrays
+                and self.arrays[side].columns == 1
+            ):
+                self.arrays[side].columns, self.aliases[name] = self.arrays.pop(name).columns, side
+        # Bob's come first, since others may be tilted along his estimate.
+        self.arrays = dict(sorted(self.arrays.items(), key=lambda item: item[0] != "bob"))
+
+    def _channel(self, side: Side) -> tuple[Channel, Setting]:
+        return (
+            (self.fading.bob, self.point)
+            if side == "bob"
+            else (self.fading.eve, self.fading.eve_setting(self.point))
+        )
+
+    def _k_factor(self, side: Side | None) -> float:
+        channel, setting = self._channel(side or "bob")
+        return setting["k_factor"].item() if side and type(channel) is Rician else 0.0
+
+    @property
+    def columns(self) -> int:
+        return sum(array.columns * (1 + (array.error_share is not None)) for array in self.arrays.values())
+
+    def draw(self, rng: np.random.Generator, size: int, as_rayleigh: Mapping[str, list[slice]]) -> Latents:
+        """From the true law, but from Rayleigh's in the blocks of each array that a tilt will start from."""
+        latents: Latents = {}
+        for name, array in self.arrays.items():
+            parts = [
+                complex_normal(rng, array.columns * size).reshape(-1, size)
+                for _ in range(1 + (array.error_share is not None))
+            ]
+            if array.k_factor:
+                channel, setting = self._channel(array.side)
+                gains = channel.draw(setting, rng, array.columns * size).reshape(-1, size)
+                for blocks in as_rayleigh.get(name, ()):
+                    gains[:, blocks] = parts[0][:, blocks]
+                parts = list(array.split(gains, parts[1])) if len(parts) > 1 else [gains]
+            latents |= {(name, part): values for part, values in enumerate(parts)}
+        return latents
+
+    def gains_and_noise(self, latents: Latents, name: str) -> tuple[Gains, ...]:
+        if (name, 1) in latents:
+            return self.arrays[name].split(latents[name, 0], latents[name, 1])
+        return (latents[name, 0],)
+
+    def blocks(self, latents: Latents, size: int) -> Blocks:
+        made = {
+            name: tuple(frozen(row.view()) for row in self.gains_and_noise(latents, name))
+            for name in self.arrays
+        }
+
+        def supply(name: str, side: Side | None, columns: int, is_noise: bool) -> Gains:
+            found = made.get(self.aliases.get(name, name), ())
+            if len(found) <= is_noise or len(found[is_noise]) < columns:
+                raise InputError(
+                    "the model draws other gains from batch to batch. Use sampling=plain.", "sampling"
+                )
+            return found[is_noise]
+
+        return PointBlocks(_Supplied(self.fading, self.point, size, supply), self.point)

@@ -1,0 +1,169 @@
+"""Tunes a tilt for each rare event by a pilot run, and then draws from a mixture of them and the true law.
+
+The pilot is the cross-entropy method (Rubinstein and Kroese, 2004). It sees only simulated blocks, and
+never a formula. A poor tilt costs precision but causes no bias, since each block is weighted by the mixture's
+density.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from secpipe.model.blocks import Blocks
+from secpipe.model.channels.fading import BothSides
+from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Floats
+from secpipe.solvers.sampling.draws import BATCH, Purpose
+from secpipe.solvers.sampling.importance.latents import Latents, Model
+from secpipe.solvers.sampling.importance.tilts import LEAST_GAIN, Tilt, best_tilt
+from secpipe.solvers.sampling.means import Observed, sums_of
+from secpipe.solvers.sampling.sums import batches_of
+from secpipe.support import progress
+
+UNTILTED = 0.5
+"""The least share of blocks from the true law. No weight exceeds its inverse."""
+
+_PILOT_BLOCKS, _ELITE = 2048, 160
+_MOST_LEVELS, _REFITS = 60, 3
+_CAPPED = 6
+_COMMON = 0.04
+_HOPELESS = 1e-60
+# A further way to the same event gets a tilt of its own if it is at least this share of the first.
+_MOST_WAYS, _LEAST_WAY = 4, 2e-3
+_BLOCKS_AT_ONCE, _NORMALS_AT_ONCE = 2**14, 2**20
+
+Proposal = Sequence[Tilt]
+
+
+@dataclass
+class Sampler:
+    model: Model
+    observe: Callable[[Blocks], Observed]
+
+    def _stream(self, *key: int) -> np.random.Generator:
+        seed = np.random.SeedSequence(self.model.point["seed"].item(), spawn_key=key)
+        return np.random.Generator(np.random.PCG64(seed))
+
+    def _draw(self, rng: np.random.Generator, size: int, parts: Sequence[tuple[Proposal, slice]]) -> Latents:
+        tilted = defaultdict(list)
+        for proposal, blocks in parts:
+            for tilt in proposal:
+                tilted[tilt.key[0]].append(blocks)
+        latents = self.model.draw(rng, size, tilted)
+        for proposal, blocks in parts:
+            for tilt in proposal:
+                tilt.apply(latents, blocks, rng)
+        return latents
+
+    def _log_density(self, latents: Latents, name: str) -> Floats | float:
+        array = self.model.arrays[name]
+        return array.log_density(self.model.gains_and_noise(latents, name)[0]) if array.k_factor else 0.0
+
+    def _log_ratio(self, proposal: Proposal, latents: Latents, size: int) -> Floats:
+        """Of the proposal's density to the true one."""
+        total = np.zeros(size)
+        for tilt in proposal:
+            total += tilt.log_ratio(tilt.features(latents))
+        for name in {tilt.key[0] for tilt in proposal}:
+            total -= self._log_density(latents, name)
+        return total
+
+    def _fit(self, latents: Latents, weights: Floats) -> Proposal:
+        # The few largest weights are capped, or one block could decide the fit.
+        weights = np.minimum(weights, np.sort(weights)[-_CAPPED])
+        weights, proposal = weights / weights.sum(), []
+        for name in self.model.arrays:
+            found = [best_tilt(key, latents, weights) for key in latents if key[0] == name]
+            if (
+                sum(gain for _, gain in found) - np.sum(weights * self._log_density(latents, name))
+                > LEAST_GAIN
+            ):
+                proposal += [tilt for tilt, _ in found if tilt]
+        return proposal
+
+    def _towards(
+        self, target: int, way: int, known: Sequence[Proposal], chance: float
+    ) -> tuple[Proposal, float]:
+        """A proposal for the part of an event that the `known` ones miss, and that part's probability."""
+        rng, size = self._stream(Purpose.PILOT, target, way), _PILOT_BLOCKS
+        proposal: Proposal = []
+        refits, reached, ordinary = 0, -np.inf, dict[int, float]()
+        for _ in range(_MOST_LEVELS):
+            latents = self._draw(rng, size, [(proposal, slice(None))])
+            happened, score = self.observe(self.model.blocks(latents, size)).targets[target]
+            weights, is_open = np.exp(-self._log_ratio(proposal, latents, size)), np.ones(size, dtype=bool)
+            for number, other in enumerate(known):
+                # Only blocks that are ordinary in a known way's respect can lead to another way.
+                ratio = self._log_ratio(other, latents, size)
+                is_open &= ratio <= ordinary.setdefault(number, np.quantile(ratio, 0.9))
+            elite = np.flatnonzero(happened & is_open)
+            if not (proposal or known) and elite.size >= _COMMON * size:
+                break
+            if elite.size >= _ELITE / 2:
+                refits += 1
+            else:
+                scores = np.where(is_open, np.nan_to_num(score(), nan=-np.inf, neginf=-np.inf), -np.inf)
+                scores[elite] = np.inf
+                elite = np.argpartition(scores, -_ELITE)[-_ELITE:]
+                if not refits and (level := scores[elite].min()) <= reached and level == np.sort(scores)[-1]:
+                    break
+                reached = scores[elite].min()
+            share = float(weights[elite].sum()) / size
+            if not share > max(_HOPELESS, _LEAST_WAY * chance):
+                break
+            proposal = self._fit({key: values[:, elite] for key, values in latents.items()}, weights[elite])
+            if refits == _REFITS:
+                return proposal, share
+        return [], 0.0
+
+    def tune(self, seeks_further_ways: bool) -> list[Proposal]:
+        trial = self._draw(self._stream(Purpose.PILOT), 2, [])
+        proposals: list[Proposal] = []
+        for target in range(len(self.observe(self.model.blocks(trial, 2)).targets)):
+            ways, chance = list[Proposal](), 0.0
+            for way in range(_MOST_WAYS if seeks_further_ways else 1):
+                proposal, share = self._towards(target, way, ways, chance)
+                if not proposal:
+                    break
+                ways, chance = [*ways, proposal], chance + share
+            proposals += ways
+        return proposals
+
+    def batch(self, proposals: Sequence[Proposal], batch: int) -> Iterator[Floats]:
+        total = min(BATCH, self.model.point["blocks"].item() - batch * BATCH)
+        most = max(min(_BLOCKS_AT_ONCE, _NORMALS_AT_ONCE // max(self.model.columns, 1)), 64)
+        for piece, start in enumerate(range(0, total, most)):
+            size = min(most, total - start)
+            each = int((1 - UNTILTED) * size / max(len(proposals), 1))
+            parts = [(p, slice(n * each, (n + 1) * each)) for n, p in enumerate(proposals) if each]
+            latents = self._draw(self._stream(Purpose.TILTED, batch, piece), size, parts)
+            density = np.full(size, 1 - each * len(parts) / size)
+            for proposal, _ in parts:
+                density += each / size * np.exp(self._log_ratio(proposal, latents, size))
+            yield sums_of(self.observe(self.model.blocks(latents, size)), 1 / density)
+
+
+def surveyed(fading: BothSides, point: Setting, run: Callable[[Blocks], object]) -> Model:
+    model = Model(fading, point)
+    model.survey(run)
+    return model
+
+
+def weighted_sums(
+    fading: BothSides,
+    points: Mapping[int, Setting],
+    observe: Callable[[int, Blocks], Observed],
+    part: int,
+    parts: int,
+    is_a_strangers: bool,
+) -> Iterator[tuple[int, Floats]]:
+    """As `plain_sums`. A stranger's model may have several ways to one event, as a relay's two hops are."""
+    for number, (index, point) in enumerate(points.items()):
+        sampler = Sampler(surveyed(fading, point, partial(observe, index)), partial(observe, index))
+        proposals, batches = sampler.tune(is_a_strangers), batches_of(point, part, parts)
+        for done, batch in enumerate(batches, start=1):
+            yield from ((index, sums) for sums in sampler.batch(proposals, batch))
+            progress.report((number + done / len(batches)) / len(points))

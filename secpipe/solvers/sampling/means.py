@@ -1,0 +1,102 @@
+"""Means over some of the blocks, which may be weighted: their sums, and the intervals from these."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from secpipe.model.parameters import Variable
+from secpipe.numerics.arrays import Array, Bools, Floats
+from secpipe.solvers.sampling.intervals import Estimate, proportion
+
+# Weights are poor if the events count as fewer than this, or if one of them makes this much of the variance.
+_FEWEST_EVENTS = 30
+_LARGEST_SHARE = 0.1
+
+
+class Observed(NamedTuple):
+    """What some blocks gave."""
+
+    means: Sequence[tuple[Array, Bools | None]]
+    """For each mean: the blocks' values, and which blocks it is taken over, if not all."""
+    targets: Sequence[tuple[Bools, Callable[[], Floats]]]
+    """The events that may be rare: where each happened, and a score that rises towards it."""
+
+
+class Sums(NamedTuple):
+    """With a = weight * value, and b = weight, over the blocks that the mean is taken over."""
+
+    a: Floats
+    b: Floats
+    aa: Floats
+    ab: Floats
+    bb: Floats
+    aaaa: Floats
+    size: Floats
+    """Of |a|."""
+    graded: Floats
+    """How many values were numbers, and not true or false."""
+
+
+def tally_variables(names: Sequence[str]) -> tuple[Variable, ...]:
+    return tuple(Variable(f"{name}_{field}", field) for name in names for field in Sums._fields)
+
+
+def sums_of(observed: Observed, weights: Floats) -> Floats:
+    """In the order of `tally_variables`."""
+    found = []
+    for values, among in observed.means:
+        b = weights if among is None else weights * among
+        a = b * values
+        squares, total = a * a, a.sum()
+        is_event = values.dtype == bool
+        found += [
+            total,
+            b.sum(),
+            squares.sum(),
+            np.einsum("i,i", a, b),
+            np.einsum("i,i", b, b),
+            np.einsum("i,i", squares, squares),
+        ]
+        found += [total if is_event else np.abs(a).sum(), 0 if is_event else a.size]
+    return np.array(found)
+
+
+def has_poor_weights(sums: Sums) -> Bools:
+    return (sums.size > 0) & ~(
+        (sums.size**2 >= _FEWEST_EVENTS * sums.aa) & (sums.aaaa <= _LARGEST_SHARE * sums.aa**2)
+    )
+
+
+@np.errstate(all="ignore")
+def mean_of(sums: Sums, confidence: Floats, worth: Floats | float = 1.0, untilted: float = 1.0) -> Estimate:
+    """`worth` is that of a block of a trace, and `untilted` the share of blocks drawn from the true law."""
+    value, tail = sums.a / sums.b, (1 - confidence) / 2
+    variance = np.maximum(sums.aa - 2 * value * sums.ab + value**2 * sums.bb, 0) / sums.b**2 / worth
+    # A rare event counts as the binomial of the same variance. No tilt was made for the misses of a common
+    # one, so that, like one never seen, gets the precision of the untilted blocks.
+    trials = sums.b * untilted * worth
+    if untilted < 1:
+        trials = np.where((value > 0) & (value < 0.5), value * (1 - value) / variance, trials)
+    chance = proportion(np.minimum(value, 1) * trials, trials, confidence)
+    # Values from 0 up are skewed, most of all when few are not 0, so the interval is a gamma law's.
+    # A few events also tell little of their own size, so the upper end allows for some more.
+    events = np.minimum(value**2 / variance, 1e30)
+    ends = (
+        special.gammaincinv(events, tail) / events,
+        special.gammainccinv(events + 2 + 4 / events, tail) / events,
+    )
+    skewed = [
+        np.where(value > 0, value * end, otherwise) for end, otherwise in zip(ends, (0, np.inf), strict=True)
+    ]
+    spread = -special.stdtrit(np.maximum(sums.b * worth - 1, 1), tail) * np.sqrt(variance)
+    is_event, is_signed = sums.graded == 0, sums.size > sums.a
+    low, high = (
+        np.where(is_event, chance[end], np.where(is_signed, value + sign * spread, skewed[end - 1]))
+        for end, sign in ((1, -1), (2, 1))
+    )
+    unknown = has_poor_weights(sums) if untilted < 1 else ~is_event & (sums.b < 2)
+    low = np.where(unknown, np.where(is_signed, -np.inf, 0), low)
+    high = np.where(unknown, np.where(is_event, 1, np.inf), high)
+    return Estimate(*(np.where(sums.b > 0, row, np.nan) for row in (value, low, high)))

@@ -1,0 +1,144 @@
+"""The protocol, block by block. Of the analysis it uses only a design's decision rule."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from secpipe.model.blocks import Blocks
+from secpipe.model.links.single_antenna import link_of
+from secpipe.model.receiver import snr_for
+from secpipe.model.registry import Plugin
+from secpipe.model.scenarios.base import Scenario, clue_of
+from secpipe.model.scenarios.clues import NO_ESTIMATE
+from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Bools, Floats
+from secpipe.solvers.sampling.means import Observed
+from secpipe.solvers.schemes.base import Decision, Design
+from secpipe.support.errors import LawError
+
+# A rule may set a rate equal to a capacity, and rounding must not decide such a block.
+_SNR_SLACK = 1e-13
+
+
+class Drawn(NamedTuple):
+    """What Alice hears in each block, and what the two receivers then have."""
+
+    estimate_bob: Floats
+    estimate_eve: Floats
+    snr_bob: Floats
+    snr_eve: Floats
+
+
+class Tally(NamedTuple):
+    sent: int
+    decoded: int
+    leaked: int
+    rate_sum: float
+    """Of the decoded blocks' secret rates."""
+    rate_squares: float
+
+
+class _NothingRandom:
+    """Stands in for some blocks, and has only their number."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+
+def _is_constant(draw: Callable[[Blocks], object], value: Floats, blocks: Blocks) -> bool:
+    """Whether a draw of one number for all blocks means it, and has not lost an axis on the way."""
+    try:
+        return bool(np.all(draw(cast(Blocks, _NothingRandom(blocks.size))) == value))
+    except AttributeError:
+        return False
+
+
+def _snrs(
+    values: object, again: Callable[[Blocks], object], blocks: Blocks, plugin: Plugin, method: str
+) -> Floats:
+    row = np.atleast_1d(np.asarray(values))
+    if row.size == 1 < blocks.size and not _is_constant(again, row, blocks):
+        problem = "gives one random number for all blocks. Draw `blocks.size` of them, and sum along axis=1"
+        raise LawError(f"{method} {problem}.", plugin.shown_name())
+    if np.ma.is_masked(values) or row.shape not in ((blocks.size,), (1,)) or row.dtype.kind not in "biuf":
+        problem = f"must give one real SNR a block, as an array of shape ({blocks.size},), and none masked"
+        raise LawError(f"{method} {problem}; it gave {row.dtype} of shape {row.shape}.", plugin.shown_name())
+    if not (least := row.min()) >= 0:
+        what = "is not a number" if np.isnan(least) else f"is negative ({least:.6g})"
+        raise LawError(f"{method} gives an SNR that {what}. SNRs are linear.", plugin.shown_name())
+    return np.broadcast_to(row, blocks.size)
+
+
+def draw_link(setting: Setting, blocks: Blocks) -> tuple[Floats, Floats]:
+    link = link_of(setting)
+    pair = link.draw(setting, blocks)
+    if not (isinstance(pair, tuple | list) and len(pair) == 2):
+        raise LawError("draw must give two arrays: Bob's estimate and his SNR.", link.shown_name())
+    # Bob may well report a constant, beside a random SNR.
+    estimate = _snrs(pair[0], lambda _: pair[0], blocks, link, "draw")
+    return estimate, _snrs(pair[1], lambda other: link.draw(setting, other)[1], blocks, link, "draw")
+
+
+def draw_eve(scenario: Scenario, setting: Setting, blocks: Blocks) -> Floats:
+    draw = partial(scenario.draw_eve_snr, setting)
+    return _snrs(draw(blocks), draw, blocks, scenario, "draw_eve_snr")
+
+
+def draw_model(scenario: Scenario, setting: Setting, blocks: Blocks) -> Drawn:
+    estimate, snr = draw_link(setting, blocks)
+    fed_back = blocks.eve.estimate if clue_of(scenario).from_eve else NO_ESTIMATE
+    return Drawn(estimate, fed_back, snr, draw_eve(scenario, setting, blocks))
+
+
+class Outcomes(NamedTuple):
+    sent: Bools
+    decoded: Bools
+    leaked: Bools
+    secret_rate: Floats
+    needed_by_bob: Floats
+    needed_by_eve: Floats
+
+
+def outcomes_of(drawn: Drawn, decision: Decision) -> Outcomes:
+    rate_b, rate_s = np.atleast_1d(decision.codeword_rate, decision.secret_rate)
+    redundancy = rate_b - rate_s if decision.redundancy_rate is None else decision.redundancy_rate
+    sent, x, y = np.broadcast_to(decision.transmit, drawn.snr_bob.shape), snr_for(rate_b), snr_for(redundancy)
+    decoded = sent & (drawn.snr_bob >= x * (1 - _SNR_SLACK))
+    return Outcomes(sent, decoded, sent & (drawn.snr_eve > y * (1 + _SNR_SLACK)), rate_s, x, y)
+
+
+def tally_blocks(drawn: Drawn, decision: Decision) -> Tally:
+    sent, decoded, leaked, rate_s, *_ = outcomes_of(drawn, decision)
+    count, good, bad = (int(np.count_nonzero(events)) for events in (sent, decoded, leaked))
+    if np.size(rate_s) == 1:
+        return Tally(count, good, bad, good * rate_s.item(), good * rate_s.item() ** 2)
+    rates = rate_s[decoded]
+    return Tally(count, good, bad, rates.sum(), (rates**2).sum())
+
+
+def nearness_to_sending(drawn: Drawn, mu_b: Floats, mu_e: Floats) -> Floats:
+    """Rises towards the thresholds. Where the rule has none, it rises with Bob's estimate."""
+    by_bob = np.log(drawn.estimate_bob / np.where(mu_b > 0, mu_b, 1) + 1e-300)
+    by_eve = np.log(np.where(np.isnan(mu_e), 1, mu_e) / (drawn.estimate_eve + 1e-300))
+    return np.minimum(by_bob, by_eve)
+
+
+def among_sent(sent: Bools, score: Floats, otherwise: Floats) -> Floats:
+    """A score under which every block that is sent comes before any that is not."""
+    return np.where(sent, np.maximum(score, -1e3), np.minimum(otherwise, 1e3) - 1e4)
+
+
+def observed(drawn: Drawn, decision: Decision, design: Design) -> Observed:
+    """Throughput, p_tx, p_co and p_so."""
+    sent, decoded, leaked, rate_s, x, y = outcomes_of(drawn, decision)
+    failed, nearness = sent & ~decoded, partial(nearness_to_sending, drawn, design.mu_b, design.mu_e)
+    targets: list[tuple[Bools, Callable[[], Floats]]] = [
+        (sent, nearness),
+        (failed, lambda: among_sent(sent, np.log(x / drawn.snr_bob), nearness())),
+        (leaked, lambda: among_sent(sent, np.log(drawn.snr_eve / y), nearness())),
+    ]
+    return Observed(
+        [(np.where(decoded, rate_s, 0), None), (sent, None), (failed, sent), (leaked, sent)], targets
+    )

@@ -1,0 +1,73 @@
+"""Running the blocks of many points, and adding up what they give."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from secpipe.model.blocks import Blocks
+from secpipe.model.channels.fading import BothSides
+from secpipe.model.parameters import DESIGN
+from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Array, Floats
+from secpipe.solvers.sampling.blocks import over_batch
+from secpipe.solvers.sampling.draws import BATCH
+from secpipe.solvers.schemes.base import Design
+from secpipe.support import progress
+
+
+def each_point(setting: Setting, wanted: Array) -> dict[int, Setting]:
+    """The `wanted` points, each alone, by flat index."""
+    shape, flat, _ = setting.flatten()
+    return {
+        index: flat.take(np.array([index]))
+        for index in np.flatnonzero(np.broadcast_to(wanted, shape)).tolist()
+    }
+
+
+def flattened(design: Design, shape: tuple[int, ...]) -> Callable[[Array], Design]:
+    """A function that gives the design at some flat indices."""
+    figures = {v.name: np.broadcast_to(getattr(design, v.name), shape).ravel() for v in DESIGN}
+    table = {
+        name: np.broadcast_to(rows, (*shape, rows.shape[-1])).reshape(-1, rows.shape[-1])
+        for name, rows in design.table.items()
+    }
+    return lambda at: Design(
+        **{name: row[at] for name, row in figures.items()},
+        table={name: rows[at] for name, rows in table.items()},
+        bounds={},
+    )
+
+
+def batches_of(point: Setting, part: int, parts: int) -> range:
+    total = -(-point["blocks"].item() // BATCH)
+    return range(total * part // parts, total * (part + 1) // parts)
+
+
+def _for_group(
+    work: Callable[[int, Blocks], ArrayLike], group: list[int], number: int, blocks: Blocks
+) -> ArrayLike:
+    return work(group[number], blocks)
+
+
+def plain_sums(
+    fading: BothSides,
+    points: Mapping[int, Setting],
+    work: Callable[[int, Blocks], ArrayLike],
+    part: int,
+    parts: int,
+) -> Iterator[tuple[int, Floats]]:
+    """`work(index, blocks)` on each piece of each point's blocks. Points share their draws where they can."""
+    sharing = defaultdict(list)
+    drawn_by = ["seed", "blocks", *(declared.name for declared in fading.own_inputs())]
+    for index, setting in points.items():
+        sharing[tuple(setting[name].item() for name in drawn_by if name in setting)].append(index)
+    for number, group in enumerate(sharing.values()):
+        settings, batches = [points[index] for index in group], batches_of(points[group[0]], part, parts)
+        for done, batch in enumerate(batches, start=1):
+            outcomes = over_batch(fading, settings, batch, partial(_for_group, work, group))
+            for index, pieces in zip(group, outcomes, strict=True):
+                yield from ((index, np.asarray(piece, dtype=np.float64)) for piece in pieces)
+            progress.report((number + done / len(batches)) / len(sharing))

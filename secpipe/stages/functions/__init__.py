@@ -1,0 +1,18 @@
+"""The stages as Python functions, with signatures and docstrings for editors to show."""
+
+from secpipe.stages.functions.designs import best_secrecy, design, optimal_pilot
+from secpipe.stages.functions.dispatch import run_stage
+from secpipe.stages.functions.performance import evaluate, secrecy_frontier, secrecy_metrics
+from secpipe.stages.functions.protocol import rate_schedule, simulate
+
+__all__ = [
+    "best_secrecy",
+    "design",
+    "evaluate",
+    "optimal_pilot",
+    "rate_schedule",
+    "run_stage",
+    "secrecy_frontier",
+    "secrecy_metrics",
+    "simulate",
+]

@@ -1,0 +1,1 @@
+"""Metrics: stages that are made from a function of one block."""

@@ -1,0 +1,1 @@
+"""Errors, text, checksums, progress and the environment: what every other package may use."""

@@ -1,0 +1,104 @@
+"""The quick check that a study makes of each user's plugin, at a few of the study's own points."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from secpipe.engine.request import Request
+from secpipe.model import registry
+from secpipe.model.parameters import FileParameter, Parameter, Text
+from secpipe.model.registry import Plugin
+from secpipe.model.setting import Setting
+from secpipe.support.tracebacks import explained
+from secpipe.testing.checks import CHECKS, checking
+from secpipe.testing.requirements import ContractError, collecting_doubts
+from secpipe.testing.trials import LINKS, Trial
+
+_POINTS = 3
+_BATCHES = 4
+# A stage that would take longer than this for its points, together and then alone, is not run.
+_LONGEST_SECONDS = 20
+
+
+class QuickCheck(NamedTuple):
+    plugin: Plugin
+    trial: Trial
+
+    def inputs(self) -> object:
+        """All that its outcome depends on, beside the code."""
+        setting = self.trial.setting
+        values = {name: setting[name].tolist() for name in sorted(setting.names())}
+        return (
+            self.plugin.shown_name(),
+            [p.shown_name() for p in self.trial.others.values()],
+            values,
+            setting.files,
+        )
+
+
+def _sample(request: Request) -> Setting:
+    """Points from the grid's first corner to its last, so that every swept parameter varies among them."""
+    shares = np.linspace(0, 1, _POINTS)
+    values, files = {}, {}
+    for name, argument in request.arguments.items():
+        picked = argument.values[tuple((shares * (size - 1)).round().astype(int) for size in argument.shape)]
+        if isinstance(argument.declared, Parameter):
+            values[name] = np.atleast_1d(picked)
+        elif isinstance(argument.declared, FileParameter | Text):
+            files[name] = str(argument.values.flat[0])
+    for name, tried in (request.search.tried if request.search else {}).items():
+        values[name] = tried[(shares * (tried.size - 1)).round().astype(int)]
+    if "alpha" in values:
+        # Without a pilot there is nothing to check.
+        values["alpha"] = np.where(values["alpha"] > 0, values["alpha"], 1)
+    return Setting({name: np.ravel(row)[:1] for name, row in LINKS.items()} | values, files)
+
+
+def _needed(plugin: Plugin, chosen: Mapping[str, Plugin]) -> dict[str, Plugin]:
+    kinds = {"scenario": ("link",), "scheme": ("scenario", "link"), "stage": tuple(chosen)}.get(
+        plugin.kind, ()
+    )
+    others = {kind: chosen[kind] for kind in kinds if kind in chosen}
+    # A law that shares a parameter with the channel was written for it, and any other for Rayleigh fading.
+    names = {item.name for each in (plugin, *others.values()) for item in each.own_inputs()}
+    channel = chosen.get("channel")
+    if channel and plugin is not channel and names & {item.name for item in channel.parameters}:
+        others["channel"] = channel
+    return others
+
+
+def quick_checks(request: Request) -> Iterator[QuickCheck]:
+    if all(map(registry.is_built_in, request.plugins)):
+        return
+    setting, seen = _sample(request), set()
+    for (_, chosen), case in zip(request.combinations(), request.cases, strict=True):
+        for plugin in (*chosen.values(), request.stage):
+            slow = plugin is request.stage and 2 * _POINTS * request.seconds_per_point > _LONGEST_SECONDS
+            if not (registry.is_built_in(plugin) or slow or plugin.shown_name() in seen):
+                seen.add(plugin.shown_name())
+                yield QuickCheck(
+                    plugin,
+                    Trial(
+                        setting,
+                        _needed(plugin, case.plugins if plugin is request.stage else chosen),
+                        _BATCHES,
+                    ),
+                )
+
+
+def doubts_of(check: QuickCheck) -> list[str]:
+    """What is doubtful. Raises ContractError for what is certainly wrong."""
+    plugin = check.plugin
+    with collecting_doubts() as doubts:
+        try:
+            with checking(plugin):
+                CHECKS[plugin.kind](plugin, check.trial)
+        except (ContractError, FileNotFoundError):
+            raise
+        except Exception as error:
+            # The solvers may never ask for what failed here. If they do, the run fails there.
+            doubts.append(f"its check stopped at {explained(error)}")
+    # One fault shows at every point and level, so each kind is told once.
+    kinds = {doubt.split(":")[0]: doubt for doubt in reversed(doubts)}
+    return [f"{plugin.shown_name()}: {doubt}" for doubt in reversed(kinds.values())]
