@@ -13,7 +13,7 @@ from secpipe.model import registry
 
 KINDS = ("channel", "scenario", "link", "scheme")
 BUILT_IN = {
-    kind: [entry.plugin.name for entry in registry.available(kind) if registry.is_built_in(entry.plugin)]
+    kind: [entry.plugin.name for entry in registry.available(kind) if registry.is_ours(entry.plugin)]
     for kind in KINDS
 }
 GAINS = rayleigh_gains(np.random.default_rng(0), 800).reshape(2, 200, 1, 2)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from secpipe.support import environment
 from secpipe.support.errors import InputError, RunError, SecpipeWarning, SolverError
-from secpipe.support.tracebacks import explained, is_blamed, place_and_hint
+from secpipe.support.tracebacks import arose_in_plugin, explained
 
 _IMPORTS_WORTH_OF_OBJECTS = 200_000
 
@@ -52,7 +52,7 @@ def _main(arguments: Sequence[str] | None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except Exception as error:
-        if not (is_blamed(error) or place_and_hint(error)):
+        if not arose_in_plugin(error):
             raise
         print(f"error: {explained(error)}", file=sys.stderr)
         return 1

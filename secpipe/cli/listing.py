@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from secpipe.engine.stage import Stage
 from secpipe.model import registry
 from secpipe.model.parameters import SHARED, Input
-from secpipe.model.registry import Plugin
+from secpipe.model.plugin import Plugin
 from secpipe.results.folders import CONF, shipped
 
 
@@ -40,7 +40,7 @@ def print_listing() -> None:
         print(f"{kind.title()}s")
         for entry in registry.available(kind):
             plugin = registry.find(kind, entry.plugin.name).plugin
-            origin = "" if entry.origin.startswith("secpipe ") else f" [{entry.origin}]"
+            origin = "" if registry.is_ours(plugin) else f" [{entry.origin}]"
             print(f"  {plugin.name:<18} {plugin.summary}{origin}")
             for line in _details(plugin):
                 print(f"  {'':<20} {line}")

@@ -8,6 +8,7 @@ import xarray as xr
 
 from secpipe.cli.columns import print_aligned
 from secpipe.engine.datasets import solve
+from secpipe.engine.trace_diagnostics import trace_lines
 from secpipe.pipeline.progress_bar import progress_display
 from secpipe.results import rows
 from secpipe.results.selection import variable_named
@@ -44,11 +45,15 @@ def read_assignments(assignments: Sequence[str]) -> dict[str, object]:
 
 
 def call_stage(stage: str, assignments: Sequence[str], output: str, variables: Sequence[str]) -> None:
+    traces: list[str] = []
     with showing_progress(stage):
-        result = solve(stage, read_assignments(assignments))
-    for line in result.attrs.get("traces", "").splitlines():
-        if not line.startswith("  Warning"):
-            print(line, file=sys.stderr)
+        result = solve(
+            stage,
+            read_assignments(assignments),
+            lambda request: traces.extend(trace_lines(request, with_warnings=False)),
+        )
+    for line in traces:
+        print(line, file=sys.stderr)
     names = [variable_named(result, name, "--variables") for name in dict.fromkeys(variables)]
     if output == "latex":
         _print_latex(result, names)

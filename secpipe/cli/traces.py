@@ -1,6 +1,5 @@
 """`secpipe trace`."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,12 +8,14 @@ from secpipe.cli.stages import read_assignments
 from secpipe.engine.inputs.arguments import read_argument
 from secpipe.engine.trace_defaults import TRACE_INPUTS
 from secpipe.model.channels.trace import FILE, replay_of
+from secpipe.model.options import Options
 from secpipe.model.traces.description import describe
 from secpipe.model.traces.summary import summary
 from secpipe.report.figures.distribution import save_distribution
 from secpipe.report.figures.render import METADATA
 from secpipe.results.atomic import replacing
-from secpipe.support.errors import InputError, SecpipeWarning, unknown
+from secpipe.support.errors import InputError
+from secpipe.support.notices import warn
 
 
 def show_trace(file: Path, assignments: Sequence[str], plot: Path | None) -> None:
@@ -22,18 +23,18 @@ def show_trace(file: Path, assignments: Sequence[str], plot: Path | None) -> Non
     known = TRACE_INPUTS.keys() - {FILE.name}
     for name, value in {FILE.name: file, **given}.items():
         if name in given and name not in known:
-            raise InputError(unknown("key", name, known), name)
+            raise InputError.unknown("key", name, known, name)
         if (values := read_argument(TRACE_INPUTS[name], value).values).size > 1:
             raise InputError('give one value. For several antennas, write them as "a,b".', name)
         texts[name] = values.item()
     target = plot or Path(f"{file.name}.png")
     if (suffix := target.suffix.lower().lstrip(".")) not in METADATA:
         raise InputError(f"the name must end in one of: {', '.join(METADATA)}.", "--plot")
-    trace = describe(replay_of(texts))
+    trace = describe(replay_of(Options.from_keys(texts)))
     print(trace.name)
     print_aligned(list(summary(trace, {}).items()))
     for warning in trace.warnings:
-        warnings.warn(warning, SecpipeWarning, 2)
+        warn(warning)
     try:
         with replacing(target) as partial:
             save_distribution(trace.antennas, partial, suffix)

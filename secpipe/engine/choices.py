@@ -1,8 +1,7 @@
 """Which plugins a call chooses, and which inputs it then has."""
 
 import itertools
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import cast
 
@@ -20,12 +19,14 @@ from secpipe.model.parameters import (
     SAMPLES,
     SAMPLING,
     SEED,
+    SHARED,
     Choice,
     Input,
+    Parameter,
 )
-from secpipe.model.registry import Plugin
+from secpipe.model.plugin import Plugin
 from secpipe.model.scenarios.base import Scenario, brought_link
-from secpipe.support.errors import SecpipeWarning
+from secpipe.support.notices import warn
 
 
 def is_a_users(name: str) -> bool:
@@ -37,13 +38,13 @@ def is_a_users(name: str) -> bool:
 
 def _owners(name: str, among: Iterable[Plugin]) -> list[Plugin]:
     """The users' plugins that declare a parameter of this name."""
-    theirs = (plugin for plugin in among if not registry.is_built_in(plugin))
+    theirs = (plugin for plugin in among if not registry.is_ours(plugin))
     return [plugin for plugin in theirs if any(item.name == name for item in plugin.own_inputs())]
 
 
 @dataclass
 class Selection:
-    """Some inputs count only if they are given, and a user's own parameter of that name wins."""
+    """Optional inputs count only if they are given. Their names give way to a user's own parameter."""
 
     stage: Stage
     given: Mapping[str, object]
@@ -70,7 +71,27 @@ class Selection:
                 message = (
                     f'secpipe has a parameter "{declared.name}" too. That of the {owners[0].shown_name()}'
                 )
-                warnings.warn(f"{message} is used; rename it to reach secpipe's", SecpipeWarning, 2)
+                warn(f"{message} is used; rename it to reach secpipe's")
+
+    def warn_of_shared_names(self, taken: Sequence[Input]) -> None:
+        """A name has one value, so a user's parameter that is named like one of ours sets that too."""
+        brought = [(plugin, item) for plugin in (self.stage, *self.used) for item in plugin.own_inputs()]
+        theirs = [(plugin, item) for plugin, item in brought if not registry.is_ours(plugin)]
+        if not theirs:
+            return
+        common = [item for item in taken if all(item is not own for _, own in brought)]
+        common += [SHARED[name] for name in self.stage.varies]
+        for plugin, item in theirs:
+            # Plugins of one kind are alternatives, and do not meet.
+            others = [own for other, own in brought if registry.is_ours(other) and other.kind != plugin.kind]
+            ours = next((each for each in common + others if each.name == item.name), item)
+            is_declared_alike = (ours.description, ours.unit) == (item.description, item.unit)
+            if not (is_declared_alike or (isinstance(item, Parameter) and item.shared)):
+                warn(
+                    f'"{item.name}" is both the parameter of the {plugin.shown_name()} ({item.description}) '
+                    f"and secpipe's own ({ours.description}), and one value sets both. If they differ, the "
+                    "results are wrong: rename yours. If they are the same, declare yours with shared=True"
+                )
 
     def _applies(self, declared: Input) -> bool:
         name = declared.name
@@ -88,21 +109,20 @@ class Selection:
         scenarios = cast(list[Scenario], self.chosen.get("scenario", []))
         if declared is LINK and scenarios and all(map(brought_link, scenarios)):
             return False
-        # A channel beside exact designs has always been there for the simulations, to test the Rayleigh
-        # design.
+        # An offered channel is for the study's simulations, which test the Rayleigh design on it.
         is_fading = declared is DESIGN_CHANNEL or (
             declared is EVE_CHANNEL and "channel" not in (*self.stage.takes, *self.given)
         )
         if is_fading and not (
             self.stage.takes_offered_fading
-            or self.is_sampled
+            or self._has_samples
             or self.supplied.get(DESIGN_FOR.name) == "channel"
         ):
             return False
         return not is_a_users(name)
 
     @property
-    def is_sampled(self) -> bool:
+    def _has_samples(self) -> bool:
         return SAMPLES in self.stage.declared_inputs(self.chosen) and self._applies(SAMPLES)
 
     def _eve_parameters(self) -> list[Input]:
@@ -127,4 +147,4 @@ class Selection:
         found += filter(self._applies, hers)
         if any(item is OPTIONAL_BLOCKS for item in found):
             found += [SEED, CONFIDENCE, *filter(self._applies, [SAMPLING])]
-        return found + ([SEED, CONFIDENCE] if self.is_sampled else [])
+        return found + ([SEED, CONFIDENCE] if self._has_samples else [])

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import cast
 
 from secpipe.model.links.base import Link
-from secpipe.model.links.single_antenna import PAPER_LINK, SingleAntenna
-from secpipe.model.registry import Plugin, available
+from secpipe.model.links.single_antenna import PAPER_LINK
+from secpipe.model.plugin import Plugin, Trait, declares
+from secpipe.model.registry import available
 from secpipe.model.scenarios.base import Scenario, brought_link, clue_of
 from secpipe.solvers.schemes.base import Scheme
 from secpipe.support.errors import InputError
@@ -16,17 +17,19 @@ def link_among(plugins: Mapping[str, Plugin]) -> Link:
     return (scenario and brought_link(scenario)) or cast(Link, plugins.get("link", PAPER_LINK))
 
 
-def misses_link(plugin: Plugin, link: Link) -> str:
-    """Why a scheme or stage may be computing for the paper's link in place of `link`, if it may.
+def serves_any_link(plugin: Plugin) -> bool:
+    # A subclass may change anything, so `any_link` is not inherited.
+    return bool(vars(type(plugin)).get("any_link"))
 
-    A subclass may change anything, so `any_link` is not inherited.
-    """
-    if type(link) is SingleAntenna or vars(type(plugin)).get("any_link"):
+
+def misses_link(plugin: Plugin, link: Link) -> str:
+    """The refusal for a scheme or stage that may take `link` for the paper's; empty if it cannot."""
+    if declares(link, Trait.PAPER_LINK) or serves_any_link(plugin):
         return ""
     return (
         f"the {plugin.kind} {plugin.name} was written for single_antenna, and cannot serve the "
-        f"{link.shown_name()}: "
-        "setting.bob describes one antenna. Once it uses the laws of setting.link, give it `any_link = True`."
+        f"{link.shown_name()}: setting.bob describes one antenna. "
+        "Once it uses the laws of setting.link, give it `any_link = True`."
     )
 
 
@@ -51,8 +54,7 @@ def check_pairs(plugins: Mapping[str, Plugin]) -> None:
         if "link" in plugins:
             raise InputError(
                 f"the scenario {scenario.name} brings its own link, so {plugins['link'].name} cannot go "
-                "with it. "
-                "Remove `link`, or use an experiment for each.",
+                "with it. Remove `link`, or use an experiment for each.",
                 "link",
             )
     elif clue_of(scenario).from_bob and scenario.has_laws() and not link.has_paper_estimate:

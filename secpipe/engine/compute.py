@@ -1,38 +1,42 @@
 """Computes any box of a request in bounded memory. Python calls, subcommands and jobs all end here."""
 
-import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from math import prod
+from typing import Any
 
 import numpy as np
 
-from secpipe.engine.case import Case, Results, vet_case, write_results
-from secpipe.engine.request import Request
+from secpipe.engine.case import Case, vet_case
+from secpipe.engine.request import Request, combinations, places_of
 from secpipe.engine.stage import computed
 from secpipe.engine.tiles import Box, box_shape, tiles
 from secpipe.engine.trace_diagnostics import dropped_rows
-from secpipe.model.parameters import DROPPED_ROWS, Choice, Parameter, Variable
-from secpipe.model.setting import Setting
+from secpipe.engine.variables import Results, write_results
+from secpipe.model.parameters import DROPPED_ROWS, Parameter, Variable
 from secpipe.numerics.arrays import Array, Bools, empty_rows
 from secpipe.support import progress
 from secpipe.support.errors import SolverError
-from secpipe.support.tracebacks import blaming_plugins
+from secpipe.support.notices import gathering, warn
+from secpipe.support.tracebacks import naming_plugin_lines
 
-# A solver's rows should stay in the processor's cache; mere products of two sides need not.
+# The most points that are solved at once, so that a solver's arrays stay in the processor's cache.
 _SOLVED_POINTS = 16384
 _FEWEST_POINTS = 1024
 _SHORTEST_RUN = 256
 _TILE_SECONDS = 2.0
 
-# glibc returns freed memory to the system, to be faulted in again, until it has seen a block this large.
+# Freeing one large block raises glibc's mmap threshold, so that it reuses the memory of later temporaries.
 np.empty(2**21)
 
-Work = Callable[[Case, Results], Results]
-"""Takes a case and, for the same points, whatever arrays were passed `alongside`."""
+Work = Callable[[Results, Case], Results]
+"""Takes whatever arrays were passed `alongside`, at the points of a case, and that case."""
 
 
 @np.errstate(all="ignore")
-@blaming_plugins()
+@naming_plugin_lines()
 def compute_box(
     request: Request,
     box: Box,
@@ -42,34 +46,65 @@ def compute_box(
 ) -> dict[str, Array]:
     """The request's outputs on `box`; or `variables`, as some other `work` gives them."""
     variables = variables or request.outputs
-    work = work or (lambda case, _: computed(request.stage, case))
+    work = work or (lambda _, case: computed(request.stage, case))
     shape = box_shape(box) or (1,)
     grid = {name: np.atleast_1d(_cut(values, box)) for name, values in request.grid.items()}
     extras = {name: values.reshape(shape) for name, values in (alongside or {}).items()}
     results = _allocate(shape, variables)
     done = 0
     for tile in tiles(shape, _limits(request, grid, shape)):
-        targets = {name: values[tile] for name, values in results.items()}
         with progress.portion(done, prod(box_shape(tile)), prod(shape)):
-            for case, mask in _cases(
-                request, {name: _cut(values, tile) for name, values in grid.items()}, tile
-            ):
+            for case, mask in _cases(request, {name: _cut(row, tile) for name, row in grid.items()}, tile):
                 where = slice(None) if mask is None else mask
-                case, searched = request.search.run(request.stage, case) if request.search else (case, {})
-                vet_case(case)
-                found = work(case, {name: values[tile][where] for name, values in extras.items()})
-                found = {**found, **searched}
-                if DROPPED_ROWS in variables:
-                    found = {**found, **dropped_rows(case)}
-                if missing := [variable.name for variable in variables if variable.name not in found]:
-                    raise SolverError(f"the stage {request.stage.name} gave no {', '.join(missing)}")
-                written = {name: target[where] for name, target in targets.items()}
-                write_results(found, variables, written)
-                if mask is not None:
-                    for name, values in written.items():
-                        targets[name][mask] = values
+                targets = {name: values[tile][where] for name, values in results.items()}
+                given = {name: values[tile][where] for name, values in extras.items()}
+                with _counting_points(next(iter(targets.values())).shape):
+                    _solve_case(request, case, partial(work, given), variables, targets)
+                for name, values in targets.items() if mask is not None else ():
+                    results[name][tile][mask] = values
         done += prod(box_shape(tile))
     return {name: values.reshape(box_shape(box)) for name, values in results.items()}
+
+
+def _solve_case(
+    request: Request,
+    case: Case,
+    work: Callable[[Case], Results],
+    variables: Sequence[Variable],
+    targets: Results,
+) -> None:
+    case, searched, is_undefined = request.search.run(case) if request.search else (case, {}, np.False_)
+    vet_case(case)
+    found = {**work(case), **searched, **(dropped_rows(case) if DROPPED_ROWS in variables else {})}
+    if missing := [variable.name for variable in variables if variable.name not in found]:
+        raise SolverError(f"the stage {request.stage.name} gave no {', '.join(missing)}")
+    if is_undefined.any():
+        # The optimised values are then NaN although the point is feasible, which is no solver's fault.
+        variables = [replace(v, when_infeasible=None) if v.name in searched else v for v in variables]
+    write_results(found, variables, targets)
+    # What was computed at whichever values the search ended on means nothing.
+    for variable in request.stage_outputs if is_undefined.any() else ():
+        if variable.dtype is float and variable.name in targets:
+            np.copyto(targets[variable.name], np.nan, where=is_undefined)
+
+
+@contextmanager
+def _counting_points(shape: tuple[int, ...]) -> Iterator[None]:
+    """Passes on the notices of one case, each with the number of the grid's points that it applies to."""
+    masks: dict[str, Any] = {}
+    try:
+        with gathering() as notices:
+            yield
+    finally:
+        for template, where, amount in notices:
+            # A stage may design several times, or at points of its own, whose places on the grid are lost.
+            try:
+                spread = np.broadcast_to(np.asarray(where, dtype=bool), shape) if np.any(where) else False
+            except ValueError:
+                spread = np.ones(shape, dtype=bool)
+            before = masks.get(template, np.False_)
+            masks[template] = before | spread
+            warn(template, int(masks[template].sum() - before.sum()), amount)
 
 
 def _allocate(shape: tuple[int, ...], variables: Sequence[Variable]) -> dict[str, Array]:
@@ -101,7 +136,7 @@ def _limits(
             if mixed or request.search
             else [axes_of(side) for side in request.stage.independent_sides(case)]
         )
-        # Cutting an axis that both sides share repeats no work, but an inner one would scatter the writes.
+        # Cut first along axes that both sides share, which repeats no work, unless that scatters the writes.
         shared = [axis for axis in range(len(shape)) if all(axis in side for side in sides)]
         first = [axis for axis in shared if prod(shape[axis + 1 :]) >= _SHORTEST_RUN]
         order = first + [axis for axis in range(len(shape)) if axis not in first] if sides else shared
@@ -114,26 +149,11 @@ def _cases(request: Request, grid: Mapping[str, Array], tile: Box) -> Iterator[t
     """The tile's points, grouped by their plugins and files; the mask is None for the whole tile."""
     texts = {name: values for name, values in grid.items() if values.dtype.kind == "U"}
     numbers = {name: values for name, values in grid.items() if name not in texts}
-    options = [
-        np.unique(values).tolist() if values.size > 1 else [values.item()] for values in texts.values()
-    ]
-    for combination in itertools.product(*options):
-        picked = dict(zip(texts, combination, strict=True))
-        values, mask = numbers, None
-        if any(len(option) > 1 for option in options):
-            mask = np.ones(box_shape(tile), dtype=bool)
-            for name, text in picked.items():
-                mask &= texts[name] == text
-            if not mask.any():
-                continue
+    groups = combinations(texts)
+    for picked in groups:
+        if len(groups) == 1:
+            yield request.case(numbers, picked), None
+        else:
+            mask = np.broadcast_to(places_of(picked, texts), box_shape(tile))
             values = {name: np.broadcast_to(array, mask.shape)[mask] for name, array in numbers.items()}
-        chosen = {
-            kind: next(plugin for plugin in candidates if plugin.name == picked[kind])
-            for kind, candidates in request.chosen.items()
-        }
-        files = {
-            name: text
-            for name, text in picked.items()
-            if not isinstance(request.arguments[name].declared, Choice)
-        }
-        yield request.case(Setting(values, files), chosen), mask
+            yield request.case(values, picked), mask

@@ -1,6 +1,6 @@
 """Between xarray and requests."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,35 +8,49 @@ import numpy as np
 import xarray as xr
 
 from secpipe.engine.compute import compute_box
+from secpipe.engine.description import result_attributes
 from secpipe.engine.inputs.arguments import Labelled
 from secpipe.engine.request import Request
 from secpipe.engine.trace_defaults import with_data_labelled
-from secpipe.engine.trace_diagnostics import attributes
 from secpipe.engine.validation import find_stage, resolve
 from secpipe.model.parameters import Quantity
+from secpipe.numerics.arrays import Array
 from secpipe.support.errors import InputError
+from secpipe.support.notices import warning_once
 
 _ALWAYS_FITS = 2**26
 _CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
-def solve(stage: str, parameters: Mapping[str, object]) -> xr.Dataset:
-    with with_data_labelled(parameters) as labelled:
-        return _solve(stage, labelled)
+def solve(
+    stage: str, parameters: Mapping[str, object], show: Callable[[Request], None] | None = None
+) -> xr.Dataset:
+    """`show` is given the request once it is valid, before the work starts."""
+    with with_data_labelled(parameters) as typed:
+        given = {
+            name: Labelled(tuple(map(str, value.dims)), value.values)
+            if isinstance(value, xr.DataArray | xr.Variable)
+            else value
+            for name, value in typed.items()
+        }
+        request = resolve(find_stage(stage), given)
+        indexes = _indexes(typed, request)
+        _check_memory(request)
+        if show:
+            show(request)
+        with warning_once():
+            results = compute_box(request, tuple(slice(0, size) for size in request.shape))
+        return _dataset(request, results, indexes)
 
 
-def _solve(stage: str, parameters: Mapping[str, object]) -> xr.Dataset:
-    given = {
-        name: Labelled(tuple(map(str, value.dims)), value.values)
-        if isinstance(value, xr.DataArray | xr.Variable)
-        else value
-        for name, value in parameters.items()
-    }
-    request = resolve(find_stage(stage), given)
-    indexes = _indexes(parameters, request)
-    _check_memory(request)
-    results = compute_box(request, tuple(slice(0, size) for size in request.shape))
+def skeleton(request: Request) -> xr.Dataset:
+    """A result's labels and shape, without its values."""
+    return _dataset(
+        request, {v.name: np.broadcast_to(v.dtype(0), request.shape) for v in request.outputs}, {}
+    )
 
+
+def _dataset(request: Request, results: Mapping[str, Array], indexes: dict[str, xr.Variable]) -> xr.Dataset:
     def labelled(dims: tuple[str, ...], values: object, quantity: Quantity) -> xr.Variable:
         return xr.Variable(dims, values, request.attributes_of(quantity))
 
@@ -45,8 +59,8 @@ def _solve(stage: str, parameters: Mapping[str, object]) -> xr.Dataset:
         for name, argument in request.arguments.items()
     }
     variables = {v.name: labelled(tuple(request.sizes), results[v.name], v) for v in request.outputs}
-    coordinates |= {name: variables.pop(name) for name in request.coordinates}
-    return xr.Dataset(variables, indexes | coordinates, {"stage": request.stage.name} | attributes(request))
+    coordinates |= {name: variables.pop(name) for name in request.inputs.following}
+    return xr.Dataset(variables, indexes | coordinates, result_attributes(request))
 
 
 def _indexes(parameters: Mapping[str, object], request: Request) -> dict[str, xr.Variable]:

@@ -1,9 +1,8 @@
-"""A look at the shape of users' laws, at the very points that are about to be solved.
+"""Checks that plugins' laws are monotone and pointwise, at the points that are about to be solved.
 
-A law that runs the wrong way is a probability at every call, so checking its values cannot find it.
+A law that runs the wrong way, such as a cdf in place of a tail, passes every check of its range.
 """
 
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -13,17 +12,18 @@ import numpy as np
 from secpipe.model.channels.base import Channel
 from secpipe.model.law_checks import described_point
 from secpipe.model.links.base import Link
-from secpipe.model.registry import Plugin, is_built_in, overrides
+from secpipe.model.plugin import Plugin, Trait, declares, overrides
 from secpipe.model.scenarios.base import Scenario, clue_of
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats
-from secpipe.support.errors import LawError, SecpipeWarning
+from secpipe.support.errors import LawError
+from secpipe.support.notices import warn
 
 LOST_TAIL = (
     "loses its tail: compute it directly, not as 1 - cdf. "
     "For 1 - (1 - p)**n, write -np.expm1(n * np.log1p(-p))"
 )
-# In means of the argument. Every point gets the coarse ladder, and a few points alone get the fine one.
+# Arguments, as multiples of their mean. All points are tried on the coarse grid, and a few on the fine one.
 _FINE = np.geomspace(1e-3, 1e3, 241)
 _COARSE = slice(None, None, 30)
 _POINTS_ALONE = 4
@@ -92,7 +92,7 @@ def profiles(plugin: Plugin) -> Iterator[Profile]:
 
 
 def has_lost_tail(values: Floats) -> bool:
-    """A difference from 1 comes in whole steps of 2^-53."""
+    """Whether they were computed as `1 - cdf`, whose small values are all multiples of 2^-53."""
     faint = values[(values > 0) & (values < 1e-13)]
     return bool(faint.size) and not (faint * 2**53 % 1).any()
 
@@ -134,14 +134,14 @@ def _vet(profile: Profile, setting: Setting) -> None:
             where = described_point(point, profile.plugin.deciding_names(), {}, np.ones(1, dtype=bool))
             raise LawError(
                 f"{profile.law} at a point depends on the other points of the array: at {where} it is "
-                f"{alone[_COARSE][differs][0]:.6g} alone, and {swept[differs][0]:.6g} in the sweep. Each "
-                "parameter "
-                "holds a value for every point, so use the whole array, and not its first value.",
+                f"{alone[_COARSE][differs][0]:.6g} alone, and {swept[differs][0]:.6g} in the sweep. "
+                "Each parameter holds a value for every point, so use the whole array, and not its first "
+                "value.",
                 profile.plugin.shown_name(),
             )
         limit = "epsilon" if isinstance(profile.plugin, Scenario) else "delta"
         if limit in setting and setting[limit].min() < 1e-12 and has_lost_tail(alone):
-            warnings.warn(f"{profile.plugin.shown_name()}: {profile.law} {LOST_TAIL}", SecpipeWarning, 2)
+            warn(f"{profile.plugin.shown_name()}: {profile.law} {LOST_TAIL}")
 
 
 def closed_forms(link: Link, setting: Setting, chances: Floats) -> Iterator[tuple[str, Floats, Floats]]:
@@ -158,13 +158,12 @@ def closed_forms(link: Link, setting: Setting, chances: Floats) -> Iterator[tupl
         Link.connection_outage: (x, estimate),
     }
     for fallback, arguments in calls.items():
-        if overrides(link, fallback):
-            name = fallback.__name__
+        if overrides(link, name := fallback.__name__):
             yield name, getattr(link, name)(setting, *arguments), fallback(link, setting, *arguments)
 
 
 def _vet_closed_forms(link: Link, setting: Setting) -> None:
-    """At one point, since a slip in a closed form seldom spares any."""
+    """One point is enough, since a wrong closed form is wrong nearly everywhere."""
     _, flat, (alpha,) = setting.flatten(setting["alpha"])
     point = flat.take(np.flatnonzero(alpha > 0)[-1:])
     for name, own, implied in closed_forms(link, point, np.array([0.05, 0.4])) if alpha.any() else ():
@@ -176,7 +175,7 @@ def _vet_closed_forms(link: Link, setting: Setting) -> None:
 
 
 def vet_laws(plugin: Plugin | None, setting: Setting) -> None:
-    if plugin is None or is_built_in(plugin) or not plugin.has_laws():
+    if plugin is None or declares(plugin, Trait.VERIFIED) or not plugin.has_laws():
         return
     setting = setting.with_link(setting.link)
     setting = setting if "alpha" in setting else setting.replace(alpha=1.0)

@@ -1,46 +1,57 @@
-"""One call of a stage, validated: its plugins, its arguments and the grid that they span."""
+"""One call of a stage: its plugins, its arguments, the grid that they span, and its outputs."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from math import prod
-from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from secpipe.engine.case import Case
-from secpipe.engine.compatibility import check_pairs, check_served
 from secpipe.engine.inputs.arguments import Argument
-from secpipe.engine.methods import RAYLEIGH, check_laws, fading_among, has_laws, with_stand_ins
-from secpipe.engine.search import Search
-from secpipe.engine.stage import Chosen, CountingStage, Stage
-from secpipe.model import registry
-from secpipe.model.channels.fading import BothSides
+from secpipe.engine.inputs.derived import Inputs
+from secpipe.engine.method import Basis, choose_method
+from secpipe.engine.search import Search, search_of
+from secpipe.engine.stage import Stage
+from secpipe.engine.stage_hooks import Chosen
+from secpipe.model.channels.fading import RAYLEIGH, Fading, for_eve
+from secpipe.model.channels.trace import DROPPING
+from secpipe.model.options import Options
 from secpipe.model.parameters import (
     BLOCKS,
     DESIGN_FOR,
-    EVE_PREFIX,
+    DROPPED_ROWS,
+    OPTIONAL_BLOCKS,
+    SAMPLED,
     SAMPLES,
+    SAMPLING,
     Input,
-    Option,
     Quantity,
     Variable,
+    output_for,
 )
-from secpipe.model.registry import Plugin
-from secpipe.model.scenarios.base import Scenario
+from secpipe.model.plugin import Plugin
 from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import Array
+from secpipe.numerics.arrays import Array, Bools
+from secpipe.support.errors import InputError
 
 
 @dataclass(frozen=True)
 class Request:
     stage: Stage
-    arguments: Mapping[str, Argument]
     chosen: Chosen
+    taken: Sequence[Input]
+    """What the stage and its plugins declare. Names that only formulas use are not among them."""
+    inputs: Inputs
     sizes: Mapping[str, int]
-    outputs: tuple[Variable, ...]
-    search: Search | None = None
+    keep: Sequence[str] | None = None
+
+    @property
+    def arguments(self) -> Mapping[str, Argument]:
+        return self.inputs.arguments
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -58,6 +69,14 @@ class Request:
     def plugins(self) -> list[Plugin]:
         return [self.stage, *itertools.chain(*self.chosen.values())]
 
+    def has(self, *declared: Input) -> bool:
+        """Whether it takes one of these inputs of secpipe's, and not merely another of the same name."""
+        return any(item is each for item in self.taken for each in declared)
+
+    @cached_property
+    def simulates(self) -> bool:
+        return self.has(BLOCKS, OPTIONAL_BLOCKS)
+
     @cached_property
     def grid(self) -> dict[str, Array]:
         """Each argument with an axis for every dimension, of length 1 where it does not vary."""
@@ -66,126 +85,114 @@ class Request:
     @cached_property
     def values(self) -> dict[str, Array]:
         """Each input's values; for one that a search sets, some from all over its range."""
-        return {name: a.values for name, a in self.arguments.items()} | dict(
-            self.search.tried if self.search else {}
-        )
+        return {name: argument.values for name, argument in self.arguments.items()} | self.inputs.tried
 
-    @property
-    def coordinates(self) -> list[str]:
-        """The outputs that are formulas' values, and so label the result."""
-        return [
-            name
-            for name in (self.search.following if self.search else ())
-            if name in [v.name for v in self.outputs]
-        ]
+    @cached_property
+    def stage_outputs(self) -> tuple[Variable, ...]:
+        bounds = SAMPLED if self.stage.gives_design and self.has(SAMPLES) else ()
+        return self.stage.outputs_for(self.cases, self.values) + bounds
 
-    def has(self, declared: Input) -> bool:
-        """Whether this input of secpipe's is an argument, and not a user's own of its name."""
-        return declared.name in self.arguments and self.arguments[declared.name].declared is declared
+    @cached_property
+    def search(self) -> Search | None:
+        return search_of(self.stage, self.inputs, self.stage_outputs)
+
+    @cached_property
+    def all_outputs(self) -> tuple[Variable, ...]:
+        """Before `keep` has picked among them."""
+        dropped = (DROPPED_ROWS,) if self.has(*DROPPING) else ()
+        return self.stage_outputs + dropped + (self.search.outputs if self.search else ())
+
+    @cached_property
+    def outputs(self) -> tuple[Variable, ...]:
+        """The variables of the result, and then the formulas that follow a search."""
+        names = Counter(variable.name for variable in self.all_outputs)
+        for name in self.keep or ():
+            if name not in names:
+                raise InputError.unknown("variable", name, names, "keep")
+        kept = tuple(variable for variable in self.all_outputs if not self.keep or variable.name in self.keep)
+        given = {*self.values, *self.sizes}
+        for variable in (each for each in kept if each in self.stage_outputs):
+            if variable.name in given or names[variable.name] > 1:
+                other = "input or dimension" if variable.name in given else "other output"
+                problem = f"this is an output of {self.stage.name}, so no {other} can share its name."
+                raise InputError(problem, variable.name)
+        return kept + tuple(output_for(each.declared) for each in self.inputs.following.values())
 
     @cached_property
     def _eves_own(self) -> frozenset[str]:
-        searched = self.search.searched.values() if self.search else ()
-        declared = [a.declared for a in self.arguments.values()] + [each.declared for each in searched]
-        hers = (item.name for item in declared if item.only_if_given)
-        return frozenset(name.removeprefix(EVE_PREFIX) for name in hers if name.startswith(EVE_PREFIX))
-
-    def _designed_for(self, fading: BothSides, setting: Setting) -> BothSides:
-        # A stage that names `channel` draws from it itself, and by default tests the Rayleigh design there.
-        tests_rayleigh = "channel" in self.stage.takes and not self.has(SAMPLES)
-        return (
-            RAYLEIGH
-            if setting.files.get(DESIGN_FOR.name, "rayleigh" if tests_rayleigh else "") == "rayleigh"
-            else fading
-        )
-
-    def case(self, setting: Setting, chosen: Mapping[str, Plugin]) -> Case:
-        fading = fading_among(chosen, self._eves_own)
-        if not self.stage.needs_laws(chosen):
-            return Case(setting, chosen, fading)
-        designed_for, from_samples = self._designed_for(fading, setting), self.has(SAMPLES)
-        if fading.measured_sides and self._holds_rows_back:
-            if designed_for is fading:
-                designed_for = replace(fading, half=0)
-            else:
-                # The samples are the trace's rows, of which a design for Rayleigh fading has no need.
-                from_samples = not has_laws(chosen)
-            fading = replace(fading, half=1)
-        return Case(setting, with_stand_ins(chosen, designed_for, from_samples), fading)
+        channels = self.chosen.get("eve_channel", self.chosen.get("channel", ()))
+        declared = (item for channel in channels for item in channel.parameters)
+        return frozenset(item.name for item in declared if for_eve(item) in self.taken)
 
     @cached_property
     def _holds_rows_back(self) -> bool:
         """Whether it tests a design learned from a trace. All its designs then meet the same unseen rows."""
-        wanted = self.arguments[DESIGN_FOR.name].values if self.has(DESIGN_FOR) else ["channel"]
-        return (
-            isinstance(self.stage, CountingStage)
-            and BLOCKS.name in self.arguments
-            and self.has(SAMPLES)
-            and "channel" in wanted
-        )
+        wanted = self.values[DESIGN_FOR.name] if self.has(DESIGN_FOR) else ["channel"]
+        return self.simulates and self.has(SAMPLES) and "channel" in wanted
 
-    def combinations(self) -> Iterator[tuple[Setting, dict[str, Plugin]]]:
-        """Each combination of plugins and options that some point has, at each parameter's largest value."""
-        largest = {name: values.max() for name, values in self.values.items() if values.dtype.kind != "U"}
-        options = {
-            name: np.unique(a.values).tolist()
-            for name, a in self.arguments.items()
-            if isinstance(a.declared, Option)
+    def case(self, numbers: Mapping[str, ArrayLike], texts: Mapping[str, str]) -> Case:
+        """The points with these values of the numeric inputs, and one value of each other input."""
+        plugins = {
+            key: next(plugin for plugin in candidates if plugin.name == texts[key])
+            for key, candidates in self.chosen.items()
         }
-        for combination, words in itertools.product(
-            itertools.product(*self.chosen.values()), itertools.product(*options.values())
-        ):
-            chosen, texts = (
-                dict(zip(self.chosen, combination, strict=True)),
-                dict(zip(options, words, strict=True)),
-            )
-            names = {kind: plugin.name for kind, plugin in chosen.items()} | texts
-            if np.any(
-                reduce(np.logical_and, (self.grid[key] == name for key, name in names.items()), np.True_)
-            ):
-                yield Setting(largest, texts), chosen
+        options = Options.from_keys({SAMPLING.name: "plain" if self.simulates else "", **texts})
+        fading, has_samples = Fading.among(plugins, self._eves_own), self.has(SAMPLES)
+        # A stage that takes `channel` draws from it itself, and by default tests the Rayleigh design there.
+        default = "rayleigh" if "channel" in self.stage.takes and not has_samples else "channel"
+        designed_for = RAYLEIGH if (options.design_for or default) == "rayleigh" else fading
+        if fading.measured_sides and self._holds_rows_back:
+            if designed_for is fading:
+                designed_for = replace(fading, half=0)
+            else:
+                # The samples are the trace's rows, which formulas for Rayleigh fading have no need of.
+                has_samples = choose_method(plugins, RAYLEIGH, False).basis is Basis.NONE
+            fading = replace(fading, half=1)
+        method = choose_method(plugins, designed_for, has_samples)
+        return Case(Setting(numbers, options), plugins, fading, method, self.inputs.uses)
+
+    @cached_property
+    def groups(self) -> list[tuple[dict[str, str], Case]]:
+        """Each combination of the inputs that are text, and its case at each parameter's largest value."""
+        texts = {name: values for name, values in self.grid.items() if values.dtype.kind == "U"}
+        largest = {name: values.max() for name, values in self.values.items() if name not in texts}
+        return [(picked, self.case(largest, picked)) for picked in combinations(texts)]
 
     @cached_property
     def cases(self) -> list[Case]:
-        return [self.case(setting, chosen) for setting, chosen in self.combinations()]
-
-    def check_models(self) -> None:
-        for setting, chosen in self.combinations():
-            if "scenario" not in chosen:
-                continue
-            case, scenario = self.case(setting, chosen), cast(Scenario, chosen["scenario"])
-            if (
-                self.stage.needs_laws(chosen)
-                and not self.has(SAMPLES)
-                and (registry.is_built_in(self.stage) or "scheme" in chosen or case.plugins is not chosen)
-            ):
-                check_laws(chosen, self._designed_for(case.fading, setting), self.values.get("alpha"))
-            check_pairs(case.plugins)
-            check_served(self.stage, scenario, self.stage.refusal(scenario))
-            self.stage.check_case(case, self.values)
+        return [case for _, case in self.groups]
 
     @cached_property
     def seconds_per_point(self) -> float:
         def seconds(case: Case) -> float:
-            searching = (
-                self.search.trials(case) * self.stage.seconds_for(case, self.search.objective)
-                if self.search
-                else 0
-            )
-            return self.stage.seconds_per_point(case) + searching
+            return self.stage.seconds_per_point(case) + (self.search.seconds(case) if self.search else 0)
 
-        return float(np.mean([seconds(case) for case in self.cases]))
+        return sum(map(seconds, self.cases)) / len(self.cases)
 
     def spec(self) -> dict[str, object]:
         """Keyword arguments, in strict JSON, that give this request again."""
         given = {name: a.spec() for name, a in self.arguments.items() if a.formula or not a.follows_others}
-        return given | (self.search.spec() if self.search else {})
+        return given | {name: each.spec() for name, each in self.inputs.searched.items()}
 
     def attributes_of(self, quantity: Quantity) -> dict[str, str]:
         """Those of a variable or coordinate, in memory and on disk."""
         attributes = {"long_name": quantity.description, "units": quantity.unit, "symbol": quantity.symbol}
-        if quantity.name in self.arguments:
-            attributes["formula"] = self.arguments[quantity.name].formula
-        elif self.search and quantity.name in self.search.following:
-            attributes["formula"] = self.search.following[quantity.name].formula.text
+        if argument := self.arguments.get(quantity.name):
+            attributes |= {"formula": argument.formula, "scale": "log" if argument.is_log else ""}
+        elif following := self.inputs.following.get(quantity.name):
+            attributes["formula"] = following.formula.text
         return {key: text for key, text in attributes.items() if text or key in ("long_name", "units")}
+
+
+def combinations(texts: Mapping[str, Array]) -> list[dict[str, str]]:
+    """The distinct combinations of values that occur together in arrays that broadcast."""
+    varying = {name: values for name, values in texts.items() if values.size > 1}
+    fixed = {name: values.item() for name, values in texts.items() if name not in varying}
+    columns = (values.ravel().tolist() for values in np.broadcast_arrays(*varying.values()))
+    rows = dict.fromkeys(zip(*columns, strict=True)) or [()]
+    return [fixed | dict(zip(varying, row, strict=True)) for row in rows]
+
+
+def places_of(picked: Mapping[str, str], grid: Mapping[str, Array]) -> Bools:
+    """Where the `grid` has one of its `combinations`."""
+    return np.asarray(reduce(np.logical_and, (grid[name] == text for name, text in picked.items()), True))

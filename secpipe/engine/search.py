@@ -1,66 +1,80 @@
 """Choosing the optimised parameters at each point, before a stage computes there."""
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import nan, prod
+from typing import NamedTuple
 
 import numpy as np
 
-from secpipe.engine.case import Case, Results, vet_case
-from secpipe.engine.inputs.derived import Following, Inputs, Optimised
-from secpipe.engine.stage import Stage
-from secpipe.model.parameters import THROUGHPUT, Text, Variable, output_for
+from secpipe.engine.case import Case, vet_case
+from secpipe.engine.inputs.derived import Inputs
+from secpipe.engine.stage import Stage, computed
+from secpipe.engine.variables import Results
+from secpipe.model.parameters import OPTIMISED_NOTE, Text, Variable, is_simulated, output_for
 from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import Array, Floats, Indices
+from secpipe.numerics.arrays import Array, Bools, Floats, Indices
 from secpipe.numerics.box_search import Axis, best_in_box
 from secpipe.support import progress
-from secpipe.support.errors import InputError, SecpipeWarning, unknown
+from secpipe.support.errors import InputError
+from secpipe.support.notices import gathering, warn
 
+_SIGNS = {"maximise": 1, "minimise": -1, "maximize": 1, "minimize": -1}
 GOALS = {
-    name: Text(name, f"The variable that is {name[:-3]}ised", domain="a variable's name")
-    for name in ("maximise", "minimise", "maximize", "minimize")
+    name: Text(name, f"The variable that is {name[:-3]}ised", domain="a variable's name") for name in _SIGNS
 }
-ON_BOUND = "_on_bound"
 
-# The values scanned along each of one, two or three parameters; and where results come from draws.
+# How many values are scanned along each of one, two or three parameters. A noisy objective gets fewer.
 _SAMPLES, _ROUGH_SAMPLES = (33, 17, 13), (19, 7, 5)
 _REFINING_STEPS = 14
 _LOG_RATIO = 100
-# Takes a search for a simulated value to seeds that no user can give.
+# Added to the seed while a simulated value is optimised, so the final blocks are not those that chose it.
 _SEARCH_SEED = 2**53
+
+
+class Objective(NamedTuple):
+    name: str
+    sign: int
+    """1 if more is better, and -1 if less is."""
+
+
+def objective_of(stage: Stage, outputs: Sequence[Variable]) -> Objective | None:
+    """The one that the stage declares, if that is among its outputs."""
+    declared = Objective(stage.minimises, -1) if stage.minimises else Objective(stage.maximises, 1)
+    return declared if declared.name in [variable.name for variable in outputs] else None
+
+
+def bound_flag(name: str) -> str:
+    return f"{name}_on_bound"
 
 
 @dataclass(frozen=True)
 class Search:
-    optimised: Mapping[str, Optimised]
-    following: Mapping[str, Following]
-    tried: Mapping[str, Array]
-    searched: Mapping[str, Optimised | Following]
-    objective: str
-    sign: int
+    stage: Stage
+    inputs: Inputs
+    objective: Objective
+    is_simulated: bool
+    """Whether the objective is."""
 
     @property
     def outputs(self) -> tuple[Variable, ...]:
         found = []
-        for name, each in self.optimised.items():
+        for name, each in self.inputs.optimised.items():
             words = each.declared.description
-            found.append(replace(output_for(each.declared), description=f"{words} (optimised)"))
-            found.append(Variable(name + ON_BOUND, f"{words} lies on a bound of its range", dtype=bool))
+            found.append(replace(output_for(each.declared), description=words + OPTIMISED_NOTE))
+            found.append(Variable(bound_flag(name), f"{words} lies on a bound of its range", dtype=bool))
         return tuple(found)
 
-    @property
-    def coordinates(self) -> tuple[Variable, ...]:
-        return tuple(output_for(each.declared) for each in self.following.values())
-
-    def spec(self) -> dict[str, object]:
-        return {name: each.spec() for name, each in self.searched.items()}
+    def check(self, cases: Sequence[Case]) -> None:
+        if self.is_simulated and any(case.fading.measured_sides for case in cases):
+            problem = "a trace cannot both choose a value and judge it. Optimise the design instead."
+            raise InputError(problem, "trace")
 
     def _is_rough(self, case: Case) -> bool:
-        return case.is_sampled or self.objective.startswith("sim_")
+        return case.method.is_learned or self.is_simulated
 
     def _axes(self, case: Case, count: int) -> list[Axis]:
-        samples = (_ROUGH_SAMPLES if self._is_rough(case) else _SAMPLES)[len(self.optimised) - 1]
+        samples = (_ROUGH_SAMPLES if self._is_rough(case) else _SAMPLES)[len(self.inputs.optimised) - 1]
         return [
             Axis(
                 np.full(count, o.low),
@@ -69,75 +83,87 @@ class Search:
                 o.declared.integer,
                 0 < _LOG_RATIO * o.low <= o.high,
             )
-            for o in self.optimised.values()
+            for o in self.inputs.optimised.values()
         ]
 
-    def trials(self, case: Case) -> float:
-        """About how many values it tries at a point."""
-        return prod(
+    def _trial_case(self, case: Case) -> Case:
+        """The case as the search tries it: on draws of its own, and simulated only if the objective is."""
+        setting = case.setting
+        if self.is_simulated:
+            setting = setting.replace(seed=setting["seed"] + _SEARCH_SEED)
+        else:
+            setting = setting.with_options(replace(setting.options, sampling=""))
+        return case.for_searching().on(setting)
+
+    def seconds(self, case: Case) -> float:
+        """Its rough cost at one point."""
+        trials: float = prod(
             min(axis.high[0] - axis.low[0] + 1, 130) if axis.is_whole else axis.samples + _REFINING_STEPS
             for axis in self._axes(case, 1)
         )
+        return trials * self.stage.seconds_per_point(self._trial_case(case))
 
-    def at(self, setting: Setting, places: list[Floats]) -> Setting:
+    def _at(self, setting: Setting, places: list[Floats]) -> Setting:
         """`setting` with these values of the optimised parameters, and all that follows from them."""
         values = {
             name: place.astype(np.int64) if each.declared.integer else place
-            for (name, each), place in zip(self.optimised.items(), places, strict=True)
+            for (name, each), place in zip(self.inputs.optimised.items(), places, strict=True)
         }
-        for name, follower in self.following.items():
+        for name, follower in self.inputs.following.items():
             known = {other: setting[other] for other in follower.formula.names if other in setting}
             values[name] = follower.values(known | values)
         return setting.replace(**values)
 
-    def run(self, stage: Stage, case: Case) -> tuple[Case, Results]:
-        """The case at its best parameters, and the variables that say what these are."""
-        shape, flat, _ = case.setting.flatten()
-        vet_case(
-            case.on(self.at(case.setting, [each.some_values(3)[1:2] for each in self.optimised.values()]))
-        )
-        searching = case.for_searching()
-        if self.objective.startswith("sim_"):
-            flat = flat.replace(seed=flat["seed"] + _SEARCH_SEED)
+    def run(self, case: Case) -> tuple[Case, Results, Bools]:
+        """The case at its best parameters, the variables that give them, and where there is no objective.
+
+        That is where some values are feasible, but the objective is NaN at all of them.
+        """
+        optimised, trial = self.inputs.optimised, self._trial_case(case)
+        shape, flat, _ = trial.setting.flatten()
+        vet_case(case.on(self._at(case.setting, [each.some_values(3)[1:2] for each in optimised.values()])))
+        is_feasible = np.zeros(prod(shape), dtype=bool)
 
         def height(places: list[Floats], at: Indices) -> Floats:
-            found = stage.results_for(searching.on(self.at(flat.take(at), places)), self.objective)
-            values = self.sign * np.broadcast_to(found[self.objective], at.shape).astype(np.float64)
-            # A logarithm that keeps order through zero, so that a peak of any size is found to the same
-            # digits.
+            found = computed(self.stage, trial.on(self._at(flat.take(at), places)))
+            values = np.broadcast_to(found[self.objective.name], at.shape).astype(np.float64)
+            feasible = np.broadcast_to(np.asarray(found.get("feasible", True), dtype=bool), at.shape)
+            is_feasible[at[feasible]] = True
+            # A signed logarithm keeps the order, and finds a peak of any size to the same relative accuracy.
             heights = np.sign(values) * (np.log(np.clip(np.abs(values), 1e-300, 1e300)) + 700)
-            return np.where(
-                np.isnan(values) | ~np.asarray(found.get("feasible", True), dtype=bool), -np.inf, heights
-            )
+            return np.where(np.isnan(values) | ~feasible, -np.inf, self.objective.sign * heights)
 
-        with warnings.catch_warnings(action="ignore", category=SecpipeWarning), progress.listening(None):
+        with gathering(), progress.listening(None):
             places, best = best_in_box(height, self._axes(case, prod(shape)), self._is_rough(case))
-        setting = self.at(case.setting, [place.reshape(shape) for place in places])
+        setting = self._at(case.setting, [place.reshape(shape) for place in places])
         exists = (best > -np.inf).reshape(shape)
-        told = {name: np.where(exists, setting[name], nan) for name in (*self.optimised, *self.following)}
-        for name, each in self.optimised.items():
-            told[name + ON_BOUND] = np.isin(told[name], (each.low, each.high))
-        return case.on(setting), told
+        told = {name: np.where(exists, setting[name], nan) for name in self.inputs.searched}
+        for name, each in optimised.items():
+            told[bound_flag(name)] = np.isin(told[name], (each.low, each.high))
+        if (is_undefined := is_feasible.reshape(shape) & ~exists).any():
+            warn(
+                f"{self.objective.name} has no value at {{points}}, so nothing is optimised there, and the "
+                "results are NaN. Optimise a variable that every model of the sweep gives",
+                is_undefined,
+            )
+        return case.on(setting), told, is_undefined
 
 
-def search_of(inputs: Inputs, outputs: tuple[Variable, ...]) -> Search | None:
+def search_of(stage: Stage, inputs: Inputs, outputs: Sequence[Variable]) -> Search | None:
     if not inputs.optimised:
         return None
-    goals = {name: a.values for name, a in inputs.arguments.items() if a.declared is GOALS.get(name)}
-    names = [variable.name for variable in outputs]
-    if not goals and THROUGHPUT.name not in names:
-        problem = f"say what it is for, with `maximise` or `minimise` and one of: {', '.join(names)}."
+    by_name, objective = {variable.name: variable for variable in outputs}, objective_of(stage, outputs)
+    for number, (key, values) in enumerate(named_goals(inputs).items()):
+        if number or values.size > 1:
+            raise InputError("give one variable, to `maximise` or to `minimise`.", key)
+        if values.item() not in by_name:
+            raise InputError.unknown("variable", values.item(), by_name, key)
+        objective = Objective(values.item(), _SIGNS[key])
+    if objective is None:
+        problem = f"say what it is for, with `maximise` or `minimise` and one of: {', '.join(by_name)}."
         raise InputError(problem, next(iter(inputs.optimised)))
-    key, objective = next(iter(goals.items()), ("maximise", np.array(THROUGHPUT.name)))
-    if len(goals) > 1 or objective.size > 1:
-        raise InputError("give one variable, to `maximise` or to `minimise`.", key)
-    if objective.item() not in names:
-        raise InputError(unknown("variable", objective.item(), names), key)
-    return Search(
-        inputs.optimised,
-        inputs.following,
-        inputs.tried,
-        inputs.searched,
-        objective.item(),
-        1 if key.startswith("max") else -1,
-    )
+    return Search(stage, inputs, objective, is_simulated(by_name[objective.name]))
+
+
+def named_goals(inputs: Inputs) -> dict[str, Array]:
+    return {name: each.values for name, each in inputs.arguments.items() if each.declared is GOALS.get(name)}

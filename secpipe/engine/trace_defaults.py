@@ -8,11 +8,14 @@ import numpy as np
 
 from secpipe.engine.choices import is_a_users
 from secpipe.engine.inputs.arguments import Argument, Labelled, read_argument, sizes_of
-from secpipe.engine.stage import CountingStage, Stage
+from secpipe.engine.stage import Stage
+from secpipe.model import registry
 from secpipe.model.blocks import Side
 from secpipe.model.channels.fading import for_eve
 from secpipe.model.channels.trace import FILE, Trace, replay_of
-from secpipe.model.parameters import BLOCKS, CHANNEL, DESIGN_FOR, SAMPLES, SCHEME, Input
+from secpipe.model.options import Options
+from secpipe.model.parameters import BLOCKS, CHANNEL, DESIGN_FOR, EVE_CHANNEL, SAMPLES, SCHEME, Input
+from secpipe.model.plugin import Trait, declares
 from secpipe.model.traces.loading import holding
 from secpipe.model.traces.replay import Replay
 from secpipe.support.errors import InputError
@@ -41,7 +44,7 @@ def with_data_labelled(parameters: Mapping[str, object]) -> Iterator[dict[str, o
         }
 
 
-def each_trace(arguments: Mapping[str, Argument]) -> tuple[dict[str, int], list[dict[str, str]]]:
+def _each_trace(arguments: Mapping[str, Argument]) -> tuple[dict[str, int], list[dict[str, str]]]:
     """The axes that the inputs of a trace span, and those inputs at each of their points, in C order."""
     sizes = sizes_of(arguments.values())
     places = [dict(zip(sizes, index, strict=True)) for index in np.ndindex(*sizes.values())]
@@ -54,28 +57,27 @@ def each_trace(arguments: Mapping[str, Argument]) -> tuple[dict[str, int], list[
     ]
 
 
-def _includes(supplied: Mapping[str, object], declared: Input, word: str) -> bool:
-    return declared.name in supplied and word in read_argument(declared, supplied[declared.name]).values
-
-
 def _measured_sides(supplied: Mapping[str, object]) -> list[Side]:
-    bob = _includes(supplied, CHANNEL, Trace.name)
-    eve = _includes(supplied, for_eve(CHANNEL), Trace.name) if "eve_channel" in supplied else bob
+    def is_measured(choice: Input) -> bool:
+        names = read_argument(choice, supplied[choice.name]).values.flat if choice.name in supplied else ()
+        return any(declares(registry.find("channel", name).plugin, Trait.MEASURED) for name in names)
+
+    bob = is_measured(CHANNEL)
+    eve = is_measured(EVE_CHANNEL) if EVE_CHANNEL.name in supplied else bob
     sides: dict[Side, bool] = {"bob": bob and FILE.name in supplied, "eve": eve}
     return [side for side, is_measured in sides.items() if is_measured]
 
 
 def _learns(stage: Stage, given: Mapping[str, object], supplied: Mapping[str, object]) -> bool:
     """Whether the stage would design for the trace. One that a study only offers is for its simulations."""
-    is_asked = _includes(supplied, DESIGN_FOR, "channel") or (
-        SAMPLES.name in supplied and DESIGN_FOR.name not in supplied
-    )
-    if isinstance(stage, CountingStage) and CHANNEL.name not in stage.takes:
-        # A metric is of a design only if a scheme is named.
+    if stage.takes_offered_fading:
         return SAMPLES in stage.declared_inputs({}) and SCHEME.name in supplied
-    return is_asked or (
-        CHANNEL.name not in stage.takes and any(name in given for name in (*_FILES, CHANNEL.name))
-    )
+    if DESIGN_FOR.name in supplied:
+        is_asked = "channel" in read_argument(DESIGN_FOR, supplied[DESIGN_FOR.name]).values
+    else:
+        is_asked = SAMPLES.name in supplied
+    is_given = any(name in given for name in (*_FILES, CHANNEL.name))
+    return is_asked or (is_given and CHANNEL.name not in stage.takes)
 
 
 def implied_by_trace(
@@ -83,7 +85,7 @@ def implied_by_trace(
 ) -> dict[str, object]:
     """Naming a trace selects its channel, and all of its rows."""
     inputs = stage.declared_inputs({})
-    simulates = BLOCKS.name in (item.name for item in inputs) and isinstance(stage, CountingStage)
+    simulates = bool(stage.simulation)
     named = [name for name in _FILES if supplied.get(name) is not None]
     if not named or "scenario" not in stage.takes or (CHANNEL.name in stage.takes and not simulates):
         return {}
@@ -94,8 +96,8 @@ def implied_by_trace(
     if not (sides := _measured_sides(implied | dict(supplied))):
         learns, sides = False, ["bob", "eve"] if FILE.name in named else ["eve"]
     texts = {name: item for name, item in TRACE_INPUTS.items() if name in supplied and not is_a_users(name)}
-    sizes, traces = each_trace({name: read_argument(item, supplied[name]) for name, item in texts.items()})
-    replays = [replay_of(trace, sides) for trace in traces]
+    sizes, traces = _each_trace({name: read_argument(item, supplied[name]) for name, item in texts.items()})
+    replays = [replay_of(Options.from_keys(trace), sides) for trace in traces]
 
     def rows(parts: list[Replay], most: float) -> object:
         counts = np.minimum([part.size for part in parts], int(most))
@@ -110,7 +112,7 @@ def implied_by_trace(
         if (fewest := min(lesson.size for lesson in lessons)) < SAMPLES.low:
             raise InputError(f"it is too short to learn a design from: that leaves {fewest} rows.", named[0])
         implied[SAMPLES.name] = rows(lessons, SAMPLES.high)
-    # Eve's trace alone, with her channel named too, has always left the number of blocks as it is.
+    # With `eve_trace` and `eve_channel` alone, Bob's blocks are drawn, and their number keeps its default.
     if simulates and (learns or FILE.name in named or "eve_channel" not in supplied):
         implied[BLOCKS.name] = rows(
             [replay.halves[1] if learns else replay for replay in replays], BLOCKS.high

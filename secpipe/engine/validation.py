@@ -4,30 +4,31 @@ from collections.abc import Mapping, Sequence
 from math import prod
 from typing import cast
 
+from secpipe.engine.case import Case
 from secpipe.engine.choices import Selection
+from secpipe.engine.compatibility import check_pairs, check_served
 from secpipe.engine.inputs.arguments import Argument, read_argument
 from secpipe.engine.inputs.derived import free_input, names_in_formulas, read_inputs
 from secpipe.engine.inputs.formulas import is_formula
 from secpipe.engine.inputs.values import search_key
 from secpipe.engine.request import Request
-from secpipe.engine.search import GOALS, search_of
+from secpipe.engine.search import GOALS
 from secpipe.engine.stage import Stage
 from secpipe.engine.trace_defaults import implied_by_trace
-from secpipe.engine.trace_diagnostics import counting_outputs, warn_of_traces
+from secpipe.engine.trace_diagnostics import warn_of_traces
 from secpipe.model import registry
 from secpipe.model.channels.fading import for_eve
 from secpipe.model.parameters import (
-    BLOCKS,
-    SAMPLED,
     SAMPLES,
     SHARED,
     Choice,
     Input,
     Parameter,
-    Variable,
 )
-from secpipe.model.registry import Plugin
-from secpipe.support.errors import InputError, unknown
+from secpipe.model.plugin import Plugin
+from secpipe.model.scenarios.base import Scenario
+from secpipe.support.errors import InputError
+from secpipe.support.notices import gathering, warn
 
 MAX_POINTS = 10**9
 
@@ -45,9 +46,29 @@ def resolve(
     offered: Mapping[str, object] | None = None,
     keep: Sequence[str] | None = None,
 ) -> Request:
-    """Validate a call. Every `given` input must be used; `offered` ones are taken where they fit."""
-    supplied = dict(given) | {name: value for name, value in (offered or {}).items() if name not in given}
-    implied = stage.implied_inputs(supplied) | implied_by_trace(stage, given, supplied)
+    """Validates a call. Every `given` input must be used; `offered` ones are taken where they fit."""
+    request = _read(stage, given, offered or {}, keep)
+    _refuse_formulas_left_behind(request)
+    for case in request.cases:
+        _check_case(request, case)
+    _check_ignored(request, given)
+    if request.outputs and request.search:
+        request.search.check(request.cases)
+    warn_of_traces(request)
+    return request
+
+
+def restore(stage: str, spec: Mapping[str, object], keep: Sequence[str]) -> Request:
+    """A request that was validated before, from its `spec`. Its warnings are not given again."""
+    with gathering():
+        return _read(find_stage(stage), spec, {}, keep)
+
+
+def _read(
+    stage: Stage, given: Mapping[str, object], offered: Mapping[str, object], keep: Sequence[str] | None
+) -> Request:
+    supplied = dict(given) | {name: value for name, value in offered.items() if name not in given}
+    implied = stage.implied_inputs() | implied_by_trace(stage, given, supplied)
     supplied |= {name: value for name, value in implied.items() if name not in supplied}
 
     def argument_for(declared: Input) -> Argument:
@@ -61,46 +82,58 @@ def resolve(
         _refuse_unused(given, {*known_inputs(), *SHARED, *names_in_formulas(supplied, supplied)}, stage)
     selection = Selection(stage, given, supplied)
     selection.choose(argument_for)
-    chosen, inputs = selection.chosen, selection.inputs()
-    inputs += _further_inputs(inputs, supplied)
+    taken = selection.inputs()
+    selection.warn_of_shared_names(taken)
+    inputs = taken + _further_inputs(taken, supplied)
     _refuse_unused(given, {declared.name for declared in inputs}, stage)
-    plain = [
-        item for item in inputs if not (isinstance(item, Parameter) and _is_derived(supplied.get(item.name)))
+    derived = [
+        item for item in inputs if isinstance(item, Parameter) and _is_derived(supplied.get(item.name))
     ]
-    every = [selection.arguments.get(declared.name) or argument_for(declared) for declared in plain]
+    every = [
+        selection.arguments.get(item.name) or argument_for(item) for item in inputs if item not in derived
+    ]
     by_name = {argument.declared.name: argument for argument in reversed(every)}
     in_order = {name: by_name[name] for name in (*supplied, *reversed(by_name)) if name in by_name}
     sizes = _sizes(in_order)
     read = read_inputs({item.name: item for item in reversed(inputs)}, supplied, in_order)
-    arguments = {name: read.arguments[name] for name in (*supplied, *in_order) if name in read.arguments}
-    values = {name: argument.values for name, argument in arguments.items()} | read.tried
-    # Two plugins may declare one name; its values must suit both.
-    values |= {argument.declared.name: argument.values for argument in every}
+    request = Request(stage, selection.chosen, taken, read, sizes, keep)
+    # Two plugins may declare one name, and its values must suit both.
     for item in inputs:
-        if isinstance(item, Parameter) and item not in plain:
-            item.check(values[item.name])
-    outputs = stage.outputs_for(chosen, values) + (
-        SAMPLED if selection.is_sampled and stage.gives_design else ()
-    )
-    search = search_of(read, outputs)
-    if clash := {*values, *sizes} & {
-        variable.name for variable in outputs if not keep or variable.name in keep
-    }:
-        raise InputError(
-            f"this is an output of {stage.name}, so no input or dimension can share its name.", clash.pop()
-        )
-    outputs = _kept(outputs + counting_outputs(inputs) + (search.outputs if search else ()), keep)
-    request = Request(
-        stage, arguments, chosen, sizes, outputs + (search.coordinates if search else ()), search
-    )
-    request.check_models()
-    stage.check_inputs(values, chosen)
-    if search and search.objective.startswith("sim_") and any(c.fading.measured_sides for c in request.cases):
-        raise InputError(
-            "a trace cannot both choose a value and judge it. Optimise the design instead.", "trace"
-        )
-    warn_of_traces(request)
+        first = read.arguments.get(item.name)
+        if isinstance(item, Parameter) and not (first and first.declared is item):
+            item.check(request.values[item.name])
     return request
+
+
+def _check_case(request: Request, case: Case) -> None:
+    if "scenario" not in case.plugins:
+        return
+    if request.stage.needs_method(case):
+        case.method.require(request.values.get("alpha"))
+    check_pairs(case.solvers)
+    scenario = cast(Scenario, case.plugins["scenario"])
+    check_served(request.stage, scenario, request.stage.refusal(scenario))
+    request.stage.check_case(case, request.values)
+
+
+def _check_ignored(request: Request, given: Mapping[str, object]) -> None:
+    for declared, reason, is_refused in request.stage.ignored_inputs(request.chosen):
+        if declared.name in request.values and (request.values[declared.name] != declared.default).any():
+            if is_refused and declared.name in given:
+                raise InputError(f"{reason}. Leave it out, or give {declared.default:g}.", declared.name)
+            warn(f"{declared.name} has no effect: {reason}")
+
+
+def _refuse_formulas_left_behind(request: Request) -> None:
+    """A formula is worked out before the stage runs, so it cannot follow what the stage itself varies."""
+    stage = request.stage
+    for item in (item for item in request.taken if item not in stage.parameters):
+        for varied in request.inputs.uses.get(item.name, set()).intersection(stage.varies):
+            raise InputError(
+                f"its formula depends on {varied}, which the stage {stage.name} chooses itself, and cannot "
+                f"follow that choice. Use the stage design, and sweep or optimise {varied} there.",
+                item.name,
+            )
 
 
 def _is_derived(value: object) -> bool:
@@ -147,10 +180,8 @@ def _refuse_unused(given: Mapping[str, object], used: set[str], stage: Stage) ->
         if name in GOALS and not users:
             raise InputError("nothing is optimised. Give some parameter as {optimise: [low, high]}.", name)
         if not users:
-            raise InputError(unknown("parameter", name, used), name)
-        if name in ("seed", "confidence", "sampling") and BLOCKS.name in (
-            i.name for i in stage.declared_inputs({})
-        ):
+            raise InputError.unknown("parameter", name, used, name)
+        if name in ("seed", "confidence", "sampling") and stage.simulation:
             raise InputError("nothing is simulated. Remove it, or give `blocks`.", name)
         if name in ("seed", "confidence") and SAMPLES in stage.declared_inputs({}):
             raise InputError("nothing selected uses it. Remove it, or give `samples`, or use simulate.", name)
@@ -174,11 +205,3 @@ def _sizes(arguments: Mapping[str, Argument]) -> dict[str, int]:
         grid = " x ".join(f"{size:,} {dim}" for dim, size in sizes.items())
         raise InputError(f"the grid is {grid}, and the limit is 1e9 points. Coarsen or split it.")
     return sizes
-
-
-def _kept(outputs: Sequence[Variable], keep: Sequence[str] | None) -> tuple[Variable, ...]:
-    names = [variable.name for variable in outputs]
-    for name in keep or ():
-        if name not in names:
-            raise InputError(unknown("variable", name, names), "keep")
-    return tuple(variable for variable in outputs if not keep or variable.name in keep)

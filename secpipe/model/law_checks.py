@@ -1,4 +1,4 @@
-"""Checks on every value that a user's law gives. The built-in laws are never wrapped, and pay nothing."""
+"""The range check on every value that a plugin's law gives."""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.support.errors import LawError
 
-# An alternating sum or a quadrature may stray this far.
+# Rounding error to allow outside the range, as from an alternating sum or a quadrature.
 _ROUNDING = 1e-9
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass, replace
 from math import inf, nan
+from typing import Literal
 
 import numpy as np
 
@@ -19,9 +20,9 @@ class Quantity:
     symbol: str = ""
     unit: str = "1"
     only_if_given: bool = False
-    """For an input: unless it is given, it is neither an argument nor a coordinate. Not public."""
+    """For an input: unless it is given, it is neither an argument nor a coordinate."""
     serves_both_sides: bool = False
-    """For a channel's input: Eve has none of her own. Not public."""
+    """For a channel's input: Eve has none of her own."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +32,21 @@ class Variable(Quantity):
     dtype: type = float
     when_infeasible: float | None = None
     """What replaces the value where the stage's result `feasible` is false; None leaves it alone."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulated(Variable):
+    """The simulated twin of the variable called `exact`."""
+
+    exact: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bound(Variable):
+    """One end of the interval of the variable `of`."""
+
+    of: Variable
+    end: Literal["low", "high"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +60,8 @@ class Parameter(Quantity):
     allow_inf: bool = False
     integer: bool = False
     default: float | None = None
+    shared: bool = False
+    """Whether a plugin means secpipe's own parameter of this name, and not another quantity."""
 
     @property
     def domain(self) -> str:
@@ -121,6 +139,9 @@ Input = Parameter | FileParameter | Choice | Option | Text
 EVE_PREFIX = "eve_"
 """Makes the channel, or one of its parameters, Eve's alone."""
 
+SIMULATED_NOTE, OPTIMISED_NOTE = " (simulated)", " (optimised)"
+"""They end a variable's description. An axis leaves them out, since exact or given values may share it."""
+
 RATE_UNIT = "bit/channel use"
 
 SCENARIO = Choice("scenario", "What Alice and Eve know")
@@ -190,17 +211,22 @@ def output_for(quantity: Quantity, name: str = "") -> Variable:
     )
 
 
-def simulated(variable: Variable) -> tuple[Variable, ...]:
+def bound(of: Variable, end: Literal["low", "high"], description: str) -> Bound:
+    words = f"{description} ({'lower' if end == 'low' else 'upper'} bound)"
+    return Bound(f"{of.name}_{end}", words, symbol=of.symbol, unit=of.unit, of=of, end=end)
+
+
+def simulated(exact: Variable) -> tuple[Variable, ...]:
     """The simulated value of an output, and the ends of its interval."""
-    return tuple(
-        replace(
-            variable,
-            name=f"sim_{variable.name}{suffix}",
-            description=f"{variable.description} ({words})",
-            when_infeasible=None,
-        )
-        for suffix, words in (("", "simulated"), ("_low", "lower bound"), ("_high", "upper bound"))
+    words = exact.description
+    value = Simulated(
+        f"sim_{exact.name}", words + SIMULATED_NOTE, symbol=exact.symbol, unit=exact.unit, exact=exact.name
     )
+    return value, bound(value, "low", words), bound(value, "high", words)
+
+
+def is_simulated(variable: Variable) -> bool:
+    return isinstance(variable.of if isinstance(variable, Bound) else variable, Simulated)
 
 
 FEASIBLE = Variable("feasible", "A design meets both limits", dtype=bool)
@@ -228,18 +254,8 @@ DESIGN = (
     CODEWORD_RATE,
     SECRET_RATE,
 )
-SAMPLED = tuple(
-    replace(
-        variable,
-        name=f"{variable.name}_{end}",
-        description=f"{variable.description} ({words} bound)",
-        when_infeasible=None,
-    )
-    for variable, end, words in (
-        (P_SO, "high", "upper"),
-        (P_CO, "high", "upper"),
-        (THROUGHPUT, "low", "lower"),
-        (THROUGHPUT, "high", "upper"),
-    )
+SAMPLED = (
+    *(bound(of, "high", of.description) for of in (P_SO, P_CO)),
+    *(bound(THROUGHPUT, end, THROUGHPUT.description) for end in ("low", "high")),
 )
 """What a design from samples adds."""

@@ -4,21 +4,20 @@ import hashlib
 import inspect
 import re
 import sys
-import warnings
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import ClassVar, TypeVar
+from typing import TypeVar
 
-from secpipe.model.law_checks import checked
 from secpipe.model.parameters import Input
-from secpipe.support.errors import InputError, SecpipeWarning, unknown
+from secpipe.model.plugin import Plugin, with_checked_laws
+from secpipe.support.errors import InputError
+from secpipe.support.notices import warn
 from secpipe.support.text import decode
-from secpipe.support.tracebacks import explained, plugin_files
+from secpipe.support.tracebacks import explained
 
 KINDS = ("scenario", "link", "scheme", "stage", "channel", "figure")
 SOLVER_KINDS = KINDS[:-1]
@@ -34,64 +33,6 @@ _RESERVED = {
     "figure": {"line", "region", "heatmap", "surface"},
 }
 _NAME = re.compile(r"[a-z][a-z0-9_]*")
-
-
-class Plugin:
-    """What the six kinds of plugin share. The first line of the docstring describes the plugin."""
-
-    kind: ClassVar[str]
-    name: ClassVar[str]
-    aliases: ClassVar[tuple[str, ...]] = ()
-    parameters: ClassVar[tuple[Input, ...]] = ()
-
-    @property
-    def summary(self) -> str:
-        return (type(self).__doc__ or "").strip().split("\n")[0]
-
-    def own_inputs(self) -> tuple[Input, ...]:
-        """The parameters that choosing this plugin brings. Not public."""
-        return tuple(self.parameters)
-
-    def has_laws(self) -> bool:
-        """False if it can only draw. Not public."""
-        return True
-
-    def law_ranges(self) -> dict[Callable[..., object], float]:
-        """The methods of its contract that give values from 0 up, and their highest. Not public."""
-        return {}
-
-    def shown_name(self) -> str:
-        """Its kind and name, for messages. A link that a scenario brings needs no name. Not public."""
-        return f"{self.kind} {getattr(self, 'name', type(self).__name__)}"
-
-    def deciding_names(self) -> list[str]:
-        """The parameters that say at which point it went wrong. Not public."""
-        return [*(declared.name for declared in self.own_inputs()), "snr_bob_db", "snr_eve_db", "alpha"]
-
-
-AnyPlugin = TypeVar("AnyPlugin", bound=Plugin)
-
-
-def with_checked_laws(plugin: AnyPlugin) -> AnyPlugin:
-    """`plugin`, with each law that a user wrote checked at every call."""
-    if not is_built_in(plugin):
-        plugin_files.add(getattr(sys.modules.get(type(plugin).__module__), "__file__", None) or "")
-    for contract, high in plugin.law_ranges().items():
-        method = getattr(plugin, contract.__name__)
-        if not getattr(method, "__module__", "").startswith("secpipe.") and not hasattr(method, "is_checked"):
-            wrapped = checked(method, plugin.shown_name(), plugin.deciding_names(), contract, high)
-            vars(wrapped)["is_checked"] = True
-            vars(plugin)[contract.__name__] = wrapped
-    return plugin
-
-
-def is_built_in(plugin: Plugin) -> bool:
-    return type(plugin).__module__.startswith("secpipe.")
-
-
-def overrides(plugin: object, fallback: Callable[..., object]) -> bool:
-    """Whether `plugin` has its own method in place of a base class's `fallback`."""
-    return getattr(type(plugin), fallback.__name__) is not fallback
 
 
 PluginType = TypeVar("PluginType", bound=type[Plugin])
@@ -117,6 +58,12 @@ class _NameTaken(InputError):
 
 _registered: dict[tuple[str, str], Entry] = {}
 _files: dict[str, PluginFile] = {}
+_ours: set[type] = set()
+
+
+def is_ours(plugin: Plugin) -> bool:
+    """Whether it came with secpipe. This decides only whose name gives way; see `Trait` for all else."""
+    return type(plugin) in _ours
 
 
 def canonical(name: object) -> str:
@@ -136,7 +83,7 @@ def instantiate(plugin_class: object) -> Plugin:
 
 
 def _warn_broken(what: str, error: BaseException) -> None:
-    warnings.warn(f"skipped the broken plugin {what}: {explained(error)}", SecpipeWarning, 2)
+    warn(f"skipped the broken plugin {what}: {explained(error)}")
 
 
 # One scan of the installed packages serves all six kinds.
@@ -154,6 +101,8 @@ def _installed(kind: str) -> list[Entry]:
         except (Exception, SystemExit) as error:
             _warn_broken(f'"{point.name}" ({point.value})', error)
         else:
+            if point.dist and point.dist.name == "secpipe":
+                _ours.add(type(plugin))
             entries.append(Entry(plugin, f"{point.dist.name} {point.dist.version}" if point.dist else ""))
     return entries
 
@@ -174,9 +123,9 @@ def _by_name(kind: str) -> dict[str, list[Entry]]:
 def _contenders(entries: list[Entry]) -> list[Entry]:
     """Of the plugins that answer to one name, those that do not give way."""
     plugins = [entry.plugin for entry in entries]
-    if any(is_built_in(plugin) and plugin.name in _RESERVED.get(plugin.kind, ()) for plugin in plugins):
+    if any(is_ours(plugin) and plugin.name in _RESERVED.get(plugin.kind, ()) for plugin in plugins):
         return entries
-    return [entry for entry in entries if not is_built_in(entry.plugin)] or entries
+    return [entry for entry in entries if not is_ours(entry.plugin)] or entries
 
 
 def _only(entries: list[Entry]) -> Entry:
@@ -202,19 +151,17 @@ def find(kind: str, name: object) -> Entry:
         if wanted in (entry.plugin.name, *vars(type(entry.plugin)).get("aliases", ()))
     ]
     if not matches:
-        raise InputError(unknown(kind, name, named))
+        raise InputError.unknown(kind, name, named)
     return _only(matches)
 
 
 def warn_if_it_hides_ours(plugin: Plugin) -> None:
-    ours = [entry.plugin.name for entry in _installed(plugin.kind) if is_built_in(entry.plugin)]
+    ours = [entry.plugin.name for entry in _installed(plugin.kind) if is_ours(entry.plugin)]
     hidden = [name for name in (plugin.name, *vars(type(plugin)).get("aliases", ())) if name in ours]
-    if hidden and not is_built_in(plugin):
-        warnings.warn(
+    if hidden and not is_ours(plugin):
+        warn(
             f'secpipe has a {plugin.kind} "{hidden[0]}" too. Yours ({type(plugin).__name__}) is used; '
-            "rename it to reach secpipe's",
-            SecpipeWarning,
-            2,
+            "rename it to reach secpipe's"
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from secpipe.model.options import NO_OPTIONS, Options
 from secpipe.model.parameters import SHARED
 from secpipe.model.receiver import Receiver
 from secpipe.numerics.arrays import Array, Floats, Indices
@@ -23,9 +24,9 @@ class Setting:
     """The `Link` through which Bob is reached. A stage's `Case` sets it."""
     _bob_refusal = ""
 
-    def __init__(self, values: Mapping[str, ArrayLike], files: Mapping[str, str] | None = None) -> None:
+    def __init__(self, values: Mapping[str, ArrayLike], options: Options = NO_OPTIONS) -> None:
         self._values: Mapping[str, Array] = {name: np.atleast_1d(value) for name, value in values.items()}
-        self.files = dict(files or {})
+        self.options = options
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._values:
@@ -58,7 +59,7 @@ class Setting:
         return np.broadcast_shapes(*{value.shape for value in self._values.values()})
 
     def _with_values(self, values: Mapping[str, ArrayLike]) -> "Setting":
-        changed = Setting(values, self.files)
+        changed = Setting(values, self.options)
         changed.link, changed._bob_refusal = self.link, self._bob_refusal
         return changed
 
@@ -68,6 +69,11 @@ class Setting:
             return self
         changed = self._with_values(self._values)
         changed.link, changed._bob_refusal = link, bob_refusal
+        return changed
+
+    def with_options(self, options: Options) -> "Setting":
+        changed = self._with_values(self._values)
+        changed.options = options
         return changed
 
     def replace(self, **values: ArrayLike) -> "Setting":
@@ -113,11 +119,11 @@ class _TakenValues(Mapping[str, Array]):
 
 
 class _Taken(Setting):
-    """Searches take points at every step, so this picks out only what is read, and recomputes nothing."""
+    """Some points of a setting, indexed lazily: a search takes new ones at each step, and reads little."""
 
     def __init__(self, whole: Setting, index: Indices) -> None:
         self._whole, self._index = whole, index
-        self._values, self.files = _TakenValues(whole._values, index), whole.files
+        self._values, self.options = _TakenValues(whole._values, index), whole.options
         self.link, self._bob_refusal = whole.link, whole._bob_refusal
 
     def _receiver(self, snr_name: str) -> Receiver:

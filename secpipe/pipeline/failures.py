@@ -1,8 +1,10 @@
 """What a run says when Snakemake has left jobs undone."""
 
+import json
 import re
 import shutil
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from secpipe.pipeline.plan.frozen import FAILED, Job, Plan
@@ -25,11 +27,13 @@ def last_line(log: Path, prefix: str) -> str | None:
 
 
 def _cause(job: Job, attempts: Sequence[Attempt], plan: Plan, out: Path) -> tuple[str, bool] | None:
-    """With whether the same command could do better. None if the job never started."""
+    """Why the job failed, and whether the same command could do better. None if it never started."""
     log = out / job.log
     where = f"\n  Its log is {log}" if log.exists() else ""
-    if said := last_line(log, FAILED):
-        return said + where, "same command" in said
+    # The line is cut short if the disk filled up.
+    with suppress(ValueError):
+        said = json.loads(last_line(log, FAILED) or "")
+        return said["cause"] + where, said["may_resume"]
     if attempts and attempts[-1].ending != "STOPPED":
         cause, may_pass = explain(attempts, plan.provenance["executor"])
         return cause + where, may_pass

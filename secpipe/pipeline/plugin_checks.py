@@ -2,23 +2,23 @@
 
 import json
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import chdir, suppress
 from pathlib import Path
 
-from secpipe.engine.validation import find_stage, resolve
+from secpipe.engine.validation import restore
 from secpipe.pipeline.jobs.receipts import read_json
 from secpipe.pipeline.plan.frozen import Plan
 from secpipe.results import atomic
 from secpipe.results.fingerprint import SOLVER_CODE, code_of
 from secpipe.support.checksums import digest
-from secpipe.support.errors import InputError, SecpipeWarning
+from secpipe.support.errors import InputError
+from secpipe.support.notices import warn
 from secpipe.testing.requirements import ContractError
 from secpipe.testing.study_checks import QuickCheck, doubts_of, quick_checks
 
 
-def _run(check: QuickCheck, out: Path) -> list[str]:
+def _run(check: QuickCheck, out: Path) -> dict[str, str]:
     # A plugin may write where it runs, and a trial must not pass for the study's own work.
     with suppress(FileNotFoundError), tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         return doubts_of(check)
@@ -27,16 +27,16 @@ def _run(check: QuickCheck, out: Path) -> list[str]:
         with chdir(out):
             return doubts_of(check)
     except FileNotFoundError as error:
-        return [f"{check.plugin.shown_name()}: its check stopped at {error}"]
+        return {"its check stopped": f" at {error}"}
 
 
-def _remembered(check: QuickCheck, out: Path) -> list[str]:
+def _remembered(check: QuickCheck, out: Path) -> dict[str, str]:
     key = digest(
         check.inputs(), code_of([check.plugin, *check.trial.others.values()], *SOLVER_CODE, "testing")
     )
     path = out / ".secpipe" / "checks" / f"{key}.json"
     if (stored := read_json(path)).get("seal") == digest(key, stored.get("doubts")):
-        return list(stored["doubts"])
+        return dict(stored["doubts"])
     doubts = _run(check, out)
     atomic.write_text(path, json.dumps({"doubts": doubts, "seal": digest(key, doubts)}))
     return doubts
@@ -45,9 +45,7 @@ def _remembered(check: QuickCheck, out: Path) -> list[str]:
 def _checks(plan: Plan) -> Iterator[tuple[str, QuickCheck]]:
     for name, frozen in plan.experiments.items():
         if frozen["is_checked"]:
-            # Planning has given its warnings already.
-            with warnings.catch_warnings(action="ignore"):
-                request = resolve(find_stage(frozen["stage"]), frozen["parameters"], keep=frozen["keep"])
+            request = restore(frozen["stage"], frozen["parameters"], frozen["keep"])
             yield from ((name, check) for check in quick_checks(request))
 
 
@@ -56,12 +54,11 @@ def check_plugins(plan: Plan, out: Path) -> None:
     doubts: dict[str, str] = {}
     for name, check in _checks(plan):
         try:
-            doubts |= {
-                doubt.split(": ")[0] + doubt.split(": ")[1]: doubt for doubt in _remembered(check, out)
-            }
+            found = _remembered(check, out)
         except ContractError as error:
             advice = "Mend the plugin, or set `check_plugins: false` in the study."
             raise InputError(f"{str(error).rstrip('.')}. {advice}", f"experiments.{name}") from None
-    for doubt in doubts.values():
-        warnings.warn(doubt, SecpipeWarning, 2)
-    plan.provenance["warnings"] += doubts.values()
+        doubts |= {f"{check.plugin.shown_name()}: {problem}": details for problem, details in found.items()}
+    for problem, details in doubts.items():
+        warn(problem + details)
+        plan.provenance["warnings"].append(problem + details)

@@ -15,8 +15,8 @@ from typing import IO, Any
 
 from secpipe.pipeline.local.processes import Snakemake, standing_by
 from secpipe.support import environment
-from secpipe.support.errors import InputError, RunError, SecpipeWarning, SolverError
-from secpipe.support.tracebacks import explained, is_blamed, place_and_hint
+from secpipe.support.errors import InputError, RunError, SecpipeWarning, SolverError, argument_prefix
+from secpipe.support.tracebacks import arose_in_plugin, explained
 
 
 def _send(pipe: IO[str], **message: object) -> None:
@@ -65,15 +65,16 @@ def _relay_warnings(pipe: IO[str]) -> None:
 
 def _answer(order: dict[str, Any], pipe: IO[str]) -> dict[str, object]:
     _relay_warnings(pipe)
+    argument_prefix.set("")
     try:
         with environment.neutral(), standing_by() as ready:
             return {"results": _build(order, pipe, ready)}
     except InputError as error:
-        return {"refusal": [error.problem, "out" if error.key == "--out" else error.key]}
+        return {"refusal": [error.problem, error.key]}
     except (RunError, SolverError, OSError) as error:
         return {"failure": str(error)}
     except Exception as error:
-        if not (is_blamed(error) or place_and_hint(error)):
+        if not arose_in_plugin(error):
             raise
         return {"failure": explained(error)}
 

@@ -8,7 +8,6 @@ import re
 import secrets
 import shutil
 import time
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -20,7 +19,8 @@ from secpipe.pipeline.jobs.receipts import read_json, survey
 from secpipe.pipeline.plan.frozen import Job, Plan, current_run_path, load_plan, plan_path
 from secpipe.results import atomic
 from secpipe.results.folders import Folders, nearest_existing
-from secpipe.support.errors import InputError, RunError, SecpipeWarning
+from secpipe.support.errors import InputError, RunError, argument
+from secpipe.support.notices import warn
 
 _SPARE_BYTES = 2**24
 _FOLDERS = ("plans", "current", "shards", "done", "logs", "checks")
@@ -47,7 +47,7 @@ def prepare(out: Path) -> None:
         if not os.access(work, os.W_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
     except OSError as error:
-        raise InputError(f"cannot write in {out}: {error.strerror}.", "--out") from None
+        raise InputError(f"cannot write in {out}: {error.strerror}.", argument("out")) from None
 
 
 @contextmanager
@@ -61,13 +61,12 @@ def lock(out: Path) -> Iterator[None]:
         except filelock.Timeout:
             owner = read_json(work / "owner.json").get("owner", "another process")
             raise RunError(
-                f"another run is already using {out} ({owner}). Wait for it, or choose another --out."
+                f"another run is already using {out} ({owner}). "
+                f"Wait for it, or choose another {argument('out')}."
             ) from None
         except (OSError, NotImplementedError) as error:
             cause = getattr(error, "strerror", None) or error
-            warnings.warn(
-                f"this file system has no locks ({cause}): start one run at a time", SecpipeWarning, 2
-            )
+            warn(f"this file system has no locks ({cause}): start one run at a time")
         atomic.write_text(
             work / "owner.json", json.dumps({"owner": f"process {os.getpid()} on {platform.node()}"})
         )
@@ -87,7 +86,8 @@ def check_disk(folders: Folders, pending: Sequence[Job]) -> None:
             raise InputError(
                 f"the results and their shards need {(size + _SPARE_BYTES) / 1e9:.3g} GB, "
                 f"and the disk of {places[device]} has "
-                f"{free / 1e9:.3g} GB free. Use `keep`, fewer points, `secpipe clean` or another --out.",
+                f"{free / 1e9:.3g} GB free. "
+                f"Use `keep`, fewer points, `secpipe clean` or another {argument('out')}.",
                 folders.study,
             )
 
@@ -111,12 +111,10 @@ def _warn_of_another_source(plan: Plan, folders: Folders, pending: Sequence[Job]
     if replaced := [
         j.subject for j in pending if j.step == "merge" and folders.result(j.subject).exists()
     ] or (["the report"] * bool(pending)):
-        warnings.warn(
+        warn(
             f"this replaces what {before.get('path')} made under the same name ({', '.join(replaced)}). "
-            "Running "
-            "that file again brings it back. To keep both, rename one file or give another --out",
-            SecpipeWarning,
-            2,
+            "Running that file again brings it back. "
+            f"To keep both, rename one file or give another {argument('out')}"
         )
 
 

@@ -6,6 +6,7 @@ bound holds all the same: each of N comparisons gets 1/N of the allowed risk.
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,8 +15,9 @@ from scipy import special
 from secpipe.model.channels.trace import Trace
 from secpipe.model.parameters import BLOCKS, PERFORMANCE
 from secpipe.numerics.arrays import Array
+from secpipe.results.description import bounds_in, described
 from secpipe.results.rows import pieces
-from secpipe.results.selection import Results, is_metric, is_sampled
+from secpipe.results.selection import Results
 from secpipe.solvers.sampling.designs.sample import LEARNING_SHARE
 from secpipe.solvers.sampling.intervals import Estimate, implied_worth, proportion, widened
 
@@ -23,9 +25,11 @@ FAMILY_CONFIDENCE = 0.99
 ERROR_FACTOR = 1.5
 """A comparison agrees only if its interval rules out an error of this factor, up or down."""
 QUANTITIES = tuple(variable.name for variable in PERFORMANCE)
-_ENDS = ("", "_low", "_high")
 _OF_SAMPLES = ("samples", "throughput_low", "throughput_high")
 _ROUNDING = 1e-9
+
+Columns = dict[Any, Array]
+"""Some points of a result, by a column's name or by (quantity, role)."""
 
 
 @dataclass
@@ -45,7 +49,8 @@ class Agreement:
     hopeless: int = 0
     """Of those, where the formula is 0, or too small for the longest run."""
     blocks_needed: float = 0.0
-    """For all the others."""
+    """To check all the other rare ones."""
+    is_measured: bool = False
 
     @property
     def is_designed_for(self) -> bool:
@@ -66,7 +71,7 @@ class Agreement:
     @property
     def remedy(self) -> str:
         """How many blocks would check what is too rare."""
-        if self.too_rare and Trace.name in self.channel.replace(",", "").split():
+        if self.too_rare and self.is_measured:
             return "Only a longer trace could check them."
         words = []
         if self.too_rare > self.hopeless:
@@ -84,7 +89,7 @@ class Agreement:
 def total(rows: Iterable[Agreement]) -> Agreement:
     whole = Agreement("", "")
     for row in rows:
-        whole.channel += f" {row.channel}"
+        whole.is_measured |= row.is_measured
         for name in ("compared", "outside_adjusted", "too_rare", "hopeless"):
             setattr(whole, name, getattr(whole, name) + getattr(row, name))
         whole.blocks_needed = max(whole.blocks_needed, row.blocks_needed)
@@ -112,32 +117,39 @@ def headline(rows: Iterable[Agreement]) -> str:
 
 def quantities_of(result: xr.Dataset) -> list[str]:
     """The variables that have both a formula and a simulation. `keep` may have left none."""
+    description = described(result)
     names = [
-        str(name) for name in result.data_vars if all(f"sim_{name}{end}" in result.data_vars for end in _ENDS)
+        exact
+        for twin, exact in description.simulated.items()
+        if {twin, exact} <= set(result.data_vars) and len(bounds_in(result, twin)) == 2
     ]
-    if is_metric(result):
+    if description.simulation == "means":
         return names
-    needed = {"feasible", "blocks", "confidence", "channel", *(_OF_SAMPLES if is_sampled(result) else ())}
+    needed = {"feasible", "blocks", "confidence", "channel", *(_OF_SAMPLES if description.is_sampled else ())}
     return list(QUANTITIES) if set(QUANTITIES) <= set(names) and needed <= set(result.variables) else []
 
 
-def _points(result: xr.Dataset) -> Iterator[tuple[tuple[str, str], dict[str, Array]]]:
+def _points(result: xr.Dataset) -> Iterator[tuple[tuple[str, str], Columns]]:
     """The feasible points, by their fading and by their mismatch."""
     texts = [
         name
         for name in ("channel", "eve_channel", "design_for", "sampling")
         if name in result.coords and result[name].dtype.kind in "UO"
     ]
-    of_metric, quantities = is_metric(result), quantities_of(result)
-    sampled = _OF_SAMPLES if is_sampled(result) and not of_metric else ()
-    names = [
-        *quantities,
-        *(f"sim_{name}{end}" for name in quantities for end in _ENDS),
-        "blocks",
-        "confidence",
-    ]
-    for piece in pieces(result, [*names, *texts, *sampled, *["feasible"] * (not of_metric)]):
-        piece.setdefault("feasible", ~np.isnan(piece[quantities[0]]))
+    description, quantities = described(result), quantities_of(result)
+    of_metric = description.simulation == "means"
+    sampled = _OF_SAMPLES if description.is_sampled and not of_metric else ()
+    # Columns are keyed by their roles, so that no metric's output is taken for one of a design's.
+    keys: dict[Any, str] = {name: name for name in ("blocks", "confidence", *texts, *sampled)}
+    keys |= {} if of_metric else {name: name for name in ("feasible", *QUANTITIES)}
+    for exact, twin in (
+        (exact, twin) for twin, exact in description.simulated.items() if exact in quantities
+    ):
+        parts = {"formula": exact, "value": twin, **description.bounds[twin]}
+        keys |= {(exact, role): name for role, name in parts.items()}
+    for columns in pieces(result, list(dict.fromkeys(keys.values()))):
+        piece = {key: columns[name] for key, name in keys.items()}
+        piece.setdefault("feasible", ~np.isnan(piece[quantities[0], "formula"]))
         bob = piece["channel"].astype(str)
         eve = piece.get("eve_channel", bob).astype(str)
         channels = np.where(bob == eve, bob, np.char.add(np.char.add(bob, ", Eve's "), eve))
@@ -159,9 +171,9 @@ def _points(result: xr.Dataset) -> Iterator[tuple[tuple[str, str], dict[str, Arr
             yield key, {name: values[kept] for name, values in piece.items()}
 
 
-def _design_interval(points: dict[str, Array], quantity: str, confidence: float) -> tuple[Array, Array]:
+def _design_interval(points: Columns, quantity: str, confidence: float) -> tuple[Array, Array]:
     """Where the design's true value lies. One from samples has an error of its own."""
-    value = points[quantity]
+    value = points[quantity, "formula"]
     if "samples" not in points:
         return value, value
     if quantity == "throughput":
@@ -171,24 +183,23 @@ def _design_interval(points: dict[str, Array], quantity: str, confidence: float)
     return proportion(np.rint(value * tested), np.rint(tested), confidence, points["worth"])[1:]
 
 
-def _adjusted(points: dict[str, Array], confidence: float) -> dict[str, Estimate]:
+def _adjusted(points: Columns, confidence: float) -> dict[str, Estimate]:
     """Each interval again at another confidence, from the counts that the result implies."""
     blocks, worth = points["blocks"], points["worth"]
-    sent = np.rint(points["sim_p_tx"] * blocks)
-    lost, leaked = (np.rint(np.nan_to_num(points[name]) * sent) for name in ("sim_p_co", "sim_p_so"))
+    sent = np.rint(points["p_tx", "value"] * blocks)
+    lost, leaked = (np.rint(np.nan_to_num(points[name, "value"]) * sent) for name in ("p_co", "p_so"))
     before, after = (
         proportion(sent - lost, blocks, level, worth) for level in (points["confidence"], confidence)
     )
     stretch = special.ndtri((1 + confidence) / 2) / special.ndtri((1 + points["confidence"]) / 2)
-    value = points["sim_throughput"]
+    value, low, high = _stored(points, "throughput")
 
     def spread(stored: Array, end: int) -> Array:
-        # What the count of decoded blocks does not explain of the stored interval is the mean rate's.
+        # The stored width comes from the count of decoded blocks and from their mean rate, in squares.
         of_rate = np.sqrt(np.fmax(np.log(stored / value) ** 2 - np.log(before[end] / before.value) ** 2, 0))
         factor: Array = np.exp(np.hypot(np.log(after[end] / after.value), stretch * of_rate))
         return factor
 
-    low, high = points["sim_throughput_low"], points["sim_throughput_high"]
     return {
         "throughput": Estimate(
             value,
@@ -206,14 +217,14 @@ def _outside(value: Array, low: Array, high: Array) -> Array:
     return outside
 
 
-def _stored(points: dict[str, Array], quantity: str) -> Estimate:
-    return Estimate(*(points[f"sim_{quantity}{end}"] for end in _ENDS))
+def _stored(points: Columns, quantity: str) -> Estimate:
+    return Estimate(*(points[quantity, role] for role in Estimate._fields))
 
 
-def _blocks_needed(points: dict[str, Array], quantity: str, interval: Estimate, confidence: float) -> Array:
-    # So many events make the interval, wherever chance puts it, narrower than the factor.
+def _blocks_needed(points: Columns, quantity: str, interval: Estimate, confidence: float) -> Array:
+    # With this many events the interval stays within the factor, even if the count is 3 deviations off.
     deviations = special.ndtri((1 + confidence) / 2)
-    events, formula = ((deviations + 3) / np.log(ERROR_FACTOR)) ** 2, np.abs(points[quantity])
+    events, formula = ((deviations + 3) / np.log(ERROR_FACTOR)) ** 2, np.abs(points[quantity, "formula"])
     seen = (deviations * formula / (interval.high - np.nan_to_num(interval.value))) ** 2
     by_width = points["blocks"] * events / seen
     if "p_tx" not in points:
@@ -223,13 +234,14 @@ def _blocks_needed(points: dict[str, Array], quantity: str, interval: Estimate, 
     return np.asarray(np.where(points["is_counted"], events / (points["p_tx"] * share), by_width))
 
 
-def _count(row: Agreement, points: dict[str, Array], quantities: Sequence[str], confidence: float) -> None:
+def _count(row: Agreement, points: Columns, quantities: Sequence[str], confidence: float) -> None:
     points["worth"] = np.ones(points["blocks"].shape)
+    row.is_measured |= bool(points["is_trace"].any())
     if points["is_trace"].any() and "p_tx" in points:
         points["worth"] = implied_worth(_stored(points, "p_tx"), points["blocks"], points["confidence"])
     counted = _adjusted(points, confidence) if points["is_counted"].any() else {}
     for quantity in quantities:
-        formula, stored = points[quantity], _stored(points, quantity)
+        formula, stored = points[quantity, "formula"], _stored(points, quantity)
         interval = widened(stored, points["confidence"], confidence)
         _, low, high = interval = Estimate(
             *np.where(points["is_counted"], counted.get(quantity, interval), interval)
@@ -267,8 +279,6 @@ def agreements(results: Results, only: Sequence[str] | None = None) -> list[Agre
             _count(rows.setdefault((name, key), Agreement(name, *key)), points, quantities, confidence)
     # A simulation with nothing to compare is listed, so that silence never passes for agreement.
     unchecked = [
-        name
-        for name, result in results.items()
-        if (result.attrs.get("stage") == "simulate" or is_metric(result)) and name not in compared
+        name for name, result in results.items() if described(result).simulation and name not in compared
     ]
     return [*rows.values(), *(Agreement(name, "") for name in unchecked)]

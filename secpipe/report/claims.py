@@ -12,6 +12,7 @@ from secpipe.report import agreement
 from secpipe.report.operands import claimed, difference, exact, operand, paired, steps
 from secpipe.report.point_comparison import compared, gaps, title_of
 from secpipe.results import formatting
+from secpipe.results.description import described
 from secpipe.results.selection import Results, result_named, select, variable_named
 from secpipe.study.schema import TRENDS, Claim, Points, Values
 from secpipe.support.errors import InputError
@@ -77,18 +78,13 @@ def _judged(claim: Claim, left: xr.Dataset, right: xr.Dataset) -> tuple[xr.DataA
     return (worst > slack, ~(best > slack)) if relation in _STRICT else (worst >= -slack, ~(best >= -slack))
 
 
-def _is_about_feasibility(claim: Claim, variable: str) -> bool:
+def _is_about_feasibility(claim: Claim, variable: str, exact_name: str) -> bool:
     """Whether the claim says that there is no design, or that there is one."""
     bound = getattr(claim, claim.relation)
-    # A file's points are numbers that were stated, and no design does not reach them.
+    # A file's points state a throughput, which a point without a design fails to reach.
     if variable == "feasible" or (claim.points and variable in ("throughput", "p_tx")):
         return True
-    if (
-        variable.removeprefix("sim_") not in ("throughput", "p_tx")
-        or not isinstance(bound, float)
-        or claim.minus
-        or claim.over
-    ):
+    if exact_name not in ("throughput", "p_tx") or not isinstance(bound, float) or claim.minus or claim.over:
         return False
     return (
         bound == 0 if claim.relation in ("below", "at_most") else (claim.relation, bound) != ("at_least", 0)
@@ -128,6 +124,7 @@ def _relation(claim: Claim, results: Results, context: Values) -> tuple[str, str
     values, relation = claimed(results, claim), claim.relation
     bound, words, computed = getattr(claim, relation), relation.replace("_", " "), _described(values)
     notes: list[str] = []
+    verdict: Verdict
     places: Callable[[xr.DataArray], str] = _places
     if relation in TRENDS:
         left, right = steps(values, bound, relation)
@@ -165,7 +162,12 @@ def _relation(claim: Claim, results: Results, context: Values) -> tuple[str, str
     margins += [f"{100 * claim.relative_tolerance:g}%"] if claim.relative_tolerance else []
     if margins:
         stated += f", {'by more than' if relation in _STRICT else 'within'} {' plus '.join(margins)}"
-    verdict, note = _verdict(claim, left, right, values, context.variable or "", places)
+    variable, description = context.variable or "", described(results[context.experiment or ""])
+    is_void = (left["infeasible"] & right["infeasible"]).all()
+    if is_void and not _is_about_feasibility(claim, variable, description.exact_name(variable)):
+        verdict, note = "unresolved", "Every point is infeasible, so the data say nothing about it."
+    else:
+        verdict, note = _verdict(claim, left, right, values, places)
     return stated, computed, verdict, " ".join([note, *(f"{each}." for each in notes)]).strip()
 
 
@@ -174,11 +176,8 @@ def _verdict(
     left: xr.Dataset,
     right: xr.Dataset,
     values: xr.Dataset,
-    variable: str,
     places: Callable[[xr.DataArray], str],
 ) -> tuple[Verdict, str]:
-    if (left["infeasible"] & right["infeasible"]).all() and not _is_about_feasibility(claim, variable):
-        return "unresolved", "Every point is infeasible, so the data say nothing about it."
     holds, fails = _judged(claim, left, right)
     if holds.all():
         return "holds", ""
@@ -240,7 +239,9 @@ def check_claim(name: str, claim: Claim, results: Results) -> Finding:
     variable = variable_named(result, claim.variable, "variable")
     context = Values(experiment=experiment, variable=variable, select=claim.select)
     if claim.agrees:
-        unnamed = [variable.removeprefix("sim_")] if claim.variable else agreement.quantities_of(result)
+        unnamed = (
+            [described(result).exact_name(variable)] if claim.variable else agreement.quantities_of(result)
+        )
         quantities = list(dict.fromkeys(unnamed if claim.agrees is True else claim.agrees))
         variable, outcome = ", ".join(quantities), _agreement(claim, result, quantities)
     else:

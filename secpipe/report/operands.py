@@ -7,12 +7,12 @@ value's is its interval.
 import numpy as np
 import xarray as xr
 
-from secpipe.engine.search import ON_BOUND
-from secpipe.results.selection import Results, is_metric, is_sampled, result_named, select, variable_named
+from secpipe.results.description import bounds_in, described
+from secpipe.results.selection import Results, result_named, select, variable_named
 from secpipe.solvers.sampling.designs.sample import LEARNING_SHARE
 from secpipe.solvers.sampling.intervals import proportion
 from secpipe.study.schema import Values
-from secpipe.support.errors import InputError, unknown
+from secpipe.support.errors import InputError
 
 _MOST_POINTS = 10**7
 _TERM_ROUNDING = 1e-12
@@ -22,18 +22,21 @@ def _infeasible(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
     if "feasible" in result.data_vars:
         return ~result["feasible"].astype(bool)
     # `keep` may have dropped it, and then the blanks tell.
-    blanked = values.name in ("throughput", "p_tx") and result.attrs.get("stage") != "evaluate"
-    return values == 0 if blanked else values.isnull() & (not str(values.name).startswith("sim_"))
+    name, description = str(values.name), described(result)
+    if name in description.zero_if_infeasible:
+        return values == 0
+    return values.isnull() & (not description.is_simulated(name))
 
 
 def _of_sampled_design(
     result: xr.Dataset, variable: str, low: xr.DataArray, high: xr.DataArray, infeasible: xr.DataArray
 ) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    description = described(result)
     if variable in ("p_so", "p_co"):
         # The bound is one-sided, and the error is about as large below.
         high = result.get(f"{variable}_high", xr.full_like(low, 1).where(~infeasible))
         low = (2 * low - high).clip(min=0)
-    elif variable == "p_tx" and {"trace", "eve_trace"} & set(result.coords):
+    elif variable == "p_tx" and description.is_measured:
         # Rows depend on each other, and of the stored figures only throughput's interval says how much.
         known = {"throughput", "throughput_low", "throughput_high"} <= set(result.data_vars)
         low, high = (
@@ -47,8 +50,8 @@ def _of_sampled_design(
         ends = xr.broadcast((low * tested).round(), tested.round(), result["confidence"])
         interval = proportion(*(np.asarray(row) for row in ends))
         low, high = (ends[0].copy(data=end).where(~infeasible, 0) for end in interval[1:])
-    elif variable in ("epsilon_min", "alpha_opt") or variable + ON_BOUND in result:
-        # A certified limit can be met, but a tighter one may be too. A pilot power has no bound at all.
+    elif variable in ("epsilon_min", "alpha_opt") or variable in description.optimised:
+        # A certified limit bounds the tightest one only from above. An optimised value has no bound at all.
         low, high = (
             low.clip(max=0) if variable in ("epsilon_min", "alpha_opt") else low - np.inf,
             high if variable == "epsilon_min" else high + np.inf,
@@ -66,11 +69,11 @@ def _picked(result: xr.Dataset, variable: str) -> xr.Dataset:
     if result[variable].size > _MOST_POINTS:
         raise InputError(f"a claim may cover {_MOST_POINTS:,} values at most. Select fewer.", "select")
     value = low = high = result[variable].astype(float)
-    infeasible, ends = _infeasible(result, value), [f"{variable}_low", f"{variable}_high"]
-    simulated = variable.startswith("sim_") and not variable.endswith(("_low", "_high"))
-    if set(ends) <= set(result.data_vars):
-        low, high = (result[end] for end in ends)
-    elif simulated and (result.attrs.get("stage") == "simulate" or is_metric(result)):
+    description, infeasible, ends = described(result), _infeasible(result, value), bounds_in(result, variable)
+    simulated = variable in description.simulated
+    if len(ends) == 2:
+        low, high = (result[name] for name in ends.values())
+    elif simulated:
         low = high = xr.full_like(value, np.nan)
     if simulated:
         # With no block sent, or its interval not kept, a feasible design's value may be anything.
@@ -78,12 +81,12 @@ def _picked(result: xr.Dataset, variable: str) -> xr.Dataset:
             low.where(low.notnull() | infeasible, -np.inf),
             high.where(high.notnull() | infeasible, np.inf),
         )
-    elif is_sampled(result):
+    elif description.is_sampled and description.simulation != "means":
         low, high, infeasible = _of_sampled_design(result, variable, low, high, infeasible)
     picked = xr.Dataset({"value": value, "low": low, "high": high, "infeasible": infeasible}).reset_coords(
         drop=True
     )
-    level = float(result["confidence"].min()) if "confidence" in result.coords else 0.95
+    level = float(result["confidence"].min()) if "confidence" in description.statistics else 0.95
     return picked.assign_attrs(rounding=0.0, confidence=level, scalars=set(result.coords) - set(result.dims))
 
 
@@ -164,8 +167,8 @@ def steps(values: xr.Dataset, axis: str, key: str) -> tuple[xr.Dataset, xr.Datas
     if axis in values.attrs["scalars"] or values.sizes.get(axis) == 1:
         raise InputError(f"{axis} has only one value here, so nothing can change along it.", key)
     if values.sizes.get(axis, 0) < 2:
-        raise InputError(
-            unknown("axis", axis, (str(dim) for dim, size in values.sizes.items() if size > 1)), key
+        raise InputError.unknown(
+            "axis", axis, (str(dim) for dim, size in values.sizes.items() if size > 1), key
         )
     if values[axis].dtype.kind not in "UO":
         values = values.sortby(axis)

@@ -20,8 +20,9 @@ from secpipe.report.tables.cells import Cells, Notation
 from secpipe.report.tables.latex import as_latex
 from secpipe.report.tables.layout import Layout, write_csv
 from secpipe.results import formatting
+from secpipe.results.description import described
 from secpipe.results.folders import Folders
-from secpipe.results.selection import Results, is_sampled, result_named, select
+from secpipe.results.selection import Results, result_named, select
 from secpipe.study.schema import Figure, Study
 
 FIGURE_FORMATS = ("pdf", "svg", "png", "csv")
@@ -116,7 +117,7 @@ def render_page(
             "name": name,
             "spec": study.experiments[name],
             "stage": result.attrs["stage"],
-            "sampled": is_sampled(result),
+            "sampled": described(result).is_sampled,
             "summary": summarise(result),
             "grid": {key: formatting.span(values) for key, values in result.coords.items() if values.ndim},
             "fixed": {

@@ -1,6 +1,5 @@
 """A claim's values beside the points of a file, such as a paper's digitised curves."""
 
-import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +13,8 @@ from secpipe.report.points.matching import read_rows
 from secpipe.results import formatting
 from secpipe.results.selection import is_log_sweep, positions_of
 from secpipe.study.schema import Points
-from secpipe.support.errors import InputError, SecpipeWarning, unknown
+from secpipe.support.errors import InputError, unknown
+from secpipe.support.notices import warn
 
 ROW = "row"
 
@@ -108,7 +108,7 @@ def compared(
     given = xr.DataArray(theirs, dims=ROW)
     notes = list(rows.notes)
     for note in () if spec.optional else notes:
-        warnings.warn(note, SecpipeWarning, 2)
+        warn(note)
     if (np.isnan(columns["value"]) & np.isinf(columns["high"])).any():
         notes.append(
             f"Ours is known only on the experiment's curves, within an axis of {FEWEST_STEPS} steps or more"

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from secpipe.engine.search import ON_BOUND
+from secpipe.model.parameters import EPSILON_MIN
 from secpipe.results import formatting
+from secpipe.results.description import bounds_in, described
 from secpipe.results.rows import dimensions, pieces
 
 _POINTS_AT_ONCE = 2**21
@@ -25,11 +26,13 @@ class Summary:
 
 
 def summarise(result: xr.Dataset) -> Summary:
-    ranked = next((name for name in ("epsilon_min", "throughput") if name in result.data_vars), None)
-    witness = next((name for name in ("feasible", "throughput") if name in result.data_vars), None)
-    if result.attrs.get("stage") == "evaluate":
-        witness = None
-    sign = -1 if ranked == "epsilon_min" else 1
+    description = described(result)
+    ranked, sign = next(
+        (pair for pair in description.ranking.items() if pair[0] in result.data_vars), (None, 1)
+    )
+    witness = next(
+        (name for name in ("feasible", *description.zero_if_infeasible) if name in result.data_vars), None
+    )
     dims = dimensions(result)
     shape = [result.sizes[dim] for dim in dims]
     points = int(np.prod(shape))
@@ -43,22 +46,31 @@ def summarise(result: xr.Dataset) -> Summary:
                 best_score, best_index = scores.max(), seen + int(scores.argmax())
             seen += scores.size
     share = feasible / points if witness else None
-    flags = [str(name) for name in result.data_vars if str(name).endswith(ON_BOUND)]
     counts = {
-        name: sum(int(piece[name].sum()) for piece in pieces(result, [name], _POINTS_AT_ONCE))
-        for name in flags
+        name: sum(int(piece[flag].sum()) for piece in pieces(result, [flag], _POINTS_AT_ONCE))
+        for name, flag in description.optimised.items()
+        if flag in result.data_vars
     }
-    on_bounds = {name.removesuffix(ON_BOUND): count for name, count in counts.items() if count}
+    on_bounds = {name: count for name, count in counts.items() if count}
     if best_score == -np.inf and points > 1:
         return Summary(points, share, "", "", {}, on_bounds)
     point = result.isel(dict(zip(dims, np.unravel_index(best_index, shape), strict=True)))
+    ends = (name for own in description.bounds.values() for name in own.values())
+    hidden = {"feasible", *ends, *description.optimised.values()}
     values = {
         str(name): f"{formatting.number(float(value))} {formatting.unit_of(value)}".strip()
         for name, value in point.data_vars.items()
-        if name != "feasible" and not str(name).endswith(("_low", "_high", ON_BOUND))
+        if name not in hidden
     }
-    if "throughput_low" in point and "throughput_high" in point and "throughput" in values:
-        ends = (formatting.number(float(point[f"throughput_{end}"]), 4) for end in ("low", "high"))
-        values["throughput"] += f" (interval {' to '.join(ends)})"
-    criterion = "Result" if points == 1 else "Tightest secrecy limit" if sign < 0 else "Highest throughput"
+    if ranked and len(interval := bounds_in(result, ranked)) == 2:
+        numbers = (formatting.number(float(point[name]), 4) for name in interval.values())
+        values[ranked] += f" (interval {' to '.join(numbers)})"
+    criterion = "Result" if points == 1 else _criterion(result[ranked], sign)
     return Summary(points, share, criterion, formatting.place(point, dims), values, on_bounds)
+
+
+def _criterion(ranked: xr.DataArray, sign: int) -> str:
+    words = formatting.name_of(ranked)
+    if ranked.name == EPSILON_MIN.name:
+        return EPSILON_MIN.description
+    return f"{'Highest' if sign > 0 else 'Lowest'} {words[:1].lower()}{words[1:]}"

@@ -10,6 +10,7 @@ from typing import BinaryIO
 import numpy as np
 import xarray as xr
 
+from secpipe.engine.description import ATTRIBUTE
 from secpipe.engine.tiles import runs
 from secpipe.results.atomic import replacing
 from secpipe.results.folders import nearest_existing
@@ -57,7 +58,9 @@ def _write_mat(result: xr.Dataset, file: BinaryIO) -> None:
         return array.astype(np.float64)
 
     small = {_matlab_name(name): for_matlab(values) for name, values in result.coords.items()}
-    small |= {_matlab_name(name): for_matlab(value) for name, value in result.attrs.items()}
+    small |= {
+        _matlab_name(name): for_matlab(value) for name, value in result.attrs.items() if name != ATTRIBUTE
+    }
     savemat(file, small | {"dims": np.array(dimensions(result), dtype=object)}, oned_as="column")
     for number, (name, variable) in enumerate(result.data_vars.items()):
         with progress.portion(number, 1, len(result.data_vars)):

@@ -15,7 +15,7 @@ from secpipe._version import __version__
 from secpipe.engine.request import Request
 from secpipe.model import registry
 from secpipe.model.parameters import FileParameter
-from secpipe.model.registry import Plugin
+from secpipe.model.plugin import Plugin
 from secpipe.results.folders import PACKAGE
 from secpipe.support.checksums import digest, file_digest
 from secpipe.support.errors import InputError
@@ -100,6 +100,6 @@ def request_key(request: Request) -> str:
     libraries = np.__version__, scipy.__version__
     used = request.plugins
     if plugin_code(request.stage):
-        # A stranger's stage may call any other plugin by name.
+        # A user's stage may call any other plugin by name.
         used += [entry.plugin for kind in registry.SOLVER_KINDS for entry in registry.available(kind)]
     return digest(request.stage.name, inputs, kept, code_of(used, *SOLVER_CODE), libraries)

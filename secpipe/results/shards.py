@@ -1,8 +1,9 @@
 """Cutting an experiment into shards, solving one, and joining them. All three stream."""
 
+import itertools
 import json
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from math import ceil, inf, prod
 from pathlib import Path
@@ -11,16 +12,17 @@ from typing import NamedTuple
 import netCDF4
 import numpy as np
 
+from secpipe.engine.case import Case
 from secpipe.engine.compute import compute_box
 from secpipe.engine.request import Request
-from secpipe.engine.stage import CountingStage
 from secpipe.engine.tiles import Box, box_shape, runs
+from secpipe.engine.variables import Results
 from secpipe.model.parameters import SAMPLES, Variable
 from secpipe.numerics.arrays import Array
 from secpipe.results.storage import new_file, new_result, stored_type
 from secpipe.solvers.sampling.draws import BATCH
 from secpipe.support import progress
-from secpipe.support.errors import SecpipeWarning
+from secpipe.support.notices import Notice, gathering, merged
 
 MAX_SHARDS = 10_000
 _SHARD_SECONDS = 10
@@ -29,6 +31,7 @@ _MOST_SHARDS = 400
 _BYTES_AT_ONCE = 2**26
 _POINTS_AT_ONCE = 2**21
 _SHARING_POINTS = 1000
+_MOST_PLUGIN_WARNINGS = 10
 
 
 class Shard(NamedTuple):
@@ -48,12 +51,11 @@ def cut(request: Request, wanted: int | None, time_limit: float = inf) -> list[S
     # Costs are rough, so a shard is planned to take a third of its time at most.
     count = wanted or max(count, min(ceil(3 * seconds / time_limit), MAX_SHARDS))
     parts = 1
-    if isinstance(request.stage, CountingStage) and "blocks" in request.arguments:
+    if request.simulates:
         # Splitting blocks keeps the points together, where they share their draws.
         batches = ceil(int(request.arguments["blocks"].values.max()) / BATCH)
         parts = min(max(count // ceil(request.points / _SHARING_POINTS), 1), batches)
-        # But every part learns its points' designs again, so with samples or a search the points are cut
-        # first.
+        # But every part repeats its points' designs, so where those are dear the points are cut first.
         parts = (
             min(parts, max(count // request.points, 1)) if request.has(SAMPLES) or request.search else parts
         )
@@ -66,11 +68,7 @@ def cut(request: Request, wanted: int | None, time_limit: float = inf) -> list[S
 
 
 def _stored(request: Request, shard: Shard) -> Sequence[Variable]:
-    return (
-        request.stage.tallies
-        if isinstance(request.stage, CountingStage) and shard.parts > 1
-        else request.outputs
-    )
+    return request.stage.tallies if shard.parts > 1 else request.outputs
 
 
 def size_in_bytes(request: Request, shard: Shard) -> int:
@@ -87,36 +85,34 @@ def _runs(request: Request, shard: Shard) -> list[tuple[slice, Box]]:
 
 
 @contextmanager
-def _collecting() -> Iterator[Callable[[], list[str]]]:
-    """A job's log is read by nobody, so its warnings travel with its output."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        yield lambda: [str(warning.message) for warning in caught if warning.category is SecpipeWarning]
-
-
-def _warnings_in(path: Path) -> list[str]:
-    with netCDF4.Dataset(path) as file:
-        return list(json.loads(file.getncattr("warnings")))
+def _collecting() -> Iterator[list[Notice]]:
+    """All warnings of the work inside, a plugin's too, to be passed on: nobody reads a job's log."""
+    with gathering() as notices, warnings.catch_warnings(record=True, action="default") as caught:
+        yield notices
+    theirs = (each for each in caught if issubclass(each.category, UserWarning | RuntimeWarning))
+    notices += (Notice(str(each.message)) for each in itertools.islice(theirs, _MOST_PLUGIN_WARNINGS))
 
 
 def solve_shard(request: Request, shard: Shard, path: Path) -> None:
-    stage, variables = request.stage, _stored(request, shard)
+    variables = _stored(request, shard)
 
-    def compute(box: Box) -> dict[str, Array]:
-        if isinstance(stage, CountingStage) and shard.parts > 1:
-            return compute_box(
-                request, box, variables, lambda case, _: stage.tally(case, shard.part, shard.parts)
-            )
-        return compute_box(request, box)
+    def tally(_: Results, case: Case) -> Results:
+        return request.stage.tally(case, shard.part, shard.parts)
 
-    with new_file(path) as file, _collecting() as told:
+    with new_file(path) as file:
         file.createDimension("point", shard.stop - shard.start)
         for variable in variables:
             file.createVariable(variable.name, stored_type(variable.dtype), ("point",))
-        for place, box in _runs(request, shard):
-            with progress.portion(place.start, place.stop - place.start, shard.stop - shard.start):
-                for name, values in compute(box).items():
-                    file[name][place] = values.ravel()
-        file.setncattr("warnings", json.dumps(told()))
+        with _collecting() as notices:
+            for place, box in _runs(request, shard):
+                with progress.portion(place.start, place.stop - place.start, shard.stop - shard.start):
+                    for name, values in compute_box(
+                        request, box, variables, tally if shard.parts > 1 else None
+                    ).items():
+                        file[name][place] = values.ravel()
+        # Every part meets the same points, and the merge meets them once more and counts them.
+        kept = (notice for notice in notices if shard.parts == 1 or not notice.points)
+        file.setncattr("warnings", json.dumps(merged(kept)))
 
 
 def _read(path: Path, place: slice) -> dict[str, Array]:
@@ -125,19 +121,26 @@ def _read(path: Path, place: slice) -> dict[str, Array]:
         return {name: variable[place] for name, variable in file.variables.items()}
 
 
+def _notices_in(path: Path) -> list[Notice]:
+    with netCDF4.Dataset(path) as file:
+        return [Notice(*fields) for fields in json.loads(file.getncattr("warnings"))]
+
+
 def merge_shards(request: Request, shards: Sequence[tuple[Shard, Path]], path: Path) -> list[str]:
     """Join shards by position, adding up those that split the same points. Returns their warnings."""
-    stage = request.stage
-    with new_result(path, request) as result:
+
+    def conclude(tallies: Results, case: Case) -> Results:
+        return request.stage.conclude(case, tallies)
+
+    with new_result(path, request) as result, _collecting() as notices:
         for number, (shard, shard_path) in enumerate(shards):
-            if shard.part:
-                continue
-            for place, box in _runs(request, shard):
+            notices += _notices_in(shard_path)
+            for place, box in () if shard.part else _runs(request, shard):
                 values = _read(shard_path, place)
-                if isinstance(stage, CountingStage) and shard.parts > 1:
+                if shard.parts > 1:
                     for _, other in shards[number + 1 : number + shard.parts]:
                         values = {name: values[name] + more for name, more in _read(other, place).items()}
-                    values = compute_box(request, box, work=stage.conclude, alongside=values)
+                    values = compute_box(request, box, work=conclude, alongside=values)
                 for name, row in values.items():
                     result[name][box or ...] = row.reshape(box_shape(box))
-    return list(dict.fromkeys(warning for _, shard_path in shards for warning in _warnings_in(shard_path)))
+    return [notice.text for notice in merged(notices)]

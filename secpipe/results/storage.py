@@ -10,8 +10,8 @@ import netCDF4
 import numpy as np
 
 from secpipe._version import __version__
+from secpipe.engine.description import result_attributes
 from secpipe.engine.request import Request
-from secpipe.engine.trace_diagnostics import attributes
 from secpipe.results.atomic import replacing
 from secpipe.support.errors import InputError
 
@@ -43,9 +43,8 @@ def new_result(path: Path, request: Request) -> Iterator[netCDF4.Dataset]:
             {
                 "secpipe_format": np.int32(FORMAT),
                 "secpipe_version": __version__,
-                "stage": request.stage.name,
                 "parameters": json.dumps(parameters),
-                **attributes(request),
+                **result_attributes(request),
             }
         )
         for name, size in request.sizes.items():
@@ -57,12 +56,10 @@ def new_result(path: Path, request: Request) -> Iterator[netCDF4.Dataset]:
             coordinate: Any = file.createVariable(
                 name, str if is_text else argument.values.dtype, argument.dims
             )
-            coordinate.setncatts(
-                request.attributes_of(argument.declared) | ({"scale": "log"} if argument.is_log else {})
-            )
+            coordinate.setncatts(request.attributes_of(argument.declared))
             coordinate[...] = argument.values.astype(object) if is_text else argument.values
         for output in request.outputs:
-            labels = [] if output.name in request.coordinates else [*scalars, *request.coordinates]
+            labels = [] if output.name in request.inputs.following else [*scalars, *request.inputs.following]
             variable = file.createVariable(output.name, stored_type(output.dtype), tuple(request.sizes))
             variable.setncatts(request.attributes_of(output) | {"coordinates": " ".join(labels)})
             if output.dtype is bool:

@@ -1,19 +1,19 @@
 """The stage `best_secrecy`."""
 
-import warnings
-
 import numpy as np
 
-from secpipe.engine.case import DESIGN_INPUTS, Case, Results
+from secpipe.engine.case import DESIGN_INPUTS, Case
 from secpipe.engine.stage import Stage
+from secpipe.engine.variables import Results
 from secpipe.model.parameters import DESIGN, EPSILON_MIN, RATE_UNIT, SAMPLED, Parameter
+from secpipe.model.plugin import Trait
 from secpipe.numerics.arrays import Floats, Indices
 from secpipe.numerics.roots import crossing
-from secpipe.support.errors import SecpipeWarning
+from secpipe.support.notices import gathering, warn
 
 # The search is in z = ln ln(1/epsilon), from an epsilon that rounds to 1 down to 1e-300.
 _LOOSEST, _TIGHTEST = np.log(1e-17), np.log(300 * np.log(10))
-# With samples: how much looser than the one that the search found each limit is that may be certified.
+# With samples, these multiples of the limit that the search found are tried for certification, in order.
 _LOOSER = np.array([1, 1.2, 1.7, 4, 30])
 
 
@@ -21,8 +21,11 @@ class BestSecrecy(Stage):
     """The tightest secrecy limit that still reaches a target throughput, and the design there."""
 
     name = "best_secrecy"
+    traits = Trait.VERIFIED
     any_link = True
     gives_design = True
+    varies = ("epsilon",)
+    minimises = EPSILON_MIN.name
     takes = tuple(name for name in DESIGN_INPUTS if name != "epsilon")
     parameters = (
         Parameter(
@@ -32,7 +35,7 @@ class BestSecrecy(Stage):
     outputs = (EPSILON_MIN, *DESIGN)
 
     def compute(self, case: Case) -> Results:
-        if case.is_sampled:
+        if case.method.is_learned:
             return _from_samples(case)
         shape, points, (target,) = case.setting.flatten(case.setting["target_throughput"])
 
@@ -52,7 +55,7 @@ class BestSecrecy(Stage):
         return design | {"epsilon_min": epsilon.reshape(shape), "feasible": reached}
 
     def seconds_per_point(self, case: Case) -> float:
-        return (8 if case.is_sampled else 25) * super().seconds_per_point(case)
+        return (8 if case.method.is_learned else 25) * super().seconds_per_point(case)
 
 
 def _from_samples(case: Case) -> Results:
@@ -71,7 +74,7 @@ def _from_samples(case: Case) -> Results:
         first = np.where(reached.any(axis=1), reached.argmax(axis=1), grid.shape[1] - 1)
         low, high = grid[every, np.maximum(first - 1, 0)], grid[every, first]
     epsilon = np.minimum(np.exp(high)[:, None] * _LOOSER, 1)
-    with warnings.catch_warnings(action="ignore", category=SecpipeWarning):
+    with gathering():
         designs = case.on(rows).design(epsilon=epsilon) | {"epsilon_min": epsilon}
     designs["feasible"] = designs["throughput"] >= target[:, None]
     found = {
@@ -83,10 +86,8 @@ def _from_samples(case: Case) -> Results:
         (epsilon[:, -1] < 1) | (designs["throughput_high"][:, -1] >= target)
     ).reshape(shape)
     if undecided.any():
-        message = (
-            f"too few samples to tell whether the target can be reached, at {undecided.sum():,} of the points"
-        )
-        warnings.warn(f"{message}. Try ten times as many", SecpipeWarning, 2)
+        problem = "too few samples to tell whether the target can be reached, at {points}"
+        warn(f"{problem}. Try ten times as many", undecided)
     otherwise: dict[str, Floats | float] = {
         "throughput_low": 0,
         "throughput_high": np.where(undecided, np.inf, 0),

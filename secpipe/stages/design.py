@@ -1,9 +1,12 @@
 """The stage `design`."""
 
-from secpipe.engine.case import Case, Results, design_results
+from secpipe.engine.case import Case
 from secpipe.engine.stage import Stage
+from secpipe.engine.variables import Results, design_results
 from secpipe.model.links.single_antenna import has_paper_link
 from secpipe.model.parameters import DESIGN
+from secpipe.model.plugin import Trait, declares
+from secpipe.model.scenarios.base import clue_of, relative_cost
 
 _BOB_SIDE = {"snr_bob_db", "alpha", "pilot_length", "delta", "rate_b"}
 
@@ -12,6 +15,7 @@ class DesignStage(Stage):
     """The design of greatest throughput within both outage limits."""
 
     name = "design"
+    traits = Trait.VERIFIED
     any_link = True
     gives_design = True
     outputs = DESIGN
@@ -20,10 +24,9 @@ class DesignStage(Stage):
         return design_results(case.scheme.design(case.scenario, case.setting), case.setting)
 
     def independent_sides(self, case: Case) -> list[set[str]]:
-        # A stranger's scenario may read Bob's side too, and the fallbacks spread over every axis.
-        if not (case.scheme.separates_sides(case.scenario) and case.scenario.relative_cost() == 1):
-            return []
-        if not has_paper_link(case.setting):
+        # Only given rates keep Bob's side apart from Eve's. A scenario's fallbacks spread over every axis.
+        is_apart = declares(case.scheme, Trait.GIVEN_RATES) and not clue_of(case.scenario).from_bob
+        if not (is_apart and relative_cost(case.scenario) == 1 and has_paper_link(case.setting)):
             return []
         own = {parameter.name for parameter in case.scenario.parameters}
         return [{"snr_eve_db", "alpha", "pilot_length", "epsilon", "rate_b", "rate_s", *own}, _BOB_SIDE]

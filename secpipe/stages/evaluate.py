@@ -1,33 +1,39 @@
 """The stage `evaluate`."""
 
-from collections.abc import Mapping
 from typing import cast
 
 import numpy as np
 
-from secpipe.engine.case import LINK_INPUTS, Case, Results, design_results
-from secpipe.engine.stage import Chosen, Stage
-from secpipe.model.parameters import PERFORMANCE
+from secpipe.engine.case import LINK_INPUTS, Case
+from secpipe.engine.stage import Stage
+from secpipe.engine.stage_hooks import Chosen, Ignored
+from secpipe.engine.variables import Results, design_results
+from secpipe.model.parameters import MU_E, PERFORMANCE
+from secpipe.model.plugin import Trait
 from secpipe.model.receiver import snr_for
 from secpipe.model.scenarios.base import Scenario, clue_of
 from secpipe.model.scenarios.clues import NO_THRESHOLD
-from secpipe.numerics.arrays import Array, Floats
+from secpipe.numerics.arrays import Floats
 from secpipe.solvers.schemes.base import on_off_design
-from secpipe.support.errors import InputError
 
 
 def has_feedback(chosen: Chosen) -> bool:
     return any(clue_of(cast(Scenario, scenario)).from_eve for scenario in chosen["scenario"])
 
 
+def threshold_without_feedback(chosen: Chosen) -> list[Ignored]:
+    reason = "Alice has no estimate of Eve's in this scenario"
+    return [] if has_feedback(chosen) else [Ignored(MU_E, reason, is_refused=True)]
+
+
 class AtThresholds(Stage):
     """What the stages that are given thresholds share."""
 
-    def check_inputs(self, values: Mapping[str, Array], chosen: Chosen) -> None:
-        if np.isfinite(values["mu_e"]).any() and not has_feedback(chosen):
-            raise InputError(
-                "Alice has no estimate of Eve's in this scenario. Leave it out, or give inf.", "mu_e"
-            )
+    def needs_method(self, case: Case) -> bool:
+        return True
+
+    def ignored_inputs(self, chosen: Chosen) -> list[Ignored]:
+        return threshold_without_feedback(chosen)
 
     @staticmethod
     def outage_at_thresholds(case: Case, y: Floats) -> tuple[Floats, Floats]:
@@ -42,6 +48,7 @@ class Evaluate(AtThresholds):
     """Throughput and outage probabilities at any thresholds and rates."""
 
     name = "evaluate"
+    traits = Trait.VERIFIED
     any_link = True
     takes = ("scenario", "link", *LINK_INPUTS, "mu_b", "mu_e", "rate_b", "rate_s", "overhead")
     outputs = PERFORMANCE

@@ -4,9 +4,11 @@ from math import inf, nan
 
 import numpy as np
 
-from secpipe.engine.case import DESIGN_INPUTS, Case, Results
+from secpipe.engine.case import DESIGN_INPUTS, Case
 from secpipe.engine.stage import Stage
+from secpipe.engine.variables import Results
 from secpipe.model.parameters import DESIGN, Parameter, Variable
+from secpipe.model.plugin import Trait
 from secpipe.numerics.arrays import Bools, Floats, Indices
 from secpipe.numerics.box_search import REAL_GAIN, Axis, best_in_box, least_gain
 
@@ -19,8 +21,10 @@ class OptimalPilot(Stage):
     """The pilot power of greatest throughput, and the design there."""
 
     name = "optimal_pilot"
+    traits = Trait.VERIFIED
     any_link = True
     gives_design = True
+    varies = ("alpha",)
     takes = tuple(name for name in DESIGN_INPUTS if name != "alpha")
     parameters = (
         Parameter(
@@ -59,9 +63,9 @@ class OptimalPilot(Stage):
 
         def search(among: Indices, low: Floats, high: Floats) -> tuple[Floats, Floats]:
             """The best ln(alpha), and its value."""
-            axis = Axis(low, high, _ROUGH_SAMPLES if case.is_sampled else _SAMPLES)
+            axis = Axis(low, high, _ROUGH_SAMPLES if case.method.is_learned else _SAMPLES)
             (place,), height = best_in_box(
-                lambda z, at: log_throughput(np.exp(z[0]), among[at]), [axis], case.is_sampled
+                lambda z, at: log_throughput(np.exp(z[0]), among[at]), [axis], case.method.is_learned
             )
             return place, height
 
@@ -72,14 +76,14 @@ class OptimalPilot(Stage):
         among = every = np.arange(low.size)
         log_alpha, peak = search(among, low, high)
         # Tiny rates can put the peak lower still.
-        while not case.is_sampled and (among := among[rises_at_low_end(among)]).size:
+        while not case.method.is_learned and (among := among[rises_at_low_end(among)]).size:
             low[among] -= _FURTHER
             place, height = search(among, low[among], low[among] + _FURTHER)
             better = height > peak[among]
             log_alpha[among[better]], peak[among[better]] = place[better], height[better]
-        gains = peak > log_throughput(alpha_max, every) + least_gain(case.is_sampled)
+        gains = peak > log_throughput(alpha_max, every) + least_gain(case.method.is_learned)
         alpha = np.where(gains, np.minimum(np.exp(log_alpha), alpha_max), alpha_max).reshape(shape)
         return {"alpha_opt": alpha, **case.design(alpha=alpha)}
 
     def seconds_per_point(self, case: Case) -> float:
-        return (35 if case.is_sampled else 1.3 * _SAMPLES) * super().seconds_per_point(case)
+        return (35 if case.method.is_learned else 1.3 * _SAMPLES) * super().seconds_per_point(case)

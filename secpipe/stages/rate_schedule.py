@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 
-from secpipe.engine.case import Case, Results, design_results
-from secpipe.engine.stage import Chosen, Stage
-from secpipe.model.parameters import CODEWORD_RATE, SECRET_RATE, Input, Parameter, Variable
+from secpipe.engine.case import Case
+from secpipe.engine.stage import Stage
+from secpipe.engine.stage_hooks import Chosen, Ignored
+from secpipe.engine.variables import Results, design_results
+from secpipe.model.parameters import CODEWORD_RATE, OVERHEAD, SECRET_RATE, Input, Parameter, Variable
+from secpipe.model.plugin import Trait
 from secpipe.model.scenarios.base import clue_of
 from secpipe.model.scenarios.clues import NO_ESTIMATE
 from secpipe.stages.evaluate import has_feedback
@@ -17,6 +20,7 @@ class RateSchedule(Stage):
     """What Alice does for given estimates: the table that a radio would load."""
 
     name = "rate_schedule"
+    traits = Trait.VERIFIED
     any_link = True
     spread_points = 2**17
     parameters = (_ESTIMATE_BOB, _ESTIMATE_EVE)
@@ -39,6 +43,9 @@ class RateSchedule(Stage):
     def independent_sides(self, case: Case) -> list[set[str]]:
         # One design serves all of its estimates.
         return [case.setting.names() - {_ESTIMATE_BOB.name, _ESTIMATE_EVE.name}]
+
+    def ignored_inputs(self, chosen: Chosen) -> list[Ignored]:
+        return [Ignored(OVERHEAD, "it scales throughput, and no rate")]
 
     def declared_inputs(self, chosen: Chosen) -> list[Input]:
         silent = bool(chosen) and not has_feedback(chosen)

@@ -1,11 +1,11 @@
 """The stage `secrecy_frontier`."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from secpipe.engine.case import LINK_INPUTS, Case, Results
+from secpipe.engine.case import LINK_INPUTS, Case
+from secpipe.engine.variables import Results
 from secpipe.model.parameters import EPSILON_MIN
+from secpipe.model.plugin import Trait
 from secpipe.stages.evaluate import AtThresholds
 
 
@@ -13,9 +13,11 @@ class SecrecyFrontier(AtThresholds):
     """The secrecy limit above which a positive secret rate exists, for a given mu_b and delta."""
 
     name = "secrecy_frontier"
+    traits = Trait.VERIFIED
     any_link = True
     takes = ("scenario", "link", *LINK_INPUTS, "mu_b", "mu_e", "delta")
     outputs = (EPSILON_MIN,)
+    minimises = EPSILON_MIN.name
 
     def compute(self, case: Case) -> Results:
         setting = case.setting
@@ -25,5 +27,5 @@ class SecrecyFrontier(AtThresholds):
         transmits = np.isfinite(setting["mu_b"]) & (mu_e > 0) & (setting["alpha"] > 0)
         return {"epsilon_min": p_so, "feasible": transmits}
 
-    def implied_inputs(self, given: Mapping[str, object]) -> dict[str, object]:
+    def implied_inputs(self) -> dict[str, object]:
         return {"scenario": "silent_eve"}

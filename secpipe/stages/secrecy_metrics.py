@@ -5,20 +5,30 @@ from dataclasses import replace
 import numpy as np
 
 from secpipe.model.parameters import RATE_S, RATE_UNIT, Variable
+from secpipe.model.plugin import Trait
 from secpipe.model.receiver import capacity
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.solvers.means import classical
 from secpipe.solvers.means.receivers import Pair
-from secpipe.stages.metric.base import BlockValues, Metric
+from secpipe.stages.metric.base import Metric
+from secpipe.stages.metric.means import Integrator
+
+
+def _means(pair: Pair, points: Setting) -> Floats:
+    rate = np.broadcast_to(points["rate_s"], pair.bob.typical.shape)
+    return np.stack(
+        [classical.outage(pair, rate), classical.positive_chance(pair), classical.ergodic_capacity(pair)]
+    )
 
 
 class SecrecyMetrics(Metric):
     """The classical secrecy outage and the ergodic secrecy capacity, when Alice always transmits."""
 
     name = "secrecy_metrics"
-    has_rule = False
-    keeps_digits = ("classical_outage",)
+    traits = Trait.VERIFIED
+    always_transmits = True
+    integrator = Integrator(_means, keeps_digits=("classical_outage",))
     parameters = (replace(RATE_S, exclude_low=False),)
     outputs = (
         Variable("classical_outage", "Classical secrecy outage", symbol=r"P_{\mathrm{out}}"),
@@ -29,9 +39,3 @@ class SecrecyMetrics(Metric):
     def per_block(self, snr_bob: Floats, snr_eve: Floats, rate_s: Floats) -> tuple[Array, ...]:
         secrecy = capacity(snr_bob) - capacity(snr_eve)
         return secrecy < rate_s, secrecy > 0, np.maximum(secrecy, 0)
-
-    def means(self, pair: Pair, values: BlockValues, points: Setting) -> Floats:
-        rate = np.broadcast_to(points["rate_s"], pair.bob.typical.shape)
-        return np.stack(
-            [classical.outage(pair, rate), classical.positive_chance(pair), classical.ergodic_capacity(pair)]
-        )

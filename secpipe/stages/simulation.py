@@ -1,44 +1,57 @@
 """What the stages that simulate share: running blocks in either way, and turning sums into outputs."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from secpipe.engine.case import Case, Results
+from secpipe.engine.case import Case
+from secpipe.engine.variables import Results
 from secpipe.model.blocks import Blocks
-from secpipe.model.parameters import SAMPLING, Variable
-from secpipe.model.registry import is_built_in
+from secpipe.model.parameters import BLOCKS, CONFIDENCE, SAMPLING, SEED, Variable, simulated
+from secpipe.model.plugin import Trait, declares
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.solvers.sampling import intervals
 from secpipe.solvers.sampling.importance.latents import check_channels
 from secpipe.solvers.sampling.importance.sampler import UNTILTED, surveyed, weighted_sums
+from secpipe.solvers.sampling.intervals import Estimate
 from secpipe.solvers.sampling.means import Observed, Sums, has_poor_weights, mean_of, sums_of
-from secpipe.solvers.sampling.protocol import draw_eve, draw_link
+from secpipe.solvers.sampling.protocol import draws_by_side
 from secpipe.solvers.sampling.sums import plain_sums
-from secpipe.support.errors import InputError, SecpipeWarning
-from secpipe.support.tracebacks import blaming_plugins
+from secpipe.solvers.schemes.base import Design
+from secpipe.support.errors import InputError
+from secpipe.support.notices import warn
+from secpipe.support.tracebacks import naming_plugin_lines
 
 
-def is_tilted(case: Case) -> bool:
-    return case.setting.files.get(SAMPLING.name) == "importance"
+def design_of(case: Case) -> Design:
+    """The case's design, solved once for all points that differ only in how they are simulated."""
+    unread = {BLOCKS.name, SEED.name, CONFIDENCE.name, *(item.name for item in case.fading.own_inputs())}
+    readers = (case.scheme, case.scenario, case.link, case.method.fading)
+    unread -= {item.name for reader in readers for item in reader.own_inputs()}
+    unread -= {SEED.name, CONFIDENCE.name} if case.method.is_learned else set()
+    return case.scheme.design(case.scenario, case.setting.without(*unread))
+
+
+def seconds_simulating(case: Case, per_block: float) -> float:
+    """`per_block` is the cost of plain sampling."""
+    options = case.setting.options
+    if not options.sampling:
+        return 0
+    seconds = per_block * float(case.setting["blocks"].item())
+    return 0.05 + 3 * seconds if options.uses_importance else 1e-4 + seconds
 
 
 @np.errstate(all="ignore")
-def check_tilting(case: Case) -> None:
-    """Refuses, before any job, a model whose draws cannot be tilted."""
-    if not is_tilted(case):
+def check_importance(case: Case) -> None:
+    """Refuses, before any job, a model whose draws importance sampling cannot tilt."""
+    if not case.setting.options.uses_importance:
         return
     check_channels(case.fading)
-    point = case.setting.replace(blocks=1, seed=0, alpha=1.0)
-    draws = (
-        (case.link, lambda b: draw_link(point, b)),
-        (case.scenario, lambda b: draw_eve(case.scenario, point, b)),
-    )
-    for plugin, draw in draws:
+    point = case.setting.replace(alpha=1.0)
+    for plugin, draw in draws_by_side(case.scenario, point).values():
         try:
-            with blaming_plugins():
+            with naming_plugin_lines():
                 surveyed(case.fading, point, draw)
         except InputError as error:
             problem = f"the {plugin.shown_name()}: {error.problem}"
@@ -64,9 +77,9 @@ def observed_sums(
     part: int,
     parts: int,
 ) -> Iterator[tuple[int, Floats]]:
-    if is_tilted(case):
-        is_a_strangers = not (is_built_in(case.link) and is_built_in(case.scenario))
-        return weighted_sums(case.fading, points, observe, part, parts, is_a_strangers)
+    if case.setting.options.uses_importance:
+        has_one_mode = all(declares(side, Trait.ONE_FAILURE_MODE) for side in (case.link, case.scenario))
+        return weighted_sums(case.fading, points, observe, part, parts, not has_one_mode)
     return plain_sums(
         case.fading,
         points,
@@ -76,30 +89,25 @@ def observed_sums(
     )
 
 
-def named(name: str, estimate: Iterable[Floats]) -> dict[str, Array]:
-    return dict(zip((f"sim_{name}", f"sim_{name}_low", f"sim_{name}_high"), estimate, strict=True))
+def named(exact: Variable, estimate: Iterable[Floats]) -> dict[str, Array]:
+    return {variable.name: values for variable, values in zip(simulated(exact), estimate, strict=True)}
 
 
 def simulated_means(
-    case: Case, names: Sequence[str], tallies: Results, formulas: Results
-) -> dict[str, Array]:
-    """The outputs from the sums of these means. `formulas` only tell if a missed event is worth a word."""
-    setting, found, doubtful = case.setting, dict[str, Array](), {}
+    case: Case, variables: Sequence[Variable], tallies: Results, formulas: Results
+) -> dict[Variable, Estimate]:
+    """The means behind some sums. `formulas` only decide whether an event that never came gets a warning."""
+    setting, found, is_weighted = case.setting, {}, case.setting.options.uses_importance
     worth = intervals.worth_of_blocks(case.fading.replay(setting), setting["blocks"])
-    for name in names:
-        sums = Sums(*(tallies[f"{name}_{field}"] for field in Sums._fields))
-        found |= named(name, mean_of(sums, setting["confidence"], worth, UNTILTED if is_tilted(case) else 1))
-        was_run = np.asarray(formulas.get("feasible", True))
-        missed = was_run & (sums.size == 0) & (np.nan_to_num(formulas.get(name, 1.0), nan=1) > 0)
-        if is_tilted(case) and (count := np.count_nonzero(has_poor_weights(sums) | missed)):
-            doubtful[name] = int(count)
-    if doubtful:
-        where = ", ".join(f"{name} at {count:,} point{'s' * (count > 1)}" for name, count in doubtful.items())
-        warnings.warn(
-            f"importance sampling has poor weights, or never met the event, for {where}. The interval there "
-            "is "
-            "too wide to confirm anything. More blocks may help",
-            SecpipeWarning,
-            2,
-        )
+    for variable in variables:
+        sums = Sums(*(tallies[f"{variable.name}_{field}"] for field in Sums._fields))
+        found[variable] = mean_of(sums, setting["confidence"], worth, UNTILTED if is_weighted else 1)
+        is_possible = np.nan_to_num(formulas.get(variable.name, 1.0), nan=1) > 0
+        missed = np.asarray(formulas.get("feasible", True)) & (sums.size == 0) & is_possible
+        if is_weighted and (is_doubtful := has_poor_weights(sums) | missed).any():
+            warn(
+                f"importance sampling has poor weights, or never met the event, for {variable.name} at "
+                "{points}. The interval there is too wide to confirm anything. More blocks may help",
+                is_doubtful,
+            )
     return found

@@ -150,7 +150,7 @@ class _Staging:
                 defaults.insert(0, {"/executor": "local"})
             defaults = [self._stage_default(entry, Path(name).parent, (*chain, name)) for entry in defaults]
         except InputError as error:
-            raise (error if name == _PRIMARY else InputError(str(error), source.name)) from None
+            raise (error if name == _PRIMARY else error.within(source.name)) from None
         overriding = [entry for entry in defaults if str(next(iter(entry))).startswith("override ")]
         ordered = [entry for entry in defaults if entry not in overriding]
         ordered += ([] if "_self_" in ordered else ["_self_"]) + overriding
@@ -208,7 +208,7 @@ class _Staging:
             return option
         if group == ".":
             raise InputError(f"there is no file {option}.yaml beside the study.", "defaults")
-        raise InputError(unknown(group, option, shipped(group)), group)
+        raise InputError.unknown(group, option, shipped(group), group)
 
 
 def _assignments(key: str, value: Any) -> Iterator[tuple[str, Any]]:

@@ -1,7 +1,5 @@
 """A study's experiments as validated requests."""
 
-import warnings
-
 import numpy as np
 
 from secpipe.engine.inputs.derived import names_in_formulas
@@ -9,7 +7,8 @@ from secpipe.engine.inputs.formulas import is_formula
 from secpipe.engine.request import Request
 from secpipe.engine.validation import find_stage, known_inputs, resolve
 from secpipe.study.schema import Experiment, Study
-from secpipe.support.errors import InputError, SecpipeWarning, unknown
+from secpipe.support.errors import InputError
+from secpipe.support.notices import warn
 
 
 def requests_of(study: Study) -> dict[str, Request]:
@@ -21,7 +20,7 @@ def requests_of(study: Study) -> dict[str, Request]:
         raise error.under(f"experiments.{own[0]}.sweep" if own else "parameters") from None
     for name in study.parameters:
         if name not in (known := {*known_inputs(), *used}):
-            raise InputError(unknown("parameter", name, known), f"parameters.{name}")
+            raise InputError.unknown("parameter", name, known, f"parameters.{name}")
     requests = {}
     for name, experiment in study.experiments.items():
         try:
@@ -40,7 +39,7 @@ def warn_of_unused(study: Study, requests: dict[str, Request], names: list[str])
         takers = [title for title, request in requests.items() if name in request.values]
         if all(name in study.experiments[title].sweep for title in takers):
             reason = "every experiment that takes it sets its own" if takers else "no experiment takes it"
-            warnings.warn(f"parameters.{name} has no effect: {reason}", SecpipeWarning, 2)
+            warn(f"parameters.{name} has no effect: {reason}")
 
 
 def _request(study: Study, experiment: Experiment) -> Request:

@@ -1,6 +1,5 @@
 """Overrides that would quietly do something else than was meant, or nothing."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from functools import cache
@@ -11,7 +10,8 @@ from secpipe.model import registry
 from secpipe.results.folders import shipped
 from secpipe.study import yaml_text
 from secpipe.study.compose import compose
-from secpipe.support.errors import InputError, SecpipeWarning
+from secpipe.support.errors import InputError
+from secpipe.support.notices import warn
 
 _NAMED_SECTIONS = ("experiments", "figures", "claims")
 
@@ -68,7 +68,5 @@ def typed_parameters(source: Path, overrides: Sequence[str], composed: Mapping[s
                 if (before.get("parameters") or {}).get(name) != value
             ]
             if before == composed:
-                warnings.warn(
-                    f"{override} has no effect: the study already sets those values", SecpipeWarning, 2
-                )
+                warn(f"{override} has no effect: the study already sets those values")
     return [name for name in dict.fromkeys(names) if name in parameters]

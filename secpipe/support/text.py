@@ -2,9 +2,9 @@
 
 import codecs
 import re
-import warnings
 
-from secpipe.support.errors import InputError, SecpipeWarning
+from secpipe.support.errors import InputError
+from secpipe.support.notices import warn
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKED_ENCODINGS = (
@@ -37,11 +37,7 @@ def decode(content: bytes) -> str:
             continue
         if "\0" not in text:
             if encoding == "cp1252" and _OTHER_CODE_PAGE.search(text):
-                warnings.warn(
-                    "a file was read as cp1252, and its text looks garbled. Save it as UTF-8",
-                    SecpipeWarning,
-                    2,
-                )
+                warn("a file was read as cp1252, and its text looks garbled. Save it as UTF-8")
             return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError("this is not text in UTF-8, UTF-16 or cp1252. Save the file as UTF-8.")
 

@@ -11,7 +11,6 @@ from secpipe.support.errors import InputError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _LIBRARIES = {sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")}
-_MARK = "\n  In "
 _HINTS = {
     r"only (length-1|0-dimensional|integer scalar) arrays|ndarray' object cannot be int|array of size 1": (
         "Parameters and arguments are arrays, which int(), float(), range() and math.exp cannot take. In a "
@@ -43,29 +42,31 @@ def place_and_hint(error: BaseException) -> str:
         return ""
     frame = theirs[-1]
     hints = [f"\n  {hint}" for pattern, hint in _HINTS.items() if re.search(pattern, str(error))]
-    return f"{_MARK}{frame.filename}, line {frame.lineno}: {frame.line or frame.name}{''.join(hints)}"
+    return f"\n  In {frame.filename}, line {frame.lineno}: {frame.line or frame.name}{''.join(hints)}"
 
 
-def _text(error: BaseException) -> str:
-    return "".join([str(error), *(f"\n{note}" for note in getattr(error, "__notes__", ()))])
+def _names_its_line(error: BaseException) -> bool:
+    return hasattr(error, "secpipe_plugin_line")
 
 
-def is_blamed(error: BaseException) -> bool:
-    return _MARK in _text(error)
+def arose_in_plugin(error: BaseException) -> bool:
+    return _names_its_line(error) or bool(place_and_hint(error))
 
 
 def explained(error: BaseException) -> str:
     """The kind of an error, its message, and the user's line."""
-    return f"{type(error).__name__}: {_text(error)}{'' if is_blamed(error) else place_and_hint(error)}"
+    text = "\n".join([str(error), *getattr(error, "__notes__", ())])
+    return f"{type(error).__name__}: {text}{'' if _names_its_line(error) else place_and_hint(error)}"
 
 
 @contextmanager
-def blaming_plugins() -> Iterator[None]:
+def naming_plugin_lines() -> Iterator[None]:
     """Adds the user's line to an exception that passed through their code. Its type stays."""
     try:
         yield
     except Exception as error:
-        if not is_blamed(error) and (place := place_and_hint(error)):
+        if not _names_its_line(error) and (place := place_and_hint(error)):
+            vars(error)["secpipe_plugin_line"] = place
             if error.args == (str(error),):
                 error.args = (f"{error}{place}",)
             else:

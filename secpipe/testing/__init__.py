@@ -1,7 +1,7 @@
 """Checks a plugin against its contract."""
 
 from secpipe.model import registry
-from secpipe.model.registry import Plugin
+from secpipe.model.plugin import Plugin
 from secpipe.testing.checks import CHECKS, check_sweeps, checking
 from secpipe.testing.requirements import ContractError
 from secpipe.testing.trials import Trial, each_combination, surroundings

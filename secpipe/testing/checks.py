@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from secpipe.model.parameters import Input, Parameter
-from secpipe.model.registry import Plugin
+from secpipe.model.plugin import Plugin
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import LawError
-from secpipe.support.tracebacks import blaming_plugins
+from secpipe.support.tracebacks import naming_plugin_lines
 from secpipe.testing import other_kinds
 from secpipe.testing.link import check_link, link_values
 from secpipe.testing.requirements import ContractError, require_pointwise
@@ -40,7 +40,7 @@ _VALUES: dict[str, Callable[[Any, Trial, Setting], Mapping[str, Array]]] = {
 def checking(plugin: Plugin) -> Iterator[None]:
     """Whatever is certainly wrong leaves as a ContractError that names the plugin."""
     try:
-        with np.errstate(all="ignore"), blaming_plugins():
+        with np.errstate(all="ignore"), naming_plugin_lines():
             yield
     except ContractError as error:
         raise ContractError(f"{plugin.shown_name()}: {error}") from None

@@ -10,7 +10,7 @@ from secpipe.model.blocks import Blocks
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.solvers.sampling.blocks import over_batch
-from secpipe.solvers.sampling.draws import BATCH
+from secpipe.solvers.sampling.draws import BATCH, Run
 from secpipe.solvers.sampling.intervals import proportion
 from secpipe.testing.requirements import CONFIDENCE, expect, require, spread
 from secpipe.testing.trials import Trial
@@ -39,8 +39,8 @@ def drawn_rows(
     """Two independent sets of what `draw` gives: a small one to choose levels, and a large one to count."""
 
     def batch(number: int) -> Floats:
-        drawn = point.replace(blocks=trial.batches * BATCH, seed=0)
-        return np.hstack(over_batch(trial.channel, [drawn], number, lambda _, blocks: draw(blocks))[0])
+        run = Run(trial.batches * BATCH)
+        return np.hstack(over_batch(trial.fading, [point], run, number, lambda _, blocks: draw(blocks))[0])
 
     first = batch(0)
     expect(first == batch(0), f"{method} has randomness that is not from `blocks`")
@@ -56,7 +56,8 @@ def expect_agreement(law: object, events: Array, described: Callable[[int], str]
     where = ", ".join(f"{name} = {point[name].item():g}" for name in sorted(point.names() - _NOT_DRAWN_BY))
     expect(
         not events.size or outside[worst] <= 0,
-        f"its law and its draws disagree: {described(worst)} is {stated[worst]:.4g} by the law "
+        "its law and its draws disagree",
+        f": {described(worst)} is {stated[worst]:.4g} by the law "
         f"and {drawn.value[worst]:.4g} in the draws{where and ', at '}{where}",
     )
 

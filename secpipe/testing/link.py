@@ -9,7 +9,7 @@ import numpy as np
 from secpipe.engine.law_diagnostics import closed_forms
 from secpipe.model.blocks import Blocks
 from secpipe.model.links.base import Link
-from secpipe.model.registry import overrides
+from secpipe.model.plugin import overrides
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.solvers.sampling.protocol import draw_link
@@ -29,7 +29,7 @@ _LEVELS = [0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99]
 def check_link(link: Link, trial: Trial) -> None:
     setting = trial.setting.with_link(link)
     if not link.has_laws():
-        laws = overrides(link, Link.estimate_tail), overrides(link, Link.block_outage)
+        laws = overrides(link, "estimate_tail"), overrides(link, "block_outage")
         expect(not any(laws), "it gives only one of its two laws, estimate_tail and block_outage")
         for point in each_point(setting):
             drawn_rows(replace(trial, batches=2), point, partial(_draw_rows, point), "draw")
@@ -61,7 +61,7 @@ def link_values(link: Link, setting: Setting) -> dict[str, Floats]:
     return {
         m.__name__: getattr(link, m.__name__)(setting, *values)
         for m, values in calls.items()
-        if overrides(link, m)
+        if overrides(link, m.__name__)
     }
 
 

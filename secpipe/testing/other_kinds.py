@@ -2,29 +2,39 @@
 
 import io
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from secpipe.engine.case import Case, Results, write_results
+from secpipe.engine.case import Case
 from secpipe.engine.compatibility import misses_link
-from secpipe.engine.methods import fading_among
 from secpipe.engine.stage import Stage, computed
+from secpipe.engine.variables import Results, finished
 from secpipe.model import registry
 from secpipe.model.blocks import power
 from secpipe.model.channels.base import Channel
+from secpipe.model.channels.fading import Fading
 from secpipe.model.links.tas_mrc import TasMrc
-from secpipe.model.parameters import PERFORMANCE, SCENARIO, Choice, Input, Parameter, Variable
+from secpipe.model.parameters import (
+    BLOCKS,
+    PERFORMANCE,
+    SCENARIO,
+    Choice,
+    Input,
+    Parameter,
+    Variable,
+    simulated,
+)
+from secpipe.model.plugin import Plugin, Trait, declares
 from secpipe.model.scenarios.correlated_eve import CorrelatedEve
 from secpipe.model.scenarios.estimating_eve import EstimatingEve
 from secpipe.model.scenarios.informed_eve import InformedEve
 from secpipe.model.scenarios.silent_eve import SilentEve
 from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import Array
 from secpipe.report.figures.base import FigureKind
 from secpipe.solvers.sampling.draws import BATCH
 from secpipe.solvers.schemes.base import Scheme
-from secpipe.stages.metric.base import Metric
 from secpipe.stages.simulate import Simulate
 from secpipe.testing.laws import expect_agreement, probabilities, require_direction
 from secpipe.testing.requirements import CONFIDENCE, each_point, expect, require, require_pointwise, spread
@@ -35,7 +45,7 @@ _DRAWS = 400_000
 _COMPANIONS_VALUES = {"correlation": 0.5, "alice_antennas": 2, "bob_antennas": 2}
 
 
-def _companions(plugin: Scheme | Stage, trial: Trial) -> list[dict[str, registry.Plugin]]:
+def _companions(plugin: Scheme | Stage, trial: Trial) -> list[dict[str, Plugin]]:
     """The trial's scenario and link, or else the built-in ones that `plugin` serves."""
     if "scenario" in trial.others:
         return [dict(trial.others)]
@@ -56,10 +66,14 @@ def _completed(setting: Setting, inputs: Iterable[Input]) -> Setting:
     )
 
 
-def _design(chosen: Mapping[str, registry.Plugin], setting: Setting) -> Results:
+def _design(chosen: Mapping[str, Plugin], setting: Setting) -> Results:
     return Case(
         _completed(setting, (item for p in chosen.values() for item in p.own_inputs())), chosen
     ).design()
+
+
+def _simulating(setting: Setting, simulates: bool) -> Setting:
+    return setting.with_options(replace(setting.options, sampling="plain" if simulates else ""))
 
 
 def scheme_values(scheme: Scheme, trial: Trial, setting: Setting) -> Results:
@@ -68,7 +82,7 @@ def scheme_values(scheme: Scheme, trial: Trial, setting: Setting) -> Results:
 
 def check_scheme(scheme: Scheme, trial: Trial) -> None:
     for others in _companions(scheme, trial):
-        chosen = others | {"scheme": scheme, "channel": trial.channel}
+        chosen = others | {"scheme": scheme}
         setting = _completed(
             trial.setting, (item for plugin in chosen.values() for item in plugin.own_inputs())
         )
@@ -88,18 +102,13 @@ def check_scheme(scheme: Scheme, trial: Trial) -> None:
                 looser["throughput"] * _SLACK >= design["throughput"],
                 f"{where}throughput falls as {limit} loosens",
             )
-        simulated = Simulate().compute(
-            Case(
-                setting.replace(blocks=trial.batches * BATCH, seed=0, confidence=CONFIDENCE),
-                chosen,
-                fading_among(chosen, frozenset()),
-            )
-        )
-        for name in (variable.name for variable in PERFORMANCE):
-            low, high = (simulated[f"sim_{name}_{end}"] for end in ("low", "high"))
+        run = setting.replace(blocks=trial.batches * BATCH, seed=0, confidence=CONFIDENCE)
+        found = Simulate().compute(Case(_simulating(run, True), chosen, trial.fading))
+        for variable in PERFORMANCE:
+            name, (value, low, high) = variable.name, (found[each.name] for each in simulated(variable))
             expect(
                 ~(feasible & ((design[name] * _SLACK < low) | (design[name] > high * _SLACK))),
-                f"{where}{name} is {design[name]} by design, and {simulated[f'sim_{name}']} when simulated",
+                f"{where}{name} is {design[name]} by design, and {value} when simulated",
             )
 
 
@@ -109,22 +118,17 @@ def stage_values(stage: Stage, trial: Trial, setting: Setting) -> Results:
     chosen = {
         c.name: registry.find(c.name, c.default).plugin for c in inputs if isinstance(c, Choice) and c.default
     }
-    chosen |= companions
-    inputs += [declared for plugin in chosen.values() for declared in plugin.own_inputs()]
-    unused = {*LINKS, "blocks"} - {declared.name for declared in inputs}
-    if isinstance(stage, Metric) and "scheme" in chosen:
-        unused -= {"epsilon", "delta", "overhead"}
-    results = computed(
-        stage, Case(_completed(setting.without(*unused), inputs), chosen, fading_among(chosen, frozenset()))
-    )
+    chosen, shape = chosen | dict(companions), setting.shape
+    declared = stage.declared_inputs({kind: [plugin] for kind, plugin in chosen.items()})
+    inputs = [item for item in declared if not item.only_if_given]
+    inputs += [item for plugin in chosen.values() for item in plugin.own_inputs()]
+    unused = {*LINKS, "blocks"} - {item.name for item in inputs}
+    setting = _simulating(_completed(setting.without(*unused), inputs), BLOCKS in inputs)
+    results = computed(stage, Case(setting, chosen, Fading.among(chosen), trial.method))
     for output in stage.outputs:
         require(output.name in results, f"compute gives no {output.name}")
-        spread(results[output.name], setting.shape, output.name)
-    finished: dict[str, Array] = {
-        output.name: np.empty(setting.shape, output.dtype) for output in stage.outputs
-    }
-    write_results(results, stage.outputs, finished)
-    return finished
+        spread(results[output.name], shape, output.name)
+    return finished(results, stage.outputs, shape)
 
 
 def check_stage(stage: Stage, trial: Trial) -> None:
@@ -149,7 +153,7 @@ def _check_gains(channel: Channel, point: Setting) -> None:
     require(np.isfinite(gains), "draw gives a gain that is not finite")
     expect(gains == again, "draw has randomness that is not from `rng`")
     # Correlating Bob and Eve mixes two draws, which keeps unit power only if they have no mean.
-    mixed = type(channel).correlate_gains is Channel.correlate_gains
+    mixed = not declares(channel, Trait.MEASURED)
     expect(
         not mixed or abs(gains.mean()) <= 6 * gains.std() / np.sqrt(_DRAWS), "its gains need a uniform phase"
     )

@@ -13,7 +13,7 @@ from secpipe.numerics.arrays import Array
 CONFIDENCE = 1 - 1e-8
 """Of each statistical comparison, so that a correct plugin fails a whole check about once in 1e5 seeds."""
 
-_doubts: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
+_doubts: ContextVar[dict[str, str] | None] = ContextVar("doubts", default=None)
 
 
 class ContractError(AssertionError):
@@ -26,17 +26,19 @@ def require(holds: ArrayLike, problem: str) -> None:
         raise ContractError(problem)
 
 
-def expect(holds: ArrayLike, problem: str) -> None:
+def expect(holds: ArrayLike, problem: str, details: str = "") -> None:
     """Where this fails, results may still be right, or the author may mean it."""
     if (doubts := _doubts.get()) is None:
-        require(holds, problem)
+        require(holds, problem + details)
     elif not np.all(holds):
-        doubts.append(problem)
+        # One fault shows at every point and level, so only its first details are kept.
+        doubts.setdefault(problem, details)
 
 
 @contextmanager
-def collecting_doubts() -> Iterator[list[str]]:
-    doubts: list[str] = []
+def collecting_doubts() -> Iterator[dict[str, str]]:
+    """The details of each problem that `expect` finds inside."""
+    doubts: dict[str, str] = {}
     token = _doubts.set(doubts)
     try:
         yield doubts
@@ -66,10 +68,11 @@ def require_pointwise(
     for index, point in enumerate(each_point(setting)):
         for name, values in compute(point).items():
             alone, swept = spread(values, (1,), name)[0], together[name].flat[index]
-            problem = (
-                f"{name} at a point depends on the other points of the array: it is {alone:.6g} alone, and "
-                f"{swept:.6g} in a sweep. Use each parameter's whole array, and not its first value"
+            problem = f"{name} at a point depends on the other points of the array"
+            details = (
+                f": it is {alone:.6g} alone, and {swept:.6g} in a sweep. "
+                "Use each parameter's whole array, and not its first value"
             )
-            require(np.isclose(alone, swept, rtol=1e-4, atol=1e-12, equal_nan=True), problem)
-            expect(np.isclose(alone, swept, rtol=1e-9, atol=0, equal_nan=True), problem)
+            require(np.isclose(alone, swept, rtol=1e-4, atol=1e-12, equal_nan=True), problem + details)
+            expect(np.isclose(alone, swept, rtol=1e-9, atol=0, equal_nan=True), problem, details)
     return together

@@ -8,7 +8,7 @@ import numpy as np
 
 from secpipe.model.blocks import Blocks
 from secpipe.model.links.single_antenna import link_of
-from secpipe.model.registry import overrides
+from secpipe.model.plugin import overrides
 from secpipe.model.scenarios.base import Scenario, brought_link, clue_of
 from secpipe.model.scenarios.clues import CLUES, NO_THRESHOLD
 from secpipe.model.setting import Setting
@@ -56,7 +56,9 @@ def scenario_values(scenario: Scenario, setting: Setting) -> dict[str, Floats]:
     }
     if clue_of(scenario).from_eve:
         calls[Scenario.eve_threshold] = lambda: scenario.eve_threshold(setting, y, epsilon)[0]
-    values = {method.__name__: call() for method, call in calls.items() if overrides(scenario, method)}
+    values = {
+        method.__name__: call() for method, call in calls.items() if overrides(scenario, method.__name__)
+    }
     return values | {
         f"its link's {name}": row for name, row in (link_values(link, setting) if link else {}).items()
     }
@@ -115,7 +117,7 @@ def _check_overrides(scenario: Scenario, setting: Setting) -> None:
     if clue_of(scenario).from_eve:
         calls["eve_threshold"] = (y, epsilon[::-1] / 2)
     for name, arguments in calls.items():
-        if not overrides(scenario, getattr(Scenario, name)):
+        if not overrides(scenario, name):
             continue
         own, fallback = (
             getattr(scenario, name)(setting, *arguments),

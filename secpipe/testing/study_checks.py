@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from secpipe.engine.request import Request
-from secpipe.model import registry
-from secpipe.model.parameters import FileParameter, Parameter, Text
-from secpipe.model.registry import Plugin
+from secpipe.model.parameters import Parameter
+from secpipe.model.plugin import Plugin, Trait, declares
 from secpipe.model.setting import Setting
 from secpipe.support.tracebacks import explained
 from secpipe.testing.checks import CHECKS, checking
@@ -33,26 +32,25 @@ class QuickCheck(NamedTuple):
             self.plugin.shown_name(),
             [p.shown_name() for p in self.trial.others.values()],
             values,
-            setting.files,
+            repr(setting.options),
+            self.trial.method.basis.name,
         )
 
 
 def _sample(request: Request) -> Setting:
     """Points from the grid's first corner to its last, so that every swept parameter varies among them."""
     shares = np.linspace(0, 1, _POINTS)
-    values, files = {}, {}
+    values = {}
     for name, argument in request.arguments.items():
         picked = argument.values[tuple((shares * (size - 1)).round().astype(int) for size in argument.shape)]
         if isinstance(argument.declared, Parameter):
             values[name] = np.atleast_1d(picked)
-        elif isinstance(argument.declared, FileParameter | Text):
-            files[name] = str(argument.values.flat[0])
-    for name, tried in (request.search.tried if request.search else {}).items():
+    for name, tried in request.inputs.tried.items():
         values[name] = tried[(shares * (tried.size - 1)).round().astype(int)]
     if "alpha" in values:
         # Without a pilot there is nothing to check.
         values["alpha"] = np.where(values["alpha"] > 0, values["alpha"], 1)
-    return Setting({name: np.ravel(row)[:1] for name, row in LINKS.items()} | values, files)
+    return Setting({name: np.ravel(row)[:1] for name, row in LINKS.items()} | values)
 
 
 def _needed(plugin: Plugin, chosen: Mapping[str, Plugin]) -> dict[str, Plugin]:
@@ -69,26 +67,18 @@ def _needed(plugin: Plugin, chosen: Mapping[str, Plugin]) -> dict[str, Plugin]:
 
 
 def quick_checks(request: Request) -> Iterator[QuickCheck]:
-    if all(map(registry.is_built_in, request.plugins)):
-        return
     setting, seen = _sample(request), set()
-    for (_, chosen), case in zip(request.combinations(), request.cases, strict=True):
-        for plugin in (*chosen.values(), request.stage):
+    for case in request.cases:
+        for plugin in (*case.plugins.values(), request.stage):
             slow = plugin is request.stage and 2 * _POINTS * request.seconds_per_point > _LONGEST_SECONDS
-            if not (registry.is_built_in(plugin) or slow or plugin.shown_name() in seen):
+            if not (declares(plugin, Trait.VERIFIED) or slow or plugin.shown_name() in seen):
                 seen.add(plugin.shown_name())
-                yield QuickCheck(
-                    plugin,
-                    Trial(
-                        setting,
-                        _needed(plugin, case.plugins if plugin is request.stage else chosen),
-                        _BATCHES,
-                    ),
-                )
+                here = setting.with_options(case.setting.options)
+                yield QuickCheck(plugin, Trial(here, _needed(plugin, case.plugins), _BATCHES, case.method))
 
 
-def doubts_of(check: QuickCheck) -> list[str]:
-    """What is doubtful. Raises ContractError for what is certainly wrong."""
+def doubts_of(check: QuickCheck) -> dict[str, str]:
+    """Each doubtful problem, with its details. Raises ContractError for what is certainly wrong."""
     plugin = check.plugin
     with collecting_doubts() as doubts:
         try:
@@ -98,7 +88,5 @@ def doubts_of(check: QuickCheck) -> list[str]:
             raise
         except Exception as error:
             # The solvers may never ask for what failed here. If they do, the run fails there.
-            doubts.append(f"its check stopped at {explained(error)}")
-    # One fault shows at every point and level, so each kind is told once.
-    kinds = {doubt.split(":")[0]: doubt for doubt in reversed(doubts)}
-    return [f"{plugin.shown_name()}: {doubt}" for doubt in reversed(kinds.values())]
+            doubts["its check stopped"] = f" at {explained(error)}"
+    return doubts

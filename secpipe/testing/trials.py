@@ -3,19 +3,20 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from secpipe.engine.inputs.arguments import read_argument
-from secpipe.model.channels.base import Channel
-from secpipe.model.channels.classical import Rayleigh
+from secpipe.engine.method import RAYLEIGH_FORMULAS, Method
+from secpipe.model.channels.fading import Fading
+from secpipe.model.options import Options
 from secpipe.model.parameters import SHARED, FileParameter, Input, Parameter
-from secpipe.model.registry import Plugin, find
+from secpipe.model.plugin import Plugin
+from secpipe.model.registry import find
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array
-from secpipe.support.errors import InputError, unknown
+from secpipe.support.errors import InputError
 
 LINKS: Mapping[str, ArrayLike] = {
     "snr_bob_db": [10.0, 18.0, 14.0],
@@ -42,10 +43,12 @@ class Trial:
     setting: Setting
     others: Mapping[str, Plugin]
     batches: int = 12
+    method: Method = RAYLEIGH_FORMULAS
+    """How a stage's designs are found."""
 
     @property
-    def channel(self) -> Channel:
-        return cast(Channel, self.others.get("channel", Rayleigh()))
+    def fading(self) -> Fading:
+        return Fading.among(self.others)
 
 
 def _candidates(declared: Parameter) -> Array:
@@ -86,8 +89,8 @@ def surroundings(plugin: Plugin, given: Mapping[str, object]) -> tuple[dict[str,
     }
     declared |= {name: SHARED[name] for name in LINKS if name in given and name not in declared}
     for name in given.keys() - declared.keys() - others.keys():
-        raise InputError(
-            unknown("parameter", name, [*declared, *LINKS, *_COMPANIONS.get(plugin.kind, ())]), name
+        raise InputError.unknown(
+            "parameter", name, [*declared, *LINKS, *_COMPANIONS.get(plugin.kind, ())], name
         )
     return others, {
         item: read_argument(item, given[name] if name in given else sample_value(item)).values.ravel()
@@ -98,7 +101,8 @@ def surroundings(plugin: Plugin, given: Mapping[str, object]) -> tuple[dict[str,
 def _setting(values: Mapping[Input, Array]) -> Setting:
     files = {item.name: str(row.flat[0]) for item, row in values.items() if isinstance(item, FileParameter)}
     return Setting(
-        {**LINKS, **{item.name: row for item, row in values.items() if item.name not in files}}, files
+        {**LINKS, **{item.name: row for item, row in values.items() if item.name not in files}},
+        Options.from_keys(files),
     )
 
 

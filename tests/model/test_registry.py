@@ -35,7 +35,7 @@ def install(folder, modules, entry_points):
 
 
 def test_entry_points_add_a_subcommand_and_a_broken_one_only_warns(tmp_path):
-    points = "[secpipe.stages]\nefficiency = good:Efficiency\n[secpipe.model.scenarios]\nshaky = bad:Shaky\n"
+    points = "[secpipe.stages]\nefficiency = good:Efficiency\n[secpipe.scenarios]\nshaky = bad:Shaky\n"
     env = install(tmp_path, {"good": STAGE, "bad": "import no_such_module"}, points)
     finished = secpipe_process(
         "efficiency", "scenario=1", *ARGUMENTS, "--format", "json", cwd=tmp_path, env=env
@@ -47,7 +47,7 @@ def test_entry_points_add_a_subcommand_and_a_broken_one_only_warns(tmp_path):
 
 def test_two_entry_points_of_one_name_are_an_error(tmp_path):
     source = MRC_PLUGIN.read_text().replace('"mrc_eve"', '"silent_eve"')
-    env = install(tmp_path, {"twin": source}, "[secpipe.model.scenarios]\nsilent_eve = twin:MrcEve\n")
+    env = install(tmp_path, {"twin": source}, "[secpipe.scenarios]\nsilent_eve = twin:MrcEve\n")
     finished = secpipe_process("design", "scenario=silent_eve", *ARGUMENTS, cwd=tmp_path, env=env, status=2)
     assert 'two scenario plugins are named "silent_eve"' in finished.stderr
     assert "stranger 1.0" in finished.stderr

@@ -14,7 +14,7 @@ from secpipe.engine.validation import resolve
 from secpipe.model import registry
 from secpipe.model.parameters import CONFIDENCE, SAMPLING, SEED, Parameter
 
-STAGES = {e.plugin.name: e.plugin for e in registry.available("stage") if registry.is_built_in(e.plugin)}
+STAGES = {e.plugin.name: e.plugin for e in registry.available("stage") if registry.is_ours(e.plugin)}
 each_stage = pytest.mark.parametrize("name", STAGES)
 
 
@@ -37,7 +37,7 @@ def inputs(name):
 
 @each_stage
 def test_a_signature_has_the_stages_inputs_with_their_types_and_defaults(name):
-    declared, implied = inputs(name), STAGES[name].implied_inputs({})
+    declared, implied = inputs(name), STAGES[name].implied_inputs()
     assert keywords(name).keys() == declared.keys()
     for key, keyword in keywords(name).items():
         assert keyword.annotation == ("Numbers" if isinstance(declared[key], Parameter) else "Names"), key

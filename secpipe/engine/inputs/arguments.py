@@ -22,7 +22,7 @@ from secpipe.engine.inputs.values import (
 from secpipe.model import registry
 from secpipe.model.parameters import Choice, Input, Option, Parameter, Text
 from secpipe.numerics.arrays import Array
-from secpipe.support.errors import InputError, unknown
+from secpipe.support.errors import InputError
 
 MAX_AXIS = 10**7
 _LARGEST_WHOLE = 2**53 - 1
@@ -173,7 +173,7 @@ def _convert(declared: Input, array: Array) -> Array:
     if isinstance(declared, Option):
         words = [registry.canonical(item) for item in items]
         if wrong := [word for word in words if word not in declared.words]:
-            raise InputError(unknown("value", wrong[0], declared.words))
+            raise InputError.unknown("value", wrong[0], declared.words)
         return np.array(words).reshape(array.shape)
     if isinstance(declared, Choice):
         names = {item: registry.find(declared.kind, item).plugin.name for item in dict.fromkeys(items)}

@@ -1,7 +1,7 @@
 """Inputs that are not simply given: formulas, the names that these use, and ranges to optimise over."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
 from math import prod
 
@@ -68,6 +68,8 @@ class Inputs:
     following: dict[str, Following] = field(default_factory=dict)
     tried: dict[str, Array] = field(default_factory=dict)
     """Some values of each input that is not an argument, from all over the search."""
+    uses: dict[str, set[str]] = field(default_factory=dict)
+    """For each formula, the names that it depends on, directly or through other formulas."""
 
     @property
     def searched(self) -> dict[str, Optimised | Following]:
@@ -112,10 +114,11 @@ def names_in_formulas(supplied: Mapping[str, object], among: Iterable[str]) -> l
 
 
 def free_input(name: str, declared_elsewhere: Iterable[Input]) -> Parameter:
-    """A name that only formulas use. If some plugin declares it, it keeps that meaning."""
+    """A name that only formulas use. If some plugin declares it, it has that label and domain."""
     for item in (SHARED.get(name), *declared_elsewhere):
         if isinstance(item, Parameter) and item.name == name:
-            return item
+            # A copy, so that it is never taken for the input itself.
+            return replace(item)
     words = name.removesuffix("_db").replace("_", " ")
     return Parameter(
         name, words[:1].upper() + words[1:], unit="dB" if name.endswith("_db") else "1", allow_inf=True
@@ -189,6 +192,7 @@ def read_inputs(
                 else unknown("name", other, numeric - {name})
             )
             raise InputError(f'in "{formula.text}": {problem}', name)
+        found.uses[name] = set(formula.names).union(*(found.uses.get(other, ()) for other in formula.names))
         if set(formula.names) & {*found.optimised, *found.following}:
             if any(item is statistical for statistical in _STATISTICAL):
                 raise InputError("it sets the statistics, and cannot follow an optimised parameter.", name)
@@ -199,6 +203,7 @@ def read_inputs(
         values = admitted(item, formula, _spread(used, sizes)).astype(np.float64)
         found.arguments[name] = Argument(item, tuple(sizes), values.shape, values, formula=formula.text)
     found.tried = _tried(found, order)
+    found.arguments = {name: found.arguments[name] for name in (*supplied, *plain) if name in found.arguments}
     return found
 
 

@@ -10,7 +10,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from secpipe.numerics.arrays import Array
-from secpipe.support.errors import InputError, unknown
+from secpipe.support.errors import InputError
 
 Number = int | float
 RANGE_KEYS = ("start", "stop", "step", "num", "scale")
@@ -141,11 +141,11 @@ def search_key(value: object) -> str | None:
 def _mapped_range(mapping: Mapping[object, object], unit: str) -> Range:
     for key in mapping:
         if key not in RANGE_KEYS:
-            raise InputError(unknown("range key", key, (*RANGE_KEYS, SEARCH_KEYS[0])))
+            raise InputError.unknown("range key", key, (*RANGE_KEYS, SEARCH_KEYS[0]))
     given = {key: value for key, value in mapping.items() if value is not None}
     scale = str(given.get("scale", "linear")).lower()
     if scale not in ("linear", "log"):
-        raise InputError(unknown("scale", scale, ("linear", "log")))
+        raise InputError.unknown("scale", scale, ("linear", "log"))
     if "start" not in given or "stop" not in given or ("step" in given) == ("num" in given):
         raise InputError("a range needs start, stop, and either step or num.")
     start, stop = _decimal(given["start"], unit), _decimal(given["stop"], unit)

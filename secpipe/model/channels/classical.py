@@ -6,6 +6,7 @@ from scipy import special
 from secpipe.model.blocks import Gains
 from secpipe.model.channels.base import Channel, complex_normal
 from secpipe.model.parameters import Parameter
+from secpipe.model.plugin import Trait
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats
 from secpipe.numerics.marcum import log_tails
@@ -20,6 +21,7 @@ class Rayleigh(Channel):
     """Complex normal gains, as the paper assumes."""
 
     name = "rayleigh"
+    traits = Trait.VERIFIED | Trait.RAYLEIGH
 
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
         return complex_normal(rng, size)
@@ -35,6 +37,7 @@ class Rician(Channel):
     """A line-of-sight path of unknown phase, K times as strong as the scattered ones."""
 
     name = "rician"
+    traits = Trait.VERIFIED | Trait.RICIAN
     parameters = (Parameter("k_factor", "Rician factor (linear)", symbol="K", low=0),)
 
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
@@ -54,6 +57,7 @@ class Nakagami(Channel):
     """Gamma-distributed power of shape m, with a uniform phase."""
 
     name = "nakagami"
+    traits = Trait.VERIFIED
     parameters = (Parameter("m", "Nakagami shape", symbol="m", low=0.5),)
 
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:

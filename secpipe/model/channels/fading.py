@@ -1,13 +1,18 @@
-"""Bob's and Eve's channels as one."""
+"""A case's fading: Bob's channel and Eve's."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self, cast
 
 import numpy as np
 
 from secpipe.model.blocks import Gains, Side, Source
 from secpipe.model.channels.base import Channel
-from secpipe.model.channels.trace import Trace, replay_of
+from secpipe.model.channels.classical import Rayleigh
+from secpipe.model.channels.trace import replay_of
 from secpipe.model.parameters import EVE_PREFIX, Input
+from secpipe.model.plugin import Plugin, Trait, declares
 from secpipe.model.setting import Setting
 from secpipe.model.traces.replay import Replay
 
@@ -27,7 +32,7 @@ def for_eve(declared: Input) -> Input:
 
 
 @dataclass(frozen=True)
-class BothSides(Channel):
+class Fading:
     bob: Channel
     eve: Channel
     eves_own: frozenset[str] = frozenset()
@@ -35,29 +40,33 @@ class BothSides(Channel):
     half: int | None = None
     """Which half of a trace it replays, if not all of it."""
 
-    name = "both_sides"
+    @classmethod
+    def among(cls, plugins: Mapping[str, Plugin], eves_own: frozenset[str] = frozenset()) -> Self:
+        bob = cast(Channel, plugins.get("channel", RAYLEIGH.bob))
+        return cls(bob, cast(Channel, plugins.get("eve_channel", bob)), eves_own)
 
     @property
+    def is_rayleigh(self) -> bool:
+        return declares(self.bob, Trait.RAYLEIGH) and declares(self.eve, Trait.RAYLEIGH)
+
+    @cached_property
     def measured_sides(self) -> list[Side]:
         channels: dict[Side, Channel] = {"bob": self.bob, "eve": self.eve}
-        return [side for side, channel in channels.items() if isinstance(channel, Trace)]
+        return [side for side, channel in channels.items() if declares(channel, Trait.MEASURED)]
 
     def replay(self, setting: Setting) -> Replay | None:
         """The trace behind either side. Both are read together, so that they drop the same rows."""
         if not self.measured_sides:
             return None
-        whole = replay_of(setting.files, self.measured_sides)
+        whole = replay_of(setting.options, self.measured_sides)
         return whole if self.half is None else whole.halves[self.half]
 
-    def eve_setting(self, setting: Setting) -> Setting:
-        """`setting` as Eve's channel reads it."""
-        if not (own := [item.name for item in self.eve.parameters if item.name in self.eves_own]):
-            return setting
-        hers = setting.replace(
-            **{name: setting[EVE_PREFIX + name] for name in own if EVE_PREFIX + name in setting}
-        )
-        hers.files |= {name: hers.files[EVE_PREFIX + name] for name in own if EVE_PREFIX + name in hers.files}
-        return hers
+    def of_side(self, side: Side, setting: Setting) -> tuple[Channel, Setting]:
+        """One side's channel, and `setting` as that channel reads it."""
+        if side == "bob":
+            return self.bob, setting
+        hers = {name: setting[EVE_PREFIX + name] for name in self.eves_own if EVE_PREFIX + name in setting}
+        return self.eve, setting.replace(**hers) if hers else setting
 
     def own_inputs(self) -> tuple[Input, ...]:
         return (
@@ -65,17 +74,20 @@ class BothSides(Channel):
             *(for_eve(item) if item.name in self.eves_own else item for item in self.eve.parameters),
         )
 
-    def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
-        return self.bob.draw(setting, rng, size)
-
-    def gains_for_blocks(
-        self, setting: Setting, rng: np.random.Generator, blocks: range, source: Source
-    ) -> Gains:
+    def gains(self, setting: Setting, rng: np.random.Generator, blocks: range, source: Source) -> Gains:
+        """The gains of `source` in these blocks, as (blocks, antennas)."""
         if source.side in self.measured_sides and (replay := self.replay(setting)):
             return replay.gains(blocks, source)
-        if source.side == "bob":
-            return self.bob.gains_for_blocks(setting, rng, blocks, source)
-        return self.eve.gains_for_blocks(self.eve_setting(setting), rng, blocks, source)
+        (channel, own), count = self.of_side(source.side, setting), len(source.antennas)
+        return np.reshape(channel.draw(own, rng, count * len(blocks)), (count, len(blocks))).T
 
-    def correlate_gains(self, bob: Gains, eve: Gains, correlation: float) -> Gains:
-        return self.eve.correlate_gains(bob, eve, correlation)
+    def correlated(self, bob: Gains, eve: Gains, correlation: float) -> Gains:
+        """Eve's gains with this correlation to Bob's, from independent ones."""
+        if "eve" in self.measured_sides:
+            # Measured gains bring their own correlation; the parameter is only what the design assumes.
+            return eve
+        mixed: Gains = correlation * bob + np.sqrt(1 - correlation**2) * eve
+        return mixed
+
+
+RAYLEIGH = Fading(Rayleigh(), Rayleigh())

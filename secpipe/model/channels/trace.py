@@ -1,16 +1,17 @@
 """Replay of measured gains."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from collections.abc import Sequence
 
 import numpy as np
 
 from secpipe.model.blocks import Gains, Side, Source
 from secpipe.model.channels.base import Channel
-from secpipe.model.parameters import EVE_PREFIX, FileParameter, Option, Text
+from secpipe.model.options import Options
+from secpipe.model.parameters import FileParameter, Option, Text
+from secpipe.model.plugin import Trait
 from secpipe.model.setting import Setting
 from secpipe.model.traces.loading import load
-from secpipe.model.traces.recording import FORMS, Layout
+from secpipe.model.traces.recording import FORMS
 from secpipe.model.traces.replay import Replay
 
 FILE = FileParameter("trace", "Measured gains (.csv, .npy, .npz or .mat)")
@@ -33,6 +34,7 @@ class Trace(Channel):
     """Measured gains, a row per block, each antenna scaled to unit mean power."""
 
     name = "trace"
+    traits = Trait.VERIFIED | Trait.MEASURED
     parameters = (
         FILE,
         Text("trace_bob", "Bob's columns or variables", domain="names or numbers"),
@@ -47,23 +49,10 @@ class Trace(Channel):
     )
 
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
-        return self.gains_for_blocks(setting, rng, range(size), Source("bob", "bob", range(1)))[:, 0]
-
-    def gains_for_blocks(
-        self, setting: Setting, rng: np.random.Generator, blocks: range, source: Source
-    ) -> Gains:
-        return replay_of(setting.files).gains(blocks, source)
-
-    def correlate_gains(self, bob: Gains, eve: Gains, correlation: float) -> Gains:
-        # Measured gains bring their own correlation; the parameter is only what the design assumes.
-        return eve
+        return replay_of(setting.options).gains(range(size), Source("bob", "bob", range(1)))[:, 0]
 
 
-def replay_of(texts: Mapping[str, str], sides: Sequence[Side] = ("bob", "eve")) -> Replay:
-    """These sides of the trace that some inputs name."""
-    keys = {field.name: f"trace_{field.name}" for field in fields(Layout)} | {"eve_form": "eve_trace_form"}
-    layout = Layout(**{field: texts[key] for field, key in keys.items() if key in texts})
-    hers = EVE_PREFIX + FILE.name
-    return load(
-        {side: texts[hers if side == "eve" and hers in texts else FILE.name] for side in sides}, layout
-    )
+def replay_of(options: Options, sides: Sequence[Side] = ("bob", "eve")) -> Replay:
+    """These sides of the trace that the options name."""
+    files = {"bob": options.trace, "eve": options.eve_trace or options.trace}
+    return load({side: files[side] for side in sides}, options.layout)

@@ -10,6 +10,7 @@ from scipy import special
 from secpipe.model.blocks import Blocks, Gains, power
 from secpipe.model.links.base import Link
 from secpipe.model.parameters import Parameter
+from secpipe.model.plugin import Trait
 from secpipe.model.receiver import log_inverse
 from secpipe.model.setting import Setting
 from secpipe.numerics import gamma
@@ -42,6 +43,7 @@ class NoisyBeam(Link):
     """Alice beams along Bob's estimate, and spreads the rest of her power over its null space."""
 
     name = "artificial_noise"
+    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
     parameters = (
         Parameter("alice_antennas", "Alice's antennas", symbol="M", low=2, high=64, integer=True),
         Parameter("signal_share", "Signal's share of power", symbol=r"\phi", low=0, high=1, exclude_low=True),

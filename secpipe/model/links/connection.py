@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from secpipe.model.links.estimates import Estimates
+from secpipe.model.plugin import overrides
 from secpipe.numerics.arrays import EPS, Floats, Indices
 from secpipe.numerics.inverses import SMALLEST, greatest_within
 from secpipe.numerics.roots import crossing, newton
@@ -61,7 +62,7 @@ class Reception(Estimates):
 
         `x` may have a first axis of nearby values, the largest first, which then share their nodes.
         """
-        if not self.link.gives_connection_outage():
+        if not overrides(self.link, "connection_outage"):
             return self.integrated_failure(x, lower, upper, at, floor)
         here, x = self.points.take(at), np.maximum(x, SMALLEST)
         failed = np.broadcast_to(self.link.connection_outage(here, x, lower), x.shape)
@@ -74,7 +75,7 @@ class Reception(Estimates):
 
     def _cautious_outage(self, x: Floats, threshold: Floats, delta: Floats, at: Indices) -> Floats:
         outage = self.failure(x, threshold, None, at, 1e-12 * delta)
-        if self.has_density or self.link.gives_connection_outage():
+        if self.has_density or overrides(self.link, "connection_outage"):
             return outage
         # A tail near 1 cannot show estimates that are rarer than its rounding.
         return outage + 2 * EPS * self.block_outage(x, threshold, at)

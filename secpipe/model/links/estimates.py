@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from secpipe.model.plugin import overrides
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, Indices
 from secpipe.numerics.inverses import LARGEST
@@ -33,7 +34,7 @@ class Estimates:
 
     def __init__(self, points: Setting) -> None:
         self.points, self.link = points, points.link
-        self.has_density = self.link.gives_density()
+        self.has_density = overrides(self.link, "estimate_density")
         self._far_out: dict[int, tuple[float, float]] = {}
 
     def tail(self, estimate: Floats, at: Indices) -> Floats:

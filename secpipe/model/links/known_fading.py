@@ -8,15 +8,18 @@ from secpipe.model.blocks import Blocks
 from secpipe.model.channels.base import Channel
 from secpipe.model.links.base import Link
 from secpipe.model.links.connection import Connection
+from secpipe.model.plugin import Trait
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)
 class KnownFading(Link):
-    """Stands in for `single_antenna` at alpha = inf."""
+    """The link `single_antenna` at alpha = inf."""
 
     channel: Channel
+
+    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
 
     def shown_name(self) -> str:
         return f"link single_antenna under {self.channel.name} fading"

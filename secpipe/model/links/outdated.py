@@ -8,6 +8,7 @@ import numpy as np
 from secpipe.model.blocks import Blocks, power
 from secpipe.model.links.single_antenna import ExponentialEstimate
 from secpipe.model.parameters import Parameter
+from secpipe.model.plugin import Trait
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, fill, flatten
 from secpipe.numerics.bivariate import log_below_given_above
@@ -18,6 +19,7 @@ class Outdated(ExponentialEstimate):
     """The channel changes between the pilot and the data. Bob knows the data's gain, and Alice does not."""
 
     name = "outdated"
+    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
     parameters = (Parameter("time_correlation", "Correlation in time", symbol=r"\rho_t", low=0, high=1),)
 
     def draw(self, setting: Setting, blocks: Blocks) -> tuple[Floats, Floats]:

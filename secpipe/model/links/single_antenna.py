@@ -3,8 +3,11 @@
 import numpy as np
 
 from secpipe.model.blocks import Blocks
+from secpipe.model.channels.fading import Fading
 from secpipe.model.links.base import Link
 from secpipe.model.links.connection import Connection
+from secpipe.model.links.known_fading import KnownFading
+from secpipe.model.plugin import Trait, declares
 from secpipe.model.receiver import Receiver, log_inverse
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, fill, flatten
@@ -53,12 +56,16 @@ class SingleAntenna(ExponentialEstimate, ErrorAsNoise):
     """The paper's link: one antenna each, and Bob decodes with his estimate."""
 
     name = "single_antenna"
+    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE | Trait.ANY_FADING | Trait.PAPER_LINK
 
     def draw(self, setting: Setting, blocks: Blocks) -> tuple[Floats, Floats]:
         return blocks.bob.estimate, blocks.bob.snr
 
     def connection_outage(self, setting: Setting, x: Floats, mu_b: Floats) -> Floats:
         return connection_at(setting.bob, x, mu_b).outage
+
+    def under(self, fading: Fading) -> Link:
+        return KnownFading(fading.bob)
 
     def relative_cost(self) -> float:
         return 1
@@ -81,7 +88,7 @@ def link_of(setting: Setting) -> Link:
 
 
 def has_paper_link(setting: Setting) -> bool:
-    return type(link_of(setting)) is SingleAntenna
+    return declares(link_of(setting), Trait.PAPER_LINK)
 
 
 def _outage_without_margin(bob: Receiver, needed_snr: Floats) -> tuple[Floats, Floats]:

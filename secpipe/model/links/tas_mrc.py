@@ -6,6 +6,7 @@ from scipy import special
 from secpipe.model.blocks import Blocks, power
 from secpipe.model.links.single_antenna import ErrorAsNoise
 from secpipe.model.parameters import Parameter
+from secpipe.model.plugin import Trait
 from secpipe.model.setting import Setting
 from secpipe.numerics import gamma
 from secpipe.numerics.arrays import Floats
@@ -15,6 +16,7 @@ class TasMrc(ErrorAsNoise):
     """Alice uses her antenna of greatest estimate, and Bob combines his by their estimates."""
 
     name = "tas_mrc"
+    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
     parameters = (
         Parameter("alice_antennas", "Alice's antennas", symbol="M", low=1, high=64, integer=True, default=1),
         Parameter("bob_antennas", "Bob's antennas", symbol="N", low=1, high=64, integer=True, default=1),

@@ -4,6 +4,7 @@ import numpy as np
 
 from secpipe.model.blocks import Blocks
 from secpipe.model.links.artificial_noise import NoisyBeam, along_and_across, estimated_gains, shares
+from secpipe.model.plugin import Trait
 from secpipe.model.receiver import log_inverse
 from secpipe.model.scenarios.base import Scenario
 from secpipe.model.setting import Setting
@@ -15,6 +16,7 @@ class ArtificialNoise(Scenario):
     """Alice beams at Bob and sends noise in every other direction. Eve is silent, and knows her channels."""
 
     name = "artificial_noise"
+    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
     link = NoisyBeam
 
     def block_outage(self, setting: Setting, y: Floats, estimate: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """The scenario contract, with numerical fallbacks for everything but the law and the draw."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from secpipe.model.blocks import Blocks
 from secpipe.model.links.base import Link
 from secpipe.model.parameters import Input
-from secpipe.model.registry import Plugin, overrides, with_checked_laws
+from secpipe.model.plugin import Plugin, law, overrides, with_checked_laws
 from secpipe.model.scenarios.clues import CLUES, ESTIMATE_EDGES, NO_ESTIMATE, NO_THRESHOLD, Clue, Law
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats, Indices
@@ -31,6 +30,7 @@ class Scenario(Plugin, ABC):
     link: ClassVar[type[Link] | None] = None
     """Bob's side, where one transmitter shapes both. Its parameters are then the scenario's."""
 
+    @law(required=True)
     def block_outage(self, setting: Setting, y: Floats, estimate: Floats) -> Floats:
         """P(Eve's SNR > y | the clue equals `estimate`). It falls with y, and never falls with the clue."""
         raise InputError("it has no law `block_outage`.", self.shown_name())
@@ -39,14 +39,17 @@ class Scenario(Plugin, ABC):
     def draw_eve_snr(self, setting: Setting, blocks: Blocks) -> Floats:
         """Eve's SNR in each simulated block. The setting holds one point."""
 
+    @law()
     def secrecy_outage(self, setting: Setting, y: Floats, mu_b: Floats, mu_e: Floats) -> Floats:
         """p_so = P(Eve's SNR > y | Bob's estimate > mu_b, Eve's estimate < mu_e)."""
         return clue_of(self).mean_outage(self.block_outage, setting, y, mu_b, mu_e)
 
+    @law(np.inf)
     def block_redundancy(self, setting: Setting, epsilon: Floats, estimate: Floats) -> Floats:
         """The least y whose `block_outage` is within epsilon; inf if there is none."""
         return _least_y(self.block_outage, setting, epsilon, estimate)
 
+    @law(np.inf)
     def redundancy(self, setting: Setting, epsilon: Floats, mu_b: Floats) -> Floats:
         """The least y whose `secrecy_outage`, with no threshold on Eve, is within epsilon."""
         if clue_of(self).tells_nothing:
@@ -82,22 +85,12 @@ class Scenario(Plugin, ABC):
         brought = brought_link(self)
         return (*self.parameters, *(brought.parameters if brought else ()))
 
-    def has_laws(self) -> bool:
-        return overrides(self, Scenario.block_outage)
 
-    def law_ranges(self) -> dict[Callable[..., object], float]:
-        return {
-            Scenario.block_outage: 1,
-            Scenario.secrecy_outage: 1,
-            Scenario.block_redundancy: np.inf,
-            Scenario.redundancy: np.inf,
-        }
-
-    def relative_cost(self) -> float:
-        """Roughly how many times dearer the fallbacks make this scenario than a built-in one. Not public."""
-        if not (clue_of(self).tells_nothing or overrides(self, Scenario.secrecy_outage)):
-            return 300
-        return 1 if overrides(self, Scenario.block_redundancy) else 10
+def relative_cost(scenario: Scenario) -> float:
+    """Roughly how many times dearer the fallbacks make a scenario than one with closed forms."""
+    if not (clue_of(scenario).tells_nothing or overrides(scenario, "secrecy_outage")):
+        return 300
+    return 1 if overrides(scenario, "block_redundancy") else 10
 
 
 def brought_link(scenario: Scenario) -> Link | None:

@@ -9,6 +9,7 @@ from scipy import special
 
 from secpipe.model.blocks import Blocks, power
 from secpipe.model.parameters import Parameter
+from secpipe.model.plugin import Trait
 from secpipe.model.receiver import log_inverse
 from secpipe.model.scenarios.base import Scenario
 from secpipe.model.scenarios.known_channel import rician_outage, rician_redundancy
@@ -22,6 +23,7 @@ class CorrelatedEve(Scenario):
     """A silent Eve who knows her channel, which is correlated with Bob's."""
 
     name = "correlated_eve"
+    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
     clue = "bob_estimate"
     parameters = (Parameter("correlation", "Channel correlation", symbol=r"\rho", low=0, high=1),)
 

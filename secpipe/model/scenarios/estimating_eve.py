@@ -8,6 +8,7 @@ n = 1 + kappa.
 import numpy as np
 
 from secpipe.model.blocks import Blocks
+from secpipe.model.plugin import Trait
 from secpipe.model.receiver import log_inverse
 from secpipe.model.scenarios.base import Scenario
 from secpipe.model.setting import Setting
@@ -24,6 +25,7 @@ class EstimatingEve(Scenario):
     """Scenario 1: Eve feeds back her estimate, and decodes with it."""
 
     name = "estimating_eve"
+    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
     aliases = ("1",)
     clue = "eve_estimate"
 

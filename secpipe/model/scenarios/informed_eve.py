@@ -3,6 +3,7 @@
 import numpy as np
 
 from secpipe.model.blocks import Blocks, power
+from secpipe.model.plugin import Trait
 from secpipe.model.receiver import Receiver, log_inverse
 from secpipe.model.scenarios.base import Scenario
 from secpipe.model.scenarios.known_channel import rician_outage, rician_redundancy
@@ -20,6 +21,7 @@ class InformedEve(Scenario):
     """Scenario 2: Eve feeds back her estimate, but knows her channel."""
 
     name = "informed_eve"
+    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
     aliases = ("2",)
     clue = "eve_estimate"
 

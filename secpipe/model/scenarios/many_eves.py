@@ -2,6 +2,7 @@
 
 from secpipe.model.blocks import Blocks, power
 from secpipe.model.parameters import Parameter
+from secpipe.model.plugin import Trait
 from secpipe.model.scenarios.base import Scenario
 from secpipe.model.setting import Setting
 from secpipe.numerics import gamma
@@ -12,6 +13,7 @@ class ManyEves(Scenario):
     """Silent Eves who know their channels, combine their own antennas, and do not collude."""
 
     name = "many_eves"
+    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
     parameters = (
         Parameter("eves", "Eavesdroppers", symbol="K", low=1, high=1000, integer=True, default=1),
         Parameter(

@@ -67,7 +67,7 @@ def load(names: Mapping[Side, str], layout: Layout) -> Replay:
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}.", "trace") from None
     except InputError as error:
-        raise InputError(str(error), "trace") from None
+        raise error.within("trace") from None
     while len(_kept) >= _KEPT_TRACES or sum(other.bytes for other in _kept.values()) > _KEPT_BYTES:
         del _kept[next(iter(_kept))]
     _kept[*names.items(), *versions.values(), layout] = replay

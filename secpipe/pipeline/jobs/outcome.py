@@ -8,10 +8,10 @@ from secpipe.results.folders import Folders
 
 
 def job_warnings(plan: Plan, folders: Folders) -> Iterator[str]:
-    """The first warning of each result and figure."""
+    """The warnings of each result and figure."""
     for job in plan.jobs.values():
-        if job.step != "solve" and (told := read_receipt(folders.out, job).get("warnings")):
-            yield f"in {job.subject if job.step == 'merge' else job.title}: {told[0]}"
+        for told in read_receipt(folders.out, job).get("warnings", ()) if job.step != "solve" else ():
+            yield f"in {job.subject if job.step == 'merge' else job.title}: {told}"
 
 
 def verdicts(plan: Plan, folders: Folders) -> Receipt:

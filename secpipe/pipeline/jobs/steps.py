@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from secpipe.engine.request import Request
-from secpipe.engine.validation import find_stage, resolve
+from secpipe.engine.validation import restore
 from secpipe.model import registry
 from secpipe.pipeline.jobs.receipts import read_json, read_receipt, write_receipt
 from secpipe.pipeline.plan.frozen import (
@@ -33,7 +33,7 @@ from secpipe.results.folders import Folders
 from secpipe.results.storage import open_result
 from secpipe.support import progress
 from secpipe.support.checksums import file_digest
-from secpipe.support.errors import RunError, SecpipeWarning
+from secpipe.support.errors import RunError, RunOutdated, SecpipeWarning
 from secpipe.support.tracebacks import explained
 
 _PROGRESS_EVERY = 1.0
@@ -44,9 +44,9 @@ Outcome = tuple[list[Path], dict[str, Any]]
 
 def _request(plan: Plan, name: str) -> Request:
     frozen = plan.experiments[name]
-    request = resolve(find_stage(frozen["stage"]), frozen["parameters"], keep=frozen["keep"])
+    request = restore(frozen["stage"], frozen["parameters"], frozen["keep"])
     if request_key(request) != frozen["key"]:
-        raise RunError(
+        raise RunOutdated(
             "the code or an input file differs from what this run was planned with. "
             "Run the same command again, with the same environment on every node."
         )
@@ -71,7 +71,7 @@ def _solve(plan: Plan, job: Job, folders: Folders) -> Outcome:
 def _require_unchanged(checksums: dict[str, str]) -> None:
     for path, checksum in checksums.items():
         if file_digest(Path(path)) != checksum:
-            raise RunError(f"{path} changed during the run. Run the same command again.")
+            raise RunOutdated(f"{path} changed during the run. Run the same command again.")
 
 
 def _merge(plan: Plan, job: Job, folders: Folders) -> Outcome:
@@ -114,9 +114,7 @@ def _report(plan: Plan, job: Job, folders: Folders) -> Outcome:
     }
     every = {each.key: read_receipt(folders.out, each) for each in earlier}
     receipts = {each.subject: every[each.key] for each in earlier if each.step == "merge"}
-    from_jobs = [
-        f"in {name}: {told}" for name, receipt in receipts.items() for told in receipt["warnings"][:3]
-    ]
+    from_jobs = [f"in {name}: {told}" for name, receipt in receipts.items() for told in receipt["warnings"]]
     with ExitStack() as stack:
         results = {name: stack.enter_context(open_result(folders.result(name))) for name in plan.experiments}
         findings = [check_claim(name, claim, results) for name, claim in study.claims.items()]
@@ -208,7 +206,8 @@ def main(run: str, key: str) -> int:
             cause += (
                 f" (a write or read failed; the disk has {shutil.disk_usage('.').free / 1e6:,.0f} MB free)"
             )
-        print(FAILED + " ".join(cause.split()), file=sys.stderr)
+        record = {"cause": " ".join(cause.split()), "may_resume": isinstance(error, RunOutdated)}
+        print(FAILED + json.dumps(record, ensure_ascii=False), file=sys.stderr)
         return 1
     return 0
 

@@ -1,6 +1,5 @@
 """Refuses a study that needs a plugin which exists only in the process that called `secpipe.run`."""
 
-import re
 from collections.abc import Sequence
 from typing import TypedDict
 
@@ -22,7 +21,7 @@ class Registered(TypedDict):
 def _unreachable(registered: Sequence[Registered]) -> list[Registered]:
     """Those that neither an installed package nor the study's plugin files have brought here."""
     here = (entry.plugin for each in registered for entry in registry.available(each["kind"]))
-    theirs = {(plugin.kind, plugin.name) for plugin in here if not registry.is_built_in(plugin)}
+    theirs = {(plugin.kind, plugin.name) for plugin in here if not registry.is_ours(plugin)}
     return [each for each in registered if (each["kind"], each["names"][0]) not in theirs]
 
 
@@ -45,10 +44,9 @@ def plan_without(registered: Sequence[Registered], study: str, overrides: Sequen
     try:
         plan = make_plan(study, overrides)
     except InputError as error:
-        if missed := re.search(r'unknown (\w+) "(.*?)"', str(error)):
-            for plugin in _unreachable(registered):
-                if _has(plugin, missed[1], missed[2]):
-                    raise _refusal(plugin) from None
+        for plugin in _unreachable(registered):
+            if error.missing and _has(plugin, *error.missing):
+                raise _refusal(plugin) from None
         raise
     # Where the caller's plugin hides a built-in one, the jobs would use that one without a word.
     for plugin in _unreachable(registered):

@@ -10,7 +10,7 @@ from secpipe.results.folders import Folders
 
 Step = Literal["solve", "merge", "figure", "report"]
 
-# How the lines of a job's log begin that the run reads.
+# A job tells the run of its failure (in JSON) and of its progress by log lines that begin with these.
 FAILED = "FAILED: "
 PROGRESS = "progress: "
 

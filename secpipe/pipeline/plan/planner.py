@@ -13,9 +13,11 @@ from typing import Any
 import matplotlib
 import numpy as np
 
+from secpipe.engine.datasets import skeleton
 from secpipe.engine.request import Request
 from secpipe.engine.trace_diagnostics import descriptions, facts
 from secpipe.model import registry
+from secpipe.model.plugin import Trait, declares
 from secpipe.pipeline.plan.frozen import Job, Plan
 from secpipe.report.claims import check_claim
 from secpipe.report.figures.automatic import automatic_figures
@@ -26,13 +28,14 @@ from secpipe.report.tables.layout import lay_out
 from secpipe.results import provenance, shards
 from secpipe.results.fingerprint import code_of, input_files, own_code, request_key
 from secpipe.results.folders import data_path
-from secpipe.results.selection import Results, result_named, skeleton
+from secpipe.results.selection import Results, result_named
 from secpipe.study.compose import compose, default_study, locate
 from secpipe.study.experiments import requests_of, warn_of_unused
 from secpipe.study.overrides import plain_scenario, refuse_near_misses, typed_parameters
 from secpipe.study.schema import Figure, Study, validated
 from secpipe.support.checksums import digest, file_digest
 from secpipe.support.errors import InputError, SecpipeWarning
+from secpipe.support.notices import warn
 
 REPORT_CODE = (
     *("report", "files", "testing", "pipeline/jobs/steps.py"),
@@ -47,7 +50,7 @@ def _at(key: str, hint: str = "") -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(error.problem + hint, error.key).under(key) from None
+        raise error.advising(hint).under(key) from None
 
 
 @contextmanager
@@ -77,7 +80,7 @@ def make_plan(study_name: str | None, overrides: Sequence[str] = ()) -> Plan:
             raise InputError("the file's name, without its ending, names the study. Rename it.")
         return _plan(source.absolute(), overrides, shlex.join(["secpipe", "run", study_name, *overrides]))
     except InputError as error:
-        raise InputError(str(error), source.name) from None
+        raise error.within(source.name) from None
 
 
 def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
@@ -108,21 +111,19 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
     for name, request in requests.items():
         with _at(f"experiments.{name}.sweep"):
             experiments[name] = _frozen(request)
-        theirs = not all(map(registry.is_built_in, request.plugins))
+        theirs = not all(declares(plugin, Trait.VERIFIED) for plugin in request.plugins)
         experiments[name]["is_checked"] = study.check_plugins and theirs
         limit = 60 * study.executor.time if study.executor.name == "slurm" else inf
         pieces = shards.cut(request, study.experiments[name].shards, limit)
         *solves, merge = _experiment_jobs(source.stem, name, request, experiments[name]["key"], pieces)
         if solves[0].seconds > limit:
-            message = (
-                f"each of the {len(solves):,} shards of {name} may take about {solves[0].seconds / 60:,.0f} "
-                "min, and "
-                f"executor.time is {study.executor.time} min. Raise that, or ask for less"
-                + ", or for more `shards`"
-                * bool(study.experiments[name].shards)
-            )
-            told[message] = SecpipeWarning
-            warnings.warn(message, SecpipeWarning, 2)
+            more = ", or for more `shards`" if study.experiments[name].shards else ""
+            with _noting(told):
+                warn(
+                    f"each of the {len(solves):,} shards of {name} may take about "
+                    f"{solves[0].seconds / 60:,.0f} min, and executor.time is {study.executor.time} min. "
+                    f"Raise that, or ask for less{more}"
+                )
         jobs |= {job.key: job for job in (*solves, merge)}
         merges[name] = merge.key
     used = [plugin for request in requests.values() for plugin in request.plugins]
@@ -154,7 +155,9 @@ def _frozen(request: Request) -> dict[str, Any]:
         "key": request_key(request),
         "stage": request.stage.name,
         "parameters": request.spec(),
-        "keep": [variable.name for variable in request.outputs if variable.name not in request.coordinates],
+        "keep": [
+            variable.name for variable in request.outputs if variable.name not in request.inputs.following
+        ],
         "files": input_files(request),
         "traces": [asdict(trace) | {"facts": facts(request, trace)} for trace in descriptions(request)],
         "points": request.points,

@@ -14,7 +14,7 @@ _BY_CHANCE = {
     "CANCELLED": "it was cancelled",
     "DEADLINE": "it missed its deadline",
     "VANISHED": "Slurm no longer knows it, and it left no result",
-    "COMPLETED": "Slurm ran it, but its result is not here: --out must be shared with the nodes",
+    "COMPLETED": "Slurm ran it, but its result is not here: the output folder must be shared with the nodes",
     "FAILED": "it ended without a word, as after a crash, or a kill for want of memory (executor.memory)",
 }
 # Slurm says PartitionConfig at first for any limit of a partition.

@@ -11,7 +11,7 @@ from typing import Any
 
 from secpipe.pipeline.jobs.receipts import read_json
 from secpipe.results import atomic
-from secpipe.support.errors import InputError
+from secpipe.support.errors import InputError, argument
 
 GROWS_WITH = {"OUT_OF_MEMORY": "memory", "TIMEOUT": "time"}
 _MOST_GROWTH = 4
@@ -50,7 +50,9 @@ def stand_in(folder: Path) -> dict[str, str]:
             (folder / "bin" / name).chmod(0o755)
     path = f"{folder / 'bin'}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
     if shutil.which("sbatch") and shutil.which("sbatch", path=path) != str(folder / "bin" / "sbatch"):
-        raise InputError("on Slurm this folder must allow scripts, and have no colon in its path.", "--out")
+        raise InputError(
+            "on Slurm this folder must allow scripts, and have no colon in its path.", argument("out")
+        )
     return {"PATH": path}
 
 

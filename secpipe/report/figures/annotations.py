@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.lines import Line2D
 
 from secpipe.numerics.arrays import Array
-from secpipe.report.figures.base import Panel
+from secpipe.report.figures.base import ViewPanel
 
 INFEASIBLE_FILL: dict[str, Any] = {"facecolor": "0.95", "edgecolor": "0.7", "hatch": "////", "linewidth": 0}
 _STAR: dict[str, Any] = {
@@ -20,12 +20,14 @@ _STAR: dict[str, Any] = {
 }
 
 
-def infeasible(panel: Panel) -> xr.DataArray:
+def infeasible(panel: ViewPanel) -> xr.DataArray:
     data = panel.view.data.isel(panel.where)
     return ~data["feasible"] if "feasible" in data else panel.values.isnull()
 
 
-def mark_optimum(panel: Panel, values: Array, excluded: Array, places: list[Array], color: Any = "w") -> None:
+def mark_optimum(
+    panel: ViewPanel, values: Array, excluded: Array, places: list[Array], color: Any = "w"
+) -> None:
     """A star on the best of `values`, if the study asks for one. `places` has a coordinate array an axis."""
     wanted = panel.view.spec.mark
     scores = np.where(excluded, np.nan, values if wanted == "max" else -values)

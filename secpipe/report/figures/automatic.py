@@ -3,8 +3,9 @@
 import xarray as xr
 
 from secpipe.report.figures.view import MOST_VALUES, find_kind
+from secpipe.results.description import default_variable
 from secpipe.results.formatting import name_of
-from secpipe.results.selection import Results, main_variable, objective_of, select
+from secpipe.results.selection import Results, select
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError
 
@@ -35,7 +36,7 @@ def with_roles_chosen(spec: Figure, result: xr.Dataset) -> Figure:
 
 
 def _figure(name: str, result: xr.Dataset, is_map: bool | None = None) -> Figure:
-    variable = objective_of(result) or main_variable(result)
+    variable = default_variable(result)
     dims = [str(dim) for dim, size in result.sizes.items() if size > 1]
     dims.sort(key=lambda dim: (result[dim].dtype.kind in "UO", -result.sizes[dim]))
     if is_map is None:

@@ -7,12 +7,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from secpipe.model.registry import Plugin
+from secpipe.model.plugin import Plugin
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
+    from secpipe.engine.description import ResultDescription
     from secpipe.study.schema import Figure
 
 
@@ -24,7 +25,7 @@ VALUES = "the value"
 ABSCISSA = "the abscissa"
 """What is on the x axis, where that is not the dimension that the curves run along."""
 MARKER_ENDS = {"value": "", "low": "_low", "high": "_high"}
-"""The variables of a view's markers, with the endings of their names in a result."""
+"""The variables of a view's markers, with the endings of their headings in a figure's CSV."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class View:
     variable: str
     """The name in `data` of what is drawn."""
     data: xr.Dataset
+    description: ResultDescription
+    """Of the result that `data` was taken from."""
     shown: Mapping[str, Mapping[str, Any]]
     """The attributes of each of the result's variables that it holds."""
     markers: xr.Dataset | None
@@ -115,8 +118,13 @@ class Panel:
     """The dimension that the study gave to each role, such as {"x": "alpha"}."""
     options: Mapping[str, float]
     """The values of the kind's own `parameters`."""
+
+
+@dataclass(frozen=True)
+class ViewPanel(Panel):
+    """A panel with the rest of its figure, which the built-in kinds read."""
+
     view: View
-    """The whole figure. This and the next two serve the built-in kinds, and are not public."""
     where: Mapping[str, int]
     """This panel's place in `view.data`."""
     legend: Keys = field(default_factory=Keys)
@@ -133,9 +141,8 @@ class FigureKind(Plugin, ABC):
     series: ClassVar[tuple[str, ...]] = ()
     """The roles that may have a dimension, of "color" and "style"."""
     projection: ClassVar[str | None] = None
-
     extra_keys: ClassVar[tuple[str, ...]] = ()
-    """The optional figure keys, such as `mark`, that it honours. Not public."""
+    """The optional figure keys, such as `mark`, that it honours."""
 
     @abstractmethod
     def draw(self, panel: Panel) -> None: ...

@@ -26,18 +26,19 @@ def heading_of(*parts: object) -> str:
 
 
 def _columns(view: View, tables: Mapping[str, xr.DataArray], prefix: Sequence[str]) -> Iterator[Column]:
-    """A column for each curve of each table. In a table's name, {} stands for the curve's variable."""
+    """A column for each curve of each table.
+
+    In a table's name, {} stands for the curve's variable, and {exact} for that variable's exact twin.
+    """
     series = [dim for role, dim in view.roles.items() if role not in view.kind.axes]
     for name, table in tables.items():
         for place in itertools.product(*(range(table.sizes[dim]) for dim in series)):
             where = dict(zip(series, place, strict=True))
             labels = {dim: view.data[dim].values.tolist()[index] for dim, index in where.items()}
             variable, values = labels.pop(VARIABLES, next(iter(view.shown))), table.isel(where).values.ravel()
-            is_optional = VARIABLES in series and name.strip("{}") and name != view.spec.x
+            is_optional = VARIABLES in series and name not in ("{}", view.spec.x)
             if not (is_optional and np.isnan(values).all()):
-                stem = name.replace(
-                    "{}", variable.removeprefix("sim_") if name.startswith("sim_") else variable
-                )
+                stem = name.replace("{}", variable).replace("{exact}", view.description.exact_name(variable))
                 yield heading_of(*prefix, stem, *itertools.chain(*labels.items())), values
 
 
@@ -53,10 +54,11 @@ def _curves(view: View, prefix: Sequence[str] = ()) -> list[Column]:
         if ABSCISSA + end in view.data and x not in axes
     }
     if markers is not None:
-        tables |= {"sim_{}" + end: markers[part] for part, end in MARKER_ENDS.items()}
+        tables |= {"sim_{exact}" + end: markers[part] for part, end in MARKER_ENDS.items()}
         if "x" in markers.data_vars:
             tables |= {
-                f"sim_{x.removeprefix('sim_')}{end}": markers[f"x{end}"] for end in MARKER_ENDS.values()
+                f"sim_{view.description.exact_name(x)}{end}": markers[f"x{end}"]
+                for end in MARKER_ENDS.values()
             }
         # Markers may lie between the curve's points; each column is nan where it has none.
         places = [*view.data[axes[0]].values.tolist(), *markers[axes[0]].values.tolist()]

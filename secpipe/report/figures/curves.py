@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from secpipe.numerics.arrays import Array, Bools, Floats
-from secpipe.report.figures.base import ABSCISSA, Panel, View
+from secpipe.report.figures.base import ABSCISSA, View, ViewPanel
 from secpipe.report.figures.curve_styles import Look, Looks
-from secpipe.results.selection import is_sampled, positions_of
+from secpipe.results.selection import positions_of
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Curve:
         if self.has_abscissa:
             return np.where(np.isnan(self.x), np.nan, values)
         # Where samples certify no design one may still exist, so its throughput is not known to be 0.
-        return np.where(self.infeasible, np.nan, values) if is_sampled(self.data) else values
+        return np.where(self.infeasible, np.nan, values) if self.view.description.is_sampled else values
 
 
 def stands_alone(joined: Bools) -> Bools:
@@ -61,7 +61,7 @@ def stands_alone(joined: Bools) -> Bools:
     return ~(joined & (neighbours[:-2] | neighbours[2:]))
 
 
-def curves_of(panel: Panel, looks: Looks) -> Iterator[Curve]:
+def curves_of(panel: ViewPanel, looks: Looks) -> Iterator[Curve]:
     for layer, view in enumerate(panel.view.with_layers):
         places = {dim: list(range(view.data.sizes[dim])) for role, dim in view.roles.items() if role != "x"}
         for dim, index in panel.where.items():

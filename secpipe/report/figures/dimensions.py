@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from secpipe.report.figures.base import VARIABLES
-from secpipe.results.selection import follows_a_search
+from secpipe.results.description import described
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError
 
@@ -20,7 +20,7 @@ def along_formulas(spec: Figure, data: xr.Dataset) -> xr.Dataset:
         if isinstance(name, str) and name in data.coords and name not in data.dims and data[name].ndim:
             if (
                 data[name].ndim > 1
-                or follows_a_search(data, name)
+                or name in described(data).following
                 or np.unique(data[name]).size < data[name].size
             ):
                 raise InputError(

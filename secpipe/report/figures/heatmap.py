@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.report.figures.annotations import INFEASIBLE_FILL, infeasible, mark_optimum
 from secpipe.report.figures.axis_scale import Ruler
-from secpipe.report.figures.base import FigureKind, Panel
+from secpipe.report.figures.base import FigureKind, ViewPanel
 from secpipe.report.figures.labels import fitted_label, tex_number, value_axis
 
 INFINITE_COLOUR = "#BB5566"
@@ -29,7 +29,7 @@ class Field(NamedTuple):
     label: str
 
 
-def field_of(panel: Panel) -> Field:
+def field_of(panel: ViewPanel) -> Field:
     view, spec = panel.view, panel.view.spec
     x, y = (panel.values[panel.roles[role]] for role in ("x", "y"))
     # One colour scale serves every panel.
@@ -58,7 +58,7 @@ class Heatmap(FigureKind):
     axes = ("x", "y")
     extra_keys = ("mark", "zscale")
 
-    def draw(self, panel: Panel) -> None:
+    def draw(self, panel: ViewPanel) -> None:  # type: ignore[override]
         field, axes = field_of(panel), panel.axes
         edges = field.x_ruler.cell_edges(field.x), field.y_ruler.cell_edges(field.y)
         values = np.ma.masked_invalid(np.where(field.excluded, np.nan, field.values))
@@ -88,7 +88,7 @@ class Heatmap(FigureKind):
         axes.set(xlim=edges[0][[0, -1]], ylim=edges[1][[0, -1]])
 
     @staticmethod
-    def _draw_contours(panel: Panel, field: Field, x: Floats, y: Floats, values: Array) -> None:
+    def _draw_contours(panel: ViewPanel, field: Field, x: Floats, y: Floats, values: Array) -> None:
         inner = np.ix_(field.x_ruler.is_ordinary(field.x), field.y_ruler.is_ordinary(field.y))
         values = values[inner]
         named = field.x.dtype.kind in "UO" or field.y.dtype.kind in "UO"

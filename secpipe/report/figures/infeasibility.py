@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from secpipe.numerics.arrays import Bools
 from secpipe.report.figures.annotations import INFEASIBLE_FILL
 from secpipe.report.figures.axis_scale import Ruler
-from secpipe.report.figures.base import Panel
+from secpipe.report.figures.base import ViewPanel
 from secpipe.report.figures.curve_styles import NEUTRAL
 from secpipe.report.figures.curves import Curve
 
@@ -30,7 +30,7 @@ def _stretches(flags: Bools) -> Iterator[tuple[int, int]]:
     return ((start, stop) for start, stop in np.flatnonzero(np.diff(np.pad(flags, 1))).reshape(-1, 2))
 
 
-def mark_infeasible(panel: Panel, curves: Sequence[Curve], x_ruler: Ruler, y_ruler: Ruler) -> None:
+def mark_infeasible(panel: ViewPanel, curves: Sequence[Curve], x_ruler: Ruler, y_ruler: Ruler) -> None:
     computed = [curve for curve in curves if not curve.view.is_from_file]
     if all(curve.infeasible.all() for curve in computed if curve.has_abscissa) and computed[0].has_abscissa:
         panel.legend.marks["All infeasible"] = Patch(visible=False)

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 
 from secpipe.numerics.arrays import Floats
 from secpipe.report.figures.axis_scale import Ruler
-from secpipe.report.figures.base import ABSCISSA, Panel
+from secpipe.report.figures.base import ABSCISSA, ViewPanel
 from secpipe.report.figures.curve_styles import NEUTRAL
 from secpipe.report.figures.curves import Curve, stands_alone
 from secpipe.report.figures.labels import sampled_label
@@ -29,7 +29,7 @@ def _bounds(data: xr.Dataset, name: str, ruler: Ruler) -> list[Floats]:
     return [ruler.place(end.values) for end in ends]
 
 
-def draw_bounds(panel: Panel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> None:
+def draw_bounds(panel: ViewPanel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> None:
     """A band along the curve, and a bar where a point stands alone or the curve may turn back."""
     view, x, shown = curve.view, curve.x, ~curve.infeasible
     has_x_bounds = f"{ABSCISSA}_high" in curve.data
@@ -54,7 +54,7 @@ def _errors(centre: Floats, low: Floats, high: Floats, ruler: Ruler) -> Floats:
     return errors
 
 
-def draw_markers(panel: Panel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> None:
+def draw_markers(panel: ViewPanel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> None:
     if (markers := curve.markers) is None:
         return
     value, low, high = (markers[name].values for name in ("value", "low", "high"))

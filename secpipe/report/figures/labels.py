@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from secpipe.model.parameters import DESIGN_FOR, names_plugin
+from secpipe.model.parameters import DESIGN_FOR, OPTIMISED_NOTE, SIMULATED_NOTE, names_plugin
 from secpipe.report.figures.base import VARIABLES, View
 from secpipe.results import formatting
 from secpipe.study.schema import Figure
@@ -43,7 +43,7 @@ def axis_label(values: xr.DataArray) -> str:
     name, unit = literal(formatting.name_of(values)), literal(formatting.unit_of(values))
     if names_plugin(values.name, values.values):
         return str(values.name).replace("eve_", "Eve's ").capitalize()
-    name = name.removesuffix(" (simulated)").removesuffix(" (optimised)")
+    name = name.removesuffix(SIMULATED_NOTE).removesuffix(OPTIMISED_NOTE)
     return " ".join(filter(None, (name, symbol_of(values), unit and f"({unit})")))
 
 
@@ -91,16 +91,12 @@ def _variables(view: View) -> dict[str, xr.DataArray]:
 
 def value_axis(view: View) -> xr.DataArray:
     """What labels the axis of values: the one variable, or all their symbols with any shared unit."""
-    computed = {
-        name.removeprefix("sim_") for each in view.with_layers if not each.is_from_file for name in each.shown
+    exact = {
+        name: each.description.exact_name(name) for each in view.with_layers[::-1] for name in each.shown
     }
-    every = _variables(view)
+    computed = {exact[name] for each in view.with_layers if not each.is_from_file for name in each.shown}
     own = list(
-        {
-            name.removeprefix("sim_"): each
-            for name, each in every.items()
-            if name.removeprefix("sim_") in computed
-        }.values()
+        {exact[name]: each for name, each in _variables(view).items() if exact[name] in computed}.values()
     )
     if len(own) == 1:
         return own[0]

@@ -1,6 +1,5 @@
 """A figure with its layers. Each layer is a view of its own, of an experiment or of a file's points."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +16,8 @@ from secpipe.report.points.matching import Rows, read_rows
 from secpipe.results import formatting
 from secpipe.results.selection import Results, positions_of, result_named, select
 from secpipe.study.schema import Figure, Layer, Points, validated
-from secpipe.support.errors import InputError, SecpipeWarning
+from secpipe.support.errors import InputError
+from secpipe.support.notices import warn
 
 _POINT = "the point"
 
@@ -120,7 +120,7 @@ def _of_file(view: View, layer: Layer, results: Results) -> View:
     if rows.is_foreign and layer.optional:
         raise InputError("its points are for other parameters.")
     for note in rows.notes:
-        warnings.warn(note, SecpipeWarning, 2)
+        warn(note)
     table = _as_result(rows, curves, x, next(iter(view.shown)), in_order=ABSCISSA in view.data)
     dims = {*rows.series, *[VARIABLES] * (rows.y.keys() <= view.shown.keys() or len(rows.y) > 1)}
     keys = {
@@ -179,8 +179,6 @@ def _fitted(own: View, view: View, layer: Layer) -> View:
         labels = own.data[panel].values
         if others := [label for label in labels if not positions_of(view.data[panel].values, label).size]:
             spelt = formatting.span(xr.DataArray(others))
-            warnings.warn(
-                f'"{own.spec.label}" has {panel} = {spelt}, for which there is no panel', SecpipeWarning, 2
-            )
+            warn(f'"{own.spec.label}" has {panel} = {spelt}, for which there is no panel')
     draw = layer.draw or ("points" if own.is_from_file else "line")
     return replace(own, is_joined=draw == "line")

@@ -11,7 +11,6 @@ from matplotlib.patches import Patch
 
 from secpipe.report.figures.base import Keys, View
 from secpipe.report.figures.labels import sampled_label, user_text
-from secpipe.results.selection import is_sampled
 
 _UNCERTIFIED = {"Infeasible": "No design certified", "All infeasible": "None certified"}
 _MOST_COLUMNS = 6
@@ -24,7 +23,7 @@ Entry = tuple[str, Any]
 
 
 def _marks(view: View, marks: Mapping[str, Any]) -> dict[str, Any]:
-    sampled = [each for each in view.with_layers if is_sampled(each.data)]
+    sampled = [each for each in view.with_layers if each.description.is_sampled]
     # Too few samples do not show that no design exists.
     named = {_UNCERTIFIED.get(label, label) if sampled else label: key for label, key in marks.items()}
     for each in sampled:

@@ -9,7 +9,7 @@ import xarray as xr
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.report.figures.annotations import mark_optimum
 from secpipe.report.figures.axis_scale import Ruler
-from secpipe.report.figures.base import ABSCISSA, FigureKind, Panel, View
+from secpipe.report.figures.base import ABSCISSA, FigureKind, View, ViewPanel
 from secpipe.report.figures.curve_styles import DOT_SIZE, FEW_POINTS, RIM, Looks
 from secpipe.report.figures.curves import Curve, curves_of, stands_alone
 from secpipe.report.figures.infeasibility import mark_infeasible
@@ -34,7 +34,7 @@ class Line(FigureKind):
         "label",
     )
 
-    def draw(self, panel: Panel) -> None:
+    def draw(self, panel: ViewPanel) -> None:  # type: ignore[override]
         view, axes = panel.view, panel.axes
         # Of the whole figure, so that its panels can be compared.
         x_ruler, y_ruler = _x_ruler(view), _y_ruler(view)
@@ -62,7 +62,7 @@ class Line(FigureKind):
         if not (has_values or y_ruler.log):
             axes.set_ylim(-0.05, 1)
 
-    def draw_curve(self, panel: Panel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> None:
+    def draw_curve(self, panel: ViewPanel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> None:
         x, y, look, view = curve.x, curve.y, curve.look, curve.view
         places, heights = x_ruler.place(x), y_ruler.place(y)
         joined = (
@@ -104,10 +104,12 @@ def _values(view: View, name: str, marked: Sequence[str]) -> Floats:
     return np.concatenate([part.ravel() for part in parts])
 
 
-def _spans_decades(names: Sequence[str], values: Floats) -> bool:
+def _spans_decades(view: View, names: Sequence[str], values: Floats) -> bool:
     """Whether these are outages that only a log axis can show."""
     positive = values[np.isfinite(values) & (values > 0)]
-    are_outages = all(name.removeprefix("sim_") in _OUTAGES for name in names) and not (values < 0).any()
+    are_outages = (
+        all(view.description.exact_name(name) in _OUTAGES for name in names) and not (values < 0).any()
+    )
     return bool(are_outages and positive.size and positive.max() > 100 * positive.min())
 
 
@@ -126,7 +128,7 @@ def _x_ruler(view: View) -> Ruler:
     elif x.dtype.kind in "iu" and not (np.nan_to_num(values) % 1).any():
         values = values[~np.isnan(values)].astype(x.dtype)
     if ABSCISSA in view.data:
-        is_log = _spans_decades([str(x.name)], values) or x.attrs.get("scale") == "log"
+        is_log = _spans_decades(view, [str(x.name)], values) or x.attrs.get("scale") == "log"
     else:
         is_log = is_log_sweep(x)
     every = xr.DataArray(values, name=x.name, attrs=x.attrs)
@@ -137,7 +139,11 @@ def _y_ruler(view: View) -> Ruler:
     values = np.concatenate(
         [_values(each, each.variable, ("value", "low", "high")) for each in view.with_layers]
     )
-    log = _spans_decades(list(view.shown), values) if view.spec.yscale is None else view.spec.yscale == "log"
+    log = (
+        _spans_decades(view, list(view.shown), values)
+        if view.spec.yscale is None
+        else view.spec.yscale == "log"
+    )
     return Ruler(values, log, limits=view.limits.get("ylim"))
 
 

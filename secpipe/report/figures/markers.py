@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
+from secpipe.model.parameters import Variable, simulated
 from secpipe.report.figures.base import MARKER_ENDS, VARIABLES
 from secpipe.report.figures.dimensions import along_formulas, stacked
 from secpipe.results import formatting
-from secpipe.results.selection import Results, positions_of, result_named
+from secpipe.results.description import bounds_in, described
+from secpipe.results.selection import Results, positions_of, result_named, within
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError
 
@@ -18,46 +20,49 @@ def markers_of(
 ) -> xr.Dataset | None:
     """`data` is what the curves show. It gives the markers itself, unless the figure names a simulation."""
     source = data if spec.simulation is None else _simulation(spec, results)
-    stems = [_simulated(source, name) for name in variables]
+    twins = [_simulated(source, name) for name in variables]
     x = spec.x if spec.x != roles["x"] else None
-    if not any(stems) and not (x and _simulated(source, x)):
+    if not any(twins) and not (x and _simulated(source, x)):
         if spec.simulation is None:
             return None
-        wanted = ", ".join(f"sim_{variables[0].removeprefix('sim_')}{end}" for end in MARKER_ENDS.values())
+        exact = Variable(described(data).exact_name(variables[0]), "")
+        wanted = ", ".join(variable.name for variable in simulated(exact))
         raise InputError(f"it has no {wanted}. Simulate that variable, and keep it.", "simulation")
     if spec.simulation is not None:
         source = _of_the_same_designs(spec, source, data, roles)
 
-    def part(name: str, end: str) -> str:
+    def part(name: str, key: str) -> str:
         """What is not simulated, such as a rate, is the design's own."""
-        stem = _simulated(source, name)
-        if not stem and name not in source.variables:
+        twin = _simulated(source, name)
+        if not twin and name not in source.variables:
             raise InputError(f"it has no {name}. Keep that variable.", "simulation")
-        return stem + end if stem else name
+        return twin.get(key, name)
 
     markers = {}
     for key, end in MARKER_ENDS.items():
         names = [
-            part(name, end) if stem or not any(stems) else None
-            for name, stem in zip(variables, stems, strict=True)
+            part(name, key) if twin or not any(twins) else None
+            for name, twin in zip(variables, twins, strict=True)
         ]
         markers[key] = stacked(source, names).variable
         if x:
-            markers[f"x{end}"] = stacked(source, [part(x, end)] * len(names)).variable
+            markers[f"x{end}"] = stacked(source, [part(x, key)] * len(names)).variable
     found = xr.Dataset(markers, source.coords).assign_coords({VARIABLES: list(variables)})
     return found if VARIABLES in roles.values() else found.squeeze(VARIABLES, drop=True)
 
 
-def _simulated(result: xr.Dataset, name: str) -> str | None:
-    stem = f"sim_{name.removeprefix('sim_')}"
-    return stem if all(stem + end in result.data_vars for end in MARKER_ENDS.values()) else None
+def _simulated(result: xr.Dataset, name: str) -> dict[str, str]:
+    """The names of a variable's simulated "value", "low" and "high", if the result holds all three."""
+    twin = described(result).simulated_name(name)
+    ends = bounds_in(result, twin) if twin and twin in result.data_vars else {}
+    return {"value": twin, **ends} if twin and len(ends) == 2 else {}
 
 
 def _simulation(spec: Figure, results: Results) -> xr.Dataset:
-    _, simulated = result_named(results, spec.simulation, "simulation")
-    if not {"confidence", "channel"} <= set(simulated.coords):
+    _, result = result_named(results, spec.simulation, "simulation")
+    if not {"confidence", "channel"} <= set(result.coords):
         raise InputError("this is not a simulation. Name an experiment of the stage simulate.", "simulation")
-    return along_formulas(spec, simulated)
+    return along_formulas(spec, result)
 
 
 def _is_settled(name: str, data: xr.Dataset, markers: xr.Dataset) -> bool:
@@ -96,7 +101,7 @@ def _of_the_same_designs(
     if roles["x"] in spec.select and roles["x"] in markers.dims and data[roles["x"]].dtype.kind not in "UO":
         shown = data[roles["x"]].values
         x = markers[roles["x"]].values
-        markers = markers.isel({roles["x"]: np.flatnonzero((x >= shown.min()) & (x <= shown.max()))})
+        markers = markers.isel({roles["x"]: within(x, shown.min(), shown.max())})
     dims = [dim for dim in roles.values() if dim != VARIABLES]
     for dim in dims:
         if dim not in markers.coords:

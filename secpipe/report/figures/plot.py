@@ -3,7 +3,6 @@
 import io
 import os
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,7 +14,8 @@ from secpipe.report.figures.automatic import with_roles_chosen
 from secpipe.report.figures.layers import view_of
 from secpipe.report.figures.render import build_figure, check_labels, read_style, styled
 from secpipe.study.schema import Figure, validated
-from secpipe.support.errors import InputError, SecpipeWarning
+from secpipe.support.errors import InputError
+from secpipe.support.notices import warn
 
 _OWN = "Computed"
 _ROLES = {"x", "along", "color", "colour", "style", "panel"}
@@ -132,7 +132,7 @@ def plot(
         spec = with_roles_chosen(spec, results[_OWN])
     check_labels(spec)
     if "math" not in keys and any(re.search(r"\$.*[_^\\].*\$", text) for text in spec.texts.values()):
-        warnings.warn("labels are plain text. To typeset $...$, add math=True", SecpipeWarning, 2)
+        warn("labels are plain text. To typeset $...$, add math=True")
     settings = read_style(spec.mplstyle)
     with np.errstate(all="ignore"), styled(settings):
         figure = _StyledFigure()

@@ -3,7 +3,7 @@
 from matplotlib.patches import Patch
 
 from secpipe.report.figures.axis_scale import Ruler
-from secpipe.report.figures.base import Panel
+from secpipe.report.figures.base import ViewPanel
 from secpipe.report.figures.curves import Curve
 from secpipe.report.figures.line import Line
 
@@ -14,13 +14,13 @@ class Region(Line):
     name = "region"
     extra_keys = ("mark", "steps", "along", "layers", "label")
 
-    def draw(self, panel: Panel) -> None:
+    def draw(self, panel: ViewPanel) -> None:  # type: ignore[override]
         super().draw(panel)
         panel.axes.margins(x=0)
         name = "Feasible (above each curve)" if panel.view.variable == "epsilon_min" else "Above each curve"
         panel.legend.marks[name] = Patch(facecolor="0.25", alpha=0.2, linewidth=0)
 
-    def draw_curve(self, panel: Panel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> None:
+    def draw_curve(self, panel: ViewPanel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> None:
         super().draw_curve(panel, curve, x_ruler, y_ruler)
         if curve.view is not panel.view:
             return

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from secpipe.report.figures.base import VARIABLES, Keys, Panel, View
+from secpipe.report.figures.base import VARIABLES, Keys, View, ViewPanel
 from secpipe.report.figures.csv_table import write_table
 from secpipe.report.figures.labels import fitted_label, typesets, value_axis, value_labels
 from secpipe.report.figures.labels_3d import fit_slanted_labels
@@ -84,7 +84,7 @@ def _label(axes: Axes, view: View, width: float, has_values_label: bool) -> None
 def _draw_panel(axes: Axes, view: View, where: Mapping[str, int], legend: Keys) -> None:
     roles = {role: dim for role, dim in view.roles.items() if role != "panel"}
     view.kind.draw(
-        Panel(axes, view.data[view.variable].isel(where), roles, view.options, view, where, legend)
+        ViewPanel(axes, view.data[view.variable].isel(where), roles, view.options, view, where, legend)
     )
     handles, labels = axes.get_legend_handles_labels()
     legend.marks.update(zip(labels, handles, strict=True))

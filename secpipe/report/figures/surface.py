@@ -13,7 +13,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.report.figures.annotations import mark_optimum
 from secpipe.report.figures.axis_scale import Ruler
-from secpipe.report.figures.base import FigureKind, Panel
+from secpipe.report.figures.base import FigureKind, ViewPanel
 from secpipe.report.figures.heatmap import INFINITE_COLOUR, Field, field_of
 
 _INFEASIBLE_COLOUR = (0.85, 0.85, 0.85, 1.0)
@@ -70,7 +70,7 @@ class Surface(FigureKind):
     projection = "3d"
     extra_keys = ("mark", "zscale")
 
-    def draw(self, panel: Panel) -> None:
+    def draw(self, panel: ViewPanel) -> None:  # type: ignore[override]
         field = field_of(panel)
         axes: Any = panel.axes
         view = panel.view

@@ -14,9 +14,10 @@ from secpipe.report.figures.base import ABSCISSA, VALUES, VARIABLES, FigureKind,
 from secpipe.report.figures.dimensions import SERIES, along_formulas, spread, stacked
 from secpipe.report.figures.markers import markers_of
 from secpipe.results import formatting
-from secpipe.results.selection import Results, is_sampled, result_named, select, variable_named
+from secpipe.results.description import bounds_in, described
+from secpipe.results.selection import Results, result_named, select, variable_named
 from secpipe.study.schema import Figure
-from secpipe.support.errors import InputError, unknown
+from secpipe.support.errors import InputError
 
 MOST_POINTS = 10**6
 MOST_VALUES = {"color": 64, "style": 6, "panel": 12}
@@ -62,13 +63,16 @@ def slice_of(spec: Figure, results: Results, kind: FigureKind) -> View:
     scales = (f"{key[0]}scale" for key, (low, _) in limits.items() if low <= 0)
     spec = spec.model_copy(update={key: getattr(spec, key) or "linear" for key in scales})
     shown = {name: data[name].attrs for name in names}
-    return View(kind, spec, roles, variable, kept, shown, markers, _options(spec, kind), limits)
+    return View(
+        kind, spec, roles, variable, kept, described(result), shown, markers, _options(spec, kind), limits
+    )
 
 
 def _with_bounds(data: xr.Dataset, name: str) -> dict[str, str]:
     """By their endings, the names of a variable and of the bounds that a design from samples puts on it."""
-    ends = _ENDS if is_sampled(data) and not name.startswith("sim_") else ()
-    return {end: name + end for end in ("", *ends) if name + end in data.variables}
+    description = described(data)
+    ends = bounds_in(data, name) if description.is_sampled and name not in description.simulated else {}
+    return {"": name} | {f"_{end}": other for end, other in ends.items()}
 
 
 def _drawn(
@@ -106,7 +110,7 @@ def _in_roles(data: xr.Dataset, roles: Mapping[str, str], kind: FigureKind, vari
 def _running_along(spec: Figure, data: xr.Dataset) -> str:
     """The dimension that a curve follows when `x` is a result."""
     if spec.x not in data.variables or data[spec.x].dtype.kind in "UO":
-        raise InputError(unknown("variable", spec.x, map(str, data.data_vars)), "x")
+        raise InputError.unknown("variable", spec.x, map(str, data.data_vars), "x")
     named = {spec.named(role) for role in SERIES}
     free = [str(dim) for dim, size in data.sizes.items() if size > 1 and dim not in named]
     if spec.along is None and len(free) != 1:
@@ -135,7 +139,7 @@ def _roles(spec: Figure, kind: FigureKind, data: xr.Dataset) -> dict[str, str]:
             dim = VARIABLES
         # A parameter that an override made scalar is still a legend of one entry.
         elif dim not in (dims if role in kind.axes else data.coords):
-            raise InputError(unknown("dimension", dim, dims), key)
+            raise InputError.unknown("dimension", dim, dims, key)
         elif data[dim].size > MOST_VALUES.get(role, np.inf):
             raise InputError(
                 f'"{dim}" has {data[dim].size} values, and {role} can show {MOST_VALUES[role]}. Select some.',
@@ -197,7 +201,7 @@ def _options(spec: Figure, kind: FigureKind) -> dict[str, float]:
     try:
         for name in spec.options:
             if name not in declared:
-                raise InputError(unknown("option", name, declared), name)
+                raise InputError.unknown("option", name, declared, name)
         options = {}
         for name, parameter in declared.items():
             values = read_argument(parameter, spec.options.get(name, parameter.default)).values

@@ -10,6 +10,7 @@ import xarray as xr
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.report.points.columns import Columns
 from secpipe.results import formatting
+from secpipe.results.description import described
 from secpipe.results.folders import data_path
 from secpipe.results.selection import indexer, positions_of, select
 from secpipe.study.schema import Points
@@ -56,9 +57,17 @@ def _by_letter(columns: Columns, letter: str, known: Mapping[str, int]) -> int |
 
 
 def _axes(
-    columns: Columns, spec: Points, x: str, y: Sequence[str], known: Mapping[str, int], taken: Collection[int]
+    columns: Columns,
+    spec: Points,
+    x: str,
+    y: Mapping[str, str],
+    known: Mapping[str, int],
+    taken: Collection[int],
 ) -> tuple[int, dict[str, int]]:
-    """The columns of x and of each y. Without names, the only columns that are left are taken in order."""
+    """The columns of x and of each y, which comes with the name of its exact twin.
+
+    Without names, the only columns that are left are taken in order.
+    """
     at_x = columns.named(spec.x, "x") if spec.x else known.get(x)
     at_x = _by_letter(columns, "x", known) if at_x is None else at_x
     if spec.y:
@@ -66,10 +75,10 @@ def _axes(
         names = {known[name]: name for name in y if name in known}
         at_y = {names.get(place, columns.label(place)): place for place in places}
     else:
-        found = {name: known.get(name, known.get(name.removeprefix("sim_"))) for name in y}
+        found = {name: known.get(name, known.get(exact)) for name, exact in y.items()}
         at_y = {name: place for name, place in found.items() if place is not None}
     if not at_y and (place := _by_letter(columns, "y", known)) is not None:
-        at_y = {y[0] if len(y) == 1 else "y": place}
+        at_y = {next(iter(y)) if len(y) == 1 else "y": place}
     missing = [*["x"] * (at_x is None), *["y"] * (not at_y)]
     used = {at_x, *at_y.values(), *known.values(), *taken}
     free = [
@@ -84,7 +93,7 @@ def _axes(
             f"no column is plainly {wanted}. The file has: {columns.listing}. Say which with {keys}."
         )
     at_x = free[0] if at_x is None else at_x
-    at_y = at_y or {y[0] if len(y) == 1 else columns.label(free[-1]): free[-1]}
+    at_y = at_y or {next(iter(y)) if len(y) == 1 else columns.label(free[-1]): free[-1]}
     if at_x in at_y.values():
         raise InputError(f"{columns.label(at_x)} would be both x and y. Say which is which with `x` and `y`.")
     return at_x, at_y
@@ -97,10 +106,7 @@ def _selected(values: Array, meaning: xr.DataArray, wanted: object) -> Bools:
         # As typed first, since a name in the file need not be one of our plugins.
         if np.isin(wanted, labels).all():
             return np.isin(values, wanted)
-    try:
-        picked = indexer(xr.DataArray(labels, name=meaning.name, attrs=meaning.attrs), wanted)
-    except InputError as error:
-        raise InputError(error.problem.replace("the experiment", "the file"), error.key) from None
+    picked = indexer(xr.DataArray(labels, name=meaning.name, attrs=meaning.attrs), wanted, "file")
     return np.isin(values, labels[picked])
 
 
@@ -167,7 +173,8 @@ def _rows(
     }
     found = {name: known[name] if name in known else columns.headed(name) for name in series}
     apart = {name: place for name, place in found.items() if place is not None}
-    at_x, at_y = _axes(columns, spec, x, y, known, [*chosen.values(), *apart.values()])
+    twins = {name: described(curves).exact_name(name) for name in y}
+    at_x, at_y = _axes(columns, spec, x, twins, known, [*chosen.values(), *apart.values()])
     used = {at_x, *at_y.values(), *apart.values(), *chosen.values()}
     fixed = {
         name: at

@@ -11,14 +11,14 @@ import xarray as xr
 
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.report.figures.csv_table import heading_of
+from secpipe.results.description import bounds_in, default_variable, described
 from secpipe.results.rows import csv_cells, dimensions
-from secpipe.results.selection import is_sampled, main_variable, objective_of, select, variable_named
+from secpipe.results.selection import select, variable_named
 from secpipe.study.schema import Table
-from secpipe.support.errors import InputError, unknown
+from secpipe.support.errors import InputError
 
 MOST_CELLS = 20_000
 MOST_COLUMNS = 64
-_ENDS = ("_low", "_high")
 
 
 class Column(NamedTuple):
@@ -52,20 +52,21 @@ def all_variables(result: xr.Dataset) -> list[str]:
     """With the formulas that vary, and without the bounds, which stand beside their values."""
     formulas = [name for name, values in result.coords.items() if values.ndim and name not in result.dims]
     names = list(map(str, (*formulas, *result.data_vars)))
-    bounds = {name + end for name in names for end in _ends(result, name)}
+    bounds = {other for name in names for other in _ends(result, name).values()}
     return [name for name in names if name not in bounds]
 
 
-def _ends(result: xr.Dataset, name: str) -> tuple[str, ...]:
-    ends = tuple(end for end in _ENDS if name + end in result.data_vars)
-    is_bounded_above = ends == ("_high",) and name in ("p_so", "p_co") and is_sampled(result)
-    return ends if ends == _ENDS or is_bounded_above else ()
+def _ends(result: xr.Dataset, name: str) -> dict[str, str]:
+    """By their endings. If `keep` dropped one end of an interval, the other is not shown as a bound."""
+    ends = bounds_in(result, name)
+    is_whole = ends == described(result).bounds.get(name)
+    return {f"_{end}": other for end, other in ends.items() if is_whole}
 
 
 def _axis(data: xr.Dataset, name: str, key: str) -> str | None:
     """The dimension that a parameter runs along; none for one that has a single value."""
     if name not in data.coords or data[name].ndim > 1:
-        raise InputError(unknown("dimension", name, map(str, data.dims)), key)
+        raise InputError.unknown("dimension", name, map(str, data.dims), key)
     return str(data[name].dims[0]) if data[name].ndim else None
 
 
@@ -93,7 +94,7 @@ def _check_size(rows: int, columns: int) -> None:
 
 def lay_out(spec: Table, result: xr.Dataset) -> Layout:
     data = select(result, spec.select)
-    default = objective_of(result) or main_variable(result)
+    default = default_variable(result)
     numeric = {name for name, values in data.coords.items() if values.dtype.kind not in "UO"}
     names = [
         name if name in numeric else variable_named(result, name, "variables")
@@ -103,7 +104,7 @@ def lay_out(spec: Table, result: xr.Dataset) -> Layout:
     rows = _row_names(spec, data, across)
     for name in spec.headings:
         if name not in (known := [*rows, *names, *filter(None, [spec.columns])]):
-            raise InputError(unknown("column", name, known), "headings")
+            raise InputError.unknown("column", name, known, "headings")
     order = dict.fromkeys([*(dim for name in rows for dim in data[name].dims), *data.dims])
     sizes = {str(dim): data.sizes[dim] for dim in order if dim != across}
     height, width = prod(sizes.values()), data.sizes[across] if across else 1
@@ -120,7 +121,7 @@ def lay_out(spec: Table, result: xr.Dataset) -> Layout:
 
     def columns(name: str, places: Sequence[int | None], is_result: bool) -> Iterator[Column]:
         values = cells(name)
-        bounds = {end: cells(name + end) for end in _ends(data, name)}
+        bounds = {end: cells(other) for end, other in _ends(data, name).items()}
         for place in places:
             at = place or 0
             blank = infeasible[:, at] & is_result
@@ -143,7 +144,7 @@ def lay_out(spec: Table, result: xr.Dataset) -> Layout:
             for name, own in data.coords.items()
             if own.size == 1 and name not in (*rows, spec.columns)
         },
-        is_sampled(data),
+        described(data).is_sampled,
     )
 
 

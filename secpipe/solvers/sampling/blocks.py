@@ -1,6 +1,6 @@
 """A batch as one point's link and scenario see it, cut into pieces if they draw many gains."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TypeVar
 
@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from secpipe.model.blocks import Estimation, Gains, Side, frozen
-from secpipe.model.channels.base import Channel
+from secpipe.model.channels.fading import Fading
 from secpipe.model.setting import Setting
-from secpipe.solvers.sampling.draws import BATCH, Draws, Purpose
+from secpipe.solvers.sampling.draws import BATCH, Draws, Run
 from secpipe.support.errors import InputError
 
 _MOST_GAINS = 2**20
@@ -107,11 +107,11 @@ class PointBlocks:
 
 
 def over_batch(
-    channel: Channel,
+    fading: Fading,
     settings: list[Setting],
+    run: Run,
     batch: int,
     work: Callable[[int, PointBlocks], Outcome],
-    purpose: Purpose = Purpose.SIMULATION,
 ) -> list[list[Outcome]]:
     """For each of some points that share their draws, `work(number, blocks)` on each piece of a batch.
 
@@ -122,7 +122,7 @@ def over_batch(
     while waiting:
         fitting: dict[int, list[Outcome]] = {number: [] for number in waiting}
         for piece in range(pieces):
-            draws = Draws(channel, settings[0], batch, piece, pieces, purpose)
+            draws = Draws(fading, settings[0], run, batch, piece, pieces)
             if not (fitting and draws.blocks):
                 break
             for number in list(fitting):
@@ -133,3 +133,11 @@ def over_batch(
         outcomes |= fitting
         waiting, pieces = [number for number in waiting if number not in fitting], min(2 * pieces, BATCH)
     return [outcomes[number] for number in range(len(settings))]
+
+
+def over_run(
+    fading: Fading, point: Setting, run: Run, work: Callable[[PointBlocks], Outcome]
+) -> Iterator[Outcome]:
+    """`work` on all the blocks of one point, a piece at a time."""
+    for batch in run.batches():
+        yield from over_batch(fading, [point], run, batch, lambda _, blocks: work(blocks))[0]

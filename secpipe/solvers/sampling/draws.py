@@ -3,13 +3,14 @@
 import hashlib
 from collections.abc import Callable, Hashable
 from enum import IntEnum
-from typing import TypeVar, cast
+from typing import NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from secpipe.model.blocks import Estimation, Gains, Side, Source, frozen, power
-from secpipe.model.channels.base import Channel, complex_normal
+from secpipe.model.channels.base import complex_normal
+from secpipe.model.channels.fading import Fading
 from secpipe.model.receiver import PILOT_SNR_RANGE
 from secpipe.model.setting import Setting
 
@@ -30,9 +31,27 @@ class Purpose(IntEnum):
     DESIGN = 8
     SEARCH = 9
     """Choosing a parameter, at which the design is then learned afresh."""
+    # These two come first in a stream's key, and exceed any batch number, so streams never collide.
     PILOT = 2**31
-    """Tuning an importance sampler. This and the next head their keys, where a batch's number never gets."""
+    """Tuning an importance sampler."""
     TILTED = 2**31 + 1
+
+
+class Run(NamedTuple):
+    """Which blocks are drawn."""
+
+    blocks: int
+    seed: int = 0
+    purpose: Purpose = Purpose.SIMULATION
+
+    @classmethod
+    def of(cls, point: Setting) -> Self:
+        """The simulation at one point."""
+        return cls(point["blocks"].item(), point["seed"].item())
+
+    def batches(self, part: int = 0, parts: int = 1) -> range:
+        total = -(-self.blocks // BATCH)
+        return range(total * part // parts, total * (part + 1) // parts)
 
 
 def _name_key(name: str) -> Key:
@@ -46,27 +65,21 @@ class Draws:
     """
 
     def __init__(
-        self,
-        channel: Channel,
-        setting: Setting,
-        batch: int,
-        piece: int = 0,
-        pieces: int = 1,
-        purpose: Purpose = Purpose.SIMULATION,
+        self, fading: Fading, setting: Setting, run: Run, batch: int, piece: int = 0, pieces: int = 1
     ) -> None:
-        self._channel, self._setting = channel, setting
+        self._fading, self._setting, self._seed = fading, setting, run.seed
         self._key: Key = (batch,) if pieces == 1 else (batch, _PIECE, pieces, piece)
-        self._key += (purpose.value,) if purpose else ()
+        self._key += (run.purpose.value,) if run.purpose else ()
         self.size = BATCH // pieces
         """How many blocks it would hold if the run did not end within it."""
         first = batch * BATCH + piece * self.size
-        self.blocks = range(first, min(first + self.size, setting["blocks"].item()))
+        self.blocks = range(first, min(first + self.size, run.blocks))
         self._kept: dict[Hashable, tuple[object, int]] = {}
         self._kept_bytes = 0
         self.sides_read: set[Side] = set()
 
     def _stream(self, *key: int) -> np.random.Generator:
-        seed = np.random.SeedSequence(self._setting["seed"].item(), spawn_key=(*self._key, *key))
+        seed = np.random.SeedSequence(self._seed, spawn_key=(*self._key, *key))
         return np.random.Generator(np.random.PCG64(seed))
 
     def plugin_stream(self) -> np.random.Generator:
@@ -76,9 +89,7 @@ class Draws:
         self.sides_read.add(source.side)
         return self._remember(
             (*key, len(source.antennas)),
-            lambda: frozen(
-                self._channel.gains_for_blocks(self._setting, self._stream(*key), self.blocks, source)
-            ),
+            lambda: frozen(self._fading.gains(self._setting, self._stream(*key), self.blocks, source)),
         )
 
     def antenna(self, side: Side, number: int = 0) -> Gains:
@@ -90,7 +101,7 @@ class Draws:
         return self._remember(
             ("correlated", antenna, correlation),
             lambda: frozen(
-                self._channel.correlate_gains(self.antenna("bob"), self.antenna("eve", antenna), correlation)
+                self._fading.correlated(self.antenna("bob"), self.antenna("eve", antenna), correlation)
             ),
         )
 
@@ -105,7 +116,7 @@ class Draws:
 
         def joined() -> Gains:
             source = Source(name, side, range(1, count))
-            others = self._channel.gains_for_blocks(self._setting, self._stream(*key), self.blocks, source)
+            others = self._fading.gains(self._setting, self._stream(*key), self.blocks, source)
             return frozen(np.vstack([first.T, others.T]).T)
 
         return self._remember((name, count), joined)
@@ -141,7 +152,7 @@ class Draws:
         if key not in self._kept:
             value = derive()
             size = 3 * value.estimate.nbytes if isinstance(value, Estimation) else value.nbytes
-            # The latest go first: what was asked for early is what every point asks for.
+            # Evict the newest first: the oldest, such as the gains themselves, are needed by every point.
             while self._kept and self._kept_bytes + size > _KEPT_BYTES:
                 self._kept_bytes -= self._kept.popitem()[1][1]
             self._kept[key] = value, size

@@ -39,8 +39,8 @@ class Sums(NamedTuple):
     """How many values were numbers, and not true or false."""
 
 
-def tally_variables(names: Sequence[str]) -> tuple[Variable, ...]:
-    return tuple(Variable(f"{name}_{field}", field) for name in names for field in Sums._fields)
+def tally_variables(means: Sequence[Variable]) -> tuple[Variable, ...]:
+    return tuple(Variable(f"{mean.name}_{field}", field) for mean in means for field in Sums._fields)
 
 
 def sums_of(observed: Observed, weights: Floats) -> Floats:

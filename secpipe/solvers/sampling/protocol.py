@@ -6,10 +6,10 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from secpipe.model.blocks import Blocks
+from secpipe.model.blocks import Blocks, Side
 from secpipe.model.links.single_antenna import link_of
+from secpipe.model.plugin import Plugin
 from secpipe.model.receiver import snr_for
-from secpipe.model.registry import Plugin
 from secpipe.model.scenarios.base import Scenario, clue_of
 from secpipe.model.scenarios.clues import NO_ESTIMATE
 from secpipe.model.setting import Setting
@@ -48,7 +48,7 @@ class _NothingRandom:
 
 
 def _is_constant(draw: Callable[[Blocks], object], value: Floats, blocks: Blocks) -> bool:
-    """Whether a draw of one number for all blocks means it, and has not lost an axis on the way."""
+    """Whether a draw that gave one number is a true constant, and not a sum over the wrong axis."""
     try:
         return bool(np.all(draw(cast(Blocks, _NothingRandom(blocks.size))) == value))
     except AttributeError:
@@ -84,6 +84,16 @@ def draw_link(setting: Setting, blocks: Blocks) -> tuple[Floats, Floats]:
 def draw_eve(scenario: Scenario, setting: Setting, blocks: Blocks) -> Floats:
     draw = partial(scenario.draw_eve_snr, setting)
     return _snrs(draw(blocks), draw, blocks, scenario, "draw_eve_snr")
+
+
+def draws_by_side(
+    scenario: Plugin | None, setting: Setting
+) -> dict[Side, tuple[Plugin, Callable[[Blocks], object]]]:
+    """The plugin behind each side, and its draw."""
+    bob = link_of(setting), partial(draw_link, setting)
+    if not isinstance(scenario, Scenario):
+        return {"bob": bob}
+    return {"bob": bob, "eve": (scenario, partial(draw_eve, scenario, setting))}
 
 
 def draw_model(scenario: Scenario, setting: Setting, blocks: Blocks) -> Drawn:

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from secpipe.model.blocks import Blocks
-from secpipe.model.channels.fading import BothSides
+from secpipe.model.channels.fading import Fading
 from secpipe.model.parameters import DESIGN
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.solvers.sampling.blocks import over_batch
-from secpipe.solvers.sampling.draws import BATCH
+from secpipe.solvers.sampling.draws import Run
 from secpipe.solvers.schemes.base import Design
 from secpipe.support import progress
 
@@ -41,11 +41,6 @@ def flattened(design: Design, shape: tuple[int, ...]) -> Callable[[Array], Desig
     )
 
 
-def batches_of(point: Setting, part: int, parts: int) -> range:
-    total = -(-point["blocks"].item() // BATCH)
-    return range(total * part // parts, total * (part + 1) // parts)
-
-
 def _for_group(
     work: Callable[[int, Blocks], ArrayLike], group: list[int], number: int, blocks: Blocks
 ) -> ArrayLike:
@@ -53,7 +48,7 @@ def _for_group(
 
 
 def plain_sums(
-    fading: BothSides,
+    fading: Fading,
     points: Mapping[int, Setting],
     work: Callable[[int, Blocks], ArrayLike],
     part: int,
@@ -65,9 +60,10 @@ def plain_sums(
     for index, setting in points.items():
         sharing[tuple(setting[name].item() for name in drawn_by if name in setting)].append(index)
     for number, group in enumerate(sharing.values()):
-        settings, batches = [points[index] for index in group], batches_of(points[group[0]], part, parts)
+        settings, run = [points[index] for index in group], Run.of(points[group[0]])
+        batches = run.batches(part, parts)
         for done, batch in enumerate(batches, start=1):
-            outcomes = over_batch(fading, settings, batch, partial(_for_group, work, group))
+            outcomes = over_batch(fading, settings, run, batch, partial(_for_group, work, group))
             for index, pieces in zip(group, outcomes, strict=True):
                 yield from ((index, np.asarray(piece, dtype=np.float64)) for piece in pieces)
             progress.report((number + done / len(batches)) / len(sharing))

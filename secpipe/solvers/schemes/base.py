@@ -10,15 +10,15 @@ import numpy as np
 from secpipe.model.links.connection import Connection
 from secpipe.model.links.estimates import Estimates
 from secpipe.model.links.single_antenna import link_of
+from secpipe.model.plugin import Plugin
 from secpipe.model.receiver import LN2, capacity
-from secpipe.model.registry import Plugin
 from secpipe.model.scenarios.base import Scenario, clue_of
 from secpipe.model.scenarios.clues import NO_ESTIMATE, NO_THRESHOLD
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Array, Bools, Floats, combine
 from secpipe.support.errors import SolverError
 
-# How much rarer than the threshold, as a logarithm, the estimates are on which a rule's top rate is sought.
+# A rule's top rate is sought at estimates that are rarer than its threshold by these natural logarithms.
 _RARITIES = np.geomspace(1e-3, 40, 24)
 
 
@@ -41,7 +41,7 @@ class Design:
     table: Mapping[str, Array] = field(default_factory=dict)
     """Anything more that the scheme's own `decide` needs; each array has one extra, last axis."""
     bounds: Mapping[str, Floats] = field(default_factory=dict)
-    """Those of a design from samples. Not public."""
+    """Confidence bounds by name, where secpipe has learned the design from samples."""
 
 
 class Decision(NamedTuple):
@@ -81,24 +81,20 @@ class Scheme(Plugin, ABC):
         """A rough cost, which sizes shards."""
         return 1e-4
 
-    def secret_rate_range(self, scenario: Scenario, setting: Setting, design: Design) -> tuple[float, bool]:
-        """At one point: the highest secret rate that its rule gives in practice, and whether it gives others.
 
-        Not public.
-        """
-        law, at = Estimates(setting), np.zeros(_RARITIES.size, dtype=np.intp)
-        estimates = law.at_log_tail(law.log_tail(np.nan_to_num(design.mu_b), at[:1]) - _RARITIES, at)
-        decision = self.decide(scenario, setting, design, estimates, NO_ESTIMATE)
-        top = max(np.where(decision.transmit, decision.secret_rate, 0).max(), design.secret_rate.item())
-        return top, np.size(decision.secret_rate) > 1
-
-    def separates_sides(self, scenario: Scenario) -> bool:
-        """Whether the work is one solve for Bob and one for Eve, each on its own axes. Not public."""
-        return False
+def secret_rate_range(
+    scheme: Scheme, scenario: Scenario, point: Setting, design: Design
+) -> tuple[float, bool]:
+    """At one point: the highest secret rate that the rule gives in practice, and whether it gives others."""
+    law, at = Estimates(point), np.zeros(_RARITIES.size, dtype=np.intp)
+    estimates = law.at_log_tail(law.log_tail(np.nan_to_num(design.mu_b), at[:1]) - _RARITIES, at)
+    decision = scheme.decide(scenario, point, design, estimates, NO_ESTIMATE)
+    top = max(np.where(decision.transmit, decision.secret_rate, 0).max(), design.secret_rate.item())
+    return top, np.size(decision.secret_rate) > 1
 
 
 def answered(values: Floats, scenario: Scenario, setting: Setting) -> Floats:
-    """A scenario's `values`. A NaN among them would fail every comparison, and pass for infeasible."""
+    """A scenario's `values`, checked for NaN, which would fail every comparison and pass for infeasible."""
     if np.isnan(values).any() and (np.isnan(values) & (setting["alpha"] > 0)).any():
         raise SolverError(f"the scenario {scenario.name} gave a value that is not a number")
     return values

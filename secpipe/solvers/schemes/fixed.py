@@ -4,8 +4,9 @@ import numpy as np
 
 from secpipe.model.links.single_antenna import link_of
 from secpipe.model.parameters import RATE_B, RATE_S
+from secpipe.model.plugin import Trait
 from secpipe.model.receiver import snr_for
-from secpipe.model.scenarios.base import Scenario, clue_of
+from secpipe.model.scenarios.base import Scenario, clue_of, relative_cost
 from secpipe.model.setting import Setting
 from secpipe.solvers.schemes.base import Design, Scheme, answered, eve_gate, finite_threshold, on_off_design
 
@@ -14,6 +15,7 @@ class Fixed(Scheme):
     """Both rates are given, and only the thresholds are chosen (Propositions 1 to 3)."""
 
     name = "fixed"
+    traits = Trait.VERIFIED | Trait.GIVEN_RATES
     any_link = True
     parameters = (RATE_B, RATE_S)
 
@@ -33,7 +35,4 @@ class Fixed(Scheme):
         return on_off_design(setting, connection, answered(mu_e, scenario, setting), p_so, rate_b, rate_s)
 
     def seconds_per_point(self, scenario: Scenario) -> float:
-        return 2e-7 * scenario.relative_cost()
-
-    def separates_sides(self, scenario: Scenario) -> bool:
-        return not clue_of(scenario).from_bob
+        return 2e-7 * relative_cost(scenario)

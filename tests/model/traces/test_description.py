@@ -10,13 +10,14 @@ from helpers import rayleigh_gains
 from scipy import stats
 
 from secpipe.model.channels.trace import replay_of
+from secpipe.model.options import Options
 from secpipe.model.traces.description import describe
 from secpipe.model.traces.loading import holding
 
 
 def described(bob, eve, **keys):
     with holding({"bob": bob, "eve": eve}) as label:
-        return describe(replay_of({"trace": label, **keys}))
+        return describe(replay_of(Options.from_keys({"trace": label, **keys})))
 
 
 def clean(seed=0, rows=1200, correlation=0.0):

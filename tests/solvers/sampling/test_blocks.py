@@ -8,9 +8,9 @@ import xarray as xr
 from helpers import LINKED, MODELS, PAPER, POINT, own_parameters
 
 import secpipe
-from secpipe.model.channels.classical import Rayleigh
+from secpipe.model.channels.fading import RAYLEIGH
 from secpipe.solvers.sampling.blocks import PointBlocks, over_batch
-from secpipe.solvers.sampling.draws import Draws
+from secpipe.solvers.sampling.draws import Draws, Run
 
 QUANTITIES = ("throughput", "p_tx", "p_co", "p_so")
 CASES = [
@@ -28,7 +28,7 @@ CASES = [
 @pytest.fixture
 def blocks():
     setting = secpipe.Setting(PAPER | {"pilot_length": 2, "blocks": 10**6, "seed": 0})
-    return PointBlocks(Draws(Rayleigh(), setting, 0), setting)
+    return PointBlocks(Draws(RAYLEIGH, setting, Run.of(setting), 0), setting)
 
 
 @pytest.mark.parametrize(
@@ -106,5 +106,7 @@ def test_a_trace_refuses_antennas_that_it_lacks(tmp_path):
 def test_a_batch_is_cut_no_finer_than_its_gains_need(eves, size):
     """The cut decides which streams are drawn, and so what a seed gives."""
     setting = secpipe.Setting(PAPER | {"blocks": 32768, "seed": 0})
-    pieces = over_batch(Rayleigh(), [setting], 0, lambda _, blocks: len(blocks.gains("eve", eves, "eve")))[0]
+    pieces = over_batch(
+        RAYLEIGH, [setting], Run.of(setting), 0, lambda _, blocks: len(blocks.gains("eve", eves, "eve"))
+    )[0]
     assert pieces == [size] * (32768 // size)

@@ -138,10 +138,11 @@ def test_antennas_asked_for_one_by_one_are_tilted_together():
 def test_poor_weights_give_a_warning_and_no_verdict(cause, monkeypatch):
     if cause == "no tilt":
         monkeypatch.setattr(sampler.Sampler, "tune", lambda *_: [])
-    with pytest.warns(secpipe.SecpipeWarning, match="poor weights.*p_so"):
+    with pytest.warns(secpipe.SecpipeWarning, match="poor weights") as caught:
         result = secpipe.simulate(
             **RARE, scenario=3, **TILTED | ({"blocks": 100} if cause == "few blocks" else {})
         )
+    assert any("for p_so at 1 point" in str(each.message) for each in caught)
     (row,) = agreements({"": result}, ["p_so"])
     assert row.verdict == "too rare to check"
 

@@ -1,35 +1,35 @@
-"""A built-in scheme, learned from draws in place of laws."""
+"""A scheme, learned from draws in place of laws."""
 
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import cast
 
 import numpy as np
 
-from secpipe.model.channels.fading import BothSides
-from secpipe.model.channels.trace import FIT
+from secpipe.model.channels.fading import Fading
 from secpipe.model.links.single_antenna import link_of
 from secpipe.model.parameters import DESIGN, PILOT_AND_SNRS, SAMPLED, Input
+from secpipe.model.plugin import Plugin, Trait, declares
 from secpipe.model.scenarios.base import Scenario, clue_of
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
-from secpipe.solvers.sampling.blocks import over_batch
+from secpipe.solvers.sampling.blocks import over_run
 from secpipe.solvers.sampling.designs import learning
 from secpipe.solvers.sampling.designs.certification import Certified, Limits, Outcome, certify_rates, too_few
 from secpipe.solvers.sampling.designs.fixed_rates import fixed_design
 from secpipe.solvers.sampling.designs.rule import Rule
 from secpipe.solvers.sampling.designs.sample import LEARNING_SHARE, Sample, split
 from secpipe.solvers.sampling.designs.shortfalls import warn_of_shortfalls
-from secpipe.solvers.sampling.draws import BATCH, Purpose
+from secpipe.solvers.sampling.draws import Purpose, Run
 from secpipe.solvers.sampling.protocol import Drawn, draw_model
-from secpipe.solvers.schemes.adaptive import Adaptive
 from secpipe.solvers.schemes.base import Decision, Design, Scheme
-from secpipe.solvers.schemes.fixed import Fixed
-from secpipe.solvers.schemes.non_adaptive import NonAdaptive
-from secpipe.solvers.schemes.quantised import Quantised
 from secpipe.support import progress
 
 _OUTAGES_FOR_A_TABLE = 200
+
+Learner = Callable[[Sample, Limits, Setting], Outcome]
 
 
 def _certified(sample: Sample, limits: Limits, rule: Rule | None) -> Outcome:
@@ -60,19 +60,29 @@ def _quantised(sample: Sample, limits: Limits, point: Setting) -> Outcome:
     return _table(sample, limits, learning.quantised_rule(sample, limits, bits))
 
 
-SOLVERS: dict[type[Scheme], Callable[[Sample, Limits, Setting], Outcome]] = {
-    Fixed: lambda sample, limits, at: fixed_design(sample, limits, at["rate_b"].item(), at["rate_s"].item()),
-    NonAdaptive: lambda sample, limits, _: _constant(sample, limits),
-    Quantised: _quantised,
-    Adaptive: lambda sample, limits, _: _table(sample, limits, learning.adaptive_rule(sample, limits)),
+_LEARNERS: dict[Trait, Learner] = {
+    Trait.GIVEN_RATES: lambda sample, limits, at: fixed_design(
+        sample, limits, at["rate_b"].item(), at["rate_s"].item()
+    ),
+    Trait.CONSTANT_RATES: lambda sample, limits, _: _constant(sample, limits),
+    Trait.QUANTISED_RATES: _quantised,
+    Trait.ADAPTIVE_RATES: lambda sample, limits, _: _table(
+        sample, limits, learning.adaptive_rule(sample, limits)
+    ),
 }
+
+
+def learner_of(scheme: Plugin) -> Learner | None:
+    return next((learner for trait, learner in _LEARNERS.items() if declares(scheme, trait)), None)
 
 
 @dataclass(frozen=True)
 class Sampled(Scheme):
-    exact: Scheme
-    channel: BothSides
-    purpose: Purpose = Purpose.DESIGN
+    """The scheme `exact`, with its designs learned from draws of `fading`."""
+
+    exact: Plugin
+    fading: Fading
+    purpose: Purpose
 
     any_link = True
 
@@ -85,31 +95,24 @@ class Sampled(Scheme):
     def _blocks_and_worth(self, point: Setting) -> tuple[int, float]:
         """How many blocks to draw, and the share of an independent draw that each is worth."""
         count = point["samples"].item()
-        if not (replay := self.channel.replay(point)):
+        if not (replay := self.fading.replay(point)):
             return count, 1.0
         count = min(count, replay.size)
-        draws = count if _is_plain_fit(point) else replay.independent_draws(count)
-        # A trace has no draws to spare, so a search sees only the rows that will not certify its choice.
-        # They stand for all the rows, since it needs the margins of the design to come and no guarantee.
+        draws = count if point.options.is_plain_fit else replay.independent_draws(count)
+        # A trace has no fresh draws, so a search sees only the learning rows, and leaves the rest to
+        # certify. It counts them as worth the whole trace, to anticipate the final design's margins.
         seen = max(round(LEARNING_SHARE * count), 4) if self.purpose is Purpose.SEARCH else count
         return seen, draws / seen
 
     def _draw(self, scenario: Scenario, model: Setting, count: int) -> Sample:
         columns = [np.zeros(count if row != 1 or clue_of(scenario).from_eve else 1) for row in range(4)]
-        model, done = model.replace(blocks=count), 0
-        for batch in range(-(-count // BATCH)):
-            for piece in over_batch(
-                self.channel,
-                [model],
-                batch,
-                lambda _, blocks: draw_model(scenario, model, blocks),
-                self.purpose,
-            )[0]:
-                for column, values in zip(columns, piece, strict=True):
-                    column[done : done + values.size] = values
-                done += piece.snr_bob.size
+        run, done = Run(count, model["seed"].item(), self.purpose), 0
+        for piece in over_run(self.fading, model, run, partial(draw_model, scenario, model)):
+            for column, values in zip(columns, piece, strict=True):
+                column[done : done + values.size] = values
+            done += piece.snr_bob.size
             progress.report(0.8 * done / count)
-        return split(Drawn(*columns), _is_plain_fit(model))
+        return split(Drawn(*columns), model.options.is_plain_fit)
 
     def design(self, scenario: Scenario, setting: Setting) -> Design:
         shape, flat, (alpha,) = setting.flatten(setting["alpha"])
@@ -118,7 +121,7 @@ class Sampled(Scheme):
             *PILOT_AND_SNRS,
             *scenario.own_inputs(),
             *link_of(setting).own_inputs(),
-            *self.channel.own_inputs(),
+            *self.fading.own_inputs(),
         )
         drawn_by = sorted({"seed", "samples", *(item.name for item in inputs)} & flat.names())
         sharing: dict[tuple[float, ...], list[tuple[int, Setting]]] = defaultdict(list)
@@ -131,13 +134,14 @@ class Sampled(Scheme):
                 count, worth = self._blocks_and_worth(group[0][1])
                 sample = self._draw(scenario, group[0][1].without(*flat.names() - set(drawn_by)), count)
                 for index, point in group:
-                    risk = 0.5 if _is_plain_fit(point) else 1 - point["confidence"].item()
+                    risk = 0.5 if point.options.is_plain_fit else 1 - point["confidence"].item()
                     limits = Limits(point["epsilon"].item(), point["delta"].item(), risk, worth)
-                    outcomes[index] = SOLVERS[type(self.exact)](sample, limits, point)
+                    outcomes[index] = cast(Learner, learner_of(self.exact))(sample, limits, point)
                 del sample
         if self.purpose is Purpose.DESIGN:
-            warn_of_shortfalls(outcomes, replay := self.channel.replay(setting), _is_plain_fit(setting))
-            if replay and (_is_plain_fit(setting) or not replay.is_steady):
+            replay, is_plain_fit = self.fading.replay(setting), setting.options.is_plain_fit
+            warn_of_shortfalls(outcomes, shape, replay, is_plain_fit)
+            if replay and (is_plain_fit or not replay.is_steady):
                 outcomes = [_without_promise(outcome) for outcome in outcomes]
         return _as_design(outcomes, shape)
 
@@ -156,19 +160,17 @@ class Sampled(Scheme):
                     np.asarray(whole)[where] = part
         return decision
 
-    def secret_rate_range(self, scenario: Scenario, setting: Setting, design: Design) -> tuple[float, bool]:
-        rule = design.table["rule"].item()
-        decision = rule.decision(*rule.every_cell())
-        rates = decision.secret_rate[decision.transmit]
-        return float(rates.max()), bool(rates.min() < rates.max())
 
-
-def _is_plain_fit(setting: Setting) -> bool:
-    return setting.files.get(FIT.name) == "plain"
+def learned_rate_range(design: Design) -> tuple[float, bool]:
+    """At one point: the highest secret rate in the learned table, and whether it holds others."""
+    rule = design.table["rule"].item()
+    decision = rule.decision(*rule.every_cell())
+    rates = decision.secret_rate[decision.transmit]
+    return float(rates.max()), bool(rates.min() < rates.max())
 
 
 def _without_promise(outcome: Outcome) -> Outcome:
-    """Without blocks that are alike, and counted at their worth, only the trivial bounds hold."""
+    """On an unsteady trace, or where dependent rows count as independent, only trivial bounds hold."""
     if not isinstance(outcome, Certified):
         return outcome
     bounds = {"p_so_high": 1.0, "p_co_high": 1.0, "throughput_low": 0.0, "throughput_high": np.inf}

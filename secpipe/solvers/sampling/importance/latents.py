@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from secpipe.model.blocks import Blocks, Gains, Side, frozen, power
-from secpipe.model.channels.base import Channel, complex_normal
-from secpipe.model.channels.classical import Rayleigh, Rician
-from secpipe.model.channels.fading import BothSides
+from secpipe.model.channels.base import complex_normal
+from secpipe.model.channels.fading import Fading
+from secpipe.model.plugin import Trait, declares
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats
 from secpipe.solvers.sampling.blocks import PointBlocks
-from secpipe.solvers.sampling.draws import Draws
+from secpipe.solvers.sampling.draws import Draws, Run
 from secpipe.support.errors import InputError
 
 Latents = dict[tuple[str, int], Gains]
@@ -28,9 +28,9 @@ Latents = dict[tuple[str, int], Gains]
 _SURVEYED_BLOCKS = 4
 
 
-def check_channels(fading: BothSides) -> None:
+def check_channels(fading: Fading) -> None:
     for channel in (fading.bob, fading.eve):
-        if type(channel) not in (Rayleigh, Rician):
+        if not (declares(channel, Trait.RAYLEIGH) or declares(channel, Trait.RICIAN)):
             problem = (
                 f"importance sampling serves rayleigh and rician fading, and not the {channel.shown_name()}."
             )
@@ -66,12 +66,12 @@ class _Supplied(Draws):
 
     def __init__(
         self,
-        fading: BothSides,
+        fading: Fading,
         point: Setting,
         size: int,
         supply: Callable[[str, Side | None, int, bool], Gains],
     ) -> None:
-        super().__init__(fading, point, 0)
+        super().__init__(fading, point, Run(size), 0)
         # The caller has sized the piece, so it is never cut again.
         self.size, self.blocks, self._supply = 1, range(size), supply
         self.pilot_snrs: dict[str, float] = {}
@@ -103,7 +103,7 @@ class _Supplied(Draws):
 class Model:
     """One point's arrays, as a trial run shows them."""
 
-    fading: BothSides
+    fading: Fading
     point: Setting
     arrays: dict[str, GainArray] = field(default_factory=dict)
     aliases: dict[str, str] = field(default_factory=dict)
@@ -136,16 +136,9 @@ class Model:
         # Bob's come first, since others may be tilted along his estimate.
         self.arrays = dict(sorted(self.arrays.items(), key=lambda item: item[0] != "bob"))
 
-    def _channel(self, side: Side) -> tuple[Channel, Setting]:
-        return (
-            (self.fading.bob, self.point)
-            if side == "bob"
-            else (self.fading.eve, self.fading.eve_setting(self.point))
-        )
-
     def _k_factor(self, side: Side | None) -> float:
-        channel, setting = self._channel(side or "bob")
-        return setting["k_factor"].item() if side and type(channel) is Rician else 0.0
+        channel, setting = self.fading.of_side(side or "bob", self.point)
+        return setting["k_factor"].item() if side and declares(channel, Trait.RICIAN) else 0.0
 
     @property
     def columns(self) -> int:
@@ -160,7 +153,7 @@ class Model:
                 for _ in range(1 + (array.error_share is not None))
             ]
             if array.k_factor:
-                channel, setting = self._channel(array.side)
+                channel, setting = self.fading.of_side(array.side, self.point)
                 gains = channel.draw(setting, rng, array.columns * size).reshape(-1, size)
                 for blocks in as_rayleigh.get(name, ()):
                     gains[:, blocks] = parts[0][:, blocks]

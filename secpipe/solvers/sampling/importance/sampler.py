@@ -13,14 +13,13 @@ from functools import partial
 import numpy as np
 
 from secpipe.model.blocks import Blocks
-from secpipe.model.channels.fading import BothSides
+from secpipe.model.channels.fading import Fading
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats
-from secpipe.solvers.sampling.draws import BATCH, Purpose
+from secpipe.solvers.sampling.draws import BATCH, Purpose, Run
 from secpipe.solvers.sampling.importance.latents import Latents, Model
 from secpipe.solvers.sampling.importance.tilts import LEAST_GAIN, Tilt, best_tilt
 from secpipe.solvers.sampling.means import Observed, sums_of
-from secpipe.solvers.sampling.sums import batches_of
 from secpipe.support import progress
 
 UNTILTED = 0.5
@@ -31,7 +30,7 @@ _MOST_LEVELS, _REFITS = 60, 3
 _CAPPED = 6
 _COMMON = 0.04
 _HOPELESS = 1e-60
-# A further way to the same event gets a tilt of its own if it is at least this share of the first.
+# A further failure mode gets a proposal of its own if it has at least this share of the probability.
 _MOST_WAYS, _LEAST_WAY = 4, 2e-3
 _BLOCKS_AT_ONCE, _NORMALS_AT_ONCE = 2**14, 2**20
 
@@ -96,7 +95,7 @@ class Sampler:
             happened, score = self.observe(self.model.blocks(latents, size)).targets[target]
             weights, is_open = np.exp(-self._log_ratio(proposal, latents, size)), np.ones(size, dtype=bool)
             for number, other in enumerate(known):
-                # Only blocks that are ordinary in a known way's respect can lead to another way.
+                # To find a new failure mode, ignore blocks that the proposals found so far already favour.
                 ratio = self._log_ratio(other, latents, size)
                 is_open &= ratio <= ordinary.setdefault(number, np.quantile(ratio, 0.9))
             elite = np.flatnonzero(happened & is_open)
@@ -146,24 +145,24 @@ class Sampler:
             yield sums_of(self.observe(self.model.blocks(latents, size)), 1 / density)
 
 
-def surveyed(fading: BothSides, point: Setting, run: Callable[[Blocks], object]) -> Model:
+def surveyed(fading: Fading, point: Setting, run: Callable[[Blocks], object]) -> Model:
     model = Model(fading, point)
     model.survey(run)
     return model
 
 
 def weighted_sums(
-    fading: BothSides,
+    fading: Fading,
     points: Mapping[int, Setting],
     observe: Callable[[int, Blocks], Observed],
     part: int,
     parts: int,
-    is_a_strangers: bool,
+    seeks_further_ways: bool,
 ) -> Iterator[tuple[int, Floats]]:
-    """As `plain_sums`. A stranger's model may have several ways to one event, as a relay's two hops are."""
+    """As `plain_sums`. A model may have several failure modes for one event, such as a relay's two hops."""
     for number, (index, point) in enumerate(points.items()):
         sampler = Sampler(surveyed(fading, point, partial(observe, index)), partial(observe, index))
-        proposals, batches = sampler.tune(is_a_strangers), batches_of(point, part, parts)
+        proposals, batches = sampler.tune(seeks_further_ways), Run.of(point).batches(part, parts)
         for done, batch in enumerate(batches, start=1):
             yield from ((index, sums) for sums in sampler.batch(proposals, batch))
             progress.report((number + done / len(batches)) / len(points))

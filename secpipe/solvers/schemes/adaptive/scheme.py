@@ -3,8 +3,9 @@
 import numpy as np
 
 from secpipe.model.links.single_antenna import has_paper_link
+from secpipe.model.plugin import Trait
 from secpipe.model.receiver import LN2, capacity
-from secpipe.model.scenarios.base import Scenario, clue_of
+from secpipe.model.scenarios.base import Scenario, clue_of, relative_cost
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats
 from secpipe.solvers.schemes.adaptive.law_blocks import LawBlocks
@@ -23,6 +24,7 @@ class Adaptive(Scheme):
     """Both rates follow the estimates, block by block (Proposition 5)."""
 
     name = "adaptive"
+    traits = Trait.VERIFIED | Trait.ADAPTIVE_RATES
     any_link = True
 
     def design(self, scenario: Scenario, setting: Setting) -> Design:
@@ -60,4 +62,4 @@ class Adaptive(Scheme):
         return Decision(transmit, codeword_rate, secret_rate, redundancy)
 
     def seconds_per_point(self, scenario: Scenario) -> float:
-        return 3e-6 if clue_of(scenario).tells_nothing else 6e-4 * min(scenario.relative_cost(), 10)
+        return 3e-6 if clue_of(scenario).tells_nothing else 6e-4 * min(relative_cost(scenario), 10)

@@ -5,7 +5,7 @@ from functools import wraps
 
 import numpy as np
 
-from secpipe.model.registry import overrides
+from secpipe.model.plugin import overrides
 from secpipe.model.scenarios.base import Scenario
 from secpipe.model.scenarios.clues import NO_ESTIMATE
 from secpipe.model.setting import Setting
@@ -41,11 +41,7 @@ def most_useful_redundancy(scenario: Scenario, points: Setting) -> Floats:
         most_y = np.where(np.isfinite(most_y), most_y, passes_all)
     # Rounded up until p_so is visibly within epsilon. Near 1, a p_so that comes from the law alone has few
     # digits that y can change.
-    blur = (
-        0
-        if overrides(scenario, Scenario.eve_threshold)
-        else 16 * EPS / np.maximum(1 - points["epsilon"], EPS)
-    )
+    blur = 0 if overrides(scenario, "eve_threshold") else 16 * EPS / np.maximum(1 - points["epsilon"], EPS)
     return most_y * (1 + 1e-13 + blur)
 
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from secpipe.model.links.single_antenna import has_paper_link, link_of
+from secpipe.model.plugin import Trait
 from secpipe.model.receiver import snr_for
-from secpipe.model.scenarios.base import Scenario, clue_of
+from secpipe.model.scenarios.base import Scenario, clue_of, relative_cost
 from secpipe.model.setting import Setting
 from secpipe.solvers.schemes.base import Design, Scheme, constant_rates, eve_gate, on_off_design, within_limit
 from secpipe.solvers.schemes.non_adaptive import law_searches, paper_searches
@@ -16,6 +17,7 @@ class NonAdaptive(Scheme):
     """Both rates are the same in every block, and Alice sends above one threshold (Proposition 4)."""
 
     name = "non_adaptive"
+    traits = Trait.VERIFIED | Trait.CONSTANT_RATES
     any_link = True
 
     def design(self, scenario: Scenario, setting: Setting) -> Design:
@@ -31,4 +33,4 @@ class NonAdaptive(Scheme):
         return replace(design, p_so=within_limit(p_so, setting, "epsilon", design.feasible))
 
     def seconds_per_point(self, scenario: Scenario) -> float:
-        return (2e-7 if clue_of(scenario).tells_nothing else 1e-4) * scenario.relative_cost()
+        return (2e-7 if clue_of(scenario).tells_nothing else 1e-4) * relative_cost(scenario)

@@ -4,6 +4,7 @@ import numpy as np
 
 from secpipe.model.links.single_antenna import has_paper_link
 from secpipe.model.parameters import Parameter
+from secpipe.model.plugin import Trait
 from secpipe.model.receiver import LN2, capacity
 from secpipe.model.scenarios.base import Scenario, clue_of
 from secpipe.model.scenarios.clues import NO_ESTIMATE, NO_THRESHOLD
@@ -24,6 +25,7 @@ class Quantised(Scheme):
     """Bob reports one of 2^B intervals of his estimate; the lowest is off, and each other has its rates."""
 
     name = "quantised"
+    traits = Trait.VERIFIED | Trait.QUANTISED_RATES
     any_link = True
     parameters = (Parameter("feedback_bits", "Feedback bits", symbol="B", low=1, high=6, integer=True),)
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from secpipe.model.parameters import DESIGN
-from secpipe.model.scenarios.base import Scenario, clue_of
+from secpipe.model.plugin import Trait
+from secpipe.model.scenarios.base import Scenario, clue_of, relative_cost
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats
 from secpipe.solvers.schemes.base import Decision, Design, Scheme
@@ -22,6 +23,7 @@ class Window(Scheme):
     """Both rates are constant, and Alice sends while Bob's estimate lies between two thresholds."""
 
     name = "window"
+    traits = Trait.VERIFIED
     any_link = True
 
     def design(self, scenario: Scenario, setting: Setting) -> Design:
@@ -57,5 +59,5 @@ class Window(Scheme):
         return Decision(transmit, design.codeword_rate, design.secret_rate)
 
     def seconds_per_point(self, scenario: Scenario) -> float:
-        search = 5e-3 * min(scenario.relative_cost(), 10) if clue_of(scenario).from_bob else 0
+        search = 5e-3 * min(relative_cost(scenario), 10) if clue_of(scenario).from_bob else 0
         return NonAdaptive().seconds_per_point(scenario) + search

@@ -10,8 +10,8 @@ import numpy as np
 
 from secpipe.model.links.connection import Reception
 from secpipe.model.links.single_antenna import link_of
+from secpipe.model.plugin import overrides
 from secpipe.model.receiver import snr_for
-from secpipe.model.registry import overrides
 from secpipe.model.scenarios.base import Scenario
 from secpipe.model.scenarios.clues import NO_ESTIMATE, NO_THRESHOLD
 from secpipe.model.setting import Setting
@@ -78,7 +78,7 @@ class WindowSearch:
     def _secrecy_outage(self, windows: _Windows, y: Floats, row: Indices) -> Floats:
         lower, upper, _, mass, at = windows.take(row)
         scenario, leaked, direct = self._scenario, np.empty_like(y), np.arange(y.size)
-        if overrides(scenario, Scenario.secrecy_outage):
+        if overrides(scenario, "secrecy_outage"):
             both = scenario.secrecy_outage(self._points.take(at), y, np.stack([lower, upper]), NO_THRESHOLD)
             later = (1 - mass) * both[1]
             leaked = both[0] - later

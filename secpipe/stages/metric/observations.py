@@ -1,0 +1,60 @@
+"""A metric's values in simulated blocks, and how near each block came to its events."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+
+from secpipe.model.blocks import Blocks
+from secpipe.model.scenarios.base import Scenario
+from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Array, Bools, Floats
+from secpipe.solvers.sampling.means import Observed
+from secpipe.solvers.sampling.protocol import among_sent, draw_model, nearness_to_sending
+from secpipe.stages.metric.function import BlockFunction
+from secpipe.stages.metric.rule import Rule
+
+# The search for the factor on the SNRs at which a block meets an event: its largest logarithm, and its steps.
+_FARTHEST, _HALVINGS = 45.0, 14
+
+
+def _nearness(is_met: Callable[[Floats], Bools], size: int) -> Floats:
+    """Minus how far the SNRs must move for a block to meet an event, in whichever direction gets there."""
+    ends = [np.full(size, sign * _FARTHEST) for sign in (1, -1)]
+    near, far = np.zeros(size), max(ends, key=lambda end: int(is_met(end).sum()))
+    for _ in range(_HALVINGS):
+        met = is_met(middle := (near + far) / 2)
+        near, far = np.where(met, near, middle), np.where(met, middle, far)
+    values: Floats = -np.abs(far)
+    return values
+
+
+def observe_metric(
+    function: BlockFunction,
+    scenario: Scenario,
+    rule: Rule,
+    points: Mapping[int, Setting],
+    index: int,
+    blocks: Blocks,
+) -> Observed:
+    point, at = points[index], np.array([index])
+    drawn = draw_model(scenario, point, blocks)
+    decision = rule.decide(at, drawn.estimate_bob, drawn.estimate_eve)
+    sent = np.broadcast_to(decision.transmit, blocks.size)
+    # A block that is not sent may have no rates.
+    rates = {
+        name: np.where(sent, rate, 1) if np.size(rate) > 1 else rate
+        for name, rate in (("rate_b", decision.codeword_rate), ("rate_s", decision.secret_rate))
+    }
+
+    def values(shift: Floats | None = None) -> list[Array]:
+        factor = 1.0 if shift is None else np.exp(shift)
+        return function(point, rates | {"snr_bob": drawn.snr_bob / factor, "snr_eve": drawn.snr_eve * factor})
+
+    def score(output: int) -> Floats:
+        own = _nearness(lambda shift: values(shift)[output] != 0, blocks.size)
+        return among_sent(sent, own, nearness())
+
+    nearness, found = partial(nearness_to_sending, drawn, rule.mu_b[at], rule.mu_e[at]), values()
+    targets = [(sent & (row != 0), partial(score, output)) for output, row in enumerate(found)]
+    return Observed([(row, sent) for row in found], [*targets, (sent, nearness)])

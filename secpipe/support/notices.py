@@ -1,0 +1,65 @@
+"""Warnings with fields, so that those of many tiles and shards add up to the warning of one call."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+from secpipe.support.errors import SecpipeWarning
+
+
+class Notice(NamedTuple):
+    template: str
+    """The message, in which {points} and {amount} stand for the next two fields."""
+    points: Any = 0
+    """Where it applies: a mask while a case is solved, and from then on a count."""
+    amount: float = 0.0
+    """A number that it advises. The largest serves all points."""
+
+    @property
+    def text(self) -> str:
+        points = f"{self.points:,} point{'s' * (self.points > 1)}"
+        return self.template.replace("{points}", points).replace("{amount}", f"{self.amount:,.0f}")
+
+
+_gathered: ContextVar[list[Notice] | None] = ContextVar("gathered", default=None)
+
+
+def warn(template: str, where: Any = 0, amount: float = 0.0) -> None:
+    """Gives a SecpipeWarning, unless notices are being gathered. `where` is a mask of points, or a count."""
+    if (gathered := _gathered.get()) is not None:
+        gathered.append(Notice(template, where, amount))
+    else:
+        count = where if isinstance(where, int) else int(where.sum())
+        warnings.warn(Notice(template, count, amount).text, SecpipeWarning, 3)
+
+
+@contextmanager
+def gathering() -> Iterator[list[Notice]]:
+    """Holds back the notices of the work inside. Unlike `catch_warnings`, it is safe between threads."""
+    token = _gathered.set(gathered := list[Notice]())
+    try:
+        yield gathered
+    finally:
+        _gathered.reset(token)
+
+
+def merged(notices: Iterable[Notice]) -> list[Notice]:
+    """One notice for each template, from notices that count different points."""
+    whole: dict[str, Notice] = {}
+    for template, points, amount in notices:
+        before = whole.get(template, Notice(template))
+        whole[template] = Notice(template, before.points + points, max(before.amount, amount))
+    return list(whole.values())
+
+
+@contextmanager
+def warning_once() -> Iterator[None]:
+    """Gives the notices of the work inside when it ends, each kind once."""
+    try:
+        with gathering() as gathered:
+            yield
+    finally:
+        for notice in merged(gathered):
+            warn(*notice)
