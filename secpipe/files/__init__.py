@@ -1,1 +1,1 @@
-"""Text, workbooks, .mat and .npz files as plain columns. Knows nothing of radios."""
+"""Text, workbooks, .mat and .npz files as plain columns. `formats.open_tables` is the entry."""

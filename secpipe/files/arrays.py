@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from secpipe.files.cells import CellReader, is_number, parse
-from secpipe.files.headings import unit_of
 from secpipe.files.raw_bytes import check_size
 from secpipe.files.summary_rows import LAST_ROWS, summary_labels
 from secpipe.files.table import Loaded, Table, Variable
+from secpipe.files.units import unit_of
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import InputError
 
@@ -94,8 +94,6 @@ def _numbers(array: Array, position: int, label: str, loaded: Loaded) -> Array:
 
 
 def read_memory(data: Any) -> Table:
-    if isinstance(data, tuple) and len(data) == 2 and not any(map(np.isscalar, data)):
-        data = dict(zip(("bob", "eve"), data, strict=True))
     if hasattr(data, "columns") and hasattr(data, "iloc"):
         return _read_frame(data)
     name = getattr(data, "name", None)

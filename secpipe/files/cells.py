@@ -8,8 +8,8 @@ from math import inf, nan
 
 import numpy as np
 
-from secpipe.files.headings import unit_of
 from secpipe.files.table import Loaded
+from secpipe.files.units import unit_of
 from secpipe.numerics.arrays import Array, Indices
 from secpipe.support.errors import InputError
 

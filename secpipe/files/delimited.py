@@ -1,7 +1,7 @@
-"""Traces in CSV, as people and spreadsheets save it."""
+"""A table from CSV or other delimited text: finds the delimiter and the header."""
 
 import csv
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from secpipe.files.cells import is_number
@@ -11,23 +11,24 @@ from secpipe.files.header import (
     Header,
     Row,
     find_header,
-    is_plain_header,
-    plain_count,
+    is_standard_header,
+    standard_headings,
     with_units,
 )
 from secpipe.files.sheets import Batch, Sheet, filled_rows
 from secpipe.files.table import Table
+from secpipe.files.vocabulary import Vocabulary
 from secpipe.support.errors import InputError
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 
 
-def read_csv(text: str, asked: Collection[str]) -> Table:
+def read_csv(text: str, vocabulary: Vocabulary) -> Table:
     start = "".join(islice(lines_of(text), HEADER_WITHIN))
     heads = {delimiter: _head(start, delimiter) for delimiter in _DELIMITERS}
     if not any(heads.values()):
         raise InputError("there are no rows of numbers.")
-    delimiter, header = _plain_header(heads) or _other_header(heads, asked)
+    delimiter, header = _delimiter_and_header(heads, vocabulary)
     # NumPy and MATLAB begin a header with a comment sign, which heads no column.
     if delimiter == " " and header.headings[:1] in (["#"], ["%"]):
         header = header._replace(headings=header.headings[1:])
@@ -37,7 +38,7 @@ def read_csv(text: str, asked: Collection[str]) -> Table:
     def batches(positions: Sequence[int]) -> Iterator[Batch]:
         return read_batches(text, delimiter, header, positions)
 
-    return Sheet(heads[delimiter], header, batches, keeps_empty_cells=delimiter != " ").table()
+    return Sheet(heads[delimiter], header, batches, keeps_empty_cells=delimiter != " ").table(vocabulary)
 
 
 def _head(start: str, delimiter: str) -> list[Row]:
@@ -50,25 +51,23 @@ def _head(start: str, delimiter: str) -> list[Row]:
     return filled_rows((number for number, _ in rows), (cells for _, cells in rows))
 
 
-def _plain_header(heads: dict[str, list[Row]]) -> tuple[str, Header] | None:
+def _delimiter_and_header(heads: dict[str, list[Row]], vocabulary: Vocabulary) -> tuple[str, Header]:
+    """A row of standard headings settles both. Otherwise the numbers decide the delimiter."""
+
     def rank(found: tuple[str, Row]) -> tuple[bool, int, int]:
-        # Splitting at spaces finds names in any title, so it is the last resort, and takes its last find.
+        # Splitting at spaces finds names in any title, so it ranks last, and prefers the lowest such row.
         delimiter, row = found
-        count = plain_count(row.cells)
+        count = len(standard_headings(row, vocabulary))
         return delimiter != " " and count > 1, count, row.number * (1 if delimiter == " " else -1)
 
     delimiter, row = max(((delimiter, row) for delimiter in heads for row in heads[delimiter]), key=rank)
-    if not is_plain_header(row, heads[delimiter]):
-        return None
-    # A title such as "Bob and Eve", or the heading "RSSI Bob (dBm)", only looks plain when split at spaces.
-    if delimiter == " " and _likeliest_delimiter(heads, first=" ") != " ":
-        return None
-    return delimiter, with_units(row, heads[delimiter])
-
-
-def _other_header(heads: dict[str, list[Row]], asked: Collection[str]) -> tuple[str, Header]:
+    # The words of a title may look like standard headings, so spaces must suit the numbers too.
+    if is_standard_header(row, heads[delimiter], vocabulary) and (
+        delimiter != " " or _likeliest_delimiter(heads, first=" ") == " "
+    ):
+        return delimiter, with_units(row, heads[delimiter], vocabulary)
     delimiter = _likeliest_delimiter(heads, first=",")
-    return delimiter, find_header(heads[delimiter], asked)
+    return delimiter, find_header(heads[delimiter], vocabulary)
 
 
 def _likeliest_delimiter(heads: dict[str, list[Row]], first: str) -> str:

@@ -1,9 +1,8 @@
-"""Which format a trace is in. Its first bytes decide, and its suffix only where they do not."""
+"""The reader's entry: detects a file's format from its first bytes, or failing that from its suffix."""
 
 import io
 import warnings
 import zipfile
-from collections.abc import Collection
 from pathlib import PurePath
 
 from secpipe.files.arrays import read_memory, read_npy, read_npz
@@ -12,6 +11,7 @@ from secpipe.files.matlab import read_matlab
 from secpipe.files.matlab_hdf5 import read_matlab_hdf5
 from secpipe.files.raw_bytes import check_size
 from secpipe.files.table import Table
+from secpipe.files.vocabulary import Vocabulary
 from secpipe.files.workbooks import read_workbook
 from secpipe.support.errors import InputError
 from secpipe.support.text import decode
@@ -21,30 +21,26 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _COMPRESSED = (b"\x1f\x8b\x08", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 _NEVER_TEXT = (".npy", ".npz", ".mat", ".xlsx", ".ods")
 _ARCHIVE = "this is a compressed archive. Unpack it, and give the file within."
-_CAPTURE = (
-    "this is a binary capture, or other bytes that are not text. Convert it first: the package csiread reads "
-    'Wi-Fi captures, and numpy.savez("capture.npz", bob=..., eve=...) writes a file that secpipe reads.'
-)
 
 
-def open_tables(name: str, content: object, asked: Collection[str]) -> dict[str, Table]:
+def open_tables(name: str, content: object, vocabulary: Vocabulary) -> dict[str, Table]:
     """A workbook's sheets by name, or any other source's one table under the name ""."""
     if not isinstance(content, bytes):
         return {"": read_memory(content)}
     check_size(len(content))
     suffix = PurePath(name).suffix.lower()
     try:
-        tables = _open_binary(content, suffix, asked)
+        tables = _open_binary(content, suffix, vocabulary)
     except InputError:
         raise
     except Exception as error:  # The readers raise many kinds on a damaged file.
         raise InputError(
             f"cannot be read as {suffix or 'data'}: {str(error).rstrip('.')}. Save it again."
         ) from None
-    return tables or {"": read_csv(_text(content), asked)}
+    return tables or {"": read_csv(_text(content, vocabulary), vocabulary)}
 
 
-def _open_binary(content: bytes, suffix: str, asked: Collection[str]) -> dict[str, Table]:
+def _open_binary(content: bytes, suffix: str, vocabulary: Vocabulary) -> dict[str, Table]:
     is_matlab = suffix == ".mat" or (content.startswith(b"MATLAB ") and content[126:128] in (b"IM", b"MI"))
     if content.startswith(b"\x93NUMPY"):
         return {"": read_npy(content)}
@@ -54,9 +50,9 @@ def _open_binary(content: bytes, suffix: str, asked: Collection[str]) -> dict[st
             return {"": read_npz(archive)}
         if {"[Content_Types].xml", "content.xml"}.isdisjoint(archive.namelist()):
             raise InputError(_ARCHIVE)
-        return read_workbook(content, asked)
+        return read_workbook(content, vocabulary)
     if content.startswith(_OLD_EXCEL):
-        return read_workbook(content, asked)
+        return read_workbook(content, vocabulary)
     if is_matlab:
         is_hdf5 = _HDF5 in (content[:8], content[512:520])
         return {"": read_matlab_hdf5(content) if is_hdf5 else read_matlab(content)}
@@ -69,19 +65,19 @@ def _open_binary(content: bytes, suffix: str, asked: Collection[str]) -> dict[st
     return {}
 
 
-def _text(content: bytes) -> str:
+def _text(content: bytes, vocabulary: Vocabulary) -> str:
     try:
-        # A wrong code page garbles only words, and no gain depends on those.
+        # A wrong code page garbles only words, and no number depends on those.
         with warnings.catch_warnings(action="ignore"):
             text = decode(content)
     except InputError:
         if _has_controls(content[:4096].decode("latin1")):
-            raise InputError(_CAPTURE) from None
+            raise InputError(vocabulary.not_text) from None
         raise
     start = text[:4096]
     # Any bytes at all may decode as UTF-16, but then hardly to digits.
     if _has_controls(start) or (0 in content[:4096] and not set(start) & set("0123456789,;\t")):
-        raise InputError(_CAPTURE)
+        raise InputError(vocabulary.not_text)
     return text
 
 

@@ -1,11 +1,12 @@
 """Which of the first rows of a sheet or a text file holds the headings."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from secpipe.files.cells import is_number, is_text
-from secpipe.files.headings import meaning_of, unit_of
+from secpipe.files.units import unit_of
+from secpipe.files.vocabulary import Vocabulary
 
 HEADER_WITHIN = 100
 _BRACKETS = "()[] "
@@ -23,29 +24,19 @@ class Header(NamedTuple):
     data_from: int
 
 
-def plain_count(cells: Sequence[str]) -> int:
-    return sum(meaning.is_plain for meaning in map(meaning_of, filter(is_text, cells)))
+def standard_headings(row: Row, vocabulary: Vocabulary) -> list[str]:
+    return [cell for cell in row.cells if is_text(cell) and vocabulary.is_standard(cell)]
 
 
-def is_plain_header(row: Row, head: Sequence[Row]) -> bool:
-    """Whether the plainest names give both gains, which leaves no doubt that this is the header."""
-    below = _below(row, head)
-    if (
-        below
-        and not _is_units(below)
-        and any(map(is_text, below.cells))
-        and not any(map(is_number, below.cells))
-    ):
+def is_standard_header(row: Row, head: Sequence[Row], vocabulary: Vocabulary) -> bool:
+    """Whether the row has a complete set of standard headings, and is not a title above another header."""
+    below = next((other.cells for other in head if other.number > row.number), [])
+    if any(map(is_text, below)) and not any(map(is_number, below)) and not _is_units(below, vocabulary):
         return False
-    meanings = [meaning for meaning in map(meaning_of, filter(is_text, row.cells)) if meaning.is_plain]
-    return all(
-        sorted(m.part if m.part in ("re", "im", "db") else "" for m in meanings if m.side == side)
-        in ([""], ["db"], ["im", "re"])
-        for side in ("bob", "eve")
-    )
+    return vocabulary.is_complete(standard_headings(row, vocabulary))
 
 
-def numeric_columns(head: Sequence[Row]) -> set[int]:
+def _numeric_columns(head: Sequence[Row]) -> set[int]:
     """The columns that hold more numbers than text, judged by the later rows, which no title reaches."""
     votes: Counter[int] = Counter()
     for _, cells in [row for row in head if any(map(is_number, row.cells))][-20:]:
@@ -54,18 +45,19 @@ def numeric_columns(head: Sequence[Row]) -> set[int]:
     return {column for column, vote in votes.items() if vote > 0}
 
 
-def find_header(head: Sequence[Row], asked: Collection[str]) -> Header:
-    """`asked` holds the names that the user gave, in lower case."""
-    plainest = max(head, key=lambda row: plain_count(row.cells))
-    if is_plain_header(plainest, head):
-        return with_units(plainest, head)
-    numeric = numeric_columns(head)
+def find_header(head: Sequence[Row], vocabulary: Vocabulary) -> Header:
+    """`head` is the first rows of the file, without the empty ones."""
+    best = max(head, key=lambda row: len(standard_headings(row, vocabulary)))
+    if is_standard_header(best, head, vocabulary):
+        return with_units(best, head, vocabulary)
+    numeric = _numeric_columns(head)
 
     def over_numbers(row: Row) -> list[str]:
         return [cell for column, cell in enumerate(row.cells) if column in numeric or not numeric]
 
     def names(row: Row) -> int:
-        return sum(cell.lower() in asked or meaning_of(cell).is_gain for cell in row.cells if is_text(cell))
+        words = filter(is_text, row.cells)
+        return sum(word.lower() in vocabulary.asked or vocabulary.is_quantity(word) for word in words)
 
     def is_words(row: Row) -> bool:
         # A row that begins with a number and holds more of them is data with a spoilt cell.
@@ -77,42 +69,40 @@ def find_header(head: Sequence[Row], asked: Collection[str]) -> Header:
 
     data = (row.number for row in head if not is_words(row) and any(map(is_number, row.cells)))
     first_data = next(data, head[-1].number + 1)
-    texts = [row for row in head if is_words(row) and (row is head[0] or not _is_units(row))]
+    texts = [
+        row for row in head if is_words(row) and (row is head[0] or not _is_units(row.cells, vocabulary))
+    ]
     # Of equals, the last before the data is the header, and the others are titles.
     above = [row for row in texts if row.number < first_data][::-1]
     named = [row for row in above + texts if names(row) and spans_data(row)]
     if named:
-        return with_units(max(named, key=names), head)
+        return with_units(max(named, key=names), head, vocabulary)
     if others := [row for row in above if spans_data(row)] or list(filter(names, above[:1])):
-        return with_units(others[0], head)
+        return with_units(others[0], head, vocabulary)
     start = above[0].number + 1 if above else 1
     filled = [column for row in head if row.number >= start for column, cell in enumerate(row.cells) if cell]
     return Header(None, [""] * (max(filled, default=-1) + 1), start)
 
 
-def _below(row: Row, head: Sequence[Row]) -> Row | None:
-    return next((other for other in head if other.number > row.number), None)
-
-
-def _is_units(row: Row) -> bool:
-    words = [cell for cell in row.cells if is_text(cell)]
+def _is_units(cells: Sequence[str], vocabulary: Vocabulary) -> bool:
+    words = list(filter(is_text, cells))
     has_unit = any(unit_of(word.strip(_BRACKETS)) for word in words)
     return (
-        not any(map(is_number, row.cells))
+        not any(map(is_number, cells))
         and (has_unit or bool(words and all(word[0] in "([" for word in words)))
-        and not any(meaning_of(word).side or len(word) > 12 for word in words)
+        and not any(vocabulary.is_label(word) or len(word) > 12 for word in words)
     )
 
 
-def with_units(header: Row, head: Sequence[Row]) -> Header:
+def with_units(header: Row, head: Sequence[Row], vocabulary: Vocabulary) -> Header:
     """The header, joined with a row of units below it if there is one."""
     headings = header.cells[: max(column for column, cell in enumerate(header.cells) if cell) + 1]
-    below = _below(header, head)
-    if below is None or not _is_units(below):
+    below = next((row for row in head if row.number > header.number), None)
+    if below is None or not _is_units(below.cells, vocabulary):
         return Header(header.number, headings, header.number + 1)
     units = [cell.strip(_BRACKETS) for cell in below.cells] + [""] * len(headings)
     headings = [
-        f"{heading} ({unit})" if unit_of(unit) and unit_of(unit) != meaning_of(heading).unit else heading
+        heading if unit_of(unit) in ("", vocabulary.unit_in(heading)) else f"{heading} ({unit})"
         for heading, unit in zip(headings, units, strict=False)
     ]
     return Header(header.number, headings, below.number + 1)

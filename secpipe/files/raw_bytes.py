@@ -1,4 +1,4 @@
-"""A trace's bytes, and the limit on their number."""
+"""A file's bytes, and the limit on its size."""
 
 from pathlib import Path
 
@@ -13,9 +13,7 @@ def fits(size: int) -> bool:
 
 def check_size(size: int) -> None:
     if not fits(size):
-        raise InputError(
-            f"a file may take {MAX_BYTES // 2**20} MiB at most, unpacked. Use part of the measurement."
-        )
+        raise InputError(f"a file may take {MAX_BYTES // 2**20} MiB at most, unpacked. Use part of the data.")
 
 
 def read_content(path: Path) -> bytes:

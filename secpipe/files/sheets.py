@@ -11,9 +11,9 @@ import numpy as np
 
 from secpipe.files.cells import CellReader, is_number, is_text, parse
 from secpipe.files.header import Header, Row
-from secpipe.files.headings import meaning_of
 from secpipe.files.summary_rows import LAST_ROWS, summary_labels
-from secpipe.files.table import Loaded, Table, Variable
+from secpipe.files.table import HeaderDoubt, Loaded, Table, Variable
+from secpipe.files.vocabulary import Vocabulary
 from secpipe.numerics.arrays import Array, Indices
 from secpipe.support.errors import InputError
 
@@ -42,28 +42,22 @@ class Sheet:
     keeps_empty_cells: bool = True
     """Cells that are separated by spaces do not: those after an empty one move left."""
 
-    def table(self) -> Table:
+    def table(self, vocabulary: Vocabulary) -> Table:
         data = [row for row in self.head if row.number >= self.header.data_from]
         variables = [
             Variable(heading, None, _kind([row.cells[column] for row in data if column < len(row.cells)]))
             for column, heading in enumerate(self.header.headings)
         ]
-        doubts = {}
-        if (
-            self.header.row is None
-            and len(data) > 1
-            and _counts_up(data[0].cells)
-            and not _counts_up(data[1].cells)
-        ):
-            doubts[data[0].number] = (
-                f"row {data[0].number} counts up as headings do, but was read as data. "
-                f"If it holds headings, add trace_skip_rows={data[0].number}"
-            )
-        headings = self.header.headings
-        is_doubtful = any(map(is_number, headings)) and not _counts_up(headings)
-        if self.header.row and is_doubtful and not any(meaning_of(heading).is_gain for heading in headings):
-            doubts[self.header.row] = f"row {self.header.row} holds numbers, but was taken for the headings"
-        return Table(variables, self._load, True, self.header.row, doubts, self._texts)
+        return Table(variables, self._load, True, self.header.row, self._doubt(data, vocabulary), self._texts)
+
+    def _doubt(self, data: Sequence[Row], vocabulary: Vocabulary) -> HeaderDoubt | None:
+        row, headings, _ = self.header
+        if row is None and len(data) > 1 and _counts_up(data[0].cells) and not _counts_up(data[1].cells):
+            return HeaderDoubt(data[0].number, was_read_as_data=True)
+        has_numbers = any(map(is_number, headings)) and not _counts_up(headings)
+        if row and has_numbers and not any(map(vocabulary.is_quantity, headings)):
+            return HeaderDoubt(row, was_read_as_data=False)
+        return None
 
     def _texts(self, position: int) -> dict[int, str]:
         texts: dict[int, str] = {}

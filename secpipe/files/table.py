@@ -1,8 +1,9 @@
 """What every format is turned into: named variables, whose numbers are loaded once they are chosen."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -58,6 +59,18 @@ class Loaded:
             self.rows, self.empty_rows = np.insert(self.rows, places, self.empty_rows), ()
 
 
+class HeaderDoubt(NamedTuple):
+    """A row that could be either the headings or data."""
+
+    row: int
+    was_read_as_data: bool
+
+    def __str__(self) -> str:
+        if self.was_read_as_data:
+            return f"row {self.row} counts up as headings do, but was read as data"
+        return f"row {self.row} holds numbers, but was taken for the headings"
+
+
 @dataclass(frozen=True)
 class Table:
     variables: Sequence[Variable]
@@ -65,8 +78,7 @@ class Table:
     has_columns: bool
     """Whether the variables stand side by side, so that a number can name one."""
     header_row: int | None = None
-    doubts: Mapping[int, str] = field(default_factory=dict)
-    """Notes that apply if their row is kept."""
+    doubt: HeaderDoubt | None = None
     texts: Callable[[int], dict[int, str]] | None = None
     """A column's cells as they are written, by row."""
 

@@ -1,9 +1,9 @@
-"""Traces in Excel and OpenDocument workbooks."""
+"""Tables from Excel and OpenDocument workbooks."""
 
 import io
 import re
 import zipfile
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ from secpipe.files.header import HEADER_WITHIN, find_header
 from secpipe.files.raw_bytes import check_size, fits
 from secpipe.files.sheets import CELLS_A_BATCH, Batch, Sheet, filled_rows
 from secpipe.files.table import Table
+from secpipe.files.vocabulary import Vocabulary
 from secpipe.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,15 +22,15 @@ if TYPE_CHECKING:
 _FILLED_CELL = re.compile(rb""" r=["']([A-Z]{1,3})(\d+)["'][^<>/]*>""")
 
 
-def read_workbook(content: bytes, asked: Collection[str]) -> dict[str, Table]:
+def read_workbook(content: bytes, vocabulary: Vocabulary) -> dict[str, Table]:
     """The sheets that hold anything."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     if content.startswith(b"PK"):
-        _check_unpacked(content)
+        _check_unpacked(content, vocabulary.noun)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
     tables = {
-        sheet.name: _table(workbook.get_sheet_by_name(sheet.name), asked)
+        sheet.name: _table(workbook.get_sheet_by_name(sheet.name), vocabulary)
         for sheet in workbook.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet
     }
@@ -38,17 +39,17 @@ def read_workbook(content: bytes, asked: Collection[str]) -> dict[str, Table]:
     return {name: table for name, table in tables.items() if table}
 
 
-def _check_unpacked(content: bytes) -> None:
+def _check_unpacked(content: bytes, noun: str) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_size(sum(member.file_size for member in archive.infolist()))
         for member in archive.infolist():
             # Reading a member also shows whether it is as small as it says.
             data = archive.read(member)
             if "worksheets/" in member.filename and member.filename.endswith(".xml"):
-                _check_extent(data)
+                _check_extent(data, noun)
 
 
-def _check_extent(sheet: bytes) -> None:
+def _check_extent(sheet: bytes, noun: str) -> None:
     """The library fills in the whole rectangle up to the farthest cell, however few cells there are."""
     letters, height = b"A", 0
     for match in _FILLED_CELL.finditer(sheet):
@@ -59,11 +60,11 @@ def _check_extent(sheet: bytes) -> None:
     if not fits(8 * width * height):
         raise InputError(
             f"a sheet reaches to column {letters.decode()} and row {height}, which is too large to read. "
-            "Delete its stray cells, or save the gains as CSV."
+            f"Delete its stray cells, or save the {noun} as CSV."
         )
 
 
-def _table(sheet: "CalamineSheet", asked: Collection[str]) -> Table | None:
+def _table(sheet: "CalamineSheet", vocabulary: Vocabulary) -> Table | None:
     if sheet.start is None or sheet.end is None:
         return None
     width = sheet.end[1] + 1
@@ -82,10 +83,10 @@ def _table(sheet: "CalamineSheet", asked: Collection[str]) -> Table | None:
     head = filled_rows(start.rows.tolist(), start.cells)
     if not head:
         return None
-    header = find_header(head, asked)
+    header = find_header(head, vocabulary)
     # Cells cannot slip sideways in a workbook, so whatever stands beside the table is harmless.
     header = header._replace(headings=header.headings + [""] * (width - len(header.headings)))
-    return Sheet(head, header, data).table()
+    return Sheet(head, header, data).table(vocabulary)
 
 
 def _text(cell: object) -> str:

@@ -1,4 +1,4 @@
-"""A file of points as columns, read by the readers of traces."""
+"""A file of points as columns, found by their headings and converted to the result's units."""
 
 import re
 import warnings
@@ -11,6 +11,7 @@ import xarray as xr
 
 from secpipe.files.formats import open_tables
 from secpipe.files.raw_bytes import read_content
+from secpipe.model.traces.reading.headings import RADIO_WORDS
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.report.points.units import divisor, name_and_unit
 from secpipe.results.selection import as_labelled
@@ -28,16 +29,18 @@ def _plain(text: str) -> str:
 class Columns:
     def __init__(self, path: Path, asked: Collection[str]) -> None:
         """`asked` has the names that a heading might be, which helps to find the header."""
+        # Papers head their axes in the field's words, such as "SNR (dB)", and not by our parameters' names.
+        vocabulary = RADIO_WORDS._replace(noun="points", asked={name.lower() for name in asked})
         try:
             self._content = read_content(path)
-            sheets = open_tables(path.name, self._content, {name.lower() for name in asked})
+            sheets = open_tables(path.name, self._content, vocabulary)
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}.") from None
         if len(sheets) > 1:
             raise InputError(f"it has the sheets {', '.join(sheets)}. Save the one with the points as CSV.")
         (self._table,) = sheets.values()
         self.headings = [variable.name for variable in self._table.variables]
-        self.notes = list(self._table.doubts.values())
+        self.notes = [str(self._table.doubt)] if self._table.doubt else []
         self.rows = np.empty(0, int)
         """The number in the file of each row that was loaded."""
         self._named: set[int] = set()

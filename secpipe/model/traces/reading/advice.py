@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from secpipe.files.headings import Meaning
 from secpipe.files.table import Table
 from secpipe.model.blocks import Side
 from secpipe.model.traces.reading.default_columns import as_items, meanings_in
 from secpipe.model.traces.reading.forms import Part, is_mostly_negative, part_of
+from secpipe.model.traces.reading.headings import Meaning
 from secpipe.model.traces.reading.keys import listed, shown
 from secpipe.model.traces.reading.named_columns import Item, lone_array, named_items, values_of
 from secpipe.model.traces.recording import Layout

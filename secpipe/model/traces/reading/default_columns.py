@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from secpipe.files.headings import Meaning
 from secpipe.files.table import Table
 from secpipe.model.blocks import Side
 from secpipe.model.traces.reading.forms import FORM_PARTS
+from secpipe.model.traces.reading.headings import Meaning
 from secpipe.model.traces.reading.keys import listed
 from secpipe.model.traces.reading.named_columns import Item, lone_array, meaning_of_variable
 from secpipe.support.errors import InputError

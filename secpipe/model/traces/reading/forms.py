@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secpipe.files.headings import UNITS
 from secpipe.files.table import Loaded, Table
+from secpipe.files.units import UNITS
 from secpipe.model.blocks import Gains, power
 from secpipe.model.traces.reading.keys import listed
 from secpipe.model.traces.reading.named_columns import Item, meaning_of_variable

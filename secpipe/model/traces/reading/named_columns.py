@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secpipe.files.headings import Meaning, meaning_of
 from secpipe.files.table import Loaded, Table, Variable
+from secpipe.model.traces.reading.headings import Meaning, meaning_of
 from secpipe.model.traces.reading.keys import is_range, listed, parse_ranges, split_items
 from secpipe.numerics.arrays import Array, Indices
 from secpipe.support.errors import InputError

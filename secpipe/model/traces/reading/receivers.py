@@ -131,11 +131,18 @@ def read_receivers(source: str, table: Table, names: Mapping[Side, str], layout:
             int(row): f"row {row} {why}, and was left out"
             for row, why in zip(rows[kept:], summaries, strict=True)
         }
-        doubts = {**table.doubts, **left_out}
+        doubts = _header_doubts(table) | left_out
         receivers.append(
             Receiver(source, side, channels, form, rows[:kept], int(rows.max()), loaded.faults, doubts, notes)
         )
     return receivers
+
+
+def _header_doubts(table: Table) -> dict[int, str]:
+    if not (doubt := table.doubt):
+        return {}
+    cure = f". If it holds headings, add trace_skip_rows={doubt.row}" if doubt.was_read_as_data else ""
+    return {doubt.row: f"{doubt}{cure}"}
 
 
 def _common_length(parts: Sequence[Part]) -> int:

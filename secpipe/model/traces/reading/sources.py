@@ -9,16 +9,25 @@ from typing import NamedTuple
 import numpy as np
 
 from secpipe.files.formats import open_tables
-from secpipe.files.headings import meaning_of
 from secpipe.model.blocks import Side
 from secpipe.model.traces.reading import dropped_rows
 from secpipe.model.traces.reading.forms import Part, unit_gains
+from secpipe.model.traces.reading.headings import RADIO_WORDS, gives_both_gains, meaning_of
 from secpipe.model.traces.reading.keys import listed, shown, split_items
 from secpipe.model.traces.reading.plausibility import exceeds_a_turn, is_within_a_turn
 from secpipe.model.traces.reading.receivers import Receiver, choose_table, read_receivers
 from secpipe.model.traces.recording import FORMS, Layout, Measured, Recording
 from secpipe.numerics.arrays import Array, Bools, Indices
 from secpipe.support.errors import InputError, unknown
+
+_VOCABULARY = RADIO_WORDS._replace(
+    noun="gains",
+    not_text="this is a binary capture, or other bytes that are not text. "
+    "Convert it first: the package csiread reads Wi-Fi captures, "
+    'and numpy.savez("capture.npz", bob=..., eve=...) writes a file that secpipe reads.',
+    is_standard=lambda cell: meaning_of(cell).is_plain,
+    is_complete=gives_both_gains,
+)
 
 
 class Source(NamedTuple):
@@ -79,8 +88,11 @@ def _receivers(sources: Mapping[Side, Source], layout: Layout, name: str) -> lis
     for names in [{side: text} for side, text in wanted.items()] if is_apart else [wanted]:
         source = sources[next(iter(names))]
         asked = {item.lower() for text in names.values() for item in (text, *split_items(text)) if item}
+        content = source.content
+        if isinstance(content, tuple) and len(content) == 2 and not any(map(np.isscalar, content)):
+            content = {"bob": content[0], "eve": content[1]}
         with _blamed_on(source.name):
-            tables = open_tables(source.name, source.content, asked)
+            tables = open_tables(source.name, content, _VOCABULARY._replace(asked=asked))
             has_workbook |= "" not in tables
             receivers += read_receivers(source.name, choose_table(tables, names, layout), names, layout)
     if layout.sheet and not has_workbook:

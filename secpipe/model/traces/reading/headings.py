@@ -1,25 +1,13 @@
 """What a heading or a variable's name says: whose gain it is, which part, and in what unit."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-UNITS = {
-    **dict.fromkeys(("db", "dbm", "dbw", "dbfs"), "db"),
-    **dict.fromkeys(("w", "mw", "uw", "nw", "pw"), "power"),
-    **dict.fromkeys(("v", "mv", "uv"), "amplitude"),
-    **dict.fromkeys(("rad", "deg"), "phase"),
-}
-"""The part that each unit measures."""
+from secpipe.files.units import UNITS, unit_of
+from secpipe.files.vocabulary import Vocabulary
 
-_SPELLINGS = {
-    **dict.fromkeys(("degree", "degrees", "degs", "\xb0"), "deg"),
-    **dict.fromkeys(("radian", "radians", "rads"), "rad"),
-    **dict.fromkeys(("watt", "watts"), "w"),
-    **dict.fromkeys(("volt", "volts"), "v"),
-    **dict.fromkeys(("\xb5w", "\u03bcw"), "uw"),
-    **dict.fromkeys(("\xb5v", "\u03bcv"), "uv"),
-}
 _PLAIN_SIDES = {"bob": "bob", "hb": "bob", "eve": "eve", "he": "eve"}
 _PLAIN_PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im"}
 _PLAIN_FILLERS = {"gain", "gains", "h", "channel", "part", "complex", "in"}
@@ -66,12 +54,6 @@ class Meaning(NamedTuple):
     """Whether it names something that is known to be no gain, such as noise."""
 
 
-def unit_of(word: str) -> str:
-    """The unit that `word` spells, or nothing."""
-    unit = _SPELLINGS.get(word.lower(), word.lower())
-    return unit if unit in UNITS else ""
-
-
 @lru_cache(maxsize=4096)
 def meaning_of(heading: str) -> Meaning:
     wide, plain = _wide_meaning(heading), _plain_meaning(heading)
@@ -79,6 +61,23 @@ def meaning_of(heading: str) -> Meaning:
         return wide
     side, part = plain
     return Meaning(side, part or wide.part, wide.unit, is_gain=True, is_plain=True)
+
+
+RADIO_WORDS = Vocabulary(
+    is_quantity=lambda cell: meaning_of(cell).is_gain,
+    is_label=lambda cell: bool(meaning_of(cell).side),
+    unit_in=lambda heading: meaning_of(heading).unit,
+)
+
+
+def gives_both_gains(headings: Sequence[str]) -> bool:
+    """Whether these plain headings give Bob and Eve exactly one whole gain each."""
+    meanings = list(map(meaning_of, headings))
+    return all(
+        sorted(m.part if m.part in ("re", "im", "db") else "" for m in meanings if m.side == side)
+        in ([""], ["db"], ["im", "re"])
+        for side in ("bob", "eve")
+    )
 
 
 def _plain_meaning(heading: str) -> tuple[str, str] | None:
