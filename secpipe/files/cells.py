@@ -8,7 +8,7 @@ from math import inf, nan
 
 import numpy as np
 
-from secpipe.files.table import Loaded
+from secpipe.files.table import Fault, Loaded
 from secpipe.files.units import unit_of
 from secpipe.numerics.arrays import Array, Indices
 from secpipe.support.errors import InputError
@@ -88,17 +88,16 @@ class CellReader:
         for mark in ".,":
             if mark in text and mark not in self._decimal_marks:
                 self._see_mark(mark, cells, np.isfinite(values), rows)
-        for row, column in np.argwhere(values.real == inf)[
-            : _MOST_FAULTS - len(self._loaded.faults)
-        ].tolist():
-            cell = cells[row * len(self._positions) + column].strip().replace("\n", " ")[:40]
-            problem = f', {self._labels[column]}: "{cell}" is not a finite number.'
-            self.add_fault(int(rows[row]), self._positions[column], problem)
+        unreadable = np.argwhere(values.real == inf)[: _MOST_FAULTS - len(self._loaded.faults)]
+        for place, column in unreadable.tolist():
+            cell = cells[place * len(self._positions) + column].strip().replace("\n", " ")[:40]
+            message = f'row {rows[place]}, {self._labels[column]}: "{cell}" is not a finite number.'
+            self.add_fault(int(rows[place]), self._positions[column], Fault(message, cell))
         return values
 
-    def add_fault(self, row: int, position: int, problem: str) -> None:
+    def add_fault(self, row: int, position: int, fault: Fault) -> None:
         if len(self._loaded.faults) < _MOST_FAULTS:
-            self._loaded.faults.setdefault((row, position), problem)
+            self._loaded.faults.setdefault((row, position), fault)
 
     def see_unit(self, unit: str, has_unit: Array, rows: Indices) -> None:
         seen = self._seen.setdefault(unit, np.zeros(len(self._positions), bool))

@@ -3,6 +3,7 @@
 import io
 import warnings
 import zipfile
+from dataclasses import replace
 from pathlib import PurePath
 
 from secpipe.files.arrays import read_memory, read_npy, read_npz
@@ -13,7 +14,7 @@ from secpipe.files.raw_bytes import check_size
 from secpipe.files.table import Table
 from secpipe.files.vocabulary import Vocabulary
 from secpipe.files.workbooks import read_workbook
-from secpipe.support.errors import InputError
+from secpipe.support.errors import InputError, SecpipeWarning
 from secpipe.support.text import decode
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -37,7 +38,7 @@ def open_tables(name: str, content: object, vocabulary: Vocabulary) -> dict[str,
         raise InputError(
             f"cannot be read as {suffix or 'data'}: {str(error).rstrip('.')}. Save it again."
         ) from None
-    return tables or {"": read_csv(_text(content, vocabulary), vocabulary)}
+    return tables or {"": _open_text(content, vocabulary)}
 
 
 def _open_binary(content: bytes, suffix: str, vocabulary: Vocabulary) -> dict[str, Table]:
@@ -65,10 +66,9 @@ def _open_binary(content: bytes, suffix: str, vocabulary: Vocabulary) -> dict[st
     return {}
 
 
-def _text(content: bytes, vocabulary: Vocabulary) -> str:
+def _open_text(content: bytes, vocabulary: Vocabulary) -> Table:
     try:
-        # A wrong code page garbles only words, and no number depends on those.
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(record=True, action="always", category=SecpipeWarning) as caught:
             text = decode(content)
     except InputError:
         if _has_controls(content[:4096].decode("latin1")):
@@ -78,7 +78,7 @@ def _text(content: bytes, vocabulary: Vocabulary) -> str:
     # Any bytes at all may decode as UTF-16, but then hardly to digits.
     if _has_controls(start) or (0 in content[:4096] and not set(start) & set("0123456789,;\t")):
         raise InputError(vocabulary.not_text)
-    return text
+    return replace(read_csv(text, vocabulary), encoding_warnings=[str(each.message) for each in caught])
 
 
 def _has_controls(text: str) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from secpipe.files.cells import CellReader, is_number, is_text, parse
 from secpipe.files.header import Header, Row
 from secpipe.files.summary_rows import LAST_ROWS, summary_labels
-from secpipe.files.table import HeaderDoubt, Loaded, Table, Variable
+from secpipe.files.table import Fault, HeaderDoubt, Loaded, Table, Variable
 from secpipe.files.vocabulary import Vocabulary
 from secpipe.numerics.arrays import Array, Indices
 from secpipe.support.errors import InputError
@@ -116,7 +116,7 @@ class Sheet:
                 if problem := self._shape_problem(row, width):
                     misshapen.append(place)
                     for position in positions:
-                        reader.add_fault(int(rows[place]), position, problem)
+                        reader.add_fault(int(rows[place]), position, Fault(f"row {rows[place]} {problem}"))
                 if len(row) < width:
                     row.extend([""] * (width - len(row)))
         chosen = map(itemgetter(*positions), cells)
@@ -128,11 +128,11 @@ class Sheet:
         others = "first rows'" if self.header.row is None else "header's"
         if "".join(row[width:]).strip():
             return (
-                f" has more cells than the {others} {width}. "
+                f"has more cells than the {others} {width}. "
                 "If commas are decimals, separate the cells with semicolons."
             )
         if not self.keeps_empty_cells and len(row) - row.count("") < width and "".join(row).strip():
-            return f" has fewer cells than the {others} {width}, so one is missing."
+            return f"has fewer cells than the {others} {width}, so one is missing."
         return ""
 
     def _check_above_header(self, positions: Sequence[int]) -> None:

@@ -34,6 +34,14 @@ class Variable:
         return self.is_numeric and (self.shape is None or prod(self.shape) > 1)
 
 
+class Fault(NamedTuple):
+    """Why a value cannot be read."""
+
+    message: str
+    cell: str = ""
+    """The text that is not a finite number. Empty if the whole row has the wrong number of cells."""
+
+
 @dataclass
 class Loaded:
     """Variables by their position. A lost value is NaN, and one that cannot be read is +inf."""
@@ -43,8 +51,8 @@ class Loaded:
     """The numbers of the rows, unless they simply count from 1."""
     units: dict[int, dict[str, int]] = field(default_factory=dict)
     """The units in a variable's cells ("" for none), each with the first row that has it."""
-    faults: dict[tuple[int, int], str] = field(default_factory=dict)
-    """Why a row and position cannot be read. It is an error only if the row is kept."""
+    faults: dict[tuple[int, int], Fault] = field(default_factory=dict)
+    """By row and position. A fault is an error only if the caller keeps its row."""
     empty_rows: Sequence[int] = ()
     """Rows among the data that have nothing but empty cells. They are not in `rows`."""
     summaries: Sequence[str] = ()
@@ -81,6 +89,8 @@ class Table:
     doubt: HeaderDoubt | None = None
     texts: Callable[[int], dict[int, str]] | None = None
     """A column's cells as they are written, by row."""
+    encoding_warnings: Sequence[str] = ()
+    """A wrong code page garbles only words, so these matter only to a caller that uses `texts`."""
 
     def label(self, position: int) -> str:
         name = self.variables[position].name

@@ -1,7 +1,6 @@
 """A file of points as columns, found by their headings and converted to the result's units."""
 
 import re
-import warnings
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -11,12 +10,12 @@ import xarray as xr
 
 from secpipe.files.formats import open_tables
 from secpipe.files.raw_bytes import read_content
+from secpipe.files.table import Fault
 from secpipe.model.traces.reading.headings import RADIO_WORDS
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.report.points.units import divisor, name_and_unit
 from secpipe.results.selection import as_labelled
 from secpipe.support.errors import InputError
-from secpipe.support.text import decode
 
 _INFINITY = re.compile(r"\+?(\.?inf(inity)?|\\infty|\u221e)", re.IGNORECASE)
 _MOST_LISTED = 12
@@ -32,8 +31,7 @@ class Columns:
         # Papers head their axes in the field's words, such as "SNR (dB)", and not by our parameters' names.
         vocabulary = RADIO_WORDS._replace(noun="points", asked={name.lower() for name in asked})
         try:
-            self._content = read_content(path)
-            sheets = open_tables(path.name, self._content, vocabulary)
+            sheets = open_tables(path.name, read_content(path), vocabulary)
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}.") from None
         if len(sheets) > 1:
@@ -44,7 +42,7 @@ class Columns:
         self.rows = np.empty(0, int)
         """The number in the file of each row that was loaded."""
         self._named: set[int] = set()
-        self._faults: dict[tuple[int, int], str] = {}
+        self._faults: dict[tuple[int, int], Fault] = {}
 
     @property
     def listing(self) -> str:
@@ -103,14 +101,16 @@ class Columns:
         size = arrays[numeric[0]].size - len(loaded.summaries)
         self.notes += [f'its row "{label}" was left out' for label in loaded.summaries]
         self.rows = np.arange(1, size + 1) if loaded.rows is None else loaded.rows[:size]
-        self._faults = dict(loaded.faults)
+        # The reader takes "inf" for a fault, but a parameter such as the pilot's power may be infinite.
+        self._faults = {
+            at: fault for at, fault in loaded.faults.items() if not _INFINITY.fullmatch(fault.cell)
+        }
         columns = {}
         for place, meaning in meanings.items():
             if place in arrays:
                 units = {name_and_unit(self.headings[place])[1], *loaded.units.get(place, ())}
                 values = np.atleast_1d(arrays[place]).real[:size].astype(float)
                 columns[place] = values / self._divisor(place, units, meaning)
-                self._allow_infinity(place, values)
             else:
                 columns[place] = self._words(place, meaning)
         return columns
@@ -118,16 +118,9 @@ class Columns:
     def check(self, kept: Bools) -> None:
         """A cell that cannot be read matters only in a row that is kept."""
         rows = set(self.rows[kept].tolist())
-        for (row, _), problem in sorted(self._faults.items()):
+        for (row, _), fault in sorted(self._faults.items()):
             if row in rows:
-                raise InputError(f"row {row}{problem}")
-
-    def _allow_infinity(self, place: int, values: Array) -> None:
-        """A gain cannot be infinite, but a pilot's power can."""
-        if self._table.texts and np.isposinf(values).any():
-            for row, text in self._table.texts(place).items():
-                if _INFINITY.fullmatch(text) and "finite" in self._faults.get((row, place), ""):
-                    del self._faults[row, place]
+                raise InputError(fault.message)
 
     def _divisor(self, place: int, units: set[str], meaning: xr.DataArray) -> float:
         ours, found = str(meaning.attrs.get("units", "")), 1.0
@@ -151,10 +144,7 @@ class Columns:
         words = [texts.get(row, "") for row in self.rows.tolist()]
         spelt = {word: word for word in words}
         if not all(map(str.isascii, spelt)):
-            # The reader of traces keeps quiet about a doubtful code page, as no gain depends on it.
-            with warnings.catch_warnings(record=True, action="always") as caught, suppress(InputError):
-                decode(self._content)
-            self.notes += [str(warning.message) for warning in caught]
+            self.notes += self._table.encoding_warnings
         for word in filter(None, spelt):
             # Another name is no fault: it may be a scheme that only that paper has.
             with suppress(InputError):

@@ -12,7 +12,7 @@ from secpipe.model.traces.reading.default_columns import as_items, meanings_in
 from secpipe.model.traces.reading.forms import Part, is_mostly_negative, part_of
 from secpipe.model.traces.reading.headings import Meaning
 from secpipe.model.traces.reading.keys import listed, shown
-from secpipe.model.traces.reading.named_columns import Item, lone_array, named_items, values_of
+from secpipe.model.traces.reading.named_columns import Item, lone_array, named_items
 from secpipe.model.traces.recording import Layout
 from secpipe.support.errors import InputError
 
@@ -40,8 +40,8 @@ def holdings(table: Table) -> str:
     return text
 
 
-def form_keys(parts: Sequence[Part], key: str, layout: Layout) -> str:
-    """The key for the form, or the choice of them, with the key for lost packets if there are any."""
+def form_keys(parts: Sequence[Part], key: str, missing: str) -> str:
+    """`key` with the likeliest form of `parts`, then the `missing` key, then the other possible forms."""
     if all(is_mostly_negative(part.values) for part in parts):
         forms = ["db"]
     elif len(parts) % 2 == 0 and any((part.values.real < 0).any() for part in parts):
@@ -49,7 +49,7 @@ def form_keys(parts: Sequence[Part], key: str, layout: Layout) -> str:
     else:
         forms = ["db", "power", "amplitude"]
     others = f" (or {', '.join(shown(key, form) for form in forms[1:])}, as the case is)" if forms[1:] else ""
-    return f" {shown(key, forms[0])}{missing_key(parts, layout)}{others}"
+    return f" {shown(key, forms[0])}{missing}{others}"
 
 
 def missing_key(parts: Sequence[Part], layout: Layout) -> str:
@@ -67,12 +67,9 @@ def keys_to_add(table: Table, known: Mapping[Side, list[Item] | None], layout: L
     with suppress(InputError):
         items = [item for side in known for item in known[side] or named_items(table, examples[side])]
         loaded = table.load(sorted({position for item in items for position in item.positions}))
-        parts = [part_of(item, values_of(item, loaded)[0], table, loaded) for item in items]
-        unsaid = [part._replace(kind="") for part in parts if not part.is_certain]
-        if layout.form or not unsaid:
-            keys += missing_key(parts, layout)
-        else:
-            keys += form_keys(unsaid, "trace_form", layout)
+        parts = [part_of(item, table, loaded) for item in items]
+        unsaid, missing = [part for part in parts if not part.is_certain], missing_key(parts, layout)
+        keys += form_keys(unsaid, "trace_form", missing) if unsaid and not layout.form else missing
     return f"Say which to read, for example with: {keys}"
 
 

@@ -15,14 +15,10 @@ def matrix_notes(loaded: Loaded, item: Item, rows: int) -> list[str]:
     likeness = unlike_parts(list(loaded.arrays[item.positions[0]][:rows].T))
     if not likeness:
         return []
-    keys = (
-        "trace_form=magnitude_phase or trace_form=magnitude_degrees"
-        if "phases" in likeness
-        else ("trace_bob=2 trace_eve=3 trace_form=" + ("db" if "dB" in likeness else "power"))
-    )
     return [
-        f"the four columns were read as Bob's and Eve's real and imaginary parts, but look like {likeness}. "
-        f"Say what they are with keys such as {keys}, or confirm with trace_form=re_im"
+        "the four columns were read as Bob's and Eve's real and imaginary parts, "
+        f"but look like {likeness.looks_like}. "
+        f"Say what they are with keys such as {likeness.keys}, or confirm with trace_form=re_im"
     ]
 
 

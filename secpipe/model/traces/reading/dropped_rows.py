@@ -117,9 +117,7 @@ def check_readable(receiver: Receiver, wanted: Bools) -> None:
             row, position, place, value = _first(receiver, part, bad)
             fault = receiver.faults.get((row, position))
             what = "real" if np.isfinite(value) else "finite"
-            problems.append(
-                (row, f"row {row}{fault}" if fault else f"{place}: {value} is not a {what} number.")
-            )
+            problems.append((row, fault.message if fault else f"{place}: {value} is not a {what} number."))
     if problems:
         row, problem = min(problems, key=lambda found: found[0])
         raise InputError(f"{problem} Mend the row, or leave it out with trace_skip_rows={row}")

@@ -10,8 +10,8 @@ from secpipe.files.table import Loaded, Table
 from secpipe.files.units import UNITS
 from secpipe.model.blocks import Gains, power
 from secpipe.model.traces.reading.keys import listed
-from secpipe.model.traces.reading.named_columns import Item, meaning_of_variable
-from secpipe.numerics.arrays import Array, Floats
+from secpipe.model.traces.reading.named_columns import Item, meaning_of_variable, values_of
+from secpipe.numerics.arrays import Array, Floats, Indices
 from secpipe.support.errors import InputError
 
 FORM_PARTS = {
@@ -32,6 +32,9 @@ class Part(NamedTuple):
     item: Item
     values: Array
     """(packets, subcarriers, antennas)."""
+    rows: Indices | None
+    """The rows' numbers, unless they count from 1."""
+    named_side: str
     kind: str
     """"complex", or a heading's part; empty if nothing says."""
     unit: str
@@ -50,7 +53,8 @@ class Channel:
         return (self.first, self.second) if self.second else (self.first,)
 
 
-def part_of(item: Item, values: Array, table: Table, loaded: Loaded) -> Part:
+def part_of(item: Item, table: Table, loaded: Loaded) -> Part:
+    values, rows = values_of(item, table, loaded)
     meanings = [meaning_of_variable(table.variables[position]) for position in item.positions]
     units = {
         _unit(table, loaded, p, meaning.unit) for p, meaning in zip(item.positions, meanings, strict=True)
@@ -59,19 +63,19 @@ def part_of(item: Item, values: Array, table: Table, loaded: Loaded) -> Part:
     if len(units) > 1 or (len(kinds) > 1 and not any(units)):
         names = listed(map(table.label, item.positions), 8)
         raise InputError(f"{item.label} mixes columns of different units or kinds: {names}. Name fewer.")
-    unit, kind = units.pop(), kinds.pop()
+    side, unit, kind = meanings[0].side, units.pop(), kinds.pop()
     if values.dtype.kind == "c":
         if np.any((values.imag != 0) & ~np.isnan(values)):
             # Under a heading such as bob_re, a complex number is a fault of its row.
             is_fault = bool(kind) and (meanings[0].is_gain or UNITS.get(unit) in ("db", "phase"))
-            return Part(item, values, kind if is_fault else "complex", unit, True)
+            return Part(item, values, rows, side, kind if is_fault else "complex", unit, True)
         values = np.where(np.isnan(values), np.nan, values.real)
     if unit and not (kind in ("re", "im") and UNITS[unit] == "amplitude"):
-        return Part(item, values, UNITS[unit], unit, True)
+        return Part(item, values, rows, side, UNITS[unit], unit, True)
     if not kind and all(meaning.is_strength for meaning in meanings) and is_mostly_negative(values):
-        return Part(item, values, "db", unit, False)
+        return Part(item, values, rows, side, "db", unit, False)
     # People write "power" and "magnitude" over decibels too.
-    return Part(item, values, kind, unit, bool(kind) and meanings[0].is_gain)
+    return Part(item, values, rows, side, kind, unit, bool(kind) and meanings[0].is_gain)
 
 
 def is_mostly_negative(values: Array) -> bool:

@@ -135,16 +135,16 @@ def _by_part(table: Table, positions: Sequence[int], label: str) -> list[Item]:
     return [Item(label, group) for group in groups if group]
 
 
-def values_of(item: Item, loaded: Loaded) -> tuple[Array, Indices | None]:
+def values_of(item: Item, table: Table, loaded: Loaded) -> tuple[Array, Indices | None]:
     """The item as (packets, subcarriers, antennas), and its rows' numbers unless they count from 1."""
-    pieces = [_arranged(loaded.arrays[position], item) for position in item.positions]
+    pieces = [_arranged(loaded.arrays[p], table.variables[p].name, item) for p in item.positions]
     if len({(len(piece), piece.shape[2]) for piece, _ in pieces}) > 1:
         raise InputError(f"the variables of {item.label} differ in length.")
     values = pieces[0][0] if len(pieces) == 1 else np.concatenate([piece for piece, _ in pieces], axis=1)
     return values, pieces[0][1] if loaded.rows is None else loaded.rows
 
 
-def _arranged(array: Array, item: Item) -> tuple[Array, Indices | None]:
+def _arranged(array: Array, name: str, item: Item) -> tuple[Array, Indices | None]:
     for axis, taken in enumerate(item.taken):
         if taken is not None:
             array = array.take(taken, axis)
@@ -156,7 +156,6 @@ def _arranged(array: Array, item: Item) -> tuple[Array, Indices | None]:
     if len(shape) > 3:
         raise InputError(
             f"{item.label} has shape {array.shape}, but at most packets by subcarriers by antennas are read. "
-            f"Pick from it with an index, such as {item.label.split('(')[0].removeprefix('the array')}"
-            f"(:,:{',1' * (array.ndim - 2)})."
+            f"Pick from it with an index, such as {name}(:,:{',1' * (array.ndim - 2)})."
         )
     return array.reshape(*shape, *[1] * (3 - len(shape))), None if taken is None else np.array(taken) + 1

@@ -1,6 +1,7 @@
 """Numbers that do not look like the form in which they are read."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,18 @@ from secpipe.numerics.arrays import Array
 
 _TURN = 2 * np.pi + 0.01
 _ENOUGH_ROWS = 12
+
+
+class Likeness(NamedTuple):
+    looks_like: str
+    keys: str
+    """Example keys that would read such columns."""
+
+
+_INDEXED = Likeness("an index or a time, and three other columns", "trace_bob=2 trace_eve=3 trace_form=power")
+_POLAR = Likeness("magnitudes and phases", "trace_form=magnitude_phase or trace_form=magnitude_degrees")
+_LEVELS = Likeness("levels in dB", "trace_bob=2 trace_eve=3 trace_form=db")
+_POWERS = Likeness("powers or amplitudes", "trace_bob=2 trace_eve=3 trace_form=power")
 
 
 def exceeds_a_turn(phases: Array) -> bool:
@@ -18,7 +31,7 @@ def is_within_a_turn(degrees: Array) -> bool:
     return degrees.size >= _ENOUGH_ROWS and not exceeds_a_turn(degrees) and float(np.ptp(degrees)) > 3
 
 
-def unlike_parts(columns: Sequence[Array]) -> str:
+def unlike_parts(columns: Sequence[Array]) -> Likeness | None:
     """What four columns look like, if not like the real and imaginary parts of two gains.
 
     A strong line of sight keeps a part to one sign, so a sign alone proves nothing. But the scatter around
@@ -26,21 +39,21 @@ def unlike_parts(columns: Sequence[Array]) -> str:
     """
     columns = [column[np.isfinite(column)][:100_000].astype(float) for column in columns]
     if min(map(len, columns)) < 4:
-        return ""
+        return None
     if any(map(_is_index, columns)):
-        return "an index or a time, and three other columns"
+        return _INDEXED
     if min(map(len, columns)) < _ENOUGH_ROWS:
-        return ""
+        return None
     for first, second in (columns[:2], columns[2:]):
         if first.min() >= 0 and _is_phase(second) and _is_unlike_scatter(first, second):
-            return "magnitudes and phases"
+            return _POLAR
     is_negative = [column.max() < 0 for column in columns]
     means, spreads = (np.array([measure(column) for column in columns]) for measure in (np.mean, np.std))
     is_whole = all((column * 2 == np.round(column * 2)).all() for column in columns)
     if all(is_negative) and ((means < -20) & (means > -150)).all() and (is_whole or (spreads < 15).all()):
-        return "levels in dB"
+        return _LEVELS
     if all(_skewness(column) < -_skew_by_chance(column) for column in columns):
-        return "levels in dB"
+        return _LEVELS
     if (
         all(column.min() >= 0 for column in columns)
         and (
@@ -49,8 +62,8 @@ def unlike_parts(columns: Sequence[Array]) -> str:
         )
         and min(map(len, columns)) >= 30
     ):
-        return "powers or amplitudes"
-    return ""
+        return _POWERS
+    return None
 
 
 def _is_index(column: Array) -> bool:

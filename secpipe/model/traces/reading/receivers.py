@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from secpipe.files.summary_rows import ends_with_sums
-from secpipe.files.table import Loaded, Table
+from secpipe.files.table import Fault, Loaded, Table
 from secpipe.model.blocks import Side
 from secpipe.model.traces.reading.advice import form_keys, holdings, keys_to_add, missing_key
 from secpipe.model.traces.reading.column_warnings import matrix_notes, naming_notes
 from secpipe.model.traces.reading.default_columns import guessed_items, matrix_half
 from secpipe.model.traces.reading.forms import Channel, Part, channels_of, form_said, part_of
 from secpipe.model.traces.reading.keys import listed, shown
-from secpipe.model.traces.reading.named_columns import Item, named_items, values_of
+from secpipe.model.traces.reading.named_columns import Item, named_items
 from secpipe.model.traces.recording import Layout
 from secpipe.numerics.arrays import Indices
 from secpipe.support.errors import InputError, unknown
@@ -28,7 +28,7 @@ class Receiver:
     rows: Indices
     last_row: int
     """With any rows of totals."""
-    faults: Mapping[tuple[int, int], str]
+    faults: Mapping[tuple[int, int], Fault]
     doubts: Mapping[int, str]
     """Notes about rows, which apply unless the user skips the row."""
     notes: Sequence[str]
@@ -100,20 +100,14 @@ def read_receivers(source: str, table: Table, names: Mapping[Side, str], layout:
     loaded = table.load(sorted({p for items in chosen.values() for item in items for p in item.positions}))
     if layout.missing:
         loaded.count_empty_rows_as_lost()
-    parts: dict[Side, list[Part]] = {side: [] for side in chosen}
-    numbers: dict[Side, Indices | None] = {}
-    for side, items in chosen.items():
-        for item in items:
-            values, rows = values_of(item, loaded)
-            numbers.setdefault(side, rows)
-            parts[side].append(part_of(item, values, table, loaded))
+    parts = {side: [part_of(item, table, loaded) for item in items] for side, items in chosen.items()}
     everything = [part for own in parts.values() for part in own]
     packets = _common_length(everything)
     summaries = _summaries(everything, loaded)
     kept = packets - len(summaries)
     receivers = []
     for side, own in parts.items():
-        rows = np.arange(1, packets + 1) if (given := numbers[side]) is None else given
+        rows = np.arange(1, packets + 1) if own[0].rows is None else own[0].rows
         own = [part._replace(values=part.values[:kept]) for part in own]
         notes = naming_notes(table, side, names[side], chosen)
         if loaded.empty_rows and len(names) == 1:
@@ -169,9 +163,7 @@ def _channels(
 ) -> list[Channel]:
     labels = listed(dict.fromkeys(part.item.label for part in parts))
     if not form:
-        keys = form_keys(parts, _FORM_KEYS[side], layout)
-        if "trace_missing" not in keys:
-            keys += missing_key(everything, layout)
+        keys = form_keys(parts, _FORM_KEYS[side], missing_key(everything, layout))
         raise InputError(
             f"{side.title()}'s gain ({labels}) is ambiguous: "
             f"real numbers could be amplitudes, powers or dB. Add{keys}"

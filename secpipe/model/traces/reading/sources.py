@@ -199,7 +199,7 @@ def _pairing_notes(
             else "They are kept unpaired, each whole, so any correlation between Bob and Eve is lost"
         )
         yield f"{bob.source} has {sizes[0]}, and {eve.source} has {sizes[1]}. {outcome}"
-    if not layout.eve and meaning_of(eve.parts[0].item.label).side == "bob":
+    if not layout.eve and eve.parts[0].named_side == "bob":
         yield (
             f"{eve.source}: Eve's gain was read from {eve.parts[0].item.label}, as Bob's is. "
             "If that is wrong, give trace_eve"
