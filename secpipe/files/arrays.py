@@ -1,6 +1,5 @@
 """A table from named arrays: those in memory, in NumPy's files, and the fields of structs."""
 
-import io
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -9,6 +8,7 @@ from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib import format as npy
 
 from secpipe.files.cells import CellReader, is_number, parse
 from secpipe.files.raw_bytes import check_size
@@ -65,15 +65,14 @@ def table_of(entries: Sequence[Entry], has_columns: bool = False, summaries: Seq
         check_size(sum(entries[position].size for position in positions))
         loaded = Loaded(summaries=summaries)
         for position in positions:
+            label = table.label(position)
             try:
                 array = entries[position].fetch()
             except Exception as error:  # The readers raise many kinds on a damaged file.
-                raise InputError(
-                    f"{table.label(position)} cannot be read: {str(error).rstrip('.')}."
-                ) from None
+                raise InputError(f"{label} cannot be read: {str(error).rstrip('.')}.") from None
             if unit := entries[position].variable.unit:
                 loaded.units[position] = {unit: 1}
-            loaded.arrays[position] = _numbers(np.atleast_1d(array), position, table.label(position), loaded)
+            loaded.arrays[position] = _numbers(np.atleast_1d(array), position, label, loaded)
         return loaded
 
     table = Table([entry.variable for entry in entries], load, has_columns)
@@ -130,15 +129,11 @@ def _entries(path: Path, data: Any) -> Iterator[Entry]:
         yield entry._replace(variable=replace(entry.variable, unit=unit))
 
 
-def read_npy(content: bytes) -> Table:
-    return read_memory(np.load(io.BytesIO(content), allow_pickle=False))
-
-
 def read_npz(archive: zipfile.ZipFile) -> Table:
     def fetch(member: zipfile.ZipInfo, field: str = "") -> Array:
         check_size(member.file_size)
         with archive.open(member) as stream:
-            array = np.lib.format.read_array(stream, allow_pickle=False)
+            array = npy.read_array(stream, allow_pickle=False)
         return array[field] if field else array
 
     entries = []
@@ -146,19 +141,14 @@ def read_npz(archive: zipfile.ZipFile) -> Table:
         if not member.filename.endswith(".npy"):
             continue
         with archive.open(member) as stream:
-            is_first_version = np.lib.format.read_magic(stream) == (1, 0)
-            read = (
-                np.lib.format.read_array_header_1_0
-                if is_first_version
-                else np.lib.format.read_array_header_2_0
-            )
-            shape, _, dtype = read(stream)
+            is_version_1 = npy.read_magic(stream) == (1, 0)
+            read_header = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
+            shape, _, dtype = read_header(stream)
         name, size = member.filename.removesuffix(".npy"), prod(shape) * dtype.itemsize
         for field in dtype.names or ():
-            whole, own = (*shape, *dtype[field].shape), size // len(dtype.names or ())
-            entries.append(
-                stored((name, field), whole, kind_of(dtype[field].base), partial(fetch, member, field), own)
-            )
+            share = size // len(dtype.names or ())
+            whole, kind = (*shape, *dtype[field].shape), kind_of(dtype[field].base)
+            entries.append(stored((name, field), whole, kind, partial(fetch, member, field), share))
         if not dtype.names:
             entries.append(stored((name,), shape, kind_of(dtype), partial(fetch, member), size))
     return table_of(entries)

@@ -67,7 +67,7 @@ class CellReader:
 
     def __init__(self, positions: Sequence[int], labels: Sequence[str], loaded: Loaded) -> None:
         self._positions, self._labels, self._loaded = positions, labels, loaded
-        self._first_with_mark: dict[str, str] = {}
+        self._first_with_mark: dict[str, tuple[int, str]] = {}
         self._decimal_marks: set[str] = set()
         self._seen: dict[str, Array] = {}
 
@@ -109,10 +109,7 @@ class CellReader:
     def _see_mark(self, mark: str, cells: list[str], is_finite: Array, rows: Indices) -> None:
         for place in np.flatnonzero(is_finite).tolist():
             if mark in (cell := cells[place]):
-                if mark not in self._first_with_mark:
-                    self._first_with_mark[mark] = (
-                        f'row {rows[place // len(self._positions)]}: "{cell.strip()}"'
-                    )
+                self._first_with_mark.setdefault(mark, (rows[place // len(self._positions)], cell.strip()))
                 if not _GROUPED.fullmatch(cell.strip().replace("\u2212", "-")):
                     self._decimal_marks.add(mark)
                     return
@@ -121,7 +118,8 @@ class CellReader:
         """Refuses cells in which a comma or a point could be grouping thousands."""
         doubtful = set(self._first_with_mark) - self._decimal_marks
         if "," in doubtful or (doubtful and "," in self._first_with_mark):
-            place = self._first_with_mark["," if "," in doubtful else "."]
+            row, cell = self._first_with_mark["," if "," in doubtful else "."]
             raise InputError(
-                f"{place} could be a decimal or thousands. Save the file with decimal points only."
+                f'row {row}: "{cell}" could be a decimal or thousands. '
+                "Save the file with decimal points only."
             )

@@ -1,7 +1,7 @@
 """A table from CSV or other delimited text: finds the delimiter and the header."""
 
 import csv
-from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice
 
 from secpipe.files.cells import is_number
@@ -15,7 +15,7 @@ from secpipe.files.header import (
     standard_headings,
     with_units,
 )
-from secpipe.files.sheets import Batch, Sheet, filled_rows
+from secpipe.files.sheets import Sheet, filled_rows
 from secpipe.files.table import Table
 from secpipe.files.vocabulary import Vocabulary
 from secpipe.support.errors import InputError
@@ -34,10 +34,7 @@ def read_csv(text: str, vocabulary: Vocabulary) -> Table:
         header = header._replace(headings=header.headings[1:])
     elif header.headings:
         header = header._replace(headings=[header.headings[0].removeprefix("# "), *header.headings[1:]])
-
-    def batches(positions: Sequence[int]) -> Iterator[Batch]:
-        return read_batches(text, delimiter, header, positions)
-
+    batches = partial(read_batches, text, delimiter, header)
     return Sheet(heads[delimiter], header, batches, keeps_empty_cells=delimiter != " ").table(vocabulary)
 
 

@@ -6,7 +6,9 @@ import zipfile
 from dataclasses import replace
 from pathlib import PurePath
 
-from secpipe.files.arrays import read_memory, read_npy, read_npz
+import numpy as np
+
+from secpipe.files.arrays import read_memory, read_npz
 from secpipe.files.delimited import read_csv
 from secpipe.files.matlab import read_matlab
 from secpipe.files.matlab_hdf5 import read_matlab_hdf5
@@ -35,16 +37,15 @@ def open_tables(name: str, content: object, vocabulary: Vocabulary) -> dict[str,
     except InputError:
         raise
     except Exception as error:  # The readers raise many kinds on a damaged file.
-        raise InputError(
-            f"cannot be read as {suffix or 'data'}: {str(error).rstrip('.')}. Save it again."
-        ) from None
+        reason = str(error).rstrip(".")
+        raise InputError(f"cannot be read as {suffix or 'data'}: {reason}. Save it again.") from None
     return tables or {"": _open_text(content, vocabulary)}
 
 
 def _open_binary(content: bytes, suffix: str, vocabulary: Vocabulary) -> dict[str, Table]:
     is_matlab = suffix == ".mat" or (content.startswith(b"MATLAB ") and content[126:128] in (b"IM", b"MI"))
     if content.startswith(b"\x93NUMPY"):
-        return {"": read_npy(content)}
+        return {"": read_memory(np.load(io.BytesIO(content), allow_pickle=False))}
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         archive = zipfile.ZipFile(io.BytesIO(content))
         if any(name.endswith(".npy") for name in archive.namelist()):

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from secpipe.files.arrays import Entry, Path, stacked, stored, table_of, unusable
-from secpipe.files.raw_bytes import check_size
+from secpipe.files.raw_bytes import check_size, fits
 from secpipe.files.table import Table
 from secpipe.numerics.arrays import Array
-from secpipe.support.errors import InputError
 
 _NUMERIC = {"", "double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
+_EMPTY = ("empty", "canonical empty")
 
 
 def read_matlab_hdf5(content: bytes) -> Table:
@@ -81,12 +81,10 @@ def _array(path: Path, node: Any) -> Entry:
 
 def _struct_array_field(file: Any, path: Path, references: Any) -> Entry:
     """MATLAB keeps each element's value apart, and the field holds references to them."""
-    try:
-        check_size(_size(references))
-    except InputError:
+    if not fits(_size(references)):
         return unusable(path, "too large to unpack")
     filled = (file[reference] for reference in references[()].flat if reference)
-    first = next((node for node in filled if _kind(node) not in ("empty", "canonical empty")), None)
+    first = next((node for node in filled if _kind(node) not in _EMPTY), None)
     if first is None or _kind(first) not in ("real", "complex"):
         return unusable(path, "empty" if first is None else _kind(first))
 
@@ -99,7 +97,7 @@ def _struct_array_field(file: Any, path: Path, references: Any) -> Entry:
                 check_size(size := size + _size(node))
                 elements.append(_values(node))
             else:
-                elements.append(np.empty(0) if kind in ("empty", "canonical empty") else np.array(kind))
+                elements.append(np.empty(0) if kind in _EMPTY else np.array(kind))
         return stacked(elements)
 
     shape = (references.size, *(length for length in first.shape[::-1] if length > 1))

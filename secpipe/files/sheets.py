@@ -139,9 +139,8 @@ class Sheet:
         # One number beside a word is a setting, such as "Channel,37".
         columns = positions if len(positions) > 1 else [0, *positions]
         for number, cells in self.head:
-            if number < (self.header.row or 0) and all(
-                c < len(cells) and is_number(cells[c]) for c in columns
-            ):
+            is_data = all(column < len(cells) and is_number(cells[column]) for column in columns)
+            if is_data and number < (self.header.row or 0):
                 raise InputError(
                     f"row {number} holds numbers, but the header is in row {self.header.row}. Put it first."
                 )

@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -76,9 +76,6 @@ def _table(sheet: "CalamineSheet", vocabulary: Vocabulary) -> Table | None:
             yield Batch(np.arange(first, first + len(cells)), cells)
             first += len(cells)
 
-    def data(positions: Sequence[int]) -> Iterator[Batch]:
-        return batches(header.data_from, CELLS_A_BATCH // width + 1)
-
     start = next(batches(sheet.start[0] + 1, HEADER_WITHIN))
     head = filled_rows(start.rows.tolist(), start.cells)
     if not head:
@@ -86,7 +83,8 @@ def _table(sheet: "CalamineSheet", vocabulary: Vocabulary) -> Table | None:
     header = find_header(head, vocabulary)
     # Cells cannot slip sideways in a workbook, so whatever stands beside the table is harmless.
     header = header._replace(headings=header.headings + [""] * (width - len(header.headings)))
-    return Sheet(head, header, data).table(vocabulary)
+    size = CELLS_A_BATCH // width + 1
+    return Sheet(head, header, lambda positions: batches(header.data_from, size)).table(vocabulary)
 
 
 def _text(cell: object) -> str:

@@ -46,7 +46,7 @@ class Columns:
 
     @property
     def listing(self) -> str:
-        labels = [self._table.label(position) for position in range(len(self.headings))]
+        labels = [self.label(position) for position in range(len(self.headings))]
         return ", ".join(labels[:_MOST_LISTED]) + ", ..." * (len(labels) > _MOST_LISTED)
 
     def label(self, position: int) -> str:
@@ -67,8 +67,8 @@ class Columns:
                 found = [place for place, heading in enumerate(self.headings) if spelling(heading) == wanted]
                 if len(found) > 1:
                     raise InputError(
-                        f'columns {found[0] + 1} and {found[1] + 1} are both "{name}". Rename one, or '
-                        "give the numbers of the columns under `x` and `y`."
+                        f'columns {found[0] + 1} and {found[1] + 1} are both "{name}". '
+                        "Rename one, or give the numbers of the columns under `x` and `y`."
                     )
                 if found:
                     return found[0]
@@ -127,12 +127,10 @@ class Columns:
         for unit in filter(None, units):
             if (own := divisor(unit, ours, place in self._named)) is None:
                 wanted = "has no unit" if ours == "1" else f"is in {ours}"
-                may_name = ", or if they are the same, name it under `x` or `y`" * bool(
-                    divisor(unit, ours, True)
-                )
+                may_name = ", or if they are the same, name it under `x` or `y`"
                 raise InputError(
                     f'{self.label(place)} has the unit "{unit}", and {meaning.name} {wanted}. '
-                    f"Convert it{may_name}."
+                    f"Convert it{may_name if divisor(unit, ours, True) else ''}."
                 )
             found = max(found, own)
         return found

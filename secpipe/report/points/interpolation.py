@@ -33,9 +33,8 @@ def _chord(x: Floats, y: Floats, at: Floats, left: Indices) -> tuple[Floats, Flo
     # A level stretch stays level up to its last sample, whatever follows.
     inner = np.where((slopes[left] == 0) & (before * after == 0), 0, inner)
     # At an end, only one side tells how the curve bends.
-    outer = np.fmax(np.maximum(abs(after), abs(later)), np.maximum(abs(before), abs(earlier))) * (
-        past + short
-    )
+    one_sided = np.fmax(np.maximum(abs(after), abs(later)), np.maximum(abs(before), abs(earlier)))
+    outer = one_sided * (past + short)
     return y[left] + slopes[left] * (at - x[left]), np.where(np.isnan(inner), outer, inner)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from itertools import pairwise
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from secpipe.files.table import Table
 from secpipe.model.blocks import Side
 from secpipe.model.traces.reading.default_columns import as_items, meanings_in
 from secpipe.model.traces.reading.forms import Part, is_mostly_negative, part_of
-from secpipe.model.traces.reading.headings import Meaning
 from secpipe.model.traces.reading.keys import listed, shown
 from secpipe.model.traces.reading.named_columns import Item, lone_array, named_items
 from secpipe.model.traces.recording import Layout
@@ -25,15 +23,9 @@ def holdings(table: Table) -> str:
     # Numbers come first, lest a long list be cut short before them.
     for position, variable in sorted(enumerate(table.variables), key=lambda found: not found[1].is_numeric):
         shape = "x".join(map(str, variable.shape or ())) if variable.is_numeric else ""
+        details = variable.kind if table.has_columns or not shape else f"{shape} {variable.kind}"
         is_usual = table.has_columns and variable.kind == "real"
-        details = (
-            ""
-            if is_usual
-            else f" ({variable.kind})"
-            if table.has_columns or not shape
-            else f" ({shape} {variable.kind})"
-        )
-        descriptions.append(table.label(position) + details)
+        descriptions.append(table.label(position) + ("" if is_usual else f" ({details})"))
     text = f"It holds {listed(descriptions, 40) or 'nothing'}."
     if any(variable.kind in ("MATLAB object", "table", "timetable") for variable in table.variables):
         text += " A MATLAB table cannot be read: save its columns as variables, or use writetable."
@@ -60,9 +52,7 @@ def missing_key(parts: Sequence[Part], layout: Layout) -> str:
 def keys_to_add(table: Table, known: Mapping[Side, list[Item] | None], layout: Layout) -> str:
     """An example for the sides that are None in `known`, and all else that it would need."""
     taken = {position for items in known.values() for item in items or () for position in item.positions}
-    examples: dict[Side, str] = {}
-    for side in (side for side, items in known.items() if items is None):
-        examples[side] = _example(table, side, taken, len(known))
+    examples = {side: _example(table, side, taken, len(known)) for side in known if known[side] is None}
     keys = " ".join(shown(f"trace_{side}", text or "NAME") for side, text in examples.items())
     with suppress(InputError):
         items = [item for side in known for item in known[side] or named_items(table, examples[side])]
@@ -75,16 +65,14 @@ def keys_to_add(table: Table, known: Mapping[Side, list[Item] | None], layout: L
 
 def _example(table: Table, side: Side, taken: set[int], sides: int) -> str:
     """The likeliest item for `side`, whose positions are added to `taken`."""
-    lone = lone_array(table)
-    if lone is not None and not table.has_columns and lone not in taken:
+    lone, meanings = lone_array(table), meanings_in(table)
+    if lone is not None and not table.has_columns and lone not in taken and not meanings[lone].side:
         variable = table.variables[lone]
-        if not meanings_in(table)[lone].side and (
-            text := _slice(variable.name, variable.shape or (), side, sides)
-        ):
+        if text := _slice(variable.name, variable.shape or (), side, sides):
             return text
     free = {
         position: meaning
-        for position, meaning in meanings_in(table).items()
+        for position, meaning in meanings.items()
         if position not in taken and table.variables[position].is_numeric and meaning.side in ("", side)
     }
 
@@ -104,19 +92,12 @@ def _example(table: Table, side: Side, taken: set[int], sides: int) -> str:
     best = min(free, key=rank)
     positions = [best]
     if free[best].part in ("re", "im", "amplitude", "phase"):
-        pairs = ({best: free[best], other: meaning} for other, meaning in free.items() if other != best)
-        positions = next((_in_order(table, pair) for pair in pairs if _is_pair(table, pair)), positions)
+        partners = (other for other in free if free[other].part != free[best].part)
+        pairs = (as_items(table, {best: free[best], other: free[other]}) for other in partners)
+        positions = next(([item.positions[0] for item in items] for items in pairs if items), positions)
     taken.update(positions)
     names = [variable.name for variable in table.variables]
     return ",".join(names[p] if names[p] and names.count(names[p]) == 1 else str(p + 1) for p in positions)
-
-
-def _is_pair(table: Table, pair: Mapping[int, Meaning]) -> bool:
-    return all(a.part != b.part for a, b in pairwise(pair.values())) and bool(as_items(table, pair))
-
-
-def _in_order(table: Table, pair: Mapping[int, Meaning]) -> list[int]:
-    return [item.positions[0] for item in as_items(table, pair)]
 
 
 def _slice(name: str, shape: tuple[int, ...], side: Side, sides: int) -> str:

@@ -62,11 +62,8 @@ def _narrowed(table: Table, own: Mapping[int, Meaning], form: str) -> Iterator[M
         yield numeric or pool
         if not form:
             # Real numbers under a bare name, such as a position, yield to what is surely a gain.
-            yield {
-                p: m
-                for p, m in numeric.items()
-                if m.part or m.is_strength or table.variables[p].kind == "complex"
-            }
+            complex_ones = {p for p in numeric if table.variables[p].kind == "complex"}
+            yield {p: m for p, m in numeric.items() if m.part or m.is_strength or p in complex_ones}
 
 
 def as_items(table: Table, candidates: Mapping[int, Meaning]) -> list[Item]:
@@ -103,11 +100,8 @@ def matrix_half(table: Table, side: Side, form: str) -> list[Item]:
     if form and len(FORM_PARTS[form]) != width:
         return []
     first = width * (side == "eve")
-    return [
-        Item(
-            f"{variable.name}(:,{column + 1})" if variable.name else f"column {column + 1}",
-            (position,),
-            (None, (column,)),
-        )
-        for column in range(first, first + width)
-    ]
+    items = []
+    for column in range(first, first + width):
+        label = f"{variable.name}(:,{column + 1})" if variable.name else f"column {column + 1}"
+        items.append(Item(label, (position,), (None, (column,))))
+    return items

@@ -7,8 +7,8 @@ from math import isfinite
 import numpy as np
 
 from secpipe.files.cells import is_text, parse
-from secpipe.model.traces.reading.forms import Channel, Part, levels_of
-from secpipe.model.traces.reading.keys import parse_ranges, shown
+from secpipe.model.traces.reading.forms import Channel, Part
+from secpipe.model.traces.reading.keys import FORM_KEYS, parse_ranges, prefixing_errors, shown
 from secpipe.model.traces.reading.receivers import Receiver
 from secpipe.model.traces.recording import Layout
 from secpipe.numerics.arrays import Array, Bools, Indices
@@ -19,12 +19,10 @@ def skipped_rows(receivers: Sequence[Receiver], layout: Layout) -> list[range]:
     if not layout.skip_rows:
         return []
     first = min(int(receiver.rows.min()) for receiver in receivers)
-    try:
+    with prefixing_errors(shown("trace_skip_rows", layout.skip_rows)):
         ranges = parse_ranges(layout.skip_rows, max(receiver.last_row for receiver in receivers), "rows")
         if any(rows[-1] < first for rows in ranges):
             raise InputError(f"the gains begin in row {first}.")
-    except InputError as error:
-        raise InputError(f"{shown('trace_skip_rows', layout.skip_rows)}: {error}") from None
     return ranges
 
 
@@ -49,25 +47,20 @@ def skipped_blocks(receiver: Receiver, rows: Sequence[range], layout: Layout) ->
     skipped = np.repeat(by_number[receiver.rows, None], receiver.shape[1], axis=1)
     if layout.skip_subcarriers:
         subcarriers = subcarrier_numbers(receiver, layout)
-        try:
+        with prefixing_errors(shown("trace_skip_subcarriers", layout.skip_subcarriers)):
             if subcarriers is None:
                 raise InputError("each row is one block. Give trace_subcarriers, the rows to a packet.")
             for numbers in parse_ranges(layout.skip_subcarriers, int(subcarriers.max()), "subcarriers"):
                 skipped |= np.isin(subcarriers, numbers)
-        except InputError as error:
-            raise InputError(f"{shown('trace_skip_subcarriers', layout.skip_subcarriers)}: {error}") from None
     return skipped
 
 
 def _codes(layout: Layout) -> list[float]:
-    words = [
-        word for word in re.split(r"[,;\s]+", layout.missing.strip("[]")) if word.lower() not in ("", "drop")
-    ]
+    words = re.split(r"[,;\s]+", layout.missing.strip("[]"))
+    words = [word for word in words if word.lower() not in ("", "drop")]
     if any(is_text(word) or parse(word)[0].imag for word in words):
-        raise InputError(
-            f"{shown('trace_missing', layout.missing)}: give drop, or the numbers "
-            "that mark a lost packet, such as 127."
-        )
+        key = shown("trace_missing", layout.missing)
+        raise InputError(f"{key}: give drop, or the numbers that mark a lost packet, such as 127.")
     return [parse(word)[0].real for word in words]
 
 
@@ -130,22 +123,20 @@ def refuse_lost(receiver: Receiver, wanted: Bools, count: int) -> None:
     _, _, place, value = min(places, key=lambda first: first[0])
     what = "the level is -inf" if value == -np.inf else "the cell is empty or NaN"
     raise InputError(
-        f"{place}: {what}, as for a lost packet. {count:,} of {len(receiver.rows):,} rows "
-        f"{'has' if count == 1 else 'have'} lost values. To leave them out, add trace_missing=drop"
+        f"{place}: {what}, as for a lost packet. "
+        f"{count:,} of {len(receiver.rows):,} rows {'has' if count == 1 else 'have'} lost values. "
+        "To leave them out, add trace_missing=drop"
     )
 
 
 def check_signs(receiver: Receiver, kept: Bools) -> None:
     for part in receiver.parts:
-        if (
-            part.kind in ("power", "amplitude")
-            and (negative := (part.values.real < 0) & kept[:, :, None]).any()
-        ):
-            _, _, place, value = _first(receiver, part, negative)
+        if part.kind in ("power", "amplitude") and (bad := (part.values.real < 0) & kept[:, :, None]).any():
+            _, _, place, value = _first(receiver, part, bad)
             raise InputError(
-                f"{place}: {value.real:g} is negative, which no {part.kind} is. If these are decibels, give "
-                f"{shown(receiver.form_key, 'db')}; if it marks a lost packet, "
-                f"{shown('trace_missing', f'{value.real:g}')}"
+                f"{place}: {value.real:g} is negative, which no {part.kind} is. "
+                f"If these are decibels, give {FORM_KEYS[receiver.side]}=db; "
+                f"if it marks a lost packet, {shown('trace_missing', f'{value.real:g}')}"
             )
 
 
@@ -156,7 +147,5 @@ def blocks_below_floor(receiver: Receiver, layout: Layout) -> Bools:
         if floor.imag or not isfinite(floor.real) or unit not in ("", "db", "dbm"):
             raise InputError(f"{shown('trace_floor_db', layout.floor_db)}: give a level in dB, such as -90.")
         for channel in receiver.channels:
-            second = channel.second.values.real if channel.second else None
-            first = channel.first.values if channel.first.kind == "complex" else channel.first.values.real
-            below |= (levels_of(first, second, channel.first.kind) < floor.real).any(axis=2)
+            below |= (channel.levels_db() < floor.real).any(axis=2)
     return below

@@ -52,13 +52,23 @@ class Channel:
     def parts(self) -> tuple[Part, ...]:
         return (self.first, self.second) if self.second else (self.first,)
 
+    def levels_db(self) -> Floats:
+        """Each block's power in dB, on the file's own scale."""
+        kind, first = self.first.kind, self.first.values
+        if kind == "db":
+            return first.real.astype(float)
+        if kind == "re" and self.second:
+            size = np.hypot(first.real, self.second.values.real, dtype=float)
+        else:
+            size = np.abs((first if kind == "complex" else first.real).astype(complex))
+        with np.errstate(divide="ignore"):
+            return np.asarray((10 if kind == "power" else 20) * np.log10(size))
+
 
 def part_of(item: Item, table: Table, loaded: Loaded) -> Part:
     values, rows = values_of(item, table, loaded)
     meanings = [meaning_of_variable(table.variables[position]) for position in item.positions]
-    units = {
-        _unit(table, loaded, p, meaning.unit) for p, meaning in zip(item.positions, meanings, strict=True)
-    }
+    units = {_unit(table, loaded, p, m.unit) for p, m in zip(item.positions, meanings, strict=True)}
     kinds = {meaning.part for meaning in meanings}
     if len(units) > 1 or (len(kinds) > 1 and not any(units)):
         names = listed(map(table.label, item.positions), 8)
@@ -131,7 +141,7 @@ def channels_of(parts: Sequence[Part], form: str) -> list[Channel]:
     firsts = [_as_kind(part, kinds[0], form) for part in firsts]
     if len(firsts) != len(seconds):
         raise InputError(
-            f"it takes two items for each antenna, such as i,q or 1:2:59,2:2:60, "
+            "it takes two items for each antenna, such as i,q or 1:2:59,2:2:60, "
             f"and {parts[-1].item.label} is alone."
         )
     return [Channel(a, _as_kind(b, kinds[1], form)) for a, b in zip(firsts, seconds, strict=True)]
@@ -145,11 +155,8 @@ def _as_kind(part: Part, kind: str, form: str) -> Part:
         raise InputError(f"{part.item.label} holds only real numbers.")
     may_be_db = kind == "db" and part.kind in ("power", "amplitude") and not part.unit
     if part.is_certain and part.kind != kind and not may_be_db:
-        what = (
-            _spelt(part.unit)
-            if part.unit and part.kind != "complex"
-            else _WORDS.get(part.kind, f"{part.kind}s")
-        )
+        in_words = _WORDS.get(part.kind, f"{part.kind}s")
+        what = _spelt(part.unit) if part.unit and part.kind != "complex" else in_words
         raise InputError(f"{part.item.label} holds {what}.")
     if kind == "phase":
         unit = "deg" if form == "magnitude_degrees" else "rad"
@@ -157,20 +164,6 @@ def _as_kind(part: Part, kind: str, form: str) -> Part:
             raise InputError(f"{part.item.label} holds {part.unit}.")
         return part._replace(kind=kind, unit=unit)
     return part._replace(kind=kind)
-
-
-def levels_of(first: Array, second: Array | None, kind: str) -> Floats:
-    """Each block's power in dB, on the file's own scale."""
-    if kind == "db":
-        return first.astype(float)
-    size = (
-        np.abs(first.astype(complex))
-        if second is None or kind != "re"
-        else np.hypot(first, second, dtype=float)
-    )
-    with np.errstate(divide="ignore"):
-        levels: Floats = (10 if kind == "power" else 20) * np.log10(size)
-    return levels
 
 
 def unit_gains(first: Array, second: Array | None, channel: Channel) -> tuple[Gains, float]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from secpipe.files.units import UNITS, unit_of
@@ -15,14 +16,13 @@ _PLAIN_FILLERS = {"gain", "gains", "h", "channel", "part", "complex", "in"}
 _SIDES = _PLAIN_SIDES | {"bobs": "bob", "legitimate": "bob", "eves": "eve", "eavesdropper": "eve"}
 _PARTS = {
     **_PLAIN_PARTS,
-    "i": "re",
-    "inphase": "re",
-    "q": "im",
-    "quadrature": "im",
+    **dict.fromkeys(("i", "inphase"), "re"),
+    **dict.fromkeys(("q", "quadrature"), "im"),
     **dict.fromkeys(("magnitude", "mag", "amplitude", "amp", "ampl", "abs", "envelope"), "amplitude"),
     **dict.fromkeys(("power", "pow", "pwr", "squared"), "power"),
     **dict.fromkeys(("phase", "angle", "arg", "phi"), "phase"),
 }
+_ALSO_MEASURED_AS = {("power", "db"), ("amplitude", "db"), ("re", "amplitude"), ("im", "amplitude")}
 _STRENGTHS = {"rssi", "rss", "rsrp"}
 _GAIN_WORDS = _STRENGTHS | {"gain", "gains", "h", "csi", "cfr", "iq", "snr", "complex"}
 _FILLERS = _PLAIN_FILLERS | {
@@ -126,15 +126,8 @@ def _wide_meaning(heading: str) -> Meaning:
     unit = next(iter(units.values())) if len(set(units.values())) == 1 else ""
     part = next(iter(parts)) if len(parts) == 1 else ""
     measured = UNITS.get(unit, part)
-    agrees = part in ("", measured) or (part, measured) in (
-        ("power", "db"),
-        ("amplitude", "db"),
-        ("re", "amplitude"),
-        ("im", "amplitude"),
-    )
-    numbers = [
-        (before, int(word)) for before, word in zip(["", *words], words, strict=False) if word.isdecimal()
-    ]
+    agrees = part in ("", measured) or (part, measured) in _ALSO_MEASURED_AS
+    numbers = [(before, int(word)) for before, word in pairwise(["", *words]) if word.isdecimal()]
     subcarriers = [number for before, number in numbers if before in _SUBCARRIERS]
     antennas = [number for before, number in numbers if before not in _SUBCARRIERS]
     known = {*_SIDES, *_PARTS, *_GAIN_WORDS, *_FILLERS, *units, *(_SUBCARRIERS if subcarriers else ())}

@@ -1,10 +1,12 @@
 """The values of the trace keys: how they are read, and how a message shows them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from secpipe.support.errors import InputError
 
+FORM_KEYS = {"bob": "trace_form", "eve": "eve_trace_form"}
 _BOUND = r"(?:\d{1,18}|end(?:-\d{1,18})?)"
 _RANGE = re.compile(rf"{_BOUND}(?::{_BOUND}){{0,2}}")
 
@@ -17,6 +19,15 @@ def shown(key: str, value: object) -> str:
     if re.search(r'["$`\\!]', text):
         return key + "='" + text.replace("'", "'\\''") + "'"
     return f'{key}="{text}"'
+
+
+@contextmanager
+def prefixing_errors(place: str) -> Iterator[None]:
+    """Puts the file or the key that is at fault before any refusal."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def listed(names: Iterable[str], most: int = 24) -> str:

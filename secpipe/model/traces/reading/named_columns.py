@@ -91,9 +91,7 @@ def _items(table: Table, text: str) -> list[Item]:
 
 def _numbered(table: Table, text: str) -> list[Item]:
     if table.has_columns:
-        columns = [
-            number - 1 for part in parse_ranges(text, len(table.variables), "columns") for number in part
-        ]
+        columns = [n - 1 for part in parse_ranges(text, len(table.variables), "columns") for n in part]
         label = table.label(columns[0]) if len(columns) == 1 else f"columns {text}"
         return _by_part(table, columns, label)
     position = lone_array(table)
@@ -123,16 +121,9 @@ def _indexed(table: Table, position: int, subscripts: Sequence[str], label: str)
 
 def _by_part(table: Table, positions: Sequence[int], label: str) -> list[Item]:
     """One item, or two if the headings show that the columns are the two parts of a gain."""
-    parts = [meaning_of_variable(table.variables[position]).part for position in positions]
-    groups = [
-        tuple(
-            position
-            for position, part in zip(positions, parts, strict=True)
-            if (part in ("im", "phase")) == is_second
-        )
-        for is_second in (False, True)
-    ]
-    return [Item(label, group) for group in groups if group]
+    seconds = {p for p in positions if meaning_of_variable(table.variables[p]).part in ("im", "phase")}
+    groups = [p for p in positions if p not in seconds], [p for p in positions if p in seconds]
+    return [Item(label, tuple(group)) for group in groups if group]
 
 
 def values_of(item: Item, table: Table, loaded: Loaded) -> tuple[Array, Indices | None]:

@@ -54,15 +54,10 @@ def unlike_parts(columns: Sequence[Array]) -> Likeness | None:
         return _LEVELS
     if all(_skewness(column) < -_skew_by_chance(column) for column in columns):
         return _LEVELS
-    if (
-        all(column.min() >= 0 for column in columns)
-        and (
-            all(column.min() < 0.1 * column.mean() for column in columns)
-            or all(_skewness(column) > _skew_by_chance(column) for column in columns)
-        )
-        and min(map(len, columns)) >= 30
-    ):
-        return _POWERS
+    if min(map(len, columns)) >= 30 and all(column.min() >= 0 for column in columns):
+        has_deep_fades = all(column.min() < 0.1 * column.mean() for column in columns)
+        if has_deep_fades or all(_skewness(column) > _skew_by_chance(column) for column in columns):
+            return _POWERS
     return None
 
 

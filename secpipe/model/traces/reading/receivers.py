@@ -12,7 +12,7 @@ from secpipe.model.traces.reading.advice import form_keys, holdings, keys_to_add
 from secpipe.model.traces.reading.column_warnings import matrix_notes, naming_notes
 from secpipe.model.traces.reading.default_columns import guessed_items, matrix_half
 from secpipe.model.traces.reading.forms import Channel, Part, channels_of, form_said, part_of
-from secpipe.model.traces.reading.keys import listed, shown
+from secpipe.model.traces.reading.keys import FORM_KEYS, listed, shown
 from secpipe.model.traces.reading.named_columns import Item, named_items
 from secpipe.model.traces.recording import Layout
 from secpipe.numerics.arrays import Indices
@@ -42,13 +42,6 @@ class Receiver:
         """Packets and subcarriers."""
         return len(self.rows), self.channels[0].first.values.shape[1]
 
-    @property
-    def form_key(self) -> str:
-        return _FORM_KEYS[self.side]
-
-
-_FORM_KEYS = {"bob": "trace_form", "eve": "eve_trace_form"}
-
 
 def _stated_form(layout: Layout, side: Side) -> str:
     return (layout.eve_form if side == "eve" else "") or layout.form
@@ -58,9 +51,8 @@ def choose_table(tables: Mapping[str, Table], names: Mapping[Side, str], layout:
     if layout.sheet and "" not in tables:
         alike = [name for name in tables if name.strip().casefold() == layout.sheet.casefold()]
         if not alike:
-            raise InputError(
-                f"{shown('trace_sheet', layout.sheet)}: {unknown('sheet', layout.sheet, tables)}"
-            )
+            problem = unknown("sheet", layout.sheet, tables)
+            raise InputError(f"{shown('trace_sheet', layout.sheet)}: {problem}")
         return tables[alike[0]]
     if len(tables) == 1:
         return next(iter(tables.values()))
@@ -121,22 +113,21 @@ def read_receivers(source: str, table: Table, names: Mapping[Side, str], layout:
             form = "re_im"
             notes += matrix_notes(loaded, chosen[side][0], kept)
         channels = _channels(own, form, side, layout, everything)
-        left_out = {
-            int(row): f"row {row} {why}, and was left out"
-            for row, why in zip(rows[kept:], summaries, strict=True)
-        }
-        doubts = _header_doubts(table) | left_out
+        doubts = _row_notes(table, rows[kept:], summaries)
         receivers.append(
             Receiver(source, side, channels, form, rows[:kept], int(rows.max()), loaded.faults, doubts, notes)
         )
     return receivers
 
 
-def _header_doubts(table: Table) -> dict[int, str]:
-    if not (doubt := table.doubt):
-        return {}
-    cure = f". If it holds headings, add trace_skip_rows={doubt.row}" if doubt.was_read_as_data else ""
-    return {doubt.row: f"{doubt}{cure}"}
+def _row_notes(table: Table, left_out: Indices, reasons: Sequence[str]) -> dict[int, str]:
+    notes = {}
+    if doubt := table.doubt:
+        cure = f". If it holds headings, add trace_skip_rows={doubt.row}" if doubt.was_read_as_data else ""
+        notes[doubt.row] = f"{doubt}{cure}"
+    for row, reason in zip(left_out.tolist(), reasons, strict=True):
+        notes[row] = f"row {row} {reason}, and was left out"
+    return notes
 
 
 def _common_length(parts: Sequence[Part]) -> int:
@@ -163,7 +154,7 @@ def _channels(
 ) -> list[Channel]:
     labels = listed(dict.fromkeys(part.item.label for part in parts))
     if not form:
-        keys = form_keys(parts, _FORM_KEYS[side], missing_key(everything, layout))
+        keys = form_keys(parts, FORM_KEYS[side], missing_key(everything, layout))
         raise InputError(
             f"{side.title()}'s gain ({labels}) is ambiguous: "
             f"real numbers could be amplitudes, powers or dB. Add{keys}"
@@ -171,9 +162,9 @@ def _channels(
     try:
         channels = channels_of(parts, form)
     except InputError as error:
-        key = _FORM_KEYS[side if layout.eve_form else "bob"]
+        key = FORM_KEYS[side if layout.eve_form else "bob"]
         said = form_said(parts)
-        cure = f" Give {shown(_FORM_KEYS[side], said)}" if said and said != form else ""
+        cure = f" Give {shown(FORM_KEYS[side], said)}" if said and said != form else ""
         raise InputError(f"{shown(key, form)} does not fit {side.title()}'s gain: {error}{cure}") from None
     if any(len({part.values.shape for part in channel.parts}) > 1 for channel in channels):
         raise InputError(f"the parts of {side.title()}'s gain ({labels}) differ in their number of antennas.")

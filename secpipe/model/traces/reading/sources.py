@@ -1,7 +1,6 @@
 """Reading a trace: its sources become tables, these the receivers' numbers, and those that stay, gains."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import astuple, replace
 from math import prod
 from typing import NamedTuple
@@ -13,11 +12,11 @@ from secpipe.model.blocks import Side
 from secpipe.model.traces.reading import dropped_rows
 from secpipe.model.traces.reading.forms import Part, unit_gains
 from secpipe.model.traces.reading.headings import RADIO_WORDS, gives_both_gains, meaning_of
-from secpipe.model.traces.reading.keys import listed, shown, split_items
+from secpipe.model.traces.reading.keys import FORM_KEYS, listed, prefixing_errors, shown, split_items
 from secpipe.model.traces.reading.plausibility import exceeds_a_turn, is_within_a_turn
 from secpipe.model.traces.reading.receivers import Receiver, choose_table, read_receivers
 from secpipe.model.traces.recording import FORMS, Layout, Measured, Recording
-from secpipe.numerics.arrays import Array, Bools, Indices
+from secpipe.numerics.arrays import Array, Bools
 from secpipe.support.errors import InputError, unknown
 
 _VOCABULARY = RADIO_WORDS._replace(
@@ -40,36 +39,24 @@ class Source(NamedTuple):
 def read_recording(sources: Mapping[Side, Source], layout: Layout) -> Recording:
     """The gains of the sides in `sources`. One Source object for both means one file that holds both."""
     name = " and ".join(dict.fromkeys(source.name for source in sources.values()))
-    with _blamed_on(name):
+    with prefixing_errors(name):
         layout = _checked(layout)
     receivers = _receivers(sources, layout, name)
-    with _blamed_on(name):
+    with prefixing_errors(name):
         skipped = dropped_rows.skipped_rows(receivers, layout)
     is_paired = len({prod(receiver.shape) for receiver in receivers}) == 1
     sides, notes = {}, []
     for group in [receivers] if is_paired else [[receiver] for receiver in receivers]:
         kept = _kept_blocks(group, skipped, layout)
         for receiver in group:
-            with _blamed_on(receiver.source):
+            with prefixing_errors(receiver.source):
                 own = kept.reshape(receiver.shape)
                 found = [*receiver.notes, *_phase_notes(receiver, own)]
-                sides[receiver.side] = _measured(
-                    receiver, own, dropped_rows.subcarrier_numbers(receiver, layout)
-                )
-            found += [
-                note for row, note in receiver.doubts.items() if not any(row in rows for rows in skipped)
-            ]
+                sides[receiver.side] = _measured(receiver, own, layout)
+            found += [note for row, note in receiver.doubts.items() if all(row not in r for r in skipped)]
             notes += [f"{receiver.source}: {note}" for note in found]
     notes += _pairing_notes(receivers, sides, layout)
     return Recording(name, sides, tuple(dict.fromkeys(notes)))
-
-
-@contextmanager
-def _blamed_on(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def _checked(layout: Layout) -> Layout:
@@ -91,14 +78,13 @@ def _receivers(sources: Mapping[Side, Source], layout: Layout, name: str) -> lis
         content = source.content
         if isinstance(content, tuple) and len(content) == 2 and not any(map(np.isscalar, content)):
             content = {"bob": content[0], "eve": content[1]}
-        with _blamed_on(source.name):
+        with prefixing_errors(source.name):
             tables = open_tables(source.name, content, _VOCABULARY._replace(asked=asked))
             has_workbook |= "" not in tables
             receivers += read_receivers(source.name, choose_table(tables, names, layout), names, layout)
     if layout.sheet and not has_workbook:
-        raise InputError(
-            f"{name}: {shown('trace_sheet', layout.sheet)}: only a workbook has sheets. Remove the key."
-        )
+        key = shown("trace_sheet", layout.sheet)
+        raise InputError(f"{name}: {key}: only a workbook has sheets. Remove the key.")
     return receivers
 
 
@@ -107,28 +93,26 @@ def _kept_blocks(group: Sequence[Receiver], skipped: Sequence[range], layout: La
     kept = np.ones(prod(group[0].shape), bool)
     lost = []
     for receiver in group:
-        with _blamed_on(receiver.source):
+        with prefixing_errors(receiver.source):
             kept &= ~dropped_rows.skipped_blocks(receiver, skipped, layout).ravel()
             lost.append(dropped_rows.lost_blocks(receiver, layout).ravel())
     for receiver in group:
-        with _blamed_on(receiver.source):
+        with prefixing_errors(receiver.source):
             dropped_rows.check_readable(receiver, kept.reshape(receiver.shape))
     any_lost = np.logical_or.reduce(lost) & kept
     if any_lost.any() and not layout.missing:
         first = next(receiver for receiver, own in zip(group, lost, strict=True) if own[any_lost.argmax()])
-        with _blamed_on(first.source):
+        with prefixing_errors(first.source):
             count = np.count_nonzero(any_lost.reshape(first.shape).any(axis=1))
             dropped_rows.refuse_lost(first, kept.reshape(first.shape), int(count))
     kept &= ~any_lost
     for receiver in group:
-        with _blamed_on(receiver.source):
+        with prefixing_errors(receiver.source):
             dropped_rows.check_signs(receiver, kept.reshape(receiver.shape))
             kept &= ~dropped_rows.blocks_below_floor(receiver, layout).ravel()
             if not kept.any():
                 keys = ("missing", "skip_rows", "skip_subcarriers", "floor_db")
-                given = " ".join(
-                    shown(f"trace_{key}", getattr(layout, key)) for key in keys if getattr(layout, key)
-                )
+                given = " ".join(shown(f"trace_{k}", getattr(layout, k)) for k in keys if getattr(layout, k))
                 raise InputError(f"no rows of gains are left by {given}. Leave out fewer.")
     return kept
 
@@ -139,7 +123,8 @@ def _taken(part: Part, antenna: int, kept: Bools) -> Array:
     return values.reshape(-1) if kept.all() else values[kept]
 
 
-def _measured(receiver: Receiver, kept: Bools, numbers: Indices | None) -> Measured:
+def _measured(receiver: Receiver, kept: Bools, layout: Layout) -> Measured:
+    numbers = dropped_rows.subcarrier_numbers(receiver, layout)
     antennas = [(channel, n) for channel in receiver.channels for n in range(channel.first.values.shape[2])]
     # Untouched pages take no memory, so one antenna's gains can replace this for nothing.
     gains, levels = np.empty((np.count_nonzero(kept), len(antennas)), complex), np.empty(len(antennas))
@@ -151,6 +136,7 @@ def _measured(receiver: Receiver, kept: Bools, numbers: Indices | None) -> Measu
         else:
             gains[:, column] = own
     packets, width = receiver.shape
+    block_rows = np.broadcast_to(receiver.rows[:, None], kept.shape)
     labels = listed(dict.fromkeys(part.item.label for part in receiver.parts), 8)
     return Measured(
         gains=gains,
@@ -158,29 +144,20 @@ def _measured(receiver: Receiver, kept: Bools, numbers: Indices | None) -> Measu
         unit="dBm" if all(channel.first.unit in ("dbm", "mw") for channel in receiver.channels) else "dB",
         has_phase=receiver.form not in ("db", "power", "amplitude"),
         origin=f"{labels}, as {receiver.form}",
-        rows=receiver.rows
-        if width == 1 and kept.all()
-        else np.broadcast_to(receiver.rows[:, None], kept.shape)[kept],
+        rows=receiver.rows if width == 1 and kept.all() else block_rows[kept],
         subcarriers=None if numbers is None else np.broadcast_to(numbers, kept.shape)[kept],
         blocks_read=packets * width,
     )
 
 
 def _phase_notes(receiver: Receiver, kept: Bools) -> Iterator[str]:
-    degrees, radians = (shown(receiver.form_key, form) for form in ("magnitude_degrees", "magnitude_phase"))
-    for part in receiver.parts:
-        if part.kind == "phase":
-            phases = part.values.real[kept]
-            if part.unit == "rad" and exceeds_a_turn(phases):
-                yield (
-                    f"{part.item.label} was read as radians, but exceeds a turn. "
-                    f"If it is in degrees, give {degrees}"
-                )
-            if part.unit == "deg" and is_within_a_turn(phases):
-                yield (
-                    f"{part.item.label} was read as degrees, but stays within 2 pi. "
-                    f"If it is in radians, give {radians}"
-                )
+    key = FORM_KEYS[receiver.side]
+    for part in (part for part in receiver.parts if part.kind == "phase"):
+        phases, read_as = part.values.real[kept], f"{part.item.label} was read as"
+        if part.unit == "rad" and exceeds_a_turn(phases):
+            yield f"{read_as} radians, but exceeds a turn. If it is in degrees, give {key}=magnitude_degrees"
+        if part.unit == "deg" and is_within_a_turn(phases):
+            yield f"{read_as} degrees, but stays within 2 pi. If it is in radians, give {key}=magnitude_phase"
 
 
 def _pairing_notes(
