@@ -22,6 +22,8 @@ Path = tuple[str, ...]
 
 
 class Entry(NamedTuple):
+    """A variable, and how to load it if it is chosen."""
+
     variable: Variable
     fetch: Callable[[], Array]
     size: int = 0
@@ -38,10 +40,12 @@ def stored(path: Path, shape: Sequence[int], kind: str, fetch: Callable[[], Arra
 
 
 def unusable(path: Path, kind: str) -> Entry:
+    """A variable that cannot be loaded. It is listed so that a refusal can say what the file holds."""
     return stored(path, (), kind, lambda: np.empty(0))
 
 
 def held(path: Path, array: Array) -> Entry:
+    """An array that is already in memory. Strings count as numbers if any of the first ones is a number."""
     kind = kind_of(array.dtype)
     if array.dtype.kind in "OU":
         numbers = [parse(cell)[0] for cell in map(str, array.flat[:1000]) if is_number(cell)]
@@ -50,7 +54,7 @@ def held(path: Path, array: Array) -> Entry:
 
 
 def stacked(elements: Sequence[Array]) -> Array:
-    """A field of a struct array, with a row for each element. An empty element is a lost packet."""
+    """A field of a struct array, with a row for each element. An empty element becomes NaN."""
     filled = [element for element in elements if element.size]
     shapes = {element.squeeze().shape for element in filled}
     if len(shapes) != 1 or any(element.dtype.kind not in "iufc" for element in filled):
@@ -81,7 +85,7 @@ def table_of(entries: Sequence[Entry], has_columns: bool = False, summaries: Seq
 
 def _numbers(array: Array, position: int, label: str, loaded: Loaded) -> Array:
     if array.dtype.kind in "OU" and array.size:
-        # A masked element prints as "--", which is read as lost.
+        # A masked element prints as "--", which is read as a missing value.
         reader = CellReader([position], [label], loaded)
         rows = np.arange(array.size) // (array.size // len(array)) + 1
         values = reader.read(list(map(str, array.flat)), rows)

@@ -24,7 +24,7 @@ _MOST_FAULTS = 10_000
 
 
 def parse(cell: str) -> tuple[complex, str]:
-    """A cell's value and unit. The value is NaN if it is lost, and +inf if it is no number."""
+    """A cell's value and unit. The value is NaN if it is missing, and +inf if it is not a number."""
     text = cell.strip().lower().replace("\u2212", "-").replace(",", ".").replace("\u221e", "inf")
     if text in _LOST:
         return nan, ""
@@ -52,7 +52,7 @@ def is_text(cell: str) -> bool:
 
 
 def _bare_numbers(text: str) -> Array | None:
-    """The quick way with lines that are all empty or numbers without a unit, as most are."""
+    """Fast path for the usual cells, one to a line: empty, or numbers without a unit. Otherwise None."""
     if "_" not in text and not ("(" in text and _BRACKETED_REAL.search(text)):
         text = text.replace(",", ".").replace("\u2212", "-")
         with suppress(ValueError):
@@ -72,7 +72,7 @@ class CellReader:
         self._seen: dict[str, Array] = {}
 
     def read(self, cells: list[str], rows: Indices) -> Array:
-        """`cells`, which come row by row, as (rows, columns)."""
+        """The values of `cells`, a flat list in row order, with the shape (rows, columns)."""
         text = "\n".join(cells)
         values = _bare_numbers(text)
         if values is None or values.size != len(cells):
@@ -115,7 +115,7 @@ class CellReader:
                     return
 
     def check_marks(self) -> None:
-        """Refuses cells in which a comma or a point could be grouping thousands."""
+        """Refuses a cell such as "1,234" unless other cells show which mark is the decimal one."""
         doubtful = set(self._first_with_mark) - self._decimal_marks
         if "," in doubtful or (doubtful and "," in self._first_with_mark):
             row, cell = self._first_with_mark["," if "," in doubtful else "."]

@@ -1,4 +1,4 @@
-"""The rows of a CSV file, a batch at a time. Batches of bare numbers take a quicker way."""
+"""The rows of a CSV file, a batch at a time. Batches of plain numbers are parsed by NumPy, for speed."""
 
 import csv
 import io
@@ -34,7 +34,7 @@ def lines_of(text: str) -> Iterator[str]:
 def read_batches(text: str, delimiter: str, header: Header, positions: Sequence[int]) -> Iterator[Batch]:
     row, width = header.data_from, len(header.headings)
     rest = islice(lines_of(text), row - 1, None)
-    # Beside decimal commas a point may group thousands, so then every cell must be looked at.
+    # In a file with decimal commas, "1.234" may mean 1234, so the fast path is not safe.
     has_commas = _QUOTED_DECIMAL_COMMA.search(text) if delimiter == "," else re.search(r",\d", text)
     while lines := list(islice(rest, max(CELLS_A_BATCH // width, 2 * LAST_ROWS))):
         values = None if has_commas else _bare_numbers(lines, delimiter, width, positions)
@@ -63,7 +63,7 @@ def read_batches(text: str, delimiter: str, header: Header, positions: Sequence[
 
 
 def _bare_numbers(lines: list[str], delimiter: str, width: int, positions: Sequence[int]) -> Floats | None:
-    """The chosen columns, unless any line needs a closer look."""
+    """The chosen columns, or None if any line has quotes, gaps, text or the wrong number of cells."""
     text = "".join(lines)
     if '"' in text or text.isspace():
         return None
@@ -89,7 +89,7 @@ def _holds_several_rows(cells: list[str], delimiter: str, width: int, columns_re
         pieces = line.split(delimiter)
         return sum(map(is_number, pieces)) >= (1 if len(pieces) >= width else min(columns_read, 2))
 
-    # Only the text within the quotes is judged, and its first line only by the cells that it would add.
+    # The quote's first line belongs to this row, so it counts only if it has swallowed the row's numbers.
     for column, cell in enumerate(cells):
         first, *others = cell.split("\n")
         if others and (

@@ -29,7 +29,7 @@ def read_csv(text: str, vocabulary: Vocabulary) -> Table:
     if not any(heads.values()):
         raise InputError("there are no rows of numbers.")
     delimiter, header = _delimiter_and_header(heads, vocabulary)
-    # NumPy and MATLAB begin a header with a comment sign, which heads no column.
+    # NumPy and MATLAB begin a header with a comment sign, which is not a column's name.
     if delimiter == " " and header.headings[:1] in (["#"], ["%"]):
         header = header._replace(headings=header.headings[1:])
     elif header.headings:
@@ -68,12 +68,12 @@ def _delimiter_and_header(heads: dict[str, list[Row]], vocabulary: Vocabulary) -
 
 
 def _likeliest_delimiter(heads: dict[str, list[Row]], first: str) -> str:
-    """The one that leaves most digits in cells that are numbers. `first` wins a tie."""
+    """The delimiter that puts the most digits into cells that parse as numbers. `first` wins a tie."""
 
     def digits(delimiter: str) -> float:
         cells = (cell for row in heads[delimiter][-20:] for cell in row.cells if not cell.endswith(","))
         count = sum(sum(map(str.isdigit, cell)) for cell in cells if is_number(cell))
-        # Spaces also free the numbers within notes, so they must do clearly better.
+        # Splitting at spaces also finds the numbers inside notes, so it must win by a margin.
         return 0.8 * count if delimiter == " " != first else count
 
     return max((delimiter for delimiter in (first, *_DELIMITERS) if heads[delimiter]), key=digits)

@@ -20,7 +20,7 @@ class Row(NamedTuple):
 class Header(NamedTuple):
     row: int | None
     headings: list[str]
-    """Empty texts, if there is no header."""
+    """Empty strings, if there is no header."""
     data_from: int
 
 
@@ -37,7 +37,7 @@ def is_standard_header(row: Row, head: Sequence[Row], vocabulary: Vocabulary) ->
 
 
 def _numeric_columns(head: Sequence[Row]) -> set[int]:
-    """The columns that hold more numbers than text, judged by the later rows, which no title reaches."""
+    """The columns that hold more numbers than text, judged by the last rows so that titles do not count."""
     votes: Counter[int] = Counter()
     for _, cells in [row for row in head if any(map(is_number, row.cells))][-20:]:
         for column, cell in enumerate(cells):
@@ -60,7 +60,7 @@ def find_header(head: Sequence[Row], vocabulary: Vocabulary) -> Header:
         return sum(word.lower() in vocabulary.asked or vocabulary.is_quantity(word) for word in words)
 
     def is_words(row: Row) -> bool:
-        # A row that begins with a number and holds more of them is data with a spoilt cell.
+        # A row that begins with a number is data with a bad cell, such as "#DIV/0!", unless it has a name.
         is_spoilt = any(map(is_number, over_numbers(row))) and is_number(row.cells[0]) and not names(row)
         return any(map(is_text, over_numbers(row))) and not is_spoilt
 
@@ -72,7 +72,7 @@ def find_header(head: Sequence[Row], vocabulary: Vocabulary) -> Header:
     texts = [
         row for row in head if is_words(row) and (row is head[0] or not _is_units(row.cells, vocabulary))
     ]
-    # Of equals, the last before the data is the header, and the others are titles.
+    # In a tie, the row nearest above the data is the header, and the others are titles.
     above = [row for row in texts if row.number < first_data][::-1]
     named = [row for row in above + texts if names(row) and spans_data(row)]
     if named:

@@ -1,4 +1,4 @@
-"""MATLAB's files up to v7. Each variable is read by itself, so that no other can do harm."""
+"""MATLAB's files up to v7. Variables load one by one, so a huge or unreadable one spoils no other."""
 
 import io
 import struct
@@ -47,7 +47,7 @@ def read_matlab(content: bytes) -> Table:
     elements = [element for element in _elements(content) if element.name]
     entries: dict[str, list[Entry]] = {}
     unpacked = 0
-    # A struct must be unpacked to see its fields. The small ones come first, lest a huge one crowd them out.
+    # A struct must be unpacked to see its fields. Smallest first, so a huge one cannot use up the limit.
     for element in sorted(elements, key=lambda element: element.size):
         kind = element.flags & 0xFF
         if kind == _STRUCT or (kind == _CELL and prod(element.shape) == 1):
@@ -78,7 +78,7 @@ def _elements(content: bytes) -> Iterator[_Element]:
 
 
 def _subelement(head: bytes, place: int, order: str) -> tuple[bytes, int]:
-    """Its data, and where the next begins."""
+    """The data of the subelement at `place`, and the offset of the next one."""
     kind, length = struct.unpack_from(f"{order}II", head, place)
     if kind >> 16:  # Up to four bytes are kept within the tag.
         return head[place + 4 : place + 4 + (kind >> 16)], place + 8

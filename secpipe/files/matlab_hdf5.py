@@ -80,7 +80,7 @@ def _array(path: Path, node: Any) -> Entry:
 
 
 def _struct_array_field(file: Any, path: Path, references: Any) -> Entry:
-    """MATLAB keeps each element's value apart, and the field holds references to them."""
+    """MATLAB stores each element of a struct array as its own dataset, and a field as references to them."""
     if not fits(_size(references)):
         return unusable(path, "too large to unpack")
     filled = (file[reference] for reference in references[()].flat if reference)

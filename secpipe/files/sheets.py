@@ -38,9 +38,9 @@ class Sheet:
     head: Sequence[Row]
     header: Header
     batches: Callable[[Sequence[int]], Iterator[Batch]]
-    """All rows from the first of the data on, given the columns that will be read."""
+    """Yields the data rows, given the positions of the columns that will be read."""
     keeps_empty_cells: bool = True
-    """Cells that are separated by spaces do not: those after an empty one move left."""
+    """False for text separated by spaces, where the cells after an empty one shift left."""
 
     def table(self, vocabulary: Vocabulary) -> Table:
         data = [row for row in self.head if row.number >= self.header.data_from]
@@ -136,6 +136,7 @@ class Sheet:
         return ""
 
     def _check_above_header(self, positions: Sequence[int]) -> None:
+        """Refuses data above the header, which would otherwise be dropped silently."""
         # One number beside a word is a setting, such as "Channel,37".
         columns = positions if len(positions) > 1 else [0, *positions]
         for number, cells in self.head:
@@ -159,7 +160,7 @@ def _counts_up(row: Sequence[str]) -> bool:
 
 
 def _with_blank_rows(rows: Indices, values: Array, header: Header) -> tuple[Indices, Array]:
-    """In a lone column a blank line is an empty cell, unless every line is followed by one."""
+    """In a file of one column, a blank line is a missing value, unless the file is double-spaced."""
     if rows.size < 2 or np.diff(rows).min() > 1:
         return rows, values
     first = header.data_from if header.row else rows[0]

@@ -1,4 +1,4 @@
-"""Last rows that sum up the others, and so are no measurements."""
+"""Detects totals, means and the like at the foot of a table, which are not data."""
 
 import re
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from secpipe.files.cells import is_number
 from secpipe.numerics.arrays import Array
 
 LAST_ROWS = 30
-"""How many rows `summary_labels` wants to see."""
+"""How many of a table's last rows to pass to `summary_labels`."""
 
 _LABEL = re.compile(
     r"(grand |sub|column |overall )?"
@@ -56,7 +56,7 @@ def ends_with_sums(arrays: Sequence[Array]) -> bool:
 
 
 def _log_chance_of_sum(column: Array, last: float) -> float | None:
-    """How likely an ordinary row is to come as near to the sum as `last` does. None if that is not near."""
+    """Log probability that an ordinary value is as near to the sum as `last`. None if `last` is far off."""
     values = column[np.isfinite(column)].astype(float, copy=False)
     with np.errstate(all="ignore"):
         total = values.sum()
@@ -68,7 +68,7 @@ def _log_chance_of_sum(column: Array, last: float) -> float | None:
         spread = max(values.std(), step) if values.any() else 0
         if not spread > 0:
             return 0.0
-        # Student's tails, since a few rows say little about the spread.
+        # Use Student's t rather than a Gaussian, since a few rows say little about the spread.
         distance = (total - values.mean()) / spread
         log_density = -values.size / 2 * np.log1p(distance**2 / (values.size + 1))
         return min(0.0, float(np.log(max(2 * miss, step) / (2.5 * spread)) + log_density))

@@ -16,13 +16,13 @@ class Variable:
 
     name: str
     shape: tuple[int, ...] | None
-    """None for a column of text, whose length is not known before it is loaded."""
+    """None for a column of a text file or sheet, whose length is not known before it is loaded."""
     kind: str
     """"real" or "complex" for numbers, and otherwise what it is, in words."""
     path: tuple[str, ...] = ()
     """For a struct's field, the parts of its name."""
     unit: str = ""
-    """One that is stored beside the name."""
+    """A unit that is stored as metadata, as xarray does."""
 
     @property
     def is_numeric(self) -> bool:
@@ -30,7 +30,7 @@ class Variable:
 
     @property
     def has_rows(self) -> bool:
-        """Whether it holds numbers, and more than a setting's one."""
+        """Whether it is a numeric column or array. A scalar is a setting, not data."""
         return self.is_numeric and (self.shape is None or prod(self.shape) > 1)
 
 
@@ -44,7 +44,7 @@ class Fault(NamedTuple):
 
 @dataclass
 class Loaded:
-    """Variables by their position. A lost value is NaN, and one that cannot be read is +inf."""
+    """Variables by their position. A missing value is NaN, and one that cannot be read is +inf."""
 
     arrays: dict[int, Array] = field(default_factory=dict)
     rows: Indices | None = None
@@ -56,7 +56,7 @@ class Loaded:
     empty_rows: Sequence[int] = ()
     """Rows among the data that have nothing but empty cells. They are not in `rows`."""
     summaries: Sequence[str] = ()
-    """The labels of the last rows, where these are such as "Total"."""
+    """The labels of any summary rows at the end, such as "Total". Those rows are still in `arrays`."""
 
     def count_empty_rows_as_lost(self) -> None:
         if self.rows is not None and self.empty_rows:

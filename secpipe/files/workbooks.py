@@ -43,14 +43,14 @@ def _check_unpacked(content: bytes, noun: str) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_size(sum(member.file_size for member in archive.infolist()))
         for member in archive.infolist():
-            # Reading a member also shows whether it is as small as it says.
+            # Reading a member also verifies its stated size.
             data = archive.read(member)
             if "worksheets/" in member.filename and member.filename.endswith(".xml"):
                 _check_extent(data, noun)
 
 
 def _check_extent(sheet: bytes, noun: str) -> None:
-    """The library fills in the whole rectangle up to the farthest cell, however few cells there are."""
+    """Refuses a far-off cell, since calamine allocates the whole rectangle up to it."""
     letters, height = b"A", 0
     for match in _FILLED_CELL.finditer(sheet):
         height = max(height, int(match[2]))
@@ -71,7 +71,7 @@ def _table(sheet: "CalamineSheet", vocabulary: Vocabulary) -> Table | None:
 
     def batches(first: int, size: int) -> Iterator[Batch]:
         rows = islice(sheet.iter_rows(), first - 1, None)
-        # The library leaves out empty columns on the left, which column numbers must count.
+        # Calamine leaves out empty columns on the left, which column numbers must count.
         while cells := [[""] * (width - len(row)) + list(map(_text, row)) for row in islice(rows, size)]:
             yield Batch(np.arange(first, first + len(cells)), cells)
             first += len(cells)
@@ -81,7 +81,7 @@ def _table(sheet: "CalamineSheet", vocabulary: Vocabulary) -> Table | None:
     if not head:
         return None
     header = find_header(head, vocabulary)
-    # Cells cannot slip sideways in a workbook, so whatever stands beside the table is harmless.
+    # A workbook's cells cannot shift as a CSV's can, so cells beyond the last heading are no error.
     header = header._replace(headings=header.headings + [""] * (width - len(header.headings)))
     size = CELLS_A_BATCH // width + 1
     return Sheet(head, header, lambda positions: batches(header.data_from, size)).table(vocabulary)

@@ -1,7 +1,7 @@
-"""How much less a series of dependent blocks tells than as many independent ones.
+"""The effective sample size of a series of correlated blocks.
 
-The measure is the correlation time: the variance of the series' mean, over what independence would give.
-Series are ranked first, so that no glitch decides it.
+The measure is the integrated autocorrelation time: the variance of the series' mean, divided by what it
+would be for independent blocks. Series are converted to ranks first, so that outliers cannot dominate it.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from scipy import special
 
 from secpipe.numerics.arrays import Floats, Indices
 
-# How rarely chance alone may pass for dependence, at one scale.
+# The false-alarm probability of each test for dependence, at one batch length.
 _CHANCE = 5e-4
 _FEWEST_BATCHES = 8
 _LONGEST_LAG = 32
@@ -27,7 +27,7 @@ class CorrelationTime(NamedTuple):
 
 
 def ranks(values: Floats) -> Floats:
-    """Each value's share of values below it, less a half. Ties share a rank."""
+    """Mid-ranks, scaled to lie between -0.5 and 0.5. A long series is binned by quantiles, for speed."""
     if values.size <= _RANKED_EXACTLY:
         edges = np.unique(values)
     else:
@@ -51,7 +51,7 @@ def _summed(correlations: Floats, size: int) -> CorrelationTime:
     pairs = correlations[: correlations.size // 2 * 2].reshape(-1, 2).sum(axis=1)
     count = max(int(np.append(pairs <= 0, True).argmax()), 1)
     width = 4 * count - 1
-    # Removing the mean takes this share of the sum with it.
+    # Subtracting the sample mean biases the sum low, by about this factor.
     kept = max(1 - width / size, 0.3)
     return CorrelationTime((2 * np.minimum.accumulate(pairs[:count]).sum() - 1) / kept, max(size / width, 1))
 
@@ -59,9 +59,9 @@ def _summed(correlations: Floats, size: int) -> CorrelationTime:
 def correlation_time(
     series: Floats, fewest_batches: int = _FEWEST_BATCHES, even_if_chance: bool = False
 ) -> CorrelationTime:
-    """Looks at means of ever longer batches, since a slow drift can hide under fast fading or subcarriers.
+    """The integrated autocorrelation time, or 1 if the dependence is not statistically significant.
 
-    It is 1 unless the dependence is more than chance would show.
+    It uses the means of ever longer batches, since fast fading or subcarriers can hide a slow drift.
     """
     found, variance = CorrelationTime(1, max(series.size - 1, 1)), float(series.var())
     if not variance:
@@ -79,7 +79,7 @@ def correlation_time(
 
 
 def period(series: Floats) -> int:
-    """The lag at which a series comes back to itself, as subcarriers do from packet to packet; 1 if none."""
+    """The lag at which the autocorrelation peaks again, such as the subcarriers in a packet; 1 if none."""
     head = series[:_SEARCHED_BLOCKS] - series[:_SEARCHED_BLOCKS].mean()
     products = np.fft.irfft(np.abs(np.fft.rfft(head, 2 * head.size)) ** 2)[: head.size * 2 // 3 + 1]
     # How far the correlation has risen again since its lowest.
@@ -90,7 +90,7 @@ def period(series: Floats) -> int:
 
 
 def blocks_per_draw(powers: Floats, subcarriers: Indices | None = None) -> float:
-    """How many blocks tell as much as one independent draw.
+    """How many blocks are worth one independent sample.
 
     For Gaussian gains no function of the power, and so no outage, decorrelates more slowly than the power.
     """
@@ -99,6 +99,6 @@ def blocks_per_draw(powers: Floats, subcarriers: Indices | None = None) -> float
     if subcarriers is None and (length := period(ranked)) > 1:
         subcarriers = np.arange(ranked.size) % length
     if subcarriers is not None:
-        # A channel that stands still repeats its subcarriers, which shows only along each of them.
+        # A slow channel is correlated from packet to packet, which shows only along each subcarrier.
         orders.append(ranked[np.argsort(subcarriers, kind="stable")])
     return max(correlation_time(series).blocks for series in orders)

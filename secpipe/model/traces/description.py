@@ -1,4 +1,4 @@
-"""What a trace is, in figures that a reader can judge it by, and what is doubtful in it."""
+"""A trace's summary statistics, and warnings about glitches, null subcarriers and drift."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class Antenna:
     rician_k: float
     shares: list[float]
     quantiles_db: list[float]
-    """The power, over its mean, that each of the `shares` of the blocks lies below."""
+    """The quantiles of the power at the probabilities `shares`, in dB relative to its mean."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Description:
     rows_read: int
     rows_dropped: int
     subcarriers: int
-    """Of a row of the file. Each counts as a row here."""
+    """In each row of the file. The other fields count each subcarrier as a row."""
     independent_rows: float
     correlation: float | None
     """Of the powers of Bob's and Eve's first antennas, if they are paired and vary."""
@@ -66,7 +66,7 @@ def nakagami_m(powers: Floats) -> float:
 
 
 def rician_k(powers: Floats) -> float:
-    """From two moments (Greenstein, Michelson and Erceg, 1999); 0 if it fades as Rayleigh or more."""
+    """From two moments (Greenstein, Michelson and Erceg, 1999); 0 for Rayleigh or deeper fading."""
     steady = np.sqrt(max(1 - powers.var() / powers.mean() ** 2, 0))
     return float(steady / max(1 - steady, 1 / _STEADIEST))
 
@@ -106,8 +106,8 @@ def _glitches(antenna: Antenna, powers: Floats, side: Measured) -> str:
     code = f"trace_missing={levels[0]:.6g} if that is a code for a lost packet"
     return (
         f"{side.places(strong)} hold{'s' * (rows.size == 1)} "
-        f"{100 * powers[strong].sum() / powers.sum():.4g}% of "
-        f"{antenna.title}'s power, at up to {levels[0]:.4g} {side.unit} where the median is {levels[1]:.4g}. "
+        f"{100 * powers[strong].sum() / powers.sum():.4g}% of {antenna.title}'s power, "
+        f"at up to {levels[0]:.4g} {side.unit} where the median is {levels[1]:.4g}. "
         "The other rows then count as deep fades, and every result is in doubt. "
         + (cure if rows.size <= 20 else f"Leave them out with trace_skip_rows, or with {code}")
     )
@@ -130,8 +130,8 @@ def _nulls(antenna: Antenna, powers: Floats, side: Measured) -> str:
     else:
         return ""
     return (
-        f"in {where} {antenna.title}'s gain is far below the rest, as in null subcarriers, and counts as a "
-        f"deep fade. {cure} leaves that out"
+        f"in {where} {antenna.title}'s gain is far below the rest, as in null subcarriers, "
+        f"and counts as a deep fade. {cure} leaves that out"
     )
 
 
@@ -150,23 +150,21 @@ def describe(replay: Replay) -> Description:
         own = []
         for antenna, powers in _antennas(name, side):
             own.append(antenna)
-            # Beside a glitch, every ordinary row is far below the rest.
+            # A glitch makes ordinary rows look like nulls, so report nulls only if there is no glitch.
             told.append(_glitches(antenna, powers, side) or _nulls(antenna, powers, side))
         if np.ptp(side.levels_db) > _UNEQUAL_DB:
             told.append(
-                f"the measured levels of {name.title()}'s antennas differ by {np.ptp(side.levels_db):.3g} "
-                "dB, and "
-                f"each is scaled to snr_{name}_db"
+                f"the measured levels of {name.title()}'s antennas "
+                f"differ by {np.ptp(side.levels_db):.3g} dB, and each is scaled to snr_{name}_db"
             )
         if name in replay.unsteady_sides:
             medians = (np.median(half) for half in np.array_split(power(side.gains).mean(axis=1), 2))
             first, second = (side.levels_db.mean() + decibels(median) for median in medians)
             told.append(
                 f"the halves of {name.title()}'s gains differ by more than chance, in level or in spread: "
-                "the "
-                f"median is {first:.4g} {side.unit}, and from row {side.rows[side.size // 2]} on "
-                f"{second:.4g}. The "
-                "trace is unsteady, so its intervals and designs promise nothing about later rows"
+                f"the median is {first:.4g} {side.unit}, "
+                f"and from row {side.rows[side.size // 2]} on {second:.4g}. "
+                "The trace is unsteady, so its intervals and designs promise nothing about later rows"
             )
         antennas += own
     first_side = next(iter(recording.sides.values()))

@@ -1,4 +1,4 @@
-"""What in a receiver's powers is unlike any fading: glitches, null subcarriers, and drift.
+"""Tests for what fading cannot explain in a receiver's powers: glitches, null subcarriers, and drift.
 
 Each test is set so that Rayleigh gains, independent or not, fail it about once in a thousand traces.
 """
@@ -11,11 +11,11 @@ from secpipe.numerics.arrays import Floats, Indices
 
 _CHANCE = 3e-4
 _NONE: Indices = np.empty(0, dtype=np.intp)
-# A gap in the sorted powers this wide (12 dB) parts two populations, unless chance explains it.
+# A gap in the sorted powers this wide (12 dB) separates two populations, unless chance explains it.
 _GAP = 16.0
 _BAND_DB, _STEP_DB = 10.0, 2.5
 _SHORTEST_HALF = 8
-# Dependence over longer stretches than one of this many counts as drift.
+# Dependence is measured over at least this many batches. Anything slower counts as drift.
 _LOCAL_BATCHES = 100
 
 
@@ -26,7 +26,7 @@ def dominant(powers: Floats) -> Indices:
     if not count.size:
         return _NONE
     rest = np.cumsum(ordered[::-1])[::-1][count]
-    # The chance that so many exponentials each exceed the sum of all others by this ratio, at most.
+    # Union bound on the chance that `count` Rayleigh powers are all this large beside the sum of the rest.
     choices = special.gammaln(size + 1) - special.gammaln(count + 1) - special.gammaln(size - count + 1)
     with np.errstate(all="ignore"):
         log_chance = choices - (size - count) * np.log1p(count * ordered[count - 1] / rest)
@@ -41,11 +41,12 @@ def dominant(powers: Floats) -> Indices:
 
 
 def _below_a_gap(powers: Floats) -> float:
+    """A power within an improbably wide gap among the lower sorted powers; 0 if there is none."""
     ordered = np.sort(powers)[: powers.size * 3 // 4 + 1]
     count = np.arange(1, ordered.size)
     with np.errstate(all="ignore"):
         ratio = ordered[:-1] / ordered[1:]
-        # Deep fades are uniform in power, so all of `count` fall under a share of the next one this often.
+        # Deep fades are uniform in power, so a gap above the lowest `count` has probability ratio**count.
         apart = (ratio < 1 / _GAP) & ((2 * ratio) ** count < _CHANCE)
     if not apart.any():
         return 0.0
@@ -53,7 +54,10 @@ def _below_a_gap(powers: Floats) -> float:
 
 
 def _below_a_dip(powers: Floats) -> float:
-    """Fades grow rarer with depth. A deeper band that holds more than the one above it is something else."""
+    """The power at a dip in the histogram of levels in dB; 0 if there is none.
+
+    Fades grow rarer with depth, so a band that holds more blocks than the one above it is not fading.
+    """
     typical, best = float(np.quantile(powers, 0.75)), (-special.ndtri(_CHANCE), 0.0)
     deep = np.flatnonzero(powers < typical / 10**0.5)
     with np.errstate(all="ignore"):
@@ -81,11 +85,11 @@ def packet_length(powers: Floats) -> int:
 
 
 def null_subcarriers(powers: Floats, subcarriers: Indices) -> Indices:
-    """Those whose mean power is 20 dB under the typical one's, in too many packets for a fade."""
+    """Subcarriers whose mean power is 20 dB below the typical one's, over too many packets for a fade."""
     counts = np.bincount(subcarriers)
     present = np.flatnonzero(counts)
     means = np.bincount(subcarriers, powers)[present] / counts[present]
-    # A channel that stands still keeps its fades, but seldom in several subcarriers at this depth.
+    # In a static channel a fade lasts too, but seldom this deep in several subcarriers at once.
     weak = (means < np.quantile(means, 0.75) / 100) & (counts[present] >= _SHORTEST_HALF)
     is_chance = special.bdtrc(weak.sum() - 1, means.size, 0.015) > _CHANCE if weak.any() else True
     has_averaged_out = means[~weak].std() < 0.4 * means[~weak].mean()
@@ -104,10 +108,10 @@ def _differs(series: Floats) -> bool:
     gap, variance = abs(halves[0].mean() - halves[1].mean()), float(within.var())
     if variance < 1e-20:
         return bool(gap > 1e-9)
-    # Dependence is measured around each half's own trend, or a drift would excuse itself.
+    # Detrend each half first. Otherwise a drift would pass for dependence, and widen its own error bar.
     level = np.concatenate([_detrended(half) for half in halves])
     time = correlation_time(level, _LOCAL_BATCHES, even_if_chance=True)
-    # A short stretch of slow fading looks less dependent than it is, so allow for the worst that fits it.
+    # A short series understates its lag-1 correlation, so add its bias and a standard error, as for AR(1).
     step = float(within[1:] @ within[:-1]) / (variance * within.size)
     step += (2 + 8 * step) / within.size + np.sqrt(max(1 - step**2, 0) / within.size)
     blocks = max(time.blocks, (1 + step) / (1 - step) if step < 1 else np.inf)
@@ -116,7 +120,7 @@ def _differs(series: Floats) -> bool:
 
 
 def halves_differ(powers: Floats) -> bool:
-    """In level or in spread, by more than chance and the dependence between blocks explain."""
+    """Whether the halves differ significantly in level or spread, allowing for dependence between blocks."""
     if powers.size < 2 * _SHORTEST_HALF:
         return False
     ranked = ranks(powers)

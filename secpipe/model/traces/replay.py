@@ -1,4 +1,4 @@
-"""A recording as the simulator and the learner use it: its gains block by block, and what they are worth."""
+"""A recording as the simulator and the learner use it: its gains, and their effective sample size."""
 
 import zlib
 from dataclasses import dataclass, replace
@@ -25,11 +25,11 @@ def examined_powers(measured: Measured) -> list[Floats]:
 class Replay:
     recording: Recording
     whole: "Replay | None" = None
-    """What it is a half of."""
+    """The full trace, if this is one of its `halves`."""
 
     @property
     def size(self) -> int:
-        """Its blocks. Of two files that differ in length, Bob's counts, and Eve's is cut or repeated."""
+        """The number of blocks. If two files differ in length, it is Bob's, and Eve's is cut or repeated."""
         return next(iter(self.recording.sides.values())).size
 
     @property
@@ -59,7 +59,7 @@ class Replay:
 
     @cached_property
     def unsteady_sides(self) -> list[Side]:
-        """Those whose halves differ by more than chance."""
+        """The sides whose halves differ by more than chance."""
         sides = self.recording.sides.items()
         return [name for name, side in sides if halves_differ(power(side.gains).sum(axis=1))]
 
@@ -69,7 +69,7 @@ class Replay:
 
     @cached_property
     def halves(self) -> tuple["Replay", "Replay"]:
-        """Both scaled by the first half's mean powers, which is all that a design from it can know."""
+        """The training and test halves, both scaled by the first's mean powers so that no test data leaks."""
         pairs = {name: _halves(name, side) for name, side in self.recording.sides.items()}
         first, second = (
             Replay(replace(self.recording, sides={name: pair[half] for name, pair in pairs.items()}), self)
@@ -85,16 +85,17 @@ class Replay:
             raise InputError(problem, "trace")
         if source.antennas.stop > held:
             raise InputError(
-                f"the trace holds {'one antenna' if held == 1 else f'{held} antennas'} of {whose}'s, and "
-                "this "
-                f'model draws more. Name a column or variable for each, as in trace_{source.side}="a,b".',
+                f"the trace holds {'one antenna' if held == 1 else f'{held} antennas'} of {whose}'s, "
+                "and this model draws more. "
+                f'Name a column or variable for each, as in trace_{source.side}="a,b".',
                 "trace",
             )
         places = np.arange(blocks.start, blocks.stop) % side.size
         gains = side.gains[places, source.antennas.start : source.antennas.stop]
         if side.has_phase or source.antennas.stop == 1:
             return gains
-        # Equal phases would point every beam at Eve. The pilot's noise is circular, so the first needs none.
+        # The file has no phases, and equal ones would aim every beam at Eve, so draw them at random.
+        # The first antenna needs none, since the pilot's noise is circularly symmetric.
         key = zlib.crc32(source.side.encode()), blocks.start
         turns = [
             np.random.default_rng([*key, antenna]).random(len(blocks)) * (antenna > 0)

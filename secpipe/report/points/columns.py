@@ -90,7 +90,7 @@ class Columns:
         return found
 
     def load(self, meanings: Mapping[int, xr.DataArray]) -> dict[int, Array]:
-        """Each column as the quantity that it stands for. An empty cell is NaN or ""."""
+        """Each column, in the unit or spelling of its quantity in `meanings`. An empty cell is NaN or ""."""
         numeric = sorted(place for place, meaning in meanings.items() if meaning.dtype.kind not in "UO")
         loaded = self._table.load(numeric)
         arrays = {place: np.squeeze(loaded.arrays[place]) for place in numeric}
@@ -144,7 +144,7 @@ class Columns:
         if not all(map(str.isascii, spelt)):
             self.notes += self._table.encoding_warnings
         for word in filter(None, spelt):
-            # Another name is no fault: it may be a scheme that only that paper has.
+            # Keep an unknown name as written: it may be a scheme that only that paper has.
             with suppress(InputError):
                 spelt[word] = as_labelled(meaning, word)
         return np.array([spelt[word] for word in words], dtype=str)

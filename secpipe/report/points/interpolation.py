@@ -8,8 +8,8 @@ from secpipe.numerics.arrays import Floats, Indices
 from secpipe.results.selection import positions_of
 
 FEWEST_STEPS = 15
-"""Within a step that is wider than the axis over this, a curve may do anything."""
-# A digitised end point often lies a hair past the end of the axis. As a share of the last step:
+"""A step wider than 1/FEWEST_STEPS of the axis could hide a peak, so nothing is interpolated within it."""
+# Extrapolate by up to this fraction of a step, as a digitised point often lies just past the axis's end.
 _OVERHANG = 0.1
 
 
@@ -20,10 +20,10 @@ class Between(NamedTuple):
 
 
 def _chord(x: Floats, y: Floats, at: Floats, left: Indices) -> tuple[Floats, Floats]:
-    """Its value, and a bound on its error, which is NaN if the samples give none.
+    """Linear interpolation at `at`, and a bound on its error, which is NaN if the samples give none.
 
-    The curve is taken to stay as near to the chord as the two neighbouring chords do, if continued. That
-    holds wherever it bends one way, and at a kink or a step.
+    The bound is the distance from this chord to the two neighbouring chords, extended. It holds where
+    the curve is convex or concave, and at a kink or a step.
     """
     slopes = np.diff(y) / np.diff(x)
     bends = np.pad(np.diff(slopes), 2, constant_values=np.nan)
@@ -43,7 +43,7 @@ def _in_steps(x: Floats, y: Floats, at: Floats) -> Between:
     value, error = _chord(x, y, at, left)
     error = np.where(np.isnan(error), np.inf, error)
     found = np.array([value, value - error, value + error])
-    # An outage is nearly straight on a log scale. Each point takes the scale that tells more of it.
+    # An outage is nearly straight on a log scale. Each point uses the scale with the tighter bound.
     value, error = _chord(x, np.log(np.where(y > 0, y, np.nan)), at, left)
     by_ratio = np.exp([value, value - error, value + error])
     found = np.where(by_ratio[2] - by_ratio[1] < found[2] - found[1], by_ratio, found)
@@ -54,13 +54,13 @@ def _in_steps(x: Floats, y: Floats, at: Floats) -> Between:
     )
     is_known = is_covered & np.isfinite(found[0])
     found = np.where(is_known, found, np.array([[np.nan], [-np.inf], [np.inf]]))
-    # Between two samples that have no value there is none; beside only one, there may be any.
+    # Between two NaN samples the curve is undefined. Next to just one, it is unknown, so stays unbounded.
     return Between(*np.where(is_covered & np.isnan(y[left]) & np.isnan(y[left + 1]), np.nan, found))
 
 
 @np.errstate(all="ignore")
 def between(x: Floats, y: Floats, at: Floats, is_log: bool = False) -> Between:
-    """The curve at each of `at`: NaN, in an endless range, where its samples do not tell. `x` ascends.
+    """The curve at each of `at`, with bounds. Where unknown it is NaN, from -inf to inf. `x` ascends.
 
     A feature narrower than a step can be missed.
     """

@@ -19,12 +19,15 @@ def name_and_unit(heading: str) -> tuple[str, str]:
 
 
 def divisor(theirs: str, ours: str, is_named: bool) -> float | None:
-    """What takes a column into our unit, if anything does. A user who names it vouches for dBm as dB."""
+    """What to divide a column by to convert it to the unit `ours`, or None if the units conflict.
+
+    dBm and the like pass as dB only if the user chose the column by name (`is_named`).
+    """
     theirs, ours = theirs.casefold(), ours.casefold()
     if not ours or theirs == ours or not _UNIT.fullmatch(theirs):
         return 1
     if ours == "1":
-        # A name that only a formula uses has no unit of ours, and may well be in metres.
+        # A parameter that only a formula uses is recorded as unitless, though it may be in metres, say.
         return 100 if theirs in ("%", "percent") else None if theirs.startswith(("db", "nat")) else 1
     if ours == "db":
         return 1 if is_named and theirs.startswith("db") else None

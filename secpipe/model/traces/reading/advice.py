@@ -16,11 +16,12 @@ from secpipe.support.errors import InputError
 
 
 def holdings(table: Table) -> str:
+    """A sentence that lists the table's columns or variables."""
     if table.has_columns and not any(variable.name for variable in table.variables):
         count = len(table.variables)
         return f"It has no header row, and {count} column{'s' * (count != 1)}."
     descriptions = []
-    # Numbers come first, lest a long list be cut short before them.
+    # Numeric variables come first, since a long list is cut short.
     for position, variable in sorted(enumerate(table.variables), key=lambda found: not found[1].is_numeric):
         shape = "x".join(map(str, variable.shape or ())) if variable.is_numeric else ""
         details = variable.kind if table.has_columns or not shape else f"{shape} {variable.kind}"
@@ -50,7 +51,7 @@ def missing_key(parts: Sequence[Part], layout: Layout) -> str:
 
 
 def keys_to_add(table: Table, known: Mapping[Side, list[Item] | None], layout: Layout) -> str:
-    """An example for the sides that are None in `known`, and all else that it would need."""
+    """Suggests keys that name the sides that are None in `known`, with any other keys then needed."""
     taken = {position for items in known.values() for item in items or () for position in item.positions}
     examples = {side: _example(table, side, taken, len(known)) for side in known if known[side] is None}
     keys = " ".join(shown(f"trace_{side}", text or "NAME") for side, text in examples.items())
@@ -101,7 +102,7 @@ def _example(table: Table, side: Side, taken: set[int], sides: int) -> str:
 
 
 def _slice(name: str, shape: tuple[int, ...], side: Side, sides: int) -> str:
-    """One receiver's share of an array that has its shortest axis for the receivers."""
+    """An index such as `csi(:,:,1)`, supposing that the array's shortest axis runs over the receivers."""
     if sides == 1 or sum(length > 1 for length in shape) < 2:
         return ""
     axis = min((axis for axis in reversed(range(len(shape))) if shape[axis] > 1), key=shape.__getitem__)

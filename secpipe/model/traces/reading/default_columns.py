@@ -19,7 +19,7 @@ _WHOLE_GAINS = (
 
 
 def meanings_in(table: Table) -> dict[int, Meaning]:
-    """Of the variables that could hold gains. Beside arrays, a single number is a setting."""
+    """The meaning of each variable that could hold gains. Scalars count only if there are no arrays."""
     has_arrays = any(variable.has_rows for variable in table.variables)
     return {
         position: meaning_of_variable(variable)
@@ -29,7 +29,7 @@ def meanings_in(table: Table) -> dict[int, Meaning]:
 
 
 def guessed_items(table: Table, side: Side, form: str, is_shared: bool) -> list[Item]:
-    """`is_shared` says that the table holds the other receiver too."""
+    """The items of `side`, found by their names. `is_shared`: the table holds the other receiver too."""
     meanings = meanings_in(table)
     own = {position: m for position, m in meanings.items() if m.is_gain and m.side == side}
     if not own and (halves := matrix_half(table, side, form)):
@@ -39,7 +39,7 @@ def guessed_items(table: Table, side: Side, form: str, is_shared: bool) -> list[
         lone = lone_array(table)
         if not own and lone is not None and not meanings[lone].is_other and meanings[lone].side in ("", side):
             return [Item(table.label(lone), (lone,))]
-        # Without a name, rssi_1 and rssi_2 may as well be two receivers as two antennas.
+        # With no receiver named, rssi_1 and rssi_2 could be two receivers or two antennas.
         if len({meaning.antenna for meaning in own.values()}) > 1:
             raise InputError(f"{side.title()}'s gain is ambiguous: found {listed(map(table.label, own))}.")
     for candidates in _narrowed(table, own, form):
@@ -53,7 +53,7 @@ def guessed_items(table: Table, side: Side, form: str, is_shared: bool) -> list[
 
 
 def _narrowed(table: Table, own: Mapping[int, Meaning], form: str) -> Iterator[Mapping[int, Meaning]]:
-    """The candidates to try in turn: those in the stated form before all, and the plainest names first."""
+    """Sets of candidates to try in turn: first those in the stated form, and plain names before others."""
     in_form = {p: m for p, m in own.items() if form and m.part in ("", *FORM_PARTS[form])}
     for pool in (in_form, own):
         yield {position: meaning for position, meaning in pool.items() if meaning.is_plain}
@@ -61,7 +61,7 @@ def _narrowed(table: Table, own: Mapping[int, Meaning], form: str) -> Iterator[M
         # Columns that are all text are taken too, so that the refusal shows a cell.
         yield numeric or pool
         if not form:
-            # Real numbers under a bare name, such as a position, yield to what is surely a gain.
+            # A real column named just "bob" may be a position, so try the columns that are surely gains.
             complex_ones = {p for p in numeric if table.variables[p].kind == "complex"}
             yield {p: m for p, m in numeric.items() if m.part or m.is_strength or p in complex_ones}
 

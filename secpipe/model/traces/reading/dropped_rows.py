@@ -1,4 +1,4 @@
-"""Which blocks of a receiver are left out, and the faults of those that stay."""
+"""Which of a receiver's blocks are left out, and checks on the values of those that are kept."""
 
 import re
 from collections.abc import Sequence
@@ -40,7 +40,7 @@ def subcarrier_numbers(receiver: Receiver, layout: Layout) -> Indices | None:
 
 
 def skipped_blocks(receiver: Receiver, rows: Sequence[range], layout: Layout) -> Bools:
-    """Those that the user names, as (packets, subcarriers)."""
+    """The blocks that the `trace_skip_` keys leave out, as (packets, subcarriers)."""
     by_number = np.zeros(receiver.last_row + 1, bool)
     for numbers in rows:
         by_number[numbers.start : numbers.stop : numbers.step] = True
@@ -76,7 +76,7 @@ def _has_code(channel: Channel, code: float) -> Bools:
         found: Bools = first.real == code
         if second is None or (channel.second and channel.second.kind == "phase" and abs(code) <= 360):
             return found
-        # One part of a good gain is often zero.
+        # A valid gain often has one zero part, so the code 0 must be in both.
         in_second: Bools = second == code
     return found & in_second if code == 0 else found | in_second
 
@@ -99,7 +99,7 @@ def _first(receiver: Receiver, part: Part, found: Bools) -> tuple[int, int, str,
 
 
 def check_readable(receiver: Receiver, wanted: Bools) -> None:
-    """Text is an error even beside a lost value: only skipping its row excuses it."""
+    """Refuses a cell that is not a number, even in a lost packet, unless its row is skipped."""
     problems = []
     for part in receiver.parts:
         bad = ~(np.isfinite(part.values) | _is_absent(part))
@@ -117,7 +117,7 @@ def check_readable(receiver: Receiver, wanted: Bools) -> None:
 
 
 def refuse_lost(receiver: Receiver, wanted: Bools, count: int) -> None:
-    """`count` is of the rows in which any paired receiver has lost something."""
+    """Raises for the first lost value. `count` is the number of rows with one, on either paired side."""
     found = [(part, _is_absent(part) & wanted[:, :, None]) for part in receiver.parts]
     places = [_first(receiver, part, absent) for part, absent in found if absent.any()]
     _, _, place, value = min(places, key=lambda first: first[0])

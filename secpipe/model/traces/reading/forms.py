@@ -1,4 +1,4 @@
-"""In what form a receiver's numbers are, and the gains that they add up to."""
+"""The form of a receiver's numbers (dB, power, complex and so on), and their conversion to gains."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -35,10 +35,12 @@ class Part(NamedTuple):
     rows: Indices | None
     """The rows' numbers, unless they count from 1."""
     named_side: str
+    """The receiver that its heading names, if any."""
     kind: str
     """"complex", or a heading's part; empty if nothing says."""
     unit: str
     is_certain: bool
+    """Whether the file states `kind` clearly enough to refuse a key that contradicts it."""
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,7 @@ def form_said(parts: Sequence[Part]) -> str:
 
 
 def channels_of(parts: Sequence[Part], form: str) -> list[Channel]:
-    """`parts` in `form`, each with the kind and unit that it then has."""
+    """Groups `parts` as `form` requires, and refuses a part that is known to be of another kind."""
     kinds = FORM_PARTS[form]
     if len(kinds) == 1:
         return [Channel(_as_kind(part, kinds[0], form)) for part in parts]

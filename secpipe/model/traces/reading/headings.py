@@ -22,6 +22,7 @@ _PARTS = {
     **dict.fromkeys(("power", "pow", "pwr", "squared"), "power"),
     **dict.fromkeys(("phase", "angle", "arg", "phi"), "phase"),
 }
+# A part, and what else its unit may measure: a power may be in dB, and a real part in volts.
 _ALSO_MEASURED_AS = {("power", "db"), ("amplitude", "db"), ("re", "amplitude"), ("im", "amplitude")}
 _STRENGTHS = {"rssi", "rss", "rsrp"}
 _GAIN_WORDS = _STRENGTHS | {"gain", "gains", "h", "csi", "cfr", "iq", "snr", "complex"}
@@ -47,8 +48,9 @@ class Meaning(NamedTuple):
     is_gain: bool = False
     """Whether every word belongs in the name of a gain, so that it is safe to take unasked."""
     is_plain: bool = False
-    """Whether it is of the plainest kind, such as bob_re or "Eve (dB)", which wins over all others."""
+    """Whether it is a standard name, such as bob_re or "Eve (dB)", which wins over all others."""
     is_strength: bool = False
+    """Whether it names a received signal strength, such as RSSI, which is usually in dB."""
     is_loss: bool = False
     is_other: bool = False
     """Whether it names something that is known to be no gain, such as noise."""
@@ -93,6 +95,7 @@ def _plain_meaning(heading: str) -> tuple[str, str] | None:
 
 
 def _words(heading: str) -> list[str]:
+    """Lower-case words and numbers. Notation becomes words: "|h_ab|^2" gives abs, bob, squared."""
     text = re.sub(
         r"dB(?:m|W|FS)?(?![a-z])|(?<![a-z])[munp][WV](?![a-z])", lambda m: f" {m[0].lower()} ", heading
     )
@@ -116,7 +119,7 @@ def _wide_meaning(heading: str) -> Meaning:
     parts = {_PARTS[word] for word in words if word in _PARTS}
     if "squared" in words:
         parts.discard("amplitude")
-    # A lone letter may be anything, so it is a unit only in brackets or beside its quantity.
+    # "W" and "V" may mean anything, so they are units only in brackets or beside "power" or "amplitude".
     units = {
         word: unit
         for word in words

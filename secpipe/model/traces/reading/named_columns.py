@@ -20,11 +20,11 @@ class Item(NamedTuple):
     label: str
     positions: tuple[int, ...]
     taken: tuple[tuple[int, ...] | None, ...] = ()
-    """What is taken along each axis, from 0. None takes all."""
+    """The indices, from 0, to take along each axis. None takes the whole axis."""
 
 
 def meaning_of_variable(variable: Variable) -> Meaning:
-    """A struct's name counts where it says whose gain this is, as in bob.re, and else only its field's."""
+    """For a struct's field, the whole name where that says more (bob.re), else the field's (lab.bob)."""
     whole = meaning_of(variable.name)
     fields = [meaning_of(".".join(variable.path[start:])) for start in range(1, len(variable.path))]
     field = next((meaning for meaning in fields if meaning.is_gain), whole)
@@ -47,7 +47,7 @@ def named_items(table: Table, text: str) -> list[Item]:
     for item in items:
         for position in item.positions:
             variable = table.variables[position]
-            # A text file's column is judged by its cells, each with its row.
+            # A text file's column is checked later, cell by cell, so that the refusal can give a row.
             if variable.shape is not None and not variable.is_numeric:
                 raise InputError(f"{table.label(position)} is not an array of numbers ({variable.kind}).")
     return items

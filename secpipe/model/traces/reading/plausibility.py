@@ -62,6 +62,7 @@ def unlike_parts(columns: Sequence[Array]) -> Likeness | None:
 
 
 def _is_index(column: Array) -> bool:
+    """Whether it rises in equal steps, or never falls over many rows, as a counter or a clock does."""
     steps = np.diff(column)
     return bool(steps.min() > 0 and np.ptp(steps) <= 1e-6 * steps.min()) or bool(
         len(column) >= 200 and steps.min() >= 0 and steps.any() and column[0] >= 0

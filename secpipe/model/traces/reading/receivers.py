@@ -27,7 +27,7 @@ class Receiver:
     form: str
     rows: Indices
     last_row: int
-    """With any rows of totals."""
+    """Counting any summary rows, so that `trace_skip_rows` can name them."""
     faults: Mapping[tuple[int, int], Fault]
     doubts: Mapping[int, str]
     """Notes about rows, which apply unless the user skips the row."""
@@ -84,7 +84,7 @@ def _choose(
 
 
 def read_receivers(source: str, table: Table, names: Mapping[Side, str], layout: Layout) -> list[Receiver]:
-    """`names` has the sides to read from `table`, each with what the user calls it."""
+    """`names` has the sides to read from `table`, each with its `trace_bob` or `trace_eve`, if any."""
     found, problem = _choose(table, names, layout)
     if problem:
         raise InputError(f"{problem} {holdings(table)} {keys_to_add(table, found, layout)}")
@@ -143,7 +143,7 @@ def _common_length(parts: Sequence[Part]) -> int:
 
 
 def _summaries(parts: Sequence[Part], loaded: Loaded) -> list[str]:
-    """Why each of the last rows is no measurement."""
+    """For each summary row at the end, the reason to leave it out."""
     if loaded.summaries:
         return [f'is labelled "{label}"' for label in loaded.summaries]
     return ["holds the sums of the rows above"] if ends_with_sums([part.values for part in parts]) else []

@@ -1,4 +1,4 @@
-"""Reading a trace: its sources become tables, these the receivers' numbers, and those that stay, gains."""
+"""Reads a trace: opens its tables, picks each receiver's columns, drops blocks, and scales the gains."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import astuple, replace
@@ -126,7 +126,7 @@ def _taken(part: Part, antenna: int, kept: Bools) -> Array:
 def _measured(receiver: Receiver, kept: Bools, layout: Layout) -> Measured:
     numbers = dropped_rows.subcarrier_numbers(receiver, layout)
     antennas = [(channel, n) for channel in receiver.channels for n in range(channel.first.values.shape[2])]
-    # Untouched pages take no memory, so one antenna's gains can replace this for nothing.
+    # With one antenna, `gains` is replaced, not filled, to save a copy: np.empty touches no memory.
     gains, levels = np.empty((np.count_nonzero(kept), len(antennas)), complex), np.empty(len(antennas))
     for column, (channel, antenna) in enumerate(antennas):
         second = _taken(channel.second, antenna, kept) if channel.second else None
