@@ -96,22 +96,22 @@ def _numbers(array: Array, position: int, label: str, loaded: Loaded) -> Array:
     return np.asarray(array)
 
 
-def read_memory(data: Any) -> Table:
+def read_memory(data: Any, summarised: Sequence[str] = ()) -> Table:
     if hasattr(data, "columns") and hasattr(data, "iloc"):
-        return _read_frame(data)
+        return _read_frame(data, summarised)
     name = getattr(data, "name", None)
     entries = list(_entries((name,) if isinstance(name, str) else (), data))
     is_records = isinstance(data, np.ndarray) and bool(data.dtype.names)
     return table_of(entries, is_records and all(len(entry.variable.shape or ()) == 1 for entry in entries))
 
 
-def _read_frame(frame: Any) -> Table:
+def _read_frame(frame: Any, summarised: Sequence[str]) -> Table:
     entries = []
     for position, heading in enumerate(frame.columns):
         name = ".".join(map(str, heading)) if isinstance(heading, tuple) else str(heading)
         entries.append(held((name,), np.asarray(frame.iloc[:, position])))
     last = [list(map(str, row)) for row in frame.iloc[-LAST_ROWS:].itertuples(name=None)]
-    return table_of(entries, has_columns=True, summaries=summary_labels(last))
+    return table_of(entries, has_columns=True, summaries=summary_labels(last, summarised))
 
 
 def _entries(path: Path, data: Any) -> Iterator[Entry]:

@@ -35,7 +35,7 @@ def read_csv(text: str, vocabulary: Vocabulary) -> Table:
     elif header.headings:
         header = header._replace(headings=[header.headings[0].removeprefix("# "), *header.headings[1:]])
     batches = partial(read_batches, text, delimiter, header)
-    return Sheet(heads[delimiter], header, batches, keeps_empty_cells=delimiter != " ").table(vocabulary)
+    return Sheet(heads[delimiter], header, batches, vocabulary, keeps_empty_cells=delimiter != " ").table()
 
 
 def _head(start: str, delimiter: str) -> list[Row]:

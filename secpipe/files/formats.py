@@ -29,7 +29,7 @@ _ARCHIVE = "this is a compressed archive. Unpack it, and give the file within."
 def open_tables(name: str, content: object, vocabulary: Vocabulary) -> dict[str, Table]:
     """A workbook's sheets by name, or any other source's one table under the name ""."""
     if not isinstance(content, bytes):
-        return {"": read_memory(content)}
+        return {"": read_memory(content, vocabulary.summarised)}
     check_size(len(content))
     suffix = PurePath(name).suffix.lower()
     try:

@@ -39,23 +39,24 @@ class Sheet:
     header: Header
     batches: Callable[[Sequence[int]], Iterator[Batch]]
     """Yields the data rows, given the positions of the columns that will be read."""
+    vocabulary: Vocabulary
     keeps_empty_cells: bool = True
     """False for text separated by spaces, where the cells after an empty one shift left."""
 
-    def table(self, vocabulary: Vocabulary) -> Table:
+    def table(self) -> Table:
         data = [row for row in self.head if row.number >= self.header.data_from]
         variables = [
             Variable(heading, None, _kind([row.cells[column] for row in data if column < len(row.cells)]))
             for column, heading in enumerate(self.header.headings)
         ]
-        return Table(variables, self._load, True, self.header.row, self._doubt(data, vocabulary), self._texts)
+        return Table(variables, self._load, True, self.header.row, self._doubt(data), self._texts)
 
-    def _doubt(self, data: Sequence[Row], vocabulary: Vocabulary) -> HeaderDoubt | None:
+    def _doubt(self, data: Sequence[Row]) -> HeaderDoubt | None:
         row, headings, _ = self.header
         if row is None and len(data) > 1 and _counts_up(data[0].cells) and not _counts_up(data[1].cells):
             return HeaderDoubt(data[0].number, was_read_as_data=True)
         has_numbers = any(map(is_number, headings)) and not _counts_up(headings)
-        if row and has_numbers and not any(map(vocabulary.is_quantity, headings)):
+        if row and has_numbers and not any(map(self.vocabulary.is_quantity, headings)):
             return HeaderDoubt(row, was_read_as_data=False)
         return None
 
@@ -97,7 +98,7 @@ class Sheet:
             last.extend(cells[place] for place in np.flatnonzero(kept)[-LAST_ROWS:].tolist())
         reader.check_marks()
         loaded.rows, matrix = np.concatenate(numbers), np.concatenate(values)
-        loaded.summaries = summary_labels(list(last))
+        loaded.summaries = summary_labels(list(last), self.vocabulary.summarised)
         if len(self.header.headings) == 1:
             loaded.rows, matrix = _with_blank_rows(loaded.rows, matrix, self.header)
         elif loaded.rows.size:

@@ -11,19 +11,20 @@ from secpipe.numerics.arrays import Array
 LAST_ROWS = 30
 """How many of a table's last rows to pass to `summary_labels`."""
 
-_LABEL = re.compile(
+_STATISTIC = (
     r"(grand |sub|column |overall )?"
     r"(totals?|totale|sums?|summe|somme|suma|gesamt|\u03c3|\u2211|means?|averages?|avg|mittelwert|moyenne|median"
     r"|std|st\.? ?dev|standard deviation|variance|min|minimum|max|maximum|count)"
-    r"( (of .*|value|rssi|power|gain|level)| ?[(\[].*[)\]])?[ .:=]*"
 )
 _SURE_LABEL = re.compile("total|s[uo]m|gesamt|mean|av|mittel|moyenne")
 _CHANCE = 1e-6
 
 
-def summary_labels(last: Sequence[Sequence[str]]) -> list[str]:
+def summary_labels(last: Sequence[Sequence[str]], summarised: Sequence[str]) -> list[str]:
     """The labels of the rows at the very end of `last` that are named as summaries."""
-    rows = [[cell.strip() for cell in row if _LABEL.fullmatch(cell.strip().lower())] for row in last]
+    subjects = "|".join(["of .*", "value", *map(re.escape, summarised)])
+    pattern = re.compile(rf"{_STATISTIC}( ({subjects})| ?[(\[].*[)\]])?[ .:=]*")
+    rows = [[cell.strip() for cell in row if pattern.fullmatch(cell.strip().lower())] for row in last]
     everywhere = [label for row in rows for label in set(row)]
     labels: list[str] = []
     for row in reversed(rows[1:]):

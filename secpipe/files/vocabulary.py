@@ -13,6 +13,8 @@ class Vocabulary(NamedTuple):
     """The refusal of a file in no known format."""
     asked: Collection[str] = ()
     """The headings to look for, in lower case."""
+    summarised: Sequence[str] = ()
+    """Lower-case words that may follow a summary row's label, as "height" does in "Mean height"."""
     is_quantity: Callable[[str], bool] = lambda cell: False
     """Whether a cell names a known quantity, which suggests that its row is the header."""
     is_label: Callable[[str], bool] = lambda cell: False

@@ -84,7 +84,7 @@ def _table(sheet: "CalamineSheet", vocabulary: Vocabulary) -> Table | None:
     # A workbook's cells cannot shift as a CSV's can, so cells beyond the last heading are no error.
     header = header._replace(headings=header.headings + [""] * (width - len(header.headings)))
     size = CELLS_A_BATCH // width + 1
-    return Sheet(head, header, lambda positions: batches(header.data_from, size)).table(vocabulary)
+    return Sheet(head, header, lambda positions: batches(header.data_from, size), vocabulary).table()
 
 
 def _text(cell: object) -> str:

@@ -66,6 +66,7 @@ def meaning_of(heading: str) -> Meaning:
 
 
 RADIO_WORDS = Vocabulary(
+    summarised=("rssi", "power", "gain", "level"),
     is_quantity=lambda cell: meaning_of(cell).is_gain,
     is_label=lambda cell: bool(meaning_of(cell).side),
     unit_in=lambda heading: meaning_of(heading).unit,
