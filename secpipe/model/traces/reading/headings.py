@@ -65,15 +65,7 @@ def meaning_of(heading: str) -> Meaning:
     return Meaning(side, part or wide.part, wide.unit, is_gain=True, is_plain=True)
 
 
-RADIO_WORDS = Vocabulary(
-    summarised=("rssi", "power", "gain", "level"),
-    is_quantity=lambda cell: meaning_of(cell).is_gain,
-    is_label=lambda cell: bool(meaning_of(cell).side),
-    unit_in=lambda heading: meaning_of(heading).unit,
-)
-
-
-def gives_both_gains(headings: Sequence[str]) -> bool:
+def _gives_both_gains(headings: Sequence[str]) -> bool:
     """Whether these plain headings give Bob and Eve exactly one whole gain each."""
     meanings = list(map(meaning_of, headings))
     return all(
@@ -81,6 +73,16 @@ def gives_both_gains(headings: Sequence[str]) -> bool:
         in ([""], ["db"], ["im", "re"])
         for side in ("bob", "eve")
     )
+
+
+RADIO_WORDS = Vocabulary(
+    summarised=("rssi", "power", "gain", "level"),
+    is_quantity=lambda cell: meaning_of(cell).is_gain,
+    is_label=lambda cell: bool(meaning_of(cell).side),
+    unit_in=lambda heading: meaning_of(heading).unit,
+    is_standard=lambda cell: meaning_of(cell).is_plain,
+    is_complete=_gives_both_gains,
+)
 
 
 def _plain_meaning(heading: str) -> tuple[str, str] | None:

@@ -11,7 +11,7 @@ from secpipe.files.formats import open_tables
 from secpipe.model.blocks import Side
 from secpipe.model.traces.reading import dropped_rows
 from secpipe.model.traces.reading.forms import Part, unit_gains
-from secpipe.model.traces.reading.headings import RADIO_WORDS, gives_both_gains, meaning_of
+from secpipe.model.traces.reading.headings import RADIO_WORDS
 from secpipe.model.traces.reading.keys import FORM_KEYS, listed, prefixing_errors, shown, split_items
 from secpipe.model.traces.reading.plausibility import exceeds_a_turn, is_within_a_turn
 from secpipe.model.traces.reading.receivers import Receiver, choose_table, read_receivers
@@ -24,8 +24,6 @@ _VOCABULARY = RADIO_WORDS._replace(
     not_text="this is a binary capture, or other bytes that are not text. "
     "Convert it first: the package csiread reads Wi-Fi captures, "
     'and numpy.savez("capture.npz", bob=..., eve=...) writes a file that secpipe reads.',
-    is_standard=lambda cell: meaning_of(cell).is_plain,
-    is_complete=gives_both_gains,
 )
 
 
