@@ -1,6 +1,5 @@
 """A table from named arrays: those in memory, in NumPy's files, and the fields of structs."""
 
-import io
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -9,12 +8,13 @@ from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib import format as npy
 
 from secpipe.files.cells import CellReader, is_number, parse
-from secpipe.files.headings import unit_of
 from secpipe.files.raw_bytes import check_size
 from secpipe.files.summary_rows import LAST_ROWS, summary_labels
 from secpipe.files.table import Loaded, Table, Variable
+from secpipe.files.units import unit_of
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import InputError
 
@@ -22,6 +22,8 @@ Path = tuple[str, ...]
 
 
 class Entry(NamedTuple):
+    """A variable, and how to load it if it is chosen."""
+
     variable: Variable
     fetch: Callable[[], Array]
     size: int = 0
@@ -38,10 +40,12 @@ def stored(path: Path, shape: Sequence[int], kind: str, fetch: Callable[[], Arra
 
 
 def unusable(path: Path, kind: str) -> Entry:
+    """A variable that cannot be loaded. It is listed so that a refusal can say what the file holds."""
     return stored(path, (), kind, lambda: np.empty(0))
 
 
 def held(path: Path, array: Array) -> Entry:
+    """An array that is already in memory. Strings count as numbers if any of the first ones is a number."""
     kind = kind_of(array.dtype)
     if array.dtype.kind in "OU":
         numbers = [parse(cell)[0] for cell in map(str, array.flat[:1000]) if is_number(cell)]
@@ -50,7 +54,7 @@ def held(path: Path, array: Array) -> Entry:
 
 
 def stacked(elements: Sequence[Array]) -> Array:
-    """A field of a struct array, with a row for each element. An empty element is a lost packet."""
+    """A field of a struct array, with a row for each element. An empty element becomes NaN."""
     filled = [element for element in elements if element.size]
     shapes = {element.squeeze().shape for element in filled}
     if len(shapes) != 1 or any(element.dtype.kind not in "iufc" for element in filled):
@@ -65,15 +69,14 @@ def table_of(entries: Sequence[Entry], has_columns: bool = False, summaries: Seq
         check_size(sum(entries[position].size for position in positions))
         loaded = Loaded(summaries=summaries)
         for position in positions:
+            label = table.label(position)
             try:
                 array = entries[position].fetch()
             except Exception as error:  # The readers raise many kinds on a damaged file.
-                raise InputError(
-                    f"{table.label(position)} cannot be read: {str(error).rstrip('.')}."
-                ) from None
+                raise InputError(f"{label} cannot be read: {str(error).rstrip('.')}.") from None
             if unit := entries[position].variable.unit:
                 loaded.units[position] = {unit: 1}
-            loaded.arrays[position] = _numbers(np.atleast_1d(array), position, table.label(position), loaded)
+            loaded.arrays[position] = _numbers(np.atleast_1d(array), position, label, loaded)
         return loaded
 
     table = Table([entry.variable for entry in entries], load, has_columns)
@@ -82,7 +85,7 @@ def table_of(entries: Sequence[Entry], has_columns: bool = False, summaries: Seq
 
 def _numbers(array: Array, position: int, label: str, loaded: Loaded) -> Array:
     if array.dtype.kind in "OU" and array.size:
-        # A masked element prints as "--", which is read as lost.
+        # A masked element prints as "--", which is read as a missing value.
         reader = CellReader([position], [label], loaded)
         rows = np.arange(array.size) // (array.size // len(array)) + 1
         values = reader.read(list(map(str, array.flat)), rows)
@@ -93,24 +96,22 @@ def _numbers(array: Array, position: int, label: str, loaded: Loaded) -> Array:
     return np.asarray(array)
 
 
-def read_memory(data: Any) -> Table:
-    if isinstance(data, tuple) and len(data) == 2 and not any(map(np.isscalar, data)):
-        data = dict(zip(("bob", "eve"), data, strict=True))
+def read_memory(data: Any, summarised: Sequence[str] = ()) -> Table:
     if hasattr(data, "columns") and hasattr(data, "iloc"):
-        return _read_frame(data)
+        return _read_frame(data, summarised)
     name = getattr(data, "name", None)
     entries = list(_entries((name,) if isinstance(name, str) else (), data))
     is_records = isinstance(data, np.ndarray) and bool(data.dtype.names)
     return table_of(entries, is_records and all(len(entry.variable.shape or ()) == 1 for entry in entries))
 
 
-def _read_frame(frame: Any) -> Table:
+def _read_frame(frame: Any, summarised: Sequence[str]) -> Table:
     entries = []
     for position, heading in enumerate(frame.columns):
         name = ".".join(map(str, heading)) if isinstance(heading, tuple) else str(heading)
         entries.append(held((name,), np.asarray(frame.iloc[:, position])))
     last = [list(map(str, row)) for row in frame.iloc[-LAST_ROWS:].itertuples(name=None)]
-    return table_of(entries, has_columns=True, summaries=summary_labels(last))
+    return table_of(entries, has_columns=True, summaries=summary_labels(last, summarised))
 
 
 def _entries(path: Path, data: Any) -> Iterator[Entry]:
@@ -132,15 +133,11 @@ def _entries(path: Path, data: Any) -> Iterator[Entry]:
         yield entry._replace(variable=replace(entry.variable, unit=unit))
 
 
-def read_npy(content: bytes) -> Table:
-    return read_memory(np.load(io.BytesIO(content), allow_pickle=False))
-
-
 def read_npz(archive: zipfile.ZipFile) -> Table:
     def fetch(member: zipfile.ZipInfo, field: str = "") -> Array:
         check_size(member.file_size)
         with archive.open(member) as stream:
-            array = np.lib.format.read_array(stream, allow_pickle=False)
+            array = npy.read_array(stream, allow_pickle=False)
         return array[field] if field else array
 
     entries = []
@@ -148,19 +145,14 @@ def read_npz(archive: zipfile.ZipFile) -> Table:
         if not member.filename.endswith(".npy"):
             continue
         with archive.open(member) as stream:
-            is_first_version = np.lib.format.read_magic(stream) == (1, 0)
-            read = (
-                np.lib.format.read_array_header_1_0
-                if is_first_version
-                else np.lib.format.read_array_header_2_0
-            )
-            shape, _, dtype = read(stream)
+            is_version_1 = npy.read_magic(stream) == (1, 0)
+            read_header = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
+            shape, _, dtype = read_header(stream)
         name, size = member.filename.removesuffix(".npy"), prod(shape) * dtype.itemsize
         for field in dtype.names or ():
-            whole, own = (*shape, *dtype[field].shape), size // len(dtype.names or ())
-            entries.append(
-                stored((name, field), whole, kind_of(dtype[field].base), partial(fetch, member, field), own)
-            )
+            share = size // len(dtype.names or ())
+            whole, kind = (*shape, *dtype[field].shape), kind_of(dtype[field].base)
+            entries.append(stored((name, field), whole, kind, partial(fetch, member, field), share))
         if not dtype.names:
             entries.append(stored((name,), shape, kind_of(dtype), partial(fetch, member), size))
     return table_of(entries)

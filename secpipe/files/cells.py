@@ -8,8 +8,8 @@ from math import inf, nan
 
 import numpy as np
 
-from secpipe.files.headings import unit_of
-from secpipe.files.table import Loaded
+from secpipe.files.table import Fault, Loaded
+from secpipe.files.units import unit_of
 from secpipe.numerics.arrays import Array, Indices
 from secpipe.support.errors import InputError
 
@@ -24,7 +24,7 @@ _MOST_FAULTS = 10_000
 
 
 def parse(cell: str) -> tuple[complex, str]:
-    """A cell's value and unit. The value is NaN if it is lost, and +inf if it is no number."""
+    """A cell's value and unit. The value is NaN if it is missing, and +inf if it is not a number."""
     text = cell.strip().lower().replace("\u2212", "-").replace(",", ".").replace("\u221e", "inf")
     if text in _LOST:
         return nan, ""
@@ -52,7 +52,7 @@ def is_text(cell: str) -> bool:
 
 
 def _bare_numbers(text: str) -> Array | None:
-    """The quick way with lines that are all empty or numbers without a unit, as most are."""
+    """Fast path for the usual cells, one to a line: empty, or numbers without a unit. Otherwise None."""
     if "_" not in text and not ("(" in text and _BRACKETED_REAL.search(text)):
         text = text.replace(",", ".").replace("\u2212", "-")
         with suppress(ValueError):
@@ -67,12 +67,12 @@ class CellReader:
 
     def __init__(self, positions: Sequence[int], labels: Sequence[str], loaded: Loaded) -> None:
         self._positions, self._labels, self._loaded = positions, labels, loaded
-        self._first_with_mark: dict[str, str] = {}
+        self._first_with_mark: dict[str, tuple[int, str]] = {}
         self._decimal_marks: set[str] = set()
         self._seen: dict[str, Array] = {}
 
     def read(self, cells: list[str], rows: Indices) -> Array:
-        """`cells`, which come row by row, as (rows, columns)."""
+        """The values of `cells`, a flat list in row order, with the shape (rows, columns)."""
         text = "\n".join(cells)
         values = _bare_numbers(text)
         if values is None or values.size != len(cells):
@@ -88,17 +88,16 @@ class CellReader:
         for mark in ".,":
             if mark in text and mark not in self._decimal_marks:
                 self._see_mark(mark, cells, np.isfinite(values), rows)
-        for row, column in np.argwhere(values.real == inf)[
-            : _MOST_FAULTS - len(self._loaded.faults)
-        ].tolist():
-            cell = cells[row * len(self._positions) + column].strip().replace("\n", " ")[:40]
-            problem = f', {self._labels[column]}: "{cell}" is not a finite number.'
-            self.add_fault(int(rows[row]), self._positions[column], problem)
+        unreadable = np.argwhere(values.real == inf)[: _MOST_FAULTS - len(self._loaded.faults)]
+        for place, column in unreadable.tolist():
+            cell = cells[place * len(self._positions) + column].strip().replace("\n", " ")[:40]
+            message = f'row {rows[place]}, {self._labels[column]}: "{cell}" is not a finite number.'
+            self.add_fault(int(rows[place]), self._positions[column], Fault(message, cell))
         return values
 
-    def add_fault(self, row: int, position: int, problem: str) -> None:
+    def add_fault(self, row: int, position: int, fault: Fault) -> None:
         if len(self._loaded.faults) < _MOST_FAULTS:
-            self._loaded.faults.setdefault((row, position), problem)
+            self._loaded.faults.setdefault((row, position), fault)
 
     def see_unit(self, unit: str, has_unit: Array, rows: Indices) -> None:
         seen = self._seen.setdefault(unit, np.zeros(len(self._positions), bool))
@@ -110,19 +109,17 @@ class CellReader:
     def _see_mark(self, mark: str, cells: list[str], is_finite: Array, rows: Indices) -> None:
         for place in np.flatnonzero(is_finite).tolist():
             if mark in (cell := cells[place]):
-                if mark not in self._first_with_mark:
-                    self._first_with_mark[mark] = (
-                        f'row {rows[place // len(self._positions)]}: "{cell.strip()}"'
-                    )
+                self._first_with_mark.setdefault(mark, (rows[place // len(self._positions)], cell.strip()))
                 if not _GROUPED.fullmatch(cell.strip().replace("\u2212", "-")):
                     self._decimal_marks.add(mark)
                     return
 
     def check_marks(self) -> None:
-        """Refuses cells in which a comma or a point could be grouping thousands."""
+        """Refuses a cell such as "1,234" unless other cells show which mark is the decimal one."""
         doubtful = set(self._first_with_mark) - self._decimal_marks
         if "," in doubtful or (doubtful and "," in self._first_with_mark):
-            place = self._first_with_mark["," if "," in doubtful else "."]
+            row, cell = self._first_with_mark["," if "," in doubtful else "."]
             raise InputError(
-                f"{place} could be a decimal or thousands. Save the file with decimal points only."
+                f'row {row}: "{cell}" could be a decimal or thousands. '
+                "Save the file with decimal points only."
             )

@@ -11,9 +11,9 @@ import numpy as np
 
 from secpipe.files.cells import CellReader, is_number, is_text, parse
 from secpipe.files.header import Header, Row
-from secpipe.files.headings import meaning_of
 from secpipe.files.summary_rows import LAST_ROWS, summary_labels
-from secpipe.files.table import Loaded, Table, Variable
+from secpipe.files.table import Fault, HeaderDoubt, Loaded, Table, Variable
+from secpipe.files.vocabulary import Vocabulary
 from secpipe.numerics.arrays import Array, Indices
 from secpipe.support.errors import InputError
 
@@ -38,9 +38,10 @@ class Sheet:
     head: Sequence[Row]
     header: Header
     batches: Callable[[Sequence[int]], Iterator[Batch]]
-    """All rows from the first of the data on, given the columns that will be read."""
+    """Yields the data rows, given the positions of the columns that will be read."""
+    vocabulary: Vocabulary
     keeps_empty_cells: bool = True
-    """Cells that are separated by spaces do not: those after an empty one move left."""
+    """False for text separated by spaces, where the cells after an empty one shift left."""
 
     def table(self) -> Table:
         data = [row for row in self.head if row.number >= self.header.data_from]
@@ -48,22 +49,16 @@ class Sheet:
             Variable(heading, None, _kind([row.cells[column] for row in data if column < len(row.cells)]))
             for column, heading in enumerate(self.header.headings)
         ]
-        doubts = {}
-        if (
-            self.header.row is None
-            and len(data) > 1
-            and _counts_up(data[0].cells)
-            and not _counts_up(data[1].cells)
-        ):
-            doubts[data[0].number] = (
-                f"row {data[0].number} counts up as headings do, but was read as data. "
-                f"If it holds headings, add trace_skip_rows={data[0].number}"
-            )
-        headings = self.header.headings
-        is_doubtful = any(map(is_number, headings)) and not _counts_up(headings)
-        if self.header.row and is_doubtful and not any(meaning_of(heading).is_gain for heading in headings):
-            doubts[self.header.row] = f"row {self.header.row} holds numbers, but was taken for the headings"
-        return Table(variables, self._load, True, self.header.row, doubts, self._texts)
+        return Table(variables, self._load, True, self.header.row, self._doubt(data), self._texts)
+
+    def _doubt(self, data: Sequence[Row]) -> HeaderDoubt | None:
+        row, headings, _ = self.header
+        if row is None and len(data) > 1 and _counts_up(data[0].cells) and not _counts_up(data[1].cells):
+            return HeaderDoubt(data[0].number, was_read_as_data=True)
+        has_numbers = any(map(is_number, headings)) and not _counts_up(headings)
+        if row and has_numbers and not any(map(self.vocabulary.is_quantity, headings)):
+            return HeaderDoubt(row, was_read_as_data=False)
+        return None
 
     def _texts(self, position: int) -> dict[int, str]:
         texts: dict[int, str] = {}
@@ -103,7 +98,7 @@ class Sheet:
             last.extend(cells[place] for place in np.flatnonzero(kept)[-LAST_ROWS:].tolist())
         reader.check_marks()
         loaded.rows, matrix = np.concatenate(numbers), np.concatenate(values)
-        loaded.summaries = summary_labels(list(last))
+        loaded.summaries = summary_labels(list(last), self.vocabulary.summarised)
         if len(self.header.headings) == 1:
             loaded.rows, matrix = _with_blank_rows(loaded.rows, matrix, self.header)
         elif loaded.rows.size:
@@ -122,7 +117,7 @@ class Sheet:
                 if problem := self._shape_problem(row, width):
                     misshapen.append(place)
                     for position in positions:
-                        reader.add_fault(int(rows[place]), position, problem)
+                        reader.add_fault(int(rows[place]), position, Fault(f"row {rows[place]} {problem}"))
                 if len(row) < width:
                     row.extend([""] * (width - len(row)))
         chosen = map(itemgetter(*positions), cells)
@@ -134,20 +129,20 @@ class Sheet:
         others = "first rows'" if self.header.row is None else "header's"
         if "".join(row[width:]).strip():
             return (
-                f" has more cells than the {others} {width}. "
+                f"has more cells than the {others} {width}. "
                 "If commas are decimals, separate the cells with semicolons."
             )
         if not self.keeps_empty_cells and len(row) - row.count("") < width and "".join(row).strip():
-            return f" has fewer cells than the {others} {width}, so one is missing."
+            return f"has fewer cells than the {others} {width}, so one is missing."
         return ""
 
     def _check_above_header(self, positions: Sequence[int]) -> None:
+        """Refuses data above the header, which would otherwise be dropped silently."""
         # One number beside a word is a setting, such as "Channel,37".
         columns = positions if len(positions) > 1 else [0, *positions]
         for number, cells in self.head:
-            if number < (self.header.row or 0) and all(
-                c < len(cells) and is_number(cells[c]) for c in columns
-            ):
+            is_data = all(column < len(cells) and is_number(cells[column]) for column in columns)
+            if is_data and number < (self.header.row or 0):
                 raise InputError(
                     f"row {number} holds numbers, but the header is in row {self.header.row}. Put it first."
                 )
@@ -166,7 +161,7 @@ def _counts_up(row: Sequence[str]) -> bool:
 
 
 def _with_blank_rows(rows: Indices, values: Array, header: Header) -> tuple[Indices, Array]:
-    """In a lone column a blank line is an empty cell, unless every line is followed by one."""
+    """In a file of one column, a blank line is a missing value, unless the file is double-spaced."""
     if rows.size < 2 or np.diff(rows).min() > 1:
         return rows, values
     first = header.data_from if header.row else rows[0]

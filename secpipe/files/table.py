@@ -1,8 +1,9 @@
 """What every format is turned into: named variables, whose numbers are loaded once they are chosen."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +16,13 @@ class Variable:
 
     name: str
     shape: tuple[int, ...] | None
-    """None for a column of text, whose length is not known before it is loaded."""
+    """None for a column of a text file or sheet, whose length is not known before it is loaded."""
     kind: str
     """"real" or "complex" for numbers, and otherwise what it is, in words."""
     path: tuple[str, ...] = ()
     """For a struct's field, the parts of its name."""
     unit: str = ""
-    """One that is stored beside the name."""
+    """A unit that is stored as metadata, as xarray does."""
 
     @property
     def is_numeric(self) -> bool:
@@ -29,25 +30,33 @@ class Variable:
 
     @property
     def has_rows(self) -> bool:
-        """Whether it holds numbers, and more than a setting's one."""
+        """Whether it is a numeric column or array. A scalar is a setting, not data."""
         return self.is_numeric and (self.shape is None or prod(self.shape) > 1)
+
+
+class Fault(NamedTuple):
+    """Why a value cannot be read."""
+
+    message: str
+    cell: str = ""
+    """The text that is not a finite number. Empty if the whole row has the wrong number of cells."""
 
 
 @dataclass
 class Loaded:
-    """Variables by their position. A lost value is NaN, and one that cannot be read is +inf."""
+    """Variables by their position. A missing value is NaN, and one that cannot be read is +inf."""
 
     arrays: dict[int, Array] = field(default_factory=dict)
     rows: Indices | None = None
     """The numbers of the rows, unless they simply count from 1."""
     units: dict[int, dict[str, int]] = field(default_factory=dict)
     """The units in a variable's cells ("" for none), each with the first row that has it."""
-    faults: dict[tuple[int, int], str] = field(default_factory=dict)
-    """Why a row and position cannot be read. It is an error only if the row is kept."""
+    faults: dict[tuple[int, int], Fault] = field(default_factory=dict)
+    """By row and position. A fault is an error only if the caller keeps its row."""
     empty_rows: Sequence[int] = ()
     """Rows among the data that have nothing but empty cells. They are not in `rows`."""
     summaries: Sequence[str] = ()
-    """The labels of the last rows, where these are such as "Total"."""
+    """The labels of any summary rows at the end, such as "Total". Those rows are still in `arrays`."""
 
     def count_empty_rows_as_lost(self) -> None:
         if self.rows is not None and self.empty_rows:
@@ -58,6 +67,18 @@ class Loaded:
             self.rows, self.empty_rows = np.insert(self.rows, places, self.empty_rows), ()
 
 
+class HeaderDoubt(NamedTuple):
+    """A row that could be either the headings or data."""
+
+    row: int
+    was_read_as_data: bool
+
+    def __str__(self) -> str:
+        if self.was_read_as_data:
+            return f"row {self.row} counts up as headings do, but was read as data"
+        return f"row {self.row} holds numbers, but was taken for the headings"
+
+
 @dataclass(frozen=True)
 class Table:
     variables: Sequence[Variable]
@@ -65,10 +86,11 @@ class Table:
     has_columns: bool
     """Whether the variables stand side by side, so that a number can name one."""
     header_row: int | None = None
-    doubts: Mapping[int, str] = field(default_factory=dict)
-    """Notes that apply if their row is kept."""
+    doubt: HeaderDoubt | None = None
     texts: Callable[[int], dict[int, str]] | None = None
     """A column's cells as they are written, by row."""
+    encoding_warnings: Sequence[str] = ()
+    """A wrong code page garbles only words, so these matter only to a caller that uses `texts`."""
 
     def label(self, position: int) -> str:
         name = self.variables[position].name

@@ -1,7 +1,6 @@
-"""A file of points as columns, read by the readers of traces."""
+"""A file of points as columns, found by their headings and converted to the result's units."""
 
 import re
-import warnings
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -11,11 +10,12 @@ import xarray as xr
 
 from secpipe.files.formats import open_tables
 from secpipe.files.raw_bytes import read_content
+from secpipe.files.table import Fault
+from secpipe.model.traces.reading.headings import RADIO_WORDS
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.report.points.units import divisor, name_and_unit
 from secpipe.results.selection import as_labelled
 from secpipe.support.errors import InputError
-from secpipe.support.text import decode
 
 _INFINITY = re.compile(r"\+?(\.?inf(inity)?|\\infty|\u221e)", re.IGNORECASE)
 _MOST_LISTED = 12
@@ -28,24 +28,25 @@ def _plain(text: str) -> str:
 class Columns:
     def __init__(self, path: Path, asked: Collection[str]) -> None:
         """`asked` has the names that a heading might be, which helps to find the header."""
+        # Papers head their axes in the field's words, such as "SNR (dB)", and not by our parameters' names.
+        vocabulary = RADIO_WORDS._replace(noun="points", asked={name.lower() for name in asked})
         try:
-            self._content = read_content(path)
-            sheets = open_tables(path.name, self._content, {name.lower() for name in asked})
+            sheets = open_tables(path.name, read_content(path), vocabulary)
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}.") from None
         if len(sheets) > 1:
             raise InputError(f"it has the sheets {', '.join(sheets)}. Save the one with the points as CSV.")
         (self._table,) = sheets.values()
         self.headings = [variable.name for variable in self._table.variables]
-        self.notes = list(self._table.doubts.values())
+        self.notes = [str(self._table.doubt)] if self._table.doubt else []
         self.rows = np.empty(0, int)
         """The number in the file of each row that was loaded."""
         self._named: set[int] = set()
-        self._faults: dict[tuple[int, int], str] = {}
+        self._faults: dict[tuple[int, int], Fault] = {}
 
     @property
     def listing(self) -> str:
-        labels = [self._table.label(position) for position in range(len(self.headings))]
+        labels = [self.label(position) for position in range(len(self.headings))]
         return ", ".join(labels[:_MOST_LISTED]) + ", ..." * (len(labels) > _MOST_LISTED)
 
     def label(self, position: int) -> str:
@@ -66,8 +67,8 @@ class Columns:
                 found = [place for place, heading in enumerate(self.headings) if spelling(heading) == wanted]
                 if len(found) > 1:
                     raise InputError(
-                        f'columns {found[0] + 1} and {found[1] + 1} are both "{name}". Rename one, or '
-                        "give the numbers of the columns under `x` and `y`."
+                        f'columns {found[0] + 1} and {found[1] + 1} are both "{name}". '
+                        "Rename one, or give the numbers of the columns under `x` and `y`."
                     )
                 if found:
                     return found[0]
@@ -89,7 +90,7 @@ class Columns:
         return found
 
     def load(self, meanings: Mapping[int, xr.DataArray]) -> dict[int, Array]:
-        """Each column as the quantity that it stands for. An empty cell is NaN or ""."""
+        """Each column, in the unit or spelling of its quantity in `meanings`. An empty cell is NaN or ""."""
         numeric = sorted(place for place, meaning in meanings.items() if meaning.dtype.kind not in "UO")
         loaded = self._table.load(numeric)
         arrays = {place: np.squeeze(loaded.arrays[place]) for place in numeric}
@@ -100,14 +101,16 @@ class Columns:
         size = arrays[numeric[0]].size - len(loaded.summaries)
         self.notes += [f'its row "{label}" was left out' for label in loaded.summaries]
         self.rows = np.arange(1, size + 1) if loaded.rows is None else loaded.rows[:size]
-        self._faults = dict(loaded.faults)
+        # The reader takes "inf" for a fault, but a parameter such as the pilot's power may be infinite.
+        self._faults = {
+            at: fault for at, fault in loaded.faults.items() if not _INFINITY.fullmatch(fault.cell)
+        }
         columns = {}
         for place, meaning in meanings.items():
             if place in arrays:
                 units = {name_and_unit(self.headings[place])[1], *loaded.units.get(place, ())}
                 values = np.atleast_1d(arrays[place]).real[:size].astype(float)
                 columns[place] = values / self._divisor(place, units, meaning)
-                self._allow_infinity(place, values)
             else:
                 columns[place] = self._words(place, meaning)
         return columns
@@ -115,28 +118,19 @@ class Columns:
     def check(self, kept: Bools) -> None:
         """A cell that cannot be read matters only in a row that is kept."""
         rows = set(self.rows[kept].tolist())
-        for (row, _), problem in sorted(self._faults.items()):
+        for (row, _), fault in sorted(self._faults.items()):
             if row in rows:
-                raise InputError(f"row {row}{problem}")
-
-    def _allow_infinity(self, place: int, values: Array) -> None:
-        """A gain cannot be infinite, but a pilot's power can."""
-        if self._table.texts and np.isposinf(values).any():
-            for row, text in self._table.texts(place).items():
-                if _INFINITY.fullmatch(text) and "finite" in self._faults.get((row, place), ""):
-                    del self._faults[row, place]
+                raise InputError(fault.message)
 
     def _divisor(self, place: int, units: set[str], meaning: xr.DataArray) -> float:
         ours, found = str(meaning.attrs.get("units", "")), 1.0
         for unit in filter(None, units):
             if (own := divisor(unit, ours, place in self._named)) is None:
                 wanted = "has no unit" if ours == "1" else f"is in {ours}"
-                may_name = ", or if they are the same, name it under `x` or `y`" * bool(
-                    divisor(unit, ours, True)
-                )
+                may_name = ", or if they are the same, name it under `x` or `y`"
                 raise InputError(
                     f'{self.label(place)} has the unit "{unit}", and {meaning.name} {wanted}. '
-                    f"Convert it{may_name}."
+                    f"Convert it{may_name if divisor(unit, ours, True) else ''}."
                 )
             found = max(found, own)
         return found
@@ -148,12 +142,9 @@ class Columns:
         words = [texts.get(row, "") for row in self.rows.tolist()]
         spelt = {word: word for word in words}
         if not all(map(str.isascii, spelt)):
-            # The reader of traces keeps quiet about a doubtful code page, as no gain depends on it.
-            with warnings.catch_warnings(record=True, action="always") as caught, suppress(InputError):
-                decode(self._content)
-            self.notes += [str(warning.message) for warning in caught]
+            self.notes += self._table.encoding_warnings
         for word in filter(None, spelt):
-            # Another name is no fault: it may be a scheme that only that paper has.
+            # Keep an unknown name as written: it may be a scheme that only that paper has.
             with suppress(InputError):
                 spelt[word] = as_labelled(meaning, word)
         return np.array([spelt[word] for word in words], dtype=str)

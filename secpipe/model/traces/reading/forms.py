@@ -1,4 +1,4 @@
-"""In what form a receiver's numbers are, and the gains that they add up to."""
+"""The form of a receiver's numbers (dB, power, complex and so on), and their conversion to gains."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secpipe.files.headings import UNITS
 from secpipe.files.table import Loaded, Table
+from secpipe.files.units import UNITS
 from secpipe.model.blocks import Gains, power
 from secpipe.model.traces.reading.keys import listed
-from secpipe.model.traces.reading.named_columns import Item, meaning_of_variable
-from secpipe.numerics.arrays import Array, Floats
+from secpipe.model.traces.reading.named_columns import Item, meaning_of_variable, values_of
+from secpipe.numerics.arrays import Array, Floats, Indices
 from secpipe.support.errors import InputError
 
 FORM_PARTS = {
@@ -32,10 +32,15 @@ class Part(NamedTuple):
     item: Item
     values: Array
     """(packets, subcarriers, antennas)."""
+    rows: Indices | None
+    """The rows' numbers, unless they count from 1."""
+    named_side: str
+    """The receiver that its heading names, if any."""
     kind: str
     """"complex", or a heading's part; empty if nothing says."""
     unit: str
     is_certain: bool
+    """Whether the file states `kind` clearly enough to refuse a key that contradicts it."""
 
 
 @dataclass(frozen=True)
@@ -49,29 +54,40 @@ class Channel:
     def parts(self) -> tuple[Part, ...]:
         return (self.first, self.second) if self.second else (self.first,)
 
+    def levels_db(self) -> Floats:
+        """Each block's power in dB, on the file's own scale."""
+        kind, first = self.first.kind, self.first.values
+        if kind == "db":
+            return first.real.astype(float)
+        if kind == "re" and self.second:
+            size = np.hypot(first.real, self.second.values.real, dtype=float)
+        else:
+            size = np.abs((first if kind == "complex" else first.real).astype(complex))
+        with np.errstate(divide="ignore"):
+            return np.asarray((10 if kind == "power" else 20) * np.log10(size))
 
-def part_of(item: Item, values: Array, table: Table, loaded: Loaded) -> Part:
+
+def part_of(item: Item, table: Table, loaded: Loaded) -> Part:
+    values, rows = values_of(item, table, loaded)
     meanings = [meaning_of_variable(table.variables[position]) for position in item.positions]
-    units = {
-        _unit(table, loaded, p, meaning.unit) for p, meaning in zip(item.positions, meanings, strict=True)
-    }
+    units = {_unit(table, loaded, p, m.unit) for p, m in zip(item.positions, meanings, strict=True)}
     kinds = {meaning.part for meaning in meanings}
     if len(units) > 1 or (len(kinds) > 1 and not any(units)):
         names = listed(map(table.label, item.positions), 8)
         raise InputError(f"{item.label} mixes columns of different units or kinds: {names}. Name fewer.")
-    unit, kind = units.pop(), kinds.pop()
+    side, unit, kind = meanings[0].side, units.pop(), kinds.pop()
     if values.dtype.kind == "c":
         if np.any((values.imag != 0) & ~np.isnan(values)):
             # Under a heading such as bob_re, a complex number is a fault of its row.
             is_fault = bool(kind) and (meanings[0].is_gain or UNITS.get(unit) in ("db", "phase"))
-            return Part(item, values, kind if is_fault else "complex", unit, True)
+            return Part(item, values, rows, side, kind if is_fault else "complex", unit, True)
         values = np.where(np.isnan(values), np.nan, values.real)
     if unit and not (kind in ("re", "im") and UNITS[unit] == "amplitude"):
-        return Part(item, values, UNITS[unit], unit, True)
+        return Part(item, values, rows, side, UNITS[unit], unit, True)
     if not kind and all(meaning.is_strength for meaning in meanings) and is_mostly_negative(values):
-        return Part(item, values, "db", unit, False)
+        return Part(item, values, rows, side, "db", unit, False)
     # People write "power" and "magnitude" over decibels too.
-    return Part(item, values, kind, unit, bool(kind) and meanings[0].is_gain)
+    return Part(item, values, rows, side, kind, unit, bool(kind) and meanings[0].is_gain)
 
 
 def is_mostly_negative(values: Array) -> bool:
@@ -116,7 +132,7 @@ def form_said(parts: Sequence[Part]) -> str:
 
 
 def channels_of(parts: Sequence[Part], form: str) -> list[Channel]:
-    """`parts` in `form`, each with the kind and unit that it then has."""
+    """Groups `parts` as `form` requires, and refuses a part that is known to be of another kind."""
     kinds = FORM_PARTS[form]
     if len(kinds) == 1:
         return [Channel(_as_kind(part, kinds[0], form)) for part in parts]
@@ -127,7 +143,7 @@ def channels_of(parts: Sequence[Part], form: str) -> list[Channel]:
     firsts = [_as_kind(part, kinds[0], form) for part in firsts]
     if len(firsts) != len(seconds):
         raise InputError(
-            f"it takes two items for each antenna, such as i,q or 1:2:59,2:2:60, "
+            "it takes two items for each antenna, such as i,q or 1:2:59,2:2:60, "
             f"and {parts[-1].item.label} is alone."
         )
     return [Channel(a, _as_kind(b, kinds[1], form)) for a, b in zip(firsts, seconds, strict=True)]
@@ -141,11 +157,8 @@ def _as_kind(part: Part, kind: str, form: str) -> Part:
         raise InputError(f"{part.item.label} holds only real numbers.")
     may_be_db = kind == "db" and part.kind in ("power", "amplitude") and not part.unit
     if part.is_certain and part.kind != kind and not may_be_db:
-        what = (
-            _spelt(part.unit)
-            if part.unit and part.kind != "complex"
-            else _WORDS.get(part.kind, f"{part.kind}s")
-        )
+        in_words = _WORDS.get(part.kind, f"{part.kind}s")
+        what = _spelt(part.unit) if part.unit and part.kind != "complex" else in_words
         raise InputError(f"{part.item.label} holds {what}.")
     if kind == "phase":
         unit = "deg" if form == "magnitude_degrees" else "rad"
@@ -153,20 +166,6 @@ def _as_kind(part: Part, kind: str, form: str) -> Part:
             raise InputError(f"{part.item.label} holds {part.unit}.")
         return part._replace(kind=kind, unit=unit)
     return part._replace(kind=kind)
-
-
-def levels_of(first: Array, second: Array | None, kind: str) -> Floats:
-    """Each block's power in dB, on the file's own scale."""
-    if kind == "db":
-        return first.astype(float)
-    size = (
-        np.abs(first.astype(complex))
-        if second is None or kind != "re"
-        else np.hypot(first, second, dtype=float)
-    )
-    with np.errstate(divide="ignore"):
-        levels: Floats = (10 if kind == "power" else 20) * np.log10(size)
-    return levels
 
 
 def unit_gains(first: Array, second: Array | None, channel: Channel) -> tuple[Gains, float]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secpipe.files.headings import Meaning, meaning_of
 from secpipe.files.table import Loaded, Table, Variable
+from secpipe.model.traces.reading.headings import Meaning, meaning_of
 from secpipe.model.traces.reading.keys import is_range, listed, parse_ranges, split_items
 from secpipe.numerics.arrays import Array, Indices
 from secpipe.support.errors import InputError
@@ -20,11 +20,11 @@ class Item(NamedTuple):
     label: str
     positions: tuple[int, ...]
     taken: tuple[tuple[int, ...] | None, ...] = ()
-    """What is taken along each axis, from 0. None takes all."""
+    """The indices, from 0, to take along each axis. None takes the whole axis."""
 
 
 def meaning_of_variable(variable: Variable) -> Meaning:
-    """A struct's name counts where it says whose gain this is, as in bob.re, and else only its field's."""
+    """For a struct's field, the whole name where that says more (bob.re), else the field's (lab.bob)."""
     whole = meaning_of(variable.name)
     fields = [meaning_of(".".join(variable.path[start:])) for start in range(1, len(variable.path))]
     field = next((meaning for meaning in fields if meaning.is_gain), whole)
@@ -47,7 +47,7 @@ def named_items(table: Table, text: str) -> list[Item]:
     for item in items:
         for position in item.positions:
             variable = table.variables[position]
-            # A text file's column is judged by its cells, each with its row.
+            # A text file's column is checked later, cell by cell, so that the refusal can give a row.
             if variable.shape is not None and not variable.is_numeric:
                 raise InputError(f"{table.label(position)} is not an array of numbers ({variable.kind}).")
     return items
@@ -91,9 +91,7 @@ def _items(table: Table, text: str) -> list[Item]:
 
 def _numbered(table: Table, text: str) -> list[Item]:
     if table.has_columns:
-        columns = [
-            number - 1 for part in parse_ranges(text, len(table.variables), "columns") for number in part
-        ]
+        columns = [n - 1 for part in parse_ranges(text, len(table.variables), "columns") for n in part]
         label = table.label(columns[0]) if len(columns) == 1 else f"columns {text}"
         return _by_part(table, columns, label)
     position = lone_array(table)
@@ -123,28 +121,21 @@ def _indexed(table: Table, position: int, subscripts: Sequence[str], label: str)
 
 def _by_part(table: Table, positions: Sequence[int], label: str) -> list[Item]:
     """One item, or two if the headings show that the columns are the two parts of a gain."""
-    parts = [meaning_of_variable(table.variables[position]).part for position in positions]
-    groups = [
-        tuple(
-            position
-            for position, part in zip(positions, parts, strict=True)
-            if (part in ("im", "phase")) == is_second
-        )
-        for is_second in (False, True)
-    ]
-    return [Item(label, group) for group in groups if group]
+    seconds = {p for p in positions if meaning_of_variable(table.variables[p]).part in ("im", "phase")}
+    groups = [p for p in positions if p not in seconds], [p for p in positions if p in seconds]
+    return [Item(label, tuple(group)) for group in groups if group]
 
 
-def values_of(item: Item, loaded: Loaded) -> tuple[Array, Indices | None]:
+def values_of(item: Item, table: Table, loaded: Loaded) -> tuple[Array, Indices | None]:
     """The item as (packets, subcarriers, antennas), and its rows' numbers unless they count from 1."""
-    pieces = [_arranged(loaded.arrays[position], item) for position in item.positions]
+    pieces = [_arranged(loaded.arrays[p], table.variables[p].name, item) for p in item.positions]
     if len({(len(piece), piece.shape[2]) for piece, _ in pieces}) > 1:
         raise InputError(f"the variables of {item.label} differ in length.")
     values = pieces[0][0] if len(pieces) == 1 else np.concatenate([piece for piece, _ in pieces], axis=1)
     return values, pieces[0][1] if loaded.rows is None else loaded.rows
 
 
-def _arranged(array: Array, item: Item) -> tuple[Array, Indices | None]:
+def _arranged(array: Array, name: str, item: Item) -> tuple[Array, Indices | None]:
     for axis, taken in enumerate(item.taken):
         if taken is not None:
             array = array.take(taken, axis)
@@ -156,7 +147,6 @@ def _arranged(array: Array, item: Item) -> tuple[Array, Indices | None]:
     if len(shape) > 3:
         raise InputError(
             f"{item.label} has shape {array.shape}, but at most packets by subcarriers by antennas are read. "
-            f"Pick from it with an index, such as {item.label.split('(')[0].removeprefix('the array')}"
-            f"(:,:{',1' * (array.ndim - 2)})."
+            f"Pick from it with an index, such as {name}(:,:{',1' * (array.ndim - 2)})."
         )
     return array.reshape(*shape, *[1] * (3 - len(shape))), None if taken is None else np.array(taken) + 1

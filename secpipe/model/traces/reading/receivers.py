@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from secpipe.files.summary_rows import ends_with_sums
-from secpipe.files.table import Loaded, Table
+from secpipe.files.table import Fault, Loaded, Table
 from secpipe.model.blocks import Side
 from secpipe.model.traces.reading.advice import form_keys, holdings, keys_to_add, missing_key
 from secpipe.model.traces.reading.column_warnings import matrix_notes, naming_notes
 from secpipe.model.traces.reading.default_columns import guessed_items, matrix_half
 from secpipe.model.traces.reading.forms import Channel, Part, channels_of, form_said, part_of
-from secpipe.model.traces.reading.keys import listed, shown
-from secpipe.model.traces.reading.named_columns import Item, named_items, values_of
+from secpipe.model.traces.reading.keys import FORM_KEYS, listed, shown
+from secpipe.model.traces.reading.named_columns import Item, named_items
 from secpipe.model.traces.recording import Layout
 from secpipe.numerics.arrays import Indices
 from secpipe.support.errors import InputError, unknown
@@ -27,8 +27,8 @@ class Receiver:
     form: str
     rows: Indices
     last_row: int
-    """With any rows of totals."""
-    faults: Mapping[tuple[int, int], str]
+    """Counting any summary rows, so that `trace_skip_rows` can name them."""
+    faults: Mapping[tuple[int, int], Fault]
     doubts: Mapping[int, str]
     """Notes about rows, which apply unless the user skips the row."""
     notes: Sequence[str]
@@ -42,13 +42,6 @@ class Receiver:
         """Packets and subcarriers."""
         return len(self.rows), self.channels[0].first.values.shape[1]
 
-    @property
-    def form_key(self) -> str:
-        return _FORM_KEYS[self.side]
-
-
-_FORM_KEYS = {"bob": "trace_form", "eve": "eve_trace_form"}
-
 
 def _stated_form(layout: Layout, side: Side) -> str:
     return (layout.eve_form if side == "eve" else "") or layout.form
@@ -58,9 +51,8 @@ def choose_table(tables: Mapping[str, Table], names: Mapping[Side, str], layout:
     if layout.sheet and "" not in tables:
         alike = [name for name in tables if name.strip().casefold() == layout.sheet.casefold()]
         if not alike:
-            raise InputError(
-                f"{shown('trace_sheet', layout.sheet)}: {unknown('sheet', layout.sheet, tables)}"
-            )
+            problem = unknown("sheet", layout.sheet, tables)
+            raise InputError(f"{shown('trace_sheet', layout.sheet)}: {problem}")
         return tables[alike[0]]
     if len(tables) == 1:
         return next(iter(tables.values()))
@@ -92,7 +84,7 @@ def _choose(
 
 
 def read_receivers(source: str, table: Table, names: Mapping[Side, str], layout: Layout) -> list[Receiver]:
-    """`names` has the sides to read from `table`, each with what the user calls it."""
+    """`names` has the sides to read from `table`, each with its `trace_bob` or `trace_eve`, if any."""
     found, problem = _choose(table, names, layout)
     if problem:
         raise InputError(f"{problem} {holdings(table)} {keys_to_add(table, found, layout)}")
@@ -100,20 +92,14 @@ def read_receivers(source: str, table: Table, names: Mapping[Side, str], layout:
     loaded = table.load(sorted({p for items in chosen.values() for item in items for p in item.positions}))
     if layout.missing:
         loaded.count_empty_rows_as_lost()
-    parts: dict[Side, list[Part]] = {side: [] for side in chosen}
-    numbers: dict[Side, Indices | None] = {}
-    for side, items in chosen.items():
-        for item in items:
-            values, rows = values_of(item, loaded)
-            numbers.setdefault(side, rows)
-            parts[side].append(part_of(item, values, table, loaded))
+    parts = {side: [part_of(item, table, loaded) for item in items] for side, items in chosen.items()}
     everything = [part for own in parts.values() for part in own]
     packets = _common_length(everything)
     summaries = _summaries(everything, loaded)
     kept = packets - len(summaries)
     receivers = []
     for side, own in parts.items():
-        rows = np.arange(1, packets + 1) if (given := numbers[side]) is None else given
+        rows = np.arange(1, packets + 1) if own[0].rows is None else own[0].rows
         own = [part._replace(values=part.values[:kept]) for part in own]
         notes = naming_notes(table, side, names[side], chosen)
         if loaded.empty_rows and len(names) == 1:
@@ -127,15 +113,21 @@ def read_receivers(source: str, table: Table, names: Mapping[Side, str], layout:
             form = "re_im"
             notes += matrix_notes(loaded, chosen[side][0], kept)
         channels = _channels(own, form, side, layout, everything)
-        left_out = {
-            int(row): f"row {row} {why}, and was left out"
-            for row, why in zip(rows[kept:], summaries, strict=True)
-        }
-        doubts = {**table.doubts, **left_out}
+        doubts = _row_notes(table, rows[kept:], summaries)
         receivers.append(
             Receiver(source, side, channels, form, rows[:kept], int(rows.max()), loaded.faults, doubts, notes)
         )
     return receivers
+
+
+def _row_notes(table: Table, left_out: Indices, reasons: Sequence[str]) -> dict[int, str]:
+    notes = {}
+    if doubt := table.doubt:
+        cure = f". If it holds headings, add trace_skip_rows={doubt.row}" if doubt.was_read_as_data else ""
+        notes[doubt.row] = f"{doubt}{cure}"
+    for row, reason in zip(left_out.tolist(), reasons, strict=True):
+        notes[row] = f"row {row} {reason}, and was left out"
+    return notes
 
 
 def _common_length(parts: Sequence[Part]) -> int:
@@ -151,7 +143,7 @@ def _common_length(parts: Sequence[Part]) -> int:
 
 
 def _summaries(parts: Sequence[Part], loaded: Loaded) -> list[str]:
-    """Why each of the last rows is no measurement."""
+    """For each summary row at the end, the reason to leave it out."""
     if loaded.summaries:
         return [f'is labelled "{label}"' for label in loaded.summaries]
     return ["holds the sums of the rows above"] if ends_with_sums([part.values for part in parts]) else []
@@ -162,9 +154,7 @@ def _channels(
 ) -> list[Channel]:
     labels = listed(dict.fromkeys(part.item.label for part in parts))
     if not form:
-        keys = form_keys(parts, _FORM_KEYS[side], layout)
-        if "trace_missing" not in keys:
-            keys += missing_key(everything, layout)
+        keys = form_keys(parts, FORM_KEYS[side], missing_key(everything, layout))
         raise InputError(
             f"{side.title()}'s gain ({labels}) is ambiguous: "
             f"real numbers could be amplitudes, powers or dB. Add{keys}"
@@ -172,9 +162,9 @@ def _channels(
     try:
         channels = channels_of(parts, form)
     except InputError as error:
-        key = _FORM_KEYS[side if layout.eve_form else "bob"]
+        key = FORM_KEYS[side if layout.eve_form else "bob"]
         said = form_said(parts)
-        cure = f" Give {shown(_FORM_KEYS[side], said)}" if said and said != form else ""
+        cure = f" Give {shown(FORM_KEYS[side], said)}" if said and said != form else ""
         raise InputError(f"{shown(key, form)} does not fit {side.title()}'s gain: {error}{cure}") from None
     if any(len({part.values.shape for part in channel.parts}) > 1 for channel in channels):
         raise InputError(f"the parts of {side.title()}'s gain ({labels}) differ in their number of antennas.")

@@ -1,25 +1,14 @@
 """What a heading or a variable's name says: whose gain it is, which part, and in what unit."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
-UNITS = {
-    **dict.fromkeys(("db", "dbm", "dbw", "dbfs"), "db"),
-    **dict.fromkeys(("w", "mw", "uw", "nw", "pw"), "power"),
-    **dict.fromkeys(("v", "mv", "uv"), "amplitude"),
-    **dict.fromkeys(("rad", "deg"), "phase"),
-}
-"""The part that each unit measures."""
+from secpipe.files.units import UNITS, unit_of
+from secpipe.files.vocabulary import Vocabulary
 
-_SPELLINGS = {
-    **dict.fromkeys(("degree", "degrees", "degs", "\xb0"), "deg"),
-    **dict.fromkeys(("radian", "radians", "rads"), "rad"),
-    **dict.fromkeys(("watt", "watts"), "w"),
-    **dict.fromkeys(("volt", "volts"), "v"),
-    **dict.fromkeys(("\xb5w", "\u03bcw"), "uw"),
-    **dict.fromkeys(("\xb5v", "\u03bcv"), "uv"),
-}
 _PLAIN_SIDES = {"bob": "bob", "hb": "bob", "eve": "eve", "he": "eve"}
 _PLAIN_PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im"}
 _PLAIN_FILLERS = {"gain", "gains", "h", "channel", "part", "complex", "in"}
@@ -27,14 +16,14 @@ _PLAIN_FILLERS = {"gain", "gains", "h", "channel", "part", "complex", "in"}
 _SIDES = _PLAIN_SIDES | {"bobs": "bob", "legitimate": "bob", "eves": "eve", "eavesdropper": "eve"}
 _PARTS = {
     **_PLAIN_PARTS,
-    "i": "re",
-    "inphase": "re",
-    "q": "im",
-    "quadrature": "im",
+    **dict.fromkeys(("i", "inphase"), "re"),
+    **dict.fromkeys(("q", "quadrature"), "im"),
     **dict.fromkeys(("magnitude", "mag", "amplitude", "amp", "ampl", "abs", "envelope"), "amplitude"),
     **dict.fromkeys(("power", "pow", "pwr", "squared"), "power"),
     **dict.fromkeys(("phase", "angle", "arg", "phi"), "phase"),
 }
+# A part, and what else its unit may measure: a power may be in dB, and a real part in volts.
+_ALSO_MEASURED_AS = {("power", "db"), ("amplitude", "db"), ("re", "amplitude"), ("im", "amplitude")}
 _STRENGTHS = {"rssi", "rss", "rsrp"}
 _GAIN_WORDS = _STRENGTHS | {"gain", "gains", "h", "csi", "cfr", "iq", "snr", "complex"}
 _FILLERS = _PLAIN_FILLERS | {
@@ -59,17 +48,12 @@ class Meaning(NamedTuple):
     is_gain: bool = False
     """Whether every word belongs in the name of a gain, so that it is safe to take unasked."""
     is_plain: bool = False
-    """Whether it is of the plainest kind, such as bob_re or "Eve (dB)", which wins over all others."""
+    """Whether it is a standard name, such as bob_re or "Eve (dB)", which wins over all others."""
     is_strength: bool = False
+    """Whether it names a received signal strength, such as RSSI, which is usually in dB."""
     is_loss: bool = False
     is_other: bool = False
     """Whether it names something that is known to be no gain, such as noise."""
-
-
-def unit_of(word: str) -> str:
-    """The unit that `word` spells, or nothing."""
-    unit = _SPELLINGS.get(word.lower(), word.lower())
-    return unit if unit in UNITS else ""
 
 
 @lru_cache(maxsize=4096)
@@ -79,6 +63,26 @@ def meaning_of(heading: str) -> Meaning:
         return wide
     side, part = plain
     return Meaning(side, part or wide.part, wide.unit, is_gain=True, is_plain=True)
+
+
+def _gives_both_gains(headings: Sequence[str]) -> bool:
+    """Whether these plain headings give Bob and Eve exactly one whole gain each."""
+    meanings = list(map(meaning_of, headings))
+    return all(
+        sorted(m.part if m.part in ("re", "im", "db") else "" for m in meanings if m.side == side)
+        in ([""], ["db"], ["im", "re"])
+        for side in ("bob", "eve")
+    )
+
+
+RADIO_WORDS = Vocabulary(
+    summarised=("rssi", "power", "gain", "level"),
+    is_quantity=lambda cell: meaning_of(cell).is_gain,
+    is_label=lambda cell: bool(meaning_of(cell).side),
+    unit_in=lambda heading: meaning_of(heading).unit,
+    is_standard=lambda cell: meaning_of(cell).is_plain,
+    is_complete=_gives_both_gains,
+)
 
 
 def _plain_meaning(heading: str) -> tuple[str, str] | None:
@@ -94,6 +98,7 @@ def _plain_meaning(heading: str) -> tuple[str, str] | None:
 
 
 def _words(heading: str) -> list[str]:
+    """Lower-case words and numbers. Notation becomes words: "|h_ab|^2" gives abs, bob, squared."""
     text = re.sub(
         r"dB(?:m|W|FS)?(?![a-z])|(?<![a-z])[munp][WV](?![a-z])", lambda m: f" {m[0].lower()} ", heading
     )
@@ -117,7 +122,7 @@ def _wide_meaning(heading: str) -> Meaning:
     parts = {_PARTS[word] for word in words if word in _PARTS}
     if "squared" in words:
         parts.discard("amplitude")
-    # A lone letter may be anything, so it is a unit only in brackets or beside its quantity.
+    # "W" and "V" may mean anything, so they are units only in brackets or beside "power" or "amplitude".
     units = {
         word: unit
         for word in words
@@ -127,15 +132,8 @@ def _wide_meaning(heading: str) -> Meaning:
     unit = next(iter(units.values())) if len(set(units.values())) == 1 else ""
     part = next(iter(parts)) if len(parts) == 1 else ""
     measured = UNITS.get(unit, part)
-    agrees = part in ("", measured) or (part, measured) in (
-        ("power", "db"),
-        ("amplitude", "db"),
-        ("re", "amplitude"),
-        ("im", "amplitude"),
-    )
-    numbers = [
-        (before, int(word)) for before, word in zip(["", *words], words, strict=False) if word.isdecimal()
-    ]
+    agrees = part in ("", measured) or (part, measured) in _ALSO_MEASURED_AS
+    numbers = [(before, int(word)) for before, word in pairwise(["", *words]) if word.isdecimal()]
     subcarriers = [number for before, number in numbers if before in _SUBCARRIERS]
     antennas = [number for before, number in numbers if before not in _SUBCARRIERS]
     known = {*_SIDES, *_PARTS, *_GAIN_WORDS, *_FILLERS, *units, *(_SUBCARRIERS if subcarriers else ())}
