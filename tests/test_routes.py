@@ -1,0 +1,291 @@
+"""Every route gives the same values, attributes and warnings, or the same refusal.
+
+The routes are a Python call, the points of its sweep one at a time, and a study with one shard and with
+several. Each seed draws one call. A new feature joins by adding to the tables below, or to `draw`.
+`make test-routes` runs many more seeds.
+"""
+
+import itertools
+import json
+import os
+import random
+import re
+import warnings
+from contextlib import chdir
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import DATA
+
+import secpipe
+from secpipe.model import registry
+from secpipe.pipeline import workspace
+from secpipe.pipeline.jobs import outcome, steps
+from secpipe.pipeline.plan.planner import make_plan
+from secpipe.results import atomic
+
+SEEDS = range(*map(int, os.environ.get("SECPIPE_ROUTE_SEEDS", "0:40").split(":")))
+PLUGIN_FILES = [DATA / "release2" / "plugins.py", DATA / "release1" / "plugins.py"]
+
+# What each plugin needs beside its name.
+MODELS = {
+    "scenario": {
+        "silent_eve": {},
+        "estimating_eve": {},
+        "informed_eve": {},
+        "correlated_eve": {"correlation": 0.4},
+        "many_eves": {"eves": 2},
+        "artificial_noise": {"alice_antennas": 2, "signal_share": 0.5},
+        "combiner": {"antennas": 2},
+        "relay": {},
+    },
+    "link": {"single_antenna": {}, "tas_mrc": {"bob_antennas": 2}, "combining": {"branches": 2}},
+    "channel": {
+        "rayleigh": {},
+        "rician": {"k_factor": 2},
+        "nakagami": {"m": 2},
+        "weibull": {"shape": 1.5},
+        "two_rays": {},
+    },
+    "scheme": {"non_adaptive": {}, "fixed": {"rate_b": 3, "rate_s": 0.5}, "adaptive": {}, "window": {}},
+}
+LIMITS = {"epsilon": 0.2, "delta": 0.2}
+STAGES = {
+    "design": LIMITS,
+    "simulate": LIMITS,
+    "optimal_pilot": LIMITS,
+    "best_secrecy": {"delta": 0.2, "target_throughput": 0.3},
+    "rate_schedule": LIMITS | {"estimate_bob": 30},
+    "efficiency": LIMITS,
+    "evaluate": {"mu_b": 8, "rate_b": 3, "rate_s": 0.5},
+    "secrecy_frontier": {"mu_b": 8, "delta": 0.2},
+    "secrecy_metrics": {"rate_s": 0.5},
+    "leakage": {"rate_b": 2, "rate_s": 1},
+}
+METRICS = ("secrecy_metrics", "leakage")
+# These search by themselves, and would take minutes with a search, or a dear model, on top.
+DEAR = ("optimal_pilot", "best_secrecy")
+AXES = {
+    "snr_bob_db": "10:10:30",
+    "snr_eve_db": [-3, 3],
+    "alpha": [0, 2, "inf"],
+    "pilot_length": {"start": 1, "stop": 4, "num": 3, "scale": "log"},
+    "epsilon": [1e-5, 0.3, 0],
+    "mu_b": [0, 8, "inf"],
+    "rate_s": [0.5, 4],
+    "seed": [1, 2],
+    "blocks": [300, 70_000],
+    "samples": [100, 3000],
+    "estimate_bob": [1, 30],
+}
+
+
+class Outcome(NamedTuple):
+    result: xr.Dataset | None
+    warnings: set[str]
+    refusal: str = ""
+
+
+def draw(seed):
+    """A stage, its parameters, and the names of those that are swept."""
+    rng = random.Random(seed)
+
+    def happens(chance):
+        return rng.random() < chance
+
+    stage = list(STAGES)[seed % len(STAGES)]
+    call = {"snr_bob_db": 15, "snr_eve_db": 0, "alpha": rng.choice([3, "inf"]), "pilot_length": 1}
+    call |= STAGES[stage]
+    if stage == "optimal_pilot":
+        del call["alpha"]
+    if stage == "leakage" and happens(0.4):
+        call = {name: value for name, value in call.items() if name not in STAGES[stage]} | LIMITS
+    designs = "delta" in call and stage != "secrecy_frontier"
+    is_plain = stage in DEAR or happens(0.3)
+    has_search, has_trace = stage not in DEAR and happens(0.3), happens(0.15)
+    choices = {kind: list(names)[: 1 if is_plain else None] for kind, names in MODELS.items()}
+    choices["scheme"] = list(MODELS["scheme"])[: 2 if is_plain or has_search else None]
+    kinds = ["scenario", *["scheme"] * designs, *(kind for kind in ("link", "channel") if happens(0.3))]
+    kinds = [kind for kind in kinds if not (has_trace and kind == "channel")]
+    call |= {kind: rng.choice(choices[kind]) for kind in kinds}
+    if has_trace:
+        call["trace"] = str(DATA / "release2" / "trace.csv")
+    elif designs and happens(0.35):
+        call |= {"samples": 3000, "seed": 5}
+    if (stage == "simulate" or (stage in METRICS and happens(0.7))) and not has_trace:
+        # Enough for three batches, so that shards can split the blocks.
+        call |= {"blocks": 300 if has_search else 70_000, "seed": 5}
+        call |= {"sampling": "importance"} if not has_search and happens(0.3) else {}
+    if stage == "simulate" and happens(0.3):
+        call["design_for"] = rng.choice(["rayleigh", "channel"])
+    if stage == "rate_schedule" and call["scenario"] in ("estimating_eve", "informed_eve"):
+        call["estimate_eve"] = 0.1
+    if "mu_b" in call and happens(0.3):
+        call["mu_e"] = 1.5
+
+    swept = rng.sample([name for name in AXES if name in call], rng.choice([1, 1, 2]))
+    call |= {name: AXES[name] for name in swept}
+    if len(choices[kind := rng.choice(kinds)]) > 1 and len(swept) == 1 and happens(0.6):
+        call[kind] = rng.sample(choices[kind], 2)
+        swept.append(kind)
+    if "snr_eve_db" not in swept and happens(0.4):
+        call |= {"gap_db": 14, "snr_eve_db": "= snr_bob_db - gap_db"}
+    if has_search and "snr_bob_db" not in swept:
+        call["snr_bob_db"] = {"optimise": [5, 25]}
+        named = {"secrecy_metrics": "classical_outage", "leakage": "leaks", "rate_schedule": "secret_rate"}
+        if objective := (named | {"efficiency": "per_energy"}).get(stage):
+            is_simulated = "blocks" in call and "blocks" not in swept and happens(0.4)
+            call["minimise" if stage in METRICS else "maximise"] = "sim_" * is_simulated + objective
+    return stage, call, swept
+
+
+def with_own_parameters(call):
+    for kind, models in MODELS.items():
+        for name in np.ravel(call.get(kind, [])):
+            call = models[name] | call
+    return call
+
+
+def outcome_of(work):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            result = work()
+        except (secpipe.InputError, secpipe.SolverError) as error:
+            return Outcome(None, set(), getattr(error, "problem", str(error)))
+    return Outcome(result, {str(each.message).removeprefix("in one: ") for each in caught})
+
+
+def called(stage, call):
+    return outcome_of(lambda: secpipe.run_stage(stage, **with_own_parameters(call)))
+
+
+def write_study(path, experiments):
+    files = list(map(str, PLUGIN_FILES))
+    study = {"plugins": files, "check_plugins": False, "figures": {}, "experiments": experiments}
+    path.write_text(json.dumps(study))
+    return path
+
+
+def studied(stage, call, shards, folder):
+    """Through the plan and its jobs, but without Snakemake, whose start takes longer than most of them."""
+
+    def build():
+        experiment = {"stage": stage, "sweep": with_own_parameters(call), "shards": shards}
+        plan = make_plan(str(write_study(folder / f"in_{shards}.yaml", {"one": experiment})))
+        workspace.prepare(folder)
+        run, jobs = workspace.freeze(plan, folders := plan.placed_in(folder))
+        for job in jobs:
+            with chdir(folder), pytest.MonkeyPatch.context() as patch:
+                patch.setattr(atomic, "publish_guards", [])
+                steps.run_job(Path(), run, job.key)
+        for told in outcome.job_warnings(plan, folders):
+            warnings.warn(told, secpipe.SecpipeWarning, 1)
+        return xr.load_dataset(folders.result("one"))
+
+    return outcome_of(build)
+
+
+def assert_same_result(found, expected):
+    # Sums of weights or of rates are added up in another order when shards split the blocks.
+    xr.testing.assert_allclose(found, expected, rtol=1e-11, atol=0)
+    assert list(found.data_vars) == list(expected.data_vars)
+    assert expected.attrs.items() <= found.attrs.items()
+    for name, variable in expected.variables.items():
+        assert (found[name].attrs, found[name].dtype.kind in "UO") == (
+            variable.attrs,
+            variable.dtype.kind == "U",
+        )
+        assert variable.dtype.kind == "U" or found[name].dtype == variable.dtype, name
+
+
+def without_numbers(told):
+    return {re.sub(r"[\d,]+ points?|about [\d,]+|is \d+", "N", text) for text in told}
+
+
+def points_alone(stage, call, swept):
+    values = {name: call[name] for name in swept} | {"snr_bob_db": [10, 20, 30], "pilot_length": [1, 2, 4]}
+    for place in itertools.product(*(enumerate(values[name]) for name in swept)):
+        indices, point = (dict(zip(swept, column, strict=True)) for column in zip(*place, strict=True))
+        yield indices, called(stage, call | point)
+
+
+@pytest.fixture(autouse=True)
+def users_plugins():
+    for path in PLUGIN_FILES:
+        assert registry.load_file(path)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_routes_agree(seed, tmp_path):
+    stage, call, swept = draw(seed)
+    print(stage, call)
+    whole = called(stage, call)
+    for shards in (1, 5):
+        study = studied(stage, call, shards, tmp_path)
+        assert study.refusal.endswith(whole.refusal)
+        assert bool(study.refusal) == bool(whole.refusal), study.refusal
+        assert study.warnings == whole.warnings
+        if whole.result is not None:
+            assert_same_result(study.result, whole.result)
+
+    alone = list(points_alone(stage, call, swept))
+    if whole.refusal:
+        assert whole.refusal in [point.refusal for _, point in alone]
+        return
+    told = set()
+    for indices, point in alone:
+        told |= point.warnings
+        if point.refusal:
+            told |= assert_sweep_may_accept(point.refusal, call, whole, indices)
+            continue
+        there = whole.result.isel(indices)
+        for name in set(there.data_vars) - set(point.result.data_vars):
+            assert there[name].isnull().all(), name
+        for name, variable in point.result.data_vars.items():
+            # The place of a peak is known only to the square root of rounding.
+            np.testing.assert_allclose(there[name], variable, rtol=1e-6, atol=1e-300, err_msg=name)
+            assert there[name].attrs == variable.attrs
+    assert without_numbers(told) == without_numbers(whole.warnings)
+
+
+def assert_sweep_may_accept(refusal, call, whole, indices):
+    """A sweep takes a key that only some of its models have a use for. Returns the warnings that this costs."""
+    if refusal.startswith(f'unknown variable "{call.get("minimise")}"'):
+        assert whole.result.isel(indices).drop_vars("feasible", errors="ignore").snr_bob_db.isnull()
+        return {told for told in whole.warnings if f"{call['minimise']} has no value" in told} or {refusal}
+    assert re.match("Alice has no estimate of Eve's|the selected scenarios do not use it", refusal), refusal
+    assert "scenario" in indices
+    return set()
+
+
+def test_the_draws_reach_every_feature():
+    calls = [draw(seed) for seed in range(40)]
+    keys = {key for _, call, _ in calls for key in call}
+    assert keys >= {"link", "channel", "trace", "samples", "sampling", "gap_db", "minimise", "design_for"}
+    assert {stage for stage, _, _ in calls} == set(STAGES)
+    built_in = {entry.plugin.name for entry in registry.available("stage") if registry.is_ours(entry.plugin)}
+    assert built_in <= set(STAGES)
+
+
+def test_a_whole_run_passes_on_every_warning_with_its_count(tmp_path):
+    call = {
+        "scenario": "silent_eve",
+        "scheme": "non_adaptive",
+        "snr_bob_db": [15, 20],
+        "snr_eve_db": 0,
+        "alpha": 3,
+    }
+    call |= {"epsilon": [1e-9, 1e-4, 0, 0.3], "delta": 0.2, "samples": 3000, "blocks": 70_000}
+    experiments = {f"in_{n}": {"stage": "simulate", "sweep": call, "shards": n} for n in (1, 3, 16)}
+    whole = called("simulate", call)
+    run = outcome_of(lambda: secpipe.run(write_study(tmp_path / "all.yaml", experiments), out=tmp_path))
+    assert len(whole.warnings) == 3
+    assert all(" at 2 points" in told for told in whole.warnings)
+    assert run.warnings == {f"in {name}: {told}" for name in experiments for told in whole.warnings}
+    page = (tmp_path / "reports" / "all" / "index.html").read_text()
+    assert all(told in page for told in run.warnings)
+    for result in run.result.values():
+        assert_same_result(result, whole.result)
