@@ -252,7 +252,7 @@ def test_the_routes_agree(seed, tmp_path):
 
 
 def assert_sweep_may_accept(refusal, call, whole, indices):
-    """A sweep takes a key that only some of its models have a use for. Returns the warnings that this costs."""
+    """A sweep takes a key that only some of its models can use. Returns the warnings that this brings."""
     if refusal.startswith(f'unknown variable "{call.get("minimise")}"'):
         assert whole.result.isel(indices).drop_vars("feasible", errors="ignore").snr_bob_db.isnull()
         return {told for told in whole.warnings if f"{call['minimise']} has no value" in told} or {refusal}

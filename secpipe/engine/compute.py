@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from math import prod
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 
 from secpipe.engine.case import Case, vet_case
 from secpipe.engine.request import Request, combinations, places_of
+from secpipe.engine.search import Optimum
 from secpipe.engine.stage import computed
 from secpipe.engine.tiles import Box, box_shape, tiles
 from secpipe.engine.trace_diagnostics import dropped_rows
@@ -73,19 +73,15 @@ def _solve_case(
     variables: Sequence[Variable],
     targets: Results,
 ) -> None:
-    case, searched, is_undefined = request.search.run(case) if request.search else (case, {}, np.False_)
+    search = request.search
+    case, searched, voided = search.run(case, request.unused_in(case)) if search else Optimum(case, {}, {})
     vet_case(case)
     found = {**work(case), **searched, **(dropped_rows(case) if DROPPED_ROWS in variables else {})}
     if missing := [variable.name for variable in variables if variable.name not in found]:
         raise SolverError(f"the stage {request.stage.name} gave no {', '.join(missing)}")
-    if is_undefined.any():
-        # The optimised values are then NaN although the point is feasible, which is no solver's fault.
-        variables = [replace(v, when_infeasible=None) if v.name in searched else v for v in variables]
     write_results(found, variables, targets)
-    # What was computed at whichever values the search ended on means nothing.
-    for variable in request.stage_outputs if is_undefined.any() else ():
-        if variable.dtype is float and variable.name in targets:
-            np.copyto(targets[variable.name], np.nan, where=is_undefined)
+    for name in voided.keys() & targets.keys():
+        np.copyto(targets[name], np.nan, where=voided[name])
 
 
 @contextmanager

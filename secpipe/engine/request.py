@@ -111,7 +111,9 @@ class Request:
                 raise InputError.unknown("variable", name, names, "keep")
         kept = tuple(variable for variable in self.all_outputs if not self.keep or variable.name in self.keep)
         given = {*self.values, *self.sizes}
-        for variable in (each for each in kept if each in self.stage_outputs):
+        for variable in (
+            each for each in kept if each.name not in self.inputs.optimised or names[each.name] > 1
+        ):
             if variable.name in given or names[variable.name] > 1:
                 other = "input or dimension" if variable.name in given else "other output"
                 problem = f"this is an output of {self.stage.name}, so no {other} can share its name."
@@ -150,6 +152,17 @@ class Request:
             fading = replace(fading, half=1)
         method = choose_method(plugins, designed_for, has_samples)
         return Case(Setting(numbers, options), plugins, fading, method, self.inputs.uses)
+
+    def unused_in(self, case: Case) -> set[str]:
+        """The inputs that have no effect on one case: such as the parameters of other models."""
+        chosen = {key: [plugin] for key, plugin in case.plugins.items()}
+        used = [*self.stage.declared_inputs(chosen), *case.fading.own_inputs()]
+        used += [
+            item for key, (plugin,) in chosen.items() if key != "eve_channel" for item in plugin.own_inputs()
+        ]
+        ignored = {each.declared.name for each in self.stage.ignored_inputs(chosen)}
+        brought = {item.name for item in self.taken}
+        return brought - ({item.name for item in used} - ignored)
 
     @cached_property
     def groups(self) -> list[tuple[dict[str, str], Case]]:

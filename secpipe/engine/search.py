@@ -1,6 +1,6 @@
 """Choosing the optimised parameters at each point, before a stage computes there."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import nan, prod
 from typing import NamedTuple
@@ -48,6 +48,15 @@ def bound_flag(name: str) -> str:
     return f"{name}_on_bound"
 
 
+class Optimum(NamedTuple):
+    case: Case
+    """At the best values of the optimised parameters."""
+    found: Results
+    """The variables that give those values."""
+    voided: Mapping[str, Bools]
+    """Where a variable only reflects the values that the search happened to end on, and must be NaN."""
+
+
 @dataclass(frozen=True)
 class Search:
     stage: Stage
@@ -55,6 +64,7 @@ class Search:
     objective: Objective
     is_simulated: bool
     """Whether the objective is."""
+    numeric_outputs: Sequence[str]
 
     @property
     def outputs(self) -> tuple[Variable, ...]:
@@ -114,11 +124,8 @@ class Search:
             values[name] = follower.values(known | values)
         return setting.replace(**values)
 
-    def run(self, case: Case) -> tuple[Case, Results, Bools]:
-        """The case at its best parameters, the variables that give them, and where there is no objective.
-
-        That is where some values are feasible, but the objective is NaN at all of them.
-        """
+    def run(self, case: Case, unused: Collection[str]) -> Optimum:
+        """`unused` are the inputs that only other models of the sweep take."""
         optimised, trial = self.inputs.optimised, self._trial_case(case)
         shape, flat, _ = trial.setting.flatten()
         vet_case(case.on(self._at(case.setting, [each.some_values(3)[1:2] for each in optimised.values()])))
@@ -137,16 +144,24 @@ class Search:
             places, best = best_in_box(height, self._axes(case, prod(shape)), self._is_rough(case))
         setting = self._at(case.setting, [place.reshape(shape) for place in places])
         exists = (best > -np.inf).reshape(shape)
-        told = {name: np.where(exists, setting[name], nan) for name in self.inputs.searched}
-        for name, each in optimised.items():
-            told[bound_flag(name)] = np.isin(told[name], (each.low, each.high))
-        if (is_undefined := is_feasible.reshape(shape) & ~exists).any():
+        # Some values are feasible there, but the objective is NaN at all of them.
+        is_undefined = is_feasible.reshape(shape) & ~exists
+        voided = {}
+        if is_undefined.any():
             warn(
                 f"{self.objective.name} has no value at {{points}}, so nothing is optimised there, and the "
                 "results are NaN. Optimise a variable that every model of the sweep gives",
                 is_undefined,
             )
-        return case.on(setting), told, is_undefined
+            voided = dict.fromkeys((*self.inputs.searched, *self.numeric_outputs), is_undefined)
+        found = {name: np.where(exists | is_undefined, setting[name], nan) for name in self.inputs.searched}
+        for name, each in optimised.items():
+            followers = (other for other, uses in self.inputs.uses.items() if name in uses)
+            if has_no_effect := all(other in unused for other in (name, *followers)):
+                voided[name] = np.ones(shape, dtype=bool)
+            is_on_bound = np.isin(setting[name], (each.low, each.high))
+            found[bound_flag(name)] = is_on_bound & exists & (not has_no_effect)
+        return Optimum(case.on(setting), found, voided)
 
 
 def search_of(stage: Stage, inputs: Inputs, outputs: Sequence[Variable]) -> Search | None:
@@ -162,7 +177,8 @@ def search_of(stage: Stage, inputs: Inputs, outputs: Sequence[Variable]) -> Sear
     if objective is None:
         problem = f"say what it is for, with `maximise` or `minimise` and one of: {', '.join(by_name)}."
         raise InputError(problem, next(iter(inputs.optimised)))
-    return Search(stage, inputs, objective, is_simulated(by_name[objective.name]))
+    numeric = [variable.name for variable in outputs if variable.dtype is float]
+    return Search(stage, inputs, objective, is_simulated(by_name[objective.name]), numeric)
 
 
 def named_goals(inputs: Inputs) -> dict[str, Array]:

@@ -8,8 +8,7 @@ from secpipe.engine.case import Case
 from secpipe.engine.choices import Selection
 from secpipe.engine.compatibility import check_pairs, check_served
 from secpipe.engine.inputs.arguments import Argument, read_argument
-from secpipe.engine.inputs.derived import free_input, names_in_formulas, read_inputs
-from secpipe.engine.inputs.formulas import is_formula
+from secpipe.engine.inputs.derived import free_input, is_derived, names_in_formulas, read_inputs
 from secpipe.engine.inputs.values import search_key
 from secpipe.engine.request import Request
 from secpipe.engine.search import GOALS
@@ -86,23 +85,27 @@ def _read(
     selection.warn_of_shared_names(taken)
     inputs = taken + _further_inputs(taken, supplied)
     _refuse_unused(given, {declared.name for declared in inputs}, stage)
-    derived = [
-        item for item in inputs if isinstance(item, Parameter) and _is_derived(supplied.get(item.name))
-    ]
-    every = [
-        selection.arguments.get(item.name) or argument_for(item) for item in inputs if item not in derived
-    ]
-    by_name = {argument.declared.name: argument for argument in reversed(every)}
-    in_order = {name: by_name[name] for name in (*supplied, *reversed(by_name)) if name in by_name}
-    sizes = _sizes(in_order)
-    read = read_inputs({item.name: item for item in reversed(inputs)}, supplied, in_order)
-    request = Request(stage, selection.chosen, taken, read, sizes, keep)
-    # Two plugins may declare one name, and its values must suit both.
+    # Two plugins may declare one name. Its values suit both, and are whole numbers if either asks for that.
+    declared: dict[str, Input] = {}
     for item in inputs:
-        first = read.arguments.get(item.name)
-        if isinstance(item, Parameter) and not (first and first.declared is item):
+        if item.name not in declared or (_is_whole(item) and not _is_whole(declared[item.name])):
+            declared[item.name] = item
+    plain = {
+        name: selection.arguments.get(name) or argument_for(item)
+        for name, item in declared.items()
+        if not (isinstance(item, Parameter) and is_derived(supplied.get(name)))
+    }
+    plain = {name: plain[name] for name in (*supplied, *plain) if name in plain}
+    sizes, read = _sizes(plain), read_inputs(declared, supplied, plain)
+    request = Request(stage, selection.chosen, taken, read, sizes, keep)
+    for item in inputs:
+        if isinstance(item, Parameter) and (item is not declared[item.name] or item.name not in plain):
             item.check(request.values[item.name])
     return request
+
+
+def _is_whole(declared: Input) -> bool:
+    return isinstance(declared, Parameter) and declared.integer
 
 
 def _check_case(request: Request, case: Case) -> None:
@@ -136,10 +139,6 @@ def _refuse_formulas_left_behind(request: Request) -> None:
             )
 
 
-def _is_derived(value: object) -> bool:
-    return is_formula(value) or search_key(value) is not None
-
-
 def _further_inputs(inputs: Sequence[Input], supplied: Mapping[str, object]) -> list[Input]:
     """The names that only formulas use, and what a search is for."""
     taken = {item.name for item in inputs}
@@ -147,7 +146,7 @@ def _further_inputs(inputs: Sequence[Input], supplied: Mapping[str, object]) -> 
     free = [name for name in names_in_formulas(supplied, numeric) if name not in taken]
     ours = (e.plugin for kind in registry.SOLVER_KINDS for e in registry.available(kind)) if free else ()
     declared = [item for plugin in ours for item in plugin.own_inputs()]
-    found: list[Input] = [free_input(name, declared) for name in free]
+    found: list[Input] = [free_input(name, supplied[name], declared) for name in free]
     if any(search_key(supplied.get(name)) for name in (*numeric, *free)):
         found += [goal for name, goal in GOALS.items() if name in supplied and name not in taken]
     return found

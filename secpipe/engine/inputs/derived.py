@@ -1,13 +1,14 @@
 """Inputs that are not simply given: formulas, the names that these use, and ranges to optimise over."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
 from math import prod
 
 import numpy as np
 
-from secpipe.engine.inputs.arguments import MAX_AXIS, Argument, sizes_of
+from secpipe.engine.inputs.arguments import MAX_AXIS, Argument, read_argument, sizes_of
 from secpipe.engine.inputs.formulas import CONSTANTS, Formula, is_formula, read_formula
 from secpipe.engine.inputs.values import read_values, search_key
 from secpipe.model.law_checks import described_point
@@ -98,6 +99,10 @@ def _formula(name: str, typed: object) -> Formula:
         raise error.under(name) from None
 
 
+def is_derived(value: object) -> bool:
+    return is_formula(value) or search_key(value) is not None
+
+
 def names_in_formulas(supplied: Mapping[str, object], among: Iterable[str]) -> list[str]:
     """The supplied names that the formulas `among` these use, directly or through each other."""
     waiting, used = list(among), dict[str, None]()
@@ -113,12 +118,14 @@ def names_in_formulas(supplied: Mapping[str, object], among: Iterable[str]) -> l
     return list(used)
 
 
-def free_input(name: str, declared_elsewhere: Iterable[Input]) -> Parameter:
-    """A name that only formulas use. If some plugin declares it, it has that label and domain."""
+def free_input(name: str, typed: object, declared_elsewhere: Iterable[Input]) -> Parameter:
+    """A name that only formulas use. It borrows the label of a namesake whose domain holds its values."""
     for item in (SHARED.get(name), *declared_elsewhere):
         if isinstance(item, Parameter) and item.name == name:
-            # A copy, so that it is never taken for the input itself.
-            return replace(item)
+            with suppress(InputError):
+                if is_derived(typed) or read_argument(item, typed).values.size:
+                    # A copy, so that it is never taken for the input itself.
+                    return replace(item)
     words = name.removesuffix("_db").replace("_", " ")
     return Parameter(
         name, words[:1].upper() + words[1:], unit="dB" if name.endswith("_db") else "1", allow_inf=True
