@@ -1,1 +1,1 @@
-"""Special functions, roots, maxima and quadrature on arrays. Knows nothing of radios."""
+"""Special functions, roots, maxima and quadrature on arrays. Independent of the radio model."""

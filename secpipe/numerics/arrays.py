@@ -16,7 +16,7 @@ EPS = float(np.finfo(np.float64).eps)
 
 
 def flatten(*arrays: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
-    """The common shape of `arrays`, and each of them spread over it as one row of floats."""
+    """The broadcast shape of `arrays`, and each of them broadcast to it and flattened to 1-D floats."""
     spread = np.broadcast_arrays(*(np.asarray(array, dtype=np.float64) for array in arrays))
     return spread[0].shape, [array.ravel() for array in spread]
 
@@ -36,7 +36,7 @@ def fill(target: Array, where: Bools, compute: Callable[..., Array], *rows: Arra
 def combine(operation: np.ufunc, first: Array, second: Array, out: Array | None = None) -> Array:
     """`operation(first, second)`, several times faster when small arrays span a large grid.
 
-    NumPy pays for each run along the last axes, so the operands are spread over those first.
+    NumPy's overhead is per inner loop, so the operands are first expanded along the last axes.
     """
     shape = np.broadcast(first, second).shape if out is None else out.shape
     if len(shape) > 2 and prod(shape) > 2**16:
@@ -50,7 +50,7 @@ def combine(operation: np.ufunc, first: Array, second: Array, out: Array | None 
 def empty_rows(count: int, shape: tuple[int, ...]) -> list[Floats]:
     """`count` new arrays. Small ones share a block, since NumPy asks for huge pages only from 4 MiB on.
 
-    Without those, first touching the memory takes as long as solving a fixed-rate design.
+    Without huge pages, the page faults take as long as solving a fixed-rate design.
     """
     if 8 * prod(shape) < 2**22:
         return list(np.empty((count, *shape)))

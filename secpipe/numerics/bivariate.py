@@ -1,6 +1,6 @@
 """The joint law of U = |A|^2 and V = |B|^2, for unit complex normals with |E[A B*]|^2 = r.
 
-Every function takes rows, and takes beta = 1 - r > 0 as well as r, because either may be tiny.
+Every function takes 1-D arrays, and takes beta = 1 - r > 0 as well as r, because either may be tiny.
 docs/numerics.md derives the forms used here.
 """
 
@@ -50,7 +50,7 @@ def _by_hermite(u: Floats, v: Floats, r: Floats, beta: Floats) -> Floats:
     root_u, root_v, root_r = np.sqrt(u / beta), np.sqrt(v / beta), np.sqrt(r)
     width = beta / (1 + root_r) * (root_u + root_v)
     near_sum, far_sum = root_r * root_u + root_v, root_u + root_r * root_v
-    # Both are (r u - v) / beta, and each cancels where the other does not.
+    # Two forms of (r u - v) / beta. Each is used where the other suffers cancellation.
     near = np.where(r < 0.5, (r * u - v) / beta, (u - v) / beta - u) / near_sum
     far = near + width
     span, cross = 4 * root_r * root_u * root_v, 2 * beta * root_u * root_v
@@ -61,7 +61,7 @@ def _by_hermite(u: Floats, v: Floats, r: Floats, beta: Floats) -> Floats:
         difference += far_factor * (chord * width + cross) / (chord + near_sum)
         far_correction += far_factor * (chord + far_sum + far)
 
-    # exp(-near^2) is kept out as a logarithm where it could underflow.
+    # The factor exp(-near^2) is carried as a logarithm where it could underflow.
     gap, kept_out = np.minimum(near, 0) ** 2, np.maximum(near, 0) ** 2
     far_erfcx = special.erfcx(np.abs(far))
     far_term = np.where(far > 0, far_erfcx * np.exp(-gap), 2 * np.exp(u - v) - far_erfcx * np.exp(-gap))

@@ -1,7 +1,7 @@
 """The global maximum of each point's objective over a box of up to three variables.
 
-Each variable in turn is scanned and then refined, with all later ones at their best. That is dearer than
-climbing, but needs no smoothness, and follows a ridge or the edge of a feasible region.
+The search is nested: each variable is scanned and then refined, with all later ones optimised. That costs
+more than a local search, but needs no smoothness, and follows a ridge or the edge of a feasible region.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,9 +13,9 @@ from secpipe.numerics.arrays import Floats, Indices
 from secpipe.numerics.maxima import Objective, maximise_finely, scan
 
 BoxObjective = Callable[[list[Floats], Indices], Floats]
-"""Takes each variable's trial values and their points. It gives logarithms, and -inf where there is none."""
+"""Takes each variable's trial values and their points. Gives the log of the objective, -inf if infeasible."""
 
-# A gain smaller than these is within the solvers' own error, or a sample's, and does not count as a peak.
+# A gain below these is numerical error, or sampling noise, and does not count as a peak.
 REAL_GAIN = 2e-9
 _SAMPLED_GAIN = 3e-3
 _WHOLE_NUMBERS_TRIED = 65
@@ -37,7 +37,7 @@ class Axis:
 
 
 def _zoomed(objective: Objective, count: int, grids: Sequence[int]) -> tuple[Floats, Floats]:
-    """The best share on ever finer grids. A design from samples is too rough for parabolas."""
+    """Grid search on [0, 1], refined around the best value. Sampled designs are too noisy for Brent."""
     points, low, high = np.arange(count), np.zeros(count), np.ones(count)
     for samples in grids:
         grid = np.linspace(low, high, samples, axis=1)
@@ -48,7 +48,7 @@ def _zoomed(objective: Objective, count: int, grids: Sequence[int]) -> tuple[Flo
 
 
 def _best_whole(objective: Objective, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """Tries every number of a short range, and closes in on the best of a long one."""
+    """The best integer: by exhaustive search of a short range, or by refining a grid on a long one."""
     points = np.arange(low.size)
     while True:
         samples = int(min((high - low).max() + 1, _WHOLE_NUMBERS_TRIED))

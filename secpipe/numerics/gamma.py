@@ -7,7 +7,7 @@ from scipy import special
 
 from secpipe.numerics.arrays import Array, Floats
 
-# Past this, exp(-t) has underflowed whatever sum it multiplies, and the sum would soon overflow.
+# Arguments are capped here: the tail has underflowed to 0, and its finite sum would soon overflow.
 _UNDERFLOWED = 2e3
 _LONGEST_SUM = 16
 

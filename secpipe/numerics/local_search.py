@@ -16,7 +16,7 @@ _LENGTHS = np.array([1.0, 0.3])[:, None, None]
 def _model_step(
     values: Floats, height: Floats, pairs: list[tuple[int, int]], count: int
 ) -> tuple[Floats, Floats]:
-    """The move to the peak of the quadratic through the stencil, and the rise that it promises."""
+    """The trust-region step to the peak of the quadratic fitted to the stencil, and its predicted gain."""
     ahead, behind = np.split(values - height, 2)
     bend = np.where(np.isfinite(values).all(axis=0), ahead + behind, 0)
     slope = np.where(np.isfinite(values).all(axis=0), (ahead - behind) / 2, 0)[:count].T
@@ -33,7 +33,7 @@ def _model_step(
 def climb(
     objective: Objective, start: Floats, scale: Floats, tolerance: float = 1e-7, enough: float | None = None
 ) -> tuple[Floats, Floats]:
-    """Uphill from `start`, as (points, variables), in first steps of `scale`: the place and its height.
+    """The local maximum's place and value, from `start` (points, variables), with first steps of `scale`.
 
     Each round tries a stencil and the peak of the quadratic through it, so a smooth peak takes few rounds,
     and a kink or a cliff is still climbed. The objective should be a logarithm, and may be -inf. A point

@@ -26,7 +26,7 @@ def skellam_sums(x: Floats, product: Floats, r: Floats, one_minus_r: Floats) -> 
     """
     peak = np.maximum(x, np.sqrt(product))
     terms = np.fmin(peak + 8.5 * np.sqrt(peak) + 10, 255).astype(np.uint8)
-    # With the longest sums first, each point takes exactly its own number of terms from one loop.
+    # Sorted by length, the unfinished sums are a prefix, so one loop gives each its own number of terms.
     order = np.argsort(~terms, kind="stable")
     still_summing = terms.size - np.cumsum(np.bincount(terms))
     state = np.ones((9, terms.size))
@@ -124,7 +124,7 @@ def _solve_lower_quantile(x: Floats, probability: Floats) -> Floats:
 
 def _solve_tails(x: Floats, log_upper: Floats, log_lower: Floats, normal_quantile: Floats) -> Floats:
     centre = np.sqrt(x)
-    # The noise moves the radius by no more than its own size, and by no less than its real part.
+    # The bracket follows from sqrt(x) + Re N <= |sqrt(x) + N| <= sqrt(x) + |N|.
     central = np.sqrt(-log_upper)
     along = centre + normal_quantile / np.sqrt(2)
     low, high = np.maximum(central, along) * (1 - 8 * EPS), (centre + central) * (1 + 8 * EPS)

@@ -59,7 +59,8 @@ def maximise(
 def maximise_finely(objective: Objective, low: Floats, high: Floats, samples: int) -> tuple[Floats, Floats]:
     """As `maximise`, in fewer steps and with a smooth peak's place to 1e-8.
 
-    Comparing heights finds a place only to the root of their rounding, so a parabola takes over early.
+    Comparing values locates a peak only to the square root of their rounding error, so Brent's method stops
+    early, and a parabolic fit finishes.
     """
     place, height = maximise(objective, low, high, samples, _PARABOLA / 8)
     at = np.flatnonzero((place > low) & (place < high) & np.isfinite(height))
@@ -71,11 +72,11 @@ def maximise_finely(objective: Objective, low: Floats, high: Floats, samples: in
         scan(lambda z, row: objective(z, at[row]), place[at, None] + offsets).T - height[at]
     )
     slope, bend = (right - left) / 2, -(left + right)
-    # At a kink or a cliff, a fourth value is off the parabola, and only comparing heights can go on.
+    # A fourth value tests the fit. At a kink or a jump it misses, and Brent's method continues instead.
     miss = between - (slope / 2 - bend / 8)
     off = np.abs(miss)
     smooth = (off < 1e-3 * bend) & (np.abs(slope) < bend) & (off < 1e-10 + 1e-12 * np.abs(height[at]))
-    # On a smooth peak that miss is the cubic term, which the central difference took for slope.
+    # On a smooth peak the miss measures the cubic term, which biases the central-difference slope.
     slope += 8 / 3 * miss
     rough = np.flatnonzero(~smooth & (left <= 0) & (right <= 0))
     triple = place[at[rough]] + step[rough] * np.array([-1, 0, 1])[:, None]
@@ -89,7 +90,7 @@ def maximise_finely(objective: Objective, low: Floats, high: Floats, samples: in
 def _brent(
     objective: Objective, owner: Indices, triple: Floats, values: Floats, tolerance: float
 ) -> tuple[Floats, Floats]:
-    """Refine peaks, each given as three places of which the middle one is highest."""
+    """Brent's method on each peak, given a bracket of three places of which the middle one is highest."""
     place, height = triple[1].copy(), values[1].copy()
     active = np.arange(owner.size)
     width = triple[2] - triple[0]

@@ -52,7 +52,7 @@ def slopes_at_nodes(values: Floats, nodes: Floats) -> Floats:
 
 
 def _panel_sums(integrand: Integrand, low: Floats, high: Floats, owner: Indices) -> tuple[Floats, Floats]:
-    """Each panel's integrals and their errors. Three coefficients do not all vanish by accident."""
+    """Each panel's integrals and errors. The error uses three coefficients, as one may vanish by chance."""
     sums, errors = [], []
     for start in range(0, low.size, _PANEL_BATCH):
         batch = slice(start, start + _PANEL_BATCH)
@@ -61,7 +61,7 @@ def _panel_sums(integrand: Integrand, low: Floats, high: Floats, owner: Indices)
         # Not matrix products: BLAS would round a row differently according to its neighbours.
         sums.append((values * _WEIGHTS).sum(axis=-1))
         tail = sum(np.abs(np.einsum("cpn,n->cp", values, row)) for row in _LAST_COEFFICIENTS)
-        # No halving can remove what the rounding of the nodes themselves causes.
+        # Subdividing cannot reduce the error from rounding the nodes, so that part is not counted.
         rounding = 4 * EPS * np.abs(high[batch] * (values[..., -1] - values[..., 0]))
         errors.append(tail * (high - low)[batch] - rounding)
     return np.hstack(sums) * (high - low), np.hstack(errors)
@@ -70,7 +70,8 @@ def _panel_sums(integrand: Integrand, low: Floats, high: Floats, owner: Indices)
 def _stieltjes_sums(integrand: Integrand, low: Floats, high: Floats, owner: Indices) -> tuple[Floats, Floats]:
     """As `_panel_sums`, for the integrals of all but the last component with respect to the last.
 
-    By parts, an error in either counts only as much as the other changes, so steps and noise do no harm.
+    Integration by parts bounds the error by each function's misfit times the other's change, so jumps and
+    noise do no harm.
     """
     sums, errors = [], []
     for start in range(0, low.size, _PANEL_BATCH):
@@ -122,7 +123,7 @@ def integrate(
         sums, errors = (_stieltjes_sums if stieltjes else _panel_sums)(integrand, low, high, owner)
         if not np.isfinite(sums).all():
             raise SolverError("an integrand is not finite")
-        # Panels that keep doubling mean that the noise is worse than its floor said.
+        # A growing number of panels means that the noise exceeds `floor`, so the floor is raised with it.
         noise = floor * np.maximum(panels / 16, 1) ** 2
         allowed = (tolerance * (np.abs(total + by_point(sums, owner)) + 1e-300) + noise)[:, owner]
         split = (errors > allowed).any(axis=0) & (high - low > 8 * EPS * np.abs(high))

@@ -31,9 +31,9 @@ def newton(
 ) -> Floats:
     """The root in `0 <= low <= x <= high` of `residual(x, *rows)`, which returns a value and a slope.
 
-    The value must be dimensionless. Once it and the relative step are within `tolerance`, one more
-    step squares the error. A value within `noise` is as near zero as rounding allows. The first
-    `free_steps` skip all bookkeeping, which pays when `guess` is good.
+    Newton's method, safeguarded by bisection. The value must be dimensionless. Once it and the relative step
+    are within `tolerance`, one more step squares the error. A value within `noise` counts as zero. The first
+    `free_steps` skip the convergence tests and bracket updates, which saves time when `guess` is good.
     """
     x = np.fmin(np.fmax(guess, low), high)
     for _ in range(free_steps):
@@ -56,7 +56,7 @@ def newton(
         low, high = np.where(value < 0, x, low[left]), np.where(value > 0, x, high[left])
         exhausted = (size[left] <= noise) | (high - low <= 4 * EPS * high)
         root[active] = x
-        # A step too small to move x tests its neighbour instead, which closes the bracket.
+        # A step too small to change x is lengthened to a few ulps, which closes the bracket.
         trial = x - np.copysign(np.maximum(np.abs(step), 2 * EPS * x), step)
         trusted = (trial > low) & (trial < high) & (count < _TRUSTED_STEPS or count % 2 == 0)
         x = np.where(trusted, trial, _midpoint(low, high))
@@ -110,7 +110,7 @@ def crossing(
 
 
 def _interpolated_share(x1: Floats, f1: Floats, x2: Floats, f2: Floats, x3: Floats, f3: Floats) -> Floats:
-    """How far from x1 toward x2 the inverse parabola puts the root; a half where it is not monotone."""
+    """Inverse quadratic interpolation, as a fraction of the way from x1 to x2; 0.5 where not monotone."""
     xi, phi = (x1 - x2) / (x3 - x2), (f1 - f2) / (f3 - f2)
     share = f1 / (f2 - f1) * f3 / (f2 - f3) + (x3 - x1) / (x2 - x1) * f1 / (f3 - f1) * f2 / (f3 - f2)
     return np.where((phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi) & np.isfinite(share), share, 0.5)
