@@ -1,1 +1,1 @@
-"""A receiver's estimation, the blocks that plugins draw, and each parameter's domain, unit and symbol."""
+"""The physical model (links, scenarios, channels, traces), its parameters, and the plugin registry."""

@@ -26,7 +26,7 @@ def described_point(setting: Setting, names: Sequence[str], arguments: dict[str,
 def checked(
     method: Callable[..., Any], owner: str, names: Sequence[str], contract: Callable[..., Any], high: float
 ) -> Callable[..., Array]:
-    """`method`, which must give values from 0 to `high`. `contract` names its arguments."""
+    """Wraps `method` to check that it gives values from 0 to `high`. `contract` names its arguments."""
     law, argument_names = contract.__name__, list(inspect.signature(contract).parameters)[2:]
 
     @wraps(method)

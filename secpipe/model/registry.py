@@ -21,7 +21,7 @@ from secpipe.support.tracebacks import explained
 
 KINDS = ("scenario", "link", "scheme", "stage", "channel", "figure")
 SOLVER_KINDS = KINDS[:-1]
-# A user may have taken any other name before secpipe did, so the other built-in plugins give way.
+# Names that a user's plugin may not take. Any other built-in one is shadowed by a user's of that name.
 _RESERVED = {
     "scenario": {"estimating_eve", "informed_eve", "silent_eve", "correlated_eve"},
     "scheme": {"fixed", "non_adaptive", "adaptive", "quantised"},
@@ -62,7 +62,7 @@ _ours: set[type] = set()
 
 
 def is_ours(plugin: Plugin) -> bool:
-    """Whether it came with secpipe. This decides only whose name gives way; see `Trait` for all else."""
+    """Whether it came with secpipe. This only settles name clashes; see `Trait` for all else."""
     return type(plugin) in _ours
 
 
@@ -121,7 +121,7 @@ def _by_name(kind: str) -> dict[str, list[Entry]]:
 
 
 def _contenders(entries: list[Entry]) -> list[Entry]:
-    """Of the plugins that answer to one name, those that do not give way."""
+    """Of the plugins that share a name, those that are not shadowed."""
     plugins = [entry.plugin for entry in entries]
     if any(is_ours(plugin) and plugin.name in _RESERVED.get(plugin.kind, ()) for plugin in plugins):
         return entries
@@ -189,7 +189,7 @@ def register(plugin_class: PluginType) -> PluginType:
 
 
 def registered() -> list[Plugin]:
-    """The plugins that this process was given, and that no other has unless it is given them too."""
+    """The plugins registered in this process, rather than installed. Other processes do not see them."""
     return [entry.plugin for entry in _registered.values()]
 
 

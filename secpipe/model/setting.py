@@ -83,7 +83,7 @@ class Setting:
         return self._with_values({name: value for name, value in self._values.items() if name not in names})
 
     def flatten(self, *arrays: ArrayLike) -> tuple[tuple[int, ...], "Setting", list[Floats]]:
-        """The shape that this setting shares with `arrays`, then both spread over it as rows."""
+        """The broadcast shape of this setting and `arrays`, then both broadcast to it and flattened."""
         shape = np.broadcast_shapes(self.shape, *(np.shape(array) for array in arrays))
         values = {
             name: value.ravel() if value.size == 1 else np.broadcast_to(value, shape).ravel()

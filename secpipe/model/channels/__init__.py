@@ -1,1 +1,1 @@
-"""Fading laws."""
+"""The fading channels: the classical laws, and the replay of a measured trace."""

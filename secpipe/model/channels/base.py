@@ -25,12 +25,12 @@ class Channel(Plugin, ABC):
 
     @law(required=True)
     def power_tail(self, setting: Setting, t: Floats) -> Floats:
-        """A law, if it has one: P(|gain|^2 > t)."""
+        """An optional law: P(|gain|^2 > t)."""
         raise InputError("it has no law `power_tail`.", self.shown_name())
 
     @law()
     def power_below(self, setting: Setting, t: Floats) -> Floats:
-        """P(|gain|^2 <= t). Override it to keep the digits of outages below 1e-9."""
+        """P(|gain|^2 <= t). Override it for outages below 1e-9, where 1 - tail loses precision."""
         return 1 - self.power_tail(setting, t)
 
 

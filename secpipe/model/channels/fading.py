@@ -18,7 +18,7 @@ from secpipe.model.traces.replay import Replay
 
 
 def for_eve(declared: Input) -> Input:
-    """A channel's parameter as Eve's alone, if she can have her own."""
+    """Eve's own version of a channel's parameter, unless the parameter serves both sides."""
     if declared.serves_both_sides:
         return declared
     symbol = declared.symbol and f"{{{declared.symbol}}}_e"
@@ -36,7 +36,7 @@ class Fading:
     bob: Channel
     eve: Channel
     eves_own: frozenset[str] = frozenset()
-    """The parameters of her channel that she has her own values of."""
+    """The channel parameters that were given separately for Eve."""
     half: int | None = None
     """Which half of a trace it replays, if not all of it."""
 

@@ -86,18 +86,18 @@ class NoisyBeam(Link):
 
 
 def _headroom(setting: Setting, delta: Floats) -> Floats:
-    """A single block meets delta when its estimate is this many times x."""
+    """The least ratio of the estimate to x at which a single block meets delta."""
     (phi, k), b = shares(setting), setting.bob.error_snr
     shape, (n, k, mean, level) = flatten(setting["alice_antennas"] - 1, k, phi, log_inverse(delta))
     interference = level.copy()
     fill(interference, (level > 0) & (level < np.inf), _interference_quantile, n, k, mean, level)
-    # Rounded up, because a margin near the precision of x would otherwise be lost.
+    # Rounded up, or a margin of a few ulps above x would be lost, and delta exceeded.
     values: Floats = (1 + np.where(b > 0, b * interference.reshape(shape), 0)) / phi * (1 + 8 * EPS)
     return values
 
 
 def _interference_quantile(n: Floats, k: Floats, phi: Floats, level: Floats) -> Floats:
-    # Searches ask for one point many times in a row, and it is solved once.
+    # Searches repeat each point many times in a row, so consecutive duplicates are solved once.
     rows = np.stack([n, k, phi, level])
     fresh = np.append(True, (rows[:, 1:] != rows[:, :-1]).any(axis=0))
     n, k, phi, level = rows[:, fresh]
@@ -108,7 +108,7 @@ def _interference_quantile(n: Floats, k: Floats, phi: Floats, level: Floats) -> 
         )
         return values
 
-    # The sum exceeds each of its parts, and exceeds both their quantiles at delta / 2 less often than delta.
+    # The sum's quantile is above each term's and, by the union bound, below the sum of theirs at delta / e.
     low = np.maximum(phi * level, k * special.gammainccinv(n, np.exp(-level)))
     high = phi * (level + 1) + k * special.gammainccinv(n, np.exp(-level - 1))
     found = crossing(excess, np.log(low), np.log(high), (np.arange(n.size),))[1]

@@ -28,7 +28,7 @@ class Link(ThresholdSolver, ABC):
     kind = "link"
 
     has_paper_estimate: ClassVar[bool] = False
-    """Whether Bob reports `blocks.bob.estimate`, which a scenario's clue may then be."""
+    """Whether Bob reports `blocks.bob.estimate`, so that a scenario's law may be conditioned on it."""
 
     @abstractmethod
     def draw(self, setting: Setting, blocks: Blocks) -> tuple[Floats, Floats]:
@@ -46,7 +46,7 @@ class Link(ThresholdSolver, ABC):
 
     @law()
     def estimate_below(self, setting: Setting, estimate: Floats) -> Floats:
-        """P(his estimate <= `estimate`). Override it to keep the digits of outages below 1e-9."""
+        """P(his estimate <= `estimate`). Override it for outages below 1e-9, where 1 - tail cancels."""
         return 1 - self.estimate_tail(setting, estimate)
 
     @law(np.inf)

@@ -77,11 +77,11 @@ class Reception(Estimates):
         outage = self.failure(x, threshold, None, at, 1e-12 * delta)
         if self.has_density or overrides(self.link, "connection_outage"):
             return outage
-        # A tail near 1 cannot show estimates that are rarer than its rounding.
+        # Integrating from a tail near 1 misses probability below its rounding error, so allow for that.
         return outage + 2 * EPS * self.block_outage(x, threshold, at)
 
     def connection_at(self, x: Floats, threshold: Floats, at: Indices) -> Connection:
-        # Below `hopeful` every block fails, and counting those apart keeps the digits of a rare success.
+        # Below `hopeful` every block fails. Counting those separately keeps a tiny 1 - p_co accurate.
         hopeful = np.maximum(threshold, self.block_threshold(x, _ONE, at))
         share = np.minimum(self.given_above(threshold, at)[0](hopeful, np.arange(x.size)), 1)
         outage = self.failure(x, np.where(np.isfinite(hopeful), hopeful, threshold), None, at)
@@ -92,7 +92,7 @@ class Reception(Estimates):
         )
 
     def _share_between(self, lower: Floats, upper: Floats, beyond: Floats, at: Indices) -> Floats:
-        """1 - `beyond` with all its digits: the share of estimates above `lower` that are within `upper`."""
+        """P(estimate <= `upper` | estimate > `lower`), which is 1 - `beyond` without the cancellation."""
         here = self.points.take(at)
         under, over = (
             self.link.estimate_below(here, np.where(np.isfinite(end), end, 0)) for end in (lower, upper)
@@ -110,7 +110,7 @@ class Reception(Estimates):
         if (rows := np.flatnonzero(np.isfinite(threshold))).size:
             outage[rows] = self._cautious_outage(x[rows], threshold[rows], delta[rows], at[rows])
         if (rows := rows[(outage[rows] > delta[rows]) | (delta[rows] == 0)]).size:
-            # From here on every block meets delta, so their mean does.
+            # Above the single-block threshold every block meets delta, so it bounds the search from above.
             lowest = threshold[rows]
             threshold[rows], outage[rows] = (
                 np.maximum(self.block_threshold(x[rows], delta[rows], at[rows]), lowest),

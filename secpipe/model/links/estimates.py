@@ -19,12 +19,13 @@ OfEstimate = Callable[[Floats, Indices], Floats]
 """Takes estimates and, for each, its row in the call."""
 
 FAINT = 1e-290
-"""Below this a tail is about to underflow, and is continued as the exponential that it last resembled."""
+"""Below this a tail is about to underflow, and is extrapolated as an exponential."""
 FARTHEST = 1e5
-"""Doubles cannot resolve one mean beside a threshold this many means out, so a larger mean stands in."""
+"""The mean excess over a threshold is raised to at least threshold / FARTHEST, or rounding would hide it."""
 
-# An integral goes in stretches. The first panel of each ends where the integrand's bound has fallen by
-# about exp(-6), and the second is seven times as long, which leaves nothing of an exponential.
+# An integral is summed over successive ranges ("stretches") of two panels. The first ends where the
+# integrand's bound has fallen by about exp(-6). The second is seven times as long, which exhausts an
+# exponential tail.
 _FIRST_FALL, _STRETCH = 6.0, 8.0
 _MOST_STRETCHES = 200
 
@@ -44,7 +45,7 @@ class Estimates:
         return np.where(finite, self.tail(np.where(finite, estimate, 0), at), 0)
 
     def _continuation(self, at: Indices) -> Floats:
-        """Where the tail turns faint, and its mean from there on; that is 0 if the estimate is bounded."""
+        """Where the tail reaches `FAINT`, and the mean excess beyond; 0 if the estimate is bounded."""
         points, place = np.unique(at, return_inverse=True)
         if new := [point for point in points.tolist() if point not in self._far_out]:
             found = self.link.estimate_quantile(
@@ -109,9 +110,10 @@ class Estimates:
     ) -> Floats:
         """E[values; estimate <= upper | estimate > lower], as (components, rows).
 
-        `bound` never rises and is never below the values; without one, they must grow far more slowly than
-        the tail falls, or else lie within 1 and be `exhaustive`. `kink` changes sign where they have one.
-        Errors below `floor` do not matter.
+        `bound` is a non-increasing upper bound on the values. Without one, they must grow far more slowly
+        than the tail falls, or be at most 1 with `exhaustive` set, which integrates until the remaining tail
+        is negligible beside the sum. `kink` changes sign where the values have a kink. `floor` is an absolute
+        tolerance.
         """
         tail, density = self.given_above(lower, at)
         upper = np.minimum(np.inf if upper is None else upper, np.full_like(lower, LARGEST))
@@ -124,7 +126,7 @@ class Estimates:
             return tail(estimate, row) * bound(estimate, row) if bound else tail(estimate, row)
 
         def stretch(rows: Indices, start: Floats, left: Floats) -> Floats:
-            """Adds the integral from `start` on, where `left` remains at most. Returns where it ended."""
+            """Integrates one stretch from `start`, and returns its end. `left` bounds all that remains."""
             room = np.minimum(upper[rows] - start, 1e4 * np.maximum(typical[rows], start))
             least = np.minimum(np.maximum(4 * EPS * start, 1e-20 * typical[rows]), room)
 
@@ -141,7 +143,7 @@ class Estimates:
                 bent = gap * np.expm1(
                     _sign_change(lambda w, i: kink(start[i] + gap[i] * np.expm1(w), rows[i]), whole)
                 )
-                # A kink close to the start is the edge of a thin layer, which fades as 1 / distance.
+                # A kink near the start marks a boundary layer that decays as 1 / distance: refine there.
                 gap, offsets = (
                     np.where(bent > 0, np.minimum(gap, bent), gap),
                     np.sort(np.column_stack([offsets, bent])),
@@ -157,7 +159,7 @@ class Estimates:
                     return values(estimate, rows[i]) * (density(estimate, rows[i]) * (past + gap[i]))
                 return values(estimate, rows[i]) * -slopes_at_nodes(tail(estimate, rows[i]), w)
 
-            # No halving can remove the rounding of the estimates themselves, nor that of a tail's slope.
+            # Subdividing cannot reduce the rounding error of the estimates, or of a differentiated tail.
             rounding = 256 * EPS * start / reach
             noise = floor[:, rows] + (0 if self.has_density else 1e-14 * left)
             sums[:, rows] = integrate(integrand, edges, tolerance[:, rows] + rounding, sums[:, rows], noise)

@@ -47,7 +47,7 @@ class KnownFading(Link):
             return np.zeros(np.broadcast(x, mu_b).shape)
         low, high = mu_b / setting.bob.snr, np.maximum(x, mu_b) / setting.bob.snr
         above, below = self.channel.power_tail(setting, low), self.channel.power_below(setting, high)
-        # The difference is taken in whichever tail is the smaller.
+        # To avoid cancellation, the difference is taken in whichever tail is the smaller.
         between = np.where(
             below < 0.5,
             below - self.channel.power_below(setting, low),

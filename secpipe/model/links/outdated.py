@@ -34,14 +34,14 @@ class Outdated(ExponentialEstimate):
 
     def block_threshold(self, setting: Setting, x: Floats, delta: Floats) -> Floats:
         rho, spread = setting["time_correlation"], _spread(setting)
-        # Past this ratio the spread is below the last digit of x.
+        # Past this ratio the spread is negligible beside x, in double precision.
         ratio = np.minimum(x / np.where(spread > 0, spread, np.inf), 1e60)
         known = np.maximum(spread, x / 1e60) * marcum_centre(ratio, delta) * (1 + 64 * EPS)
         return np.where(spread > 0, np.where(known > 0, known / rho**2, 0), x)
 
     def block_quantile(self, setting: Setting, delta: Floats, estimate: Floats) -> Floats:
         known, spread = setting["time_correlation"] ** 2 * estimate, _spread(setting)
-        # Past this ratio the spread is below the known part's last digit.
+        # Past this ratio the spread is negligible beside the known part, in double precision.
         ratio = np.minimum(known / np.where(spread > 0, spread, np.inf), 1e60)
         rounded_down = np.maximum(spread, known / 1e60) * marcum_lower_quantile(ratio, delta) * (1 - 16 * EPS)
         values: Floats = np.where(spread > 0, rounded_down, known)

@@ -48,7 +48,7 @@ class ErrorAsNoise(Link):
 
 
 def _rounding(bob: Receiver, delta: Floats) -> Floats:
-    """A margin near the precision of x would be lost unless it were rounded up."""
+    """A factor that rounds toward the safe side, or a margin of a few ulps above x would be lost."""
     return 1 + 4 * EPS * ((bob.error_snr > 0) & (delta < 1))
 
 
@@ -116,7 +116,7 @@ def best_connection(bob: Receiver, needed_snr: Floats, delta: Floats) -> Connect
     """The lowest threshold, not below x, at which p_co <= delta (Proposition 1)."""
     outage, success = _outage_without_margin(bob, needed_snr)
     margin = np.fmax(log_inverse(delta) - np.log1p(success / outage), 0)
-    # Rounded up, because a margin near the precision of x would otherwise be lost.
+    # Rounded up, or a margin of a few ulps above x would be lost, and delta exceeded.
     threshold = needed_snr * (1 + bob.error_snr * margin + 4 * EPS * (margin > 0))
     if not delta.all():
         # An outage that only underflows to zero does not meet a limit of zero.

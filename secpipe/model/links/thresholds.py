@@ -17,7 +17,7 @@ class ThresholdSolver(Plugin):
     """Throughout, `x` is 2^R_b - 1, and a threshold is on Bob's estimate."""
 
     def relative_cost(self) -> float:
-        """Roughly how many times dearer a design is with this link than with the paper's."""
+        """Roughly how many times slower a design is with this link than with the paper's."""
         return 1000 if overrides(self, "block_quantile") else 4000
 
     def connection_at(self, setting: Setting, x: Floats, threshold: Floats) -> Connection:
@@ -30,7 +30,7 @@ class ThresholdSolver(Plugin):
 
         def solve(bob: Reception, x: Floats, delta: Floats, at: Indices) -> Connection:
             found = bob.best_connection(x, delta, at)
-            # That search ignores an outage far below delta, and the result must not.
+            # The search's absolute tolerance scales with delta, so a much smaller outage is recomputed.
             slack = np.flatnonzero((found.outage < delta / 2) & np.isfinite(found.threshold))
             if slack.size:
                 found.outage[slack] = bob.failure(x[slack], found.threshold[slack], None, at[slack])

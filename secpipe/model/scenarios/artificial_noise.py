@@ -1,4 +1,4 @@
-"""Beamforming with artificial noise. Bob's side is in `links.noisy_beam`."""
+"""Beamforming with artificial noise. Bob's side is in `secpipe.model.links.artificial_noise`."""
 
 import numpy as np
 

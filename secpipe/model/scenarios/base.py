@@ -28,7 +28,7 @@ class Scenario(Plugin, ABC):
     clue: ClassVar[Literal["none", "eve_estimate", "bob_estimate"]] = "none"
     """Which fed-back estimate tells Alice about Eve's SNR."""
     link: ClassVar[type[Link] | None] = None
-    """Bob's side, where one transmitter shapes both. Its parameters are then the scenario's."""
+    """The link, if Alice's transmission sets both Bob's and Eve's SNRs. Its parameters join these."""
 
     @law(required=True)
     def block_outage(self, setting: Setting, y: Floats, estimate: Floats) -> Floats:
@@ -87,14 +87,14 @@ class Scenario(Plugin, ABC):
 
 
 def relative_cost(scenario: Scenario) -> float:
-    """Roughly how many times dearer the fallbacks make a scenario than one with closed forms."""
+    """Roughly how many times slower the numerical fallbacks make a scenario than closed forms would."""
     if not (clue_of(scenario).tells_nothing or overrides(scenario, "secrecy_outage")):
         return 300
     return 1 if overrides(scenario, "block_redundancy") else 10
 
 
 def brought_link(scenario: Scenario) -> Link | None:
-    """The link that a scenario brings. Its attribute `link` may also mean something of the user's own."""
+    """The scenario's own link, if any. A user's attribute `link` that is not a Link is ignored."""
     link: object = scenario.link
     if isinstance(link, type) and issubclass(link, Link):
         link = link()

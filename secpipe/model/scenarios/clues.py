@@ -87,7 +87,7 @@ class BobEstimate(Clue):
 def _exponential_mean(
     law: Law, setting: Setting, y: Floats, mean: Floats, lowest: Floats, span: Floats
 ) -> Floats:
-    """Over an exponential estimate, from `lowest` to `span` means above that."""
+    """The law's mean over an exponential estimate, truncated to [lowest, lowest + span * mean]."""
     shape, flat, (y, mean, lowest, span) = setting.flatten(y, mean, lowest, np.fmax(span, 1e-200))
 
     def integrand(t: Floats, at: Indices) -> Floats:

@@ -1,4 +1,4 @@
-"""The paper's first open question.
+"""An Eve whose channel is correlated with Bob's: the paper's first open question.
 
 Eve's SNR and Bob's estimate, over their means, are the U and V of `numerics.bivariate`, with
 r = correlation^2 (1 - beta_b).
@@ -71,7 +71,7 @@ def _residual(radius: Floats, v: Floats, r: Floats, beta: Floats, level: Floats)
 
 
 def _solve_redundancy(v: Floats, r: Floats, beta: Floats, level: Floats) -> Floats:
-    # Correlation can only raise the level, and no more than full correlation does.
+    # The root lies between those for no correlation and for full correlation.
     low, high = np.sqrt(level), np.sqrt(v + level)
     centre = np.sqrt(r * (v + 1))
     guess = np.maximum(centre - np.sqrt(beta / 2) * special.ndtri(np.exp(-level)), np.sqrt(r * v + level * r))

@@ -17,7 +17,7 @@ from secpipe.numerics.roots import newton
 
 # Stands in for the infinite kappa of perfect estimation, from which it differs by less than rounding.
 _LARGEST_KAPPA = 1e120
-# Above this epsilon, the digits are in 1 - p_so, so that is what is compared.
+# Above this epsilon, p_so is too near 1 to be accurate, so 1 - p_so is compared with 1 - epsilon.
 _NEARLY_ONE = 1 - 1e-5
 
 

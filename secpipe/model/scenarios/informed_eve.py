@@ -14,7 +14,7 @@ from secpipe.numerics.marcum import log_tails
 from secpipe.numerics.roots import newton
 
 _NEARLY_ONE = 1e-5
-"""As ln(1/epsilon)."""
+"""Where ln(1/epsilon) is below this, the threshold is solved from 1 - p_so, for accuracy."""
 
 
 class InformedEve(Scenario):
@@ -70,7 +70,7 @@ def _shares(eve: Receiver) -> tuple[Floats, Floats]:
 def _perfect_excess(u: Floats, epsilon: Floats) -> Floats:
     """(mu_e - y) / a under perfect estimation."""
     share = np.fmin(epsilon * np.expm1(np.minimum(u, 709)) / (1 - epsilon), 1 - EPS)
-    # A share that has begun to underflow has lost its digits; none at all is safe.
+    # A share near underflow is inaccurate, so it is taken as 0, which errs on the safe side.
     return np.where(share > 1e-302, -np.log1p(-share), 0)
 
 
@@ -89,7 +89,7 @@ def _residual(v: Floats, u: Floats, r: Floats, beta: Floats, level: Floats) -> t
     log_joint, log_edge_outage = log_above_and_below(u, v, r, beta)
     log_outage = log_joint - np.log(-np.expm1(-v))
     found = log_outage + level, np.expm1(log_edge_outage - log_outage) / np.expm1(v)
-    # With epsilon near 1 the digits are in 1 - p_so, unless so few estimates pass that it cancels.
+    # With epsilon near 1, solve for 1 - p_so, unless so few estimates pass that its formula cancels.
     if (loose := np.flatnonzero(level < _NEARLY_ONE)).size:
         loose = loose[v[loose] > level[loose] * beta[loose]]
         found[0][loose], found[1][loose] = _residual_of_secure(
@@ -100,7 +100,7 @@ def _residual(v: Floats, u: Floats, r: Floats, beta: Floats, level: Floats) -> t
 
 def _solve_threshold(u: Floats, a: Floats, r: Floats, beta: Floats, epsilon: Floats) -> Floats:
     level = log_inverse(epsilon)
-    # No estimate allows a higher threshold than a perfect one does.
+    # Perfect estimation allows the highest threshold, so it gives the bracket's upper end.
     high = (u + _perfect_excess(u, epsilon)) * (1 + 4 * EPS)
     # p_so is at most the outage at the threshold, and that is at most exp(-(sqrt(u) - sqrt(r v))^2 / beta).
     reach = np.sqrt(u) - np.sqrt(beta * level)

@@ -18,7 +18,7 @@ def rician_outage(y: Floats, known: Floats, spread: Floats) -> Floats:
 def rician_redundancy(epsilon: Floats, known: Floats, spread: Floats) -> Floats:
     """The least y with P(SNR > y) <= epsilon."""
     scale = np.where(spread > 0, spread, np.inf)
-    # Past this ratio the spread is below the known part's last digit.
+    # Past this ratio the spread is negligible beside the known part, in double precision.
     ratio = np.minimum(known / scale, 1e60)
     rounded_up = np.maximum(spread, known / 1e60) * marcum_quantile(ratio, epsilon) * (1 + 16 * EPS)
     return np.where(spread > 0, rounded_up, np.where(epsilon < 1, known, 0))
