@@ -8,7 +8,7 @@ from secpipe.numerics.quadrature import integrate
 from secpipe.solvers.means.distribution import TOLERANCE
 from secpipe.solvers.means.receivers import Pair
 
-# Where both SNRs are certain they may be equal, and rounding must not decide that.
+# Relative tolerance for a tie between two deterministic SNRs, so that rounding does not decide it.
 _TIE = 1e-12
 
 

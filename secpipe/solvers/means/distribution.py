@@ -29,13 +29,13 @@ class Distribution:
     is_certain: bool = False
     """Whether every value is `typical`."""
     has_lower_tail: bool = True
-    """If not, the chance below is a difference from 1, and carries that one's rounding."""
+    """If not, the lower tail is computed as 1 - upper tail, and has an absolute rounding error."""
     noise: Floats | float = 0.0
-    """An error in a mean that the laws' own rounding may cause."""
+    """The absolute tolerance of a mean, to allow for rounding error in the laws."""
 
     @cached_property
     def log_edges(self) -> Floats:
-        """They widen from the typical value, so that a law meets extreme arguments only when it must."""
+        """Logs of the panel edges. They stop where a tail is negligible, to spare laws extreme arguments."""
         centre = np.log(np.maximum(self.typical, 1e-100))
         least = np.log(np.maximum(self.lowest, np.full_like(centre, 1e-200)))
         if self.is_certain:
@@ -53,7 +53,7 @@ class Distribution:
         return edges
 
     def at(self, rows: Indices) -> "Distribution":
-        """The same with one row for each of `rows`."""
+        """The distribution at `rows`, which may repeat."""
         taken = replace(
             self, tails=lambda value, at: self.tails(value, rows[at]), typical=self.typical[rows], lowest=0.0
         )
@@ -62,19 +62,19 @@ class Distribution:
         return taken
 
     def mean(self, function: Function) -> Floats:
-        """As (components, rows)."""
+        """E[function(SNR)] as (components, rows), by a Stieltjes integral."""
         rows = np.arange(self.typical.size)[:, None]
         if self.is_certain:
             return function(self.typical[:, None], rows)[..., 0]
         values = np.exp(self.log_edges)
         (below, above), at_edges = self.tails(values, rows), function(values, rows)
         ends = at_edges[..., 0] * below[:, 0] + at_edges[..., -1] * above[:, -1]
-        # A mean of both signs can be zero, so it is also judged against the size of its terms.
+        # Terms of both signs can cancel to 0, so their size sets an absolute tolerance too.
         size = (np.abs(np.minimum(at_edges[..., 1:], 0)) * np.abs(np.diff(above))).sum(axis=-1)
 
         def integrand(log_value: Floats, at: Indices) -> Floats:
             below, above = self.tails(value := np.exp(log_value), at)
-            # Each tail has digits only where it is the smaller.
+            # Integrate against whichever tail is the smaller, since only that one is accurate.
             return np.vstack(
                 [
                     function(value, at),

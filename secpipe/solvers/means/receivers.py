@@ -47,7 +47,7 @@ def over_sent_blocks(scenario: Scenario, points: Setting, mu_b: Floats, mu_e: Fl
 
     def bob_tails(x: Floats, at: Indices) -> tuple[Floats, Floats]:
         here, x, share = points.take(at), np.maximum(x, SMALLEST), unreported[at]
-        # Where he never reports anything, there is no block above the threshold to ask about.
+        # If Bob's estimate is always 0, no block exceeds the threshold, so nothing is conditioned on it.
         _, below, above = link.connection_at(here, x, np.where(share < 1, mu_b[at], np.inf))
         if not unreported.any():
             return below, above

@@ -1,1 +1,1 @@
-"""Drawing blocks, running the protocol on them, and intervals for what is counted."""
+"""Monte Carlo: simulation, confidence intervals, importance sampling, and designs from samples."""

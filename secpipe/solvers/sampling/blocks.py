@@ -90,7 +90,7 @@ class PointBlocks:
         return frozen(self.draws.estimate(gains, self._pilot_name(gains), pilot_snr).view())
 
     def _pilot_name(self, gains: Gains) -> str:
-        """Equal gains share a pilot, so that a link and a scenario see the same estimates."""
+        """Names the pilot's noise. Equal gains share it, so a link and a scenario see the same estimates."""
 
         def same(other: Gains) -> bool:
             alike = other.size == gains.size and other.flat[0] == gains.flat[0]

@@ -25,7 +25,7 @@ Key = tuple[int, ...]
 
 
 class Purpose(IntEnum):
-    """Each has streams of its own, so no design is tested on the blocks that it was learned from."""
+    """Each purpose has its own random streams, so no design is tested on the blocks it was learned from."""
 
     SIMULATION = 0
     DESIGN = 8

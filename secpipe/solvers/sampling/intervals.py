@@ -16,12 +16,12 @@ class Estimate(NamedTuple):
 
 
 def worth_of_blocks(replay: Replay | None, blocks: Array) -> Floats | float:
-    """The share of an independent draw that each block is worth."""
+    """The effective sample size per block: 1, or less for a trace's dependent rows."""
     return np.vectorize(replay.independent_draws, [float])(blocks.astype(object)) / blocks if replay else 1.0
 
 
 def upper_end(hits: Floats | float, misses: Floats | float, risk: Floats | float) -> Floats:
-    """Clopper and Pearson's: a higher probability gives so few hits less often than `risk`."""
+    """The one-sided Clopper-Pearson upper bound on a probability, at confidence 1 - `risk`."""
     return np.where(misses > 0, special.betainccinv(hits + 1, misses, risk), 1)
 
 
@@ -31,7 +31,7 @@ def proportion(
 ) -> Estimate:
     """The exact (Clopper-Pearson) interval; NaN without trials.
 
-    Dependent trials count with their `worth`, as in Korn and Graubard (1998).
+    Dependent trials are scaled by `worth`, the effective sample size per trial (Korn and Graubard, 1998).
     """
     tail, seen, unseen = (1 - confidence) / 2, worth * hits, worth * (trials - hits)
     low = np.where(hits > 0, special.betaincinv(seen, unseen + 1, tail), 0)
@@ -40,7 +40,7 @@ def proportion(
 
 
 def implied_worth(estimate: Estimate, trials: Array, confidence: Floats) -> Floats:
-    """The `worth` with which `proportion` gave this interval."""
+    """The `worth` with which `proportion` gave this interval, found by bisection."""
     low, high = -np.log(np.maximum(trials, 1)) - 10, np.full(np.shape(trials), 80.0)
     for _ in range(36):
         middle = (low + high) / 2
@@ -54,7 +54,7 @@ def implied_worth(estimate: Estimate, trials: Array, confidence: Floats) -> Floa
 def widened(estimate: Estimate, stored: Floats, confidence: float) -> Estimate:
     """An interval at a higher confidence, where the counts behind it are not known."""
     tails = (1 - confidence) / 2, (1 - stored) / 2
-    # An end moves as a normal quantile where events are many, and as the log of its tail where they are few.
+    # An end scales with the normal quantile when events are many, and with log(tail risk) when few.
     many, few = special.ndtri(tails[0]) / special.ndtri(tails[1]), np.log(tails[0]) / np.log(tails[1])
 
     def from_zero(value: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
@@ -77,7 +77,7 @@ def mean_rate(
 ) -> Estimate:
     """Student's interval for the mean of `count` rates from 0 to about `top`.
 
-    Each end is found as if one more block had come at that extreme, which keeps small samples honest.
+    Each end is found as if one more block had come at that extreme, to keep coverage in small samples.
     """
     value = total / np.maximum(count, 1)
     count, total, squares = worth * count, worth * total, worth * squares
@@ -93,7 +93,7 @@ def mean_rate(
 
 
 def product(first: Estimate, second: Estimate) -> Estimate:
-    """The interval of a product of independent estimates: their relative errors add in squares."""
+    """The interval of a product of independent estimates: their relative errors add in quadrature."""
     value = first.value * second.value
 
     def spread(end: int) -> Floats:

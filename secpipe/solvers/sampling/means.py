@@ -10,7 +10,8 @@ from secpipe.model.parameters import Variable
 from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.solvers.sampling.intervals import Estimate, proportion
 
-# Weights are poor if the events count as fewer than this, or if one of them makes this much of the variance.
+# Weights are poor if the events' effective sample size is below the first, or if the variance estimate's own
+# relative variance is above the second, as when one block dominates it.
 _FEWEST_EVENTS = 30
 _LARGEST_SHARE = 0.1
 
@@ -34,7 +35,7 @@ class Sums(NamedTuple):
     bb: Floats
     aaaa: Floats
     size: Floats
-    """Of |a|."""
+    """The sum of |a|."""
     graded: Floats
     """How many values were numbers, and not true or false."""
 
@@ -71,17 +72,17 @@ def has_poor_weights(sums: Sums) -> Bools:
 
 @np.errstate(all="ignore")
 def mean_of(sums: Sums, confidence: Floats, worth: Floats | float = 1.0, untilted: float = 1.0) -> Estimate:
-    """`worth` is that of a block of a trace, and `untilted` the share of blocks drawn from the true law."""
+    """`worth` is the effective sample size per block; `untilted` the share drawn from the true law."""
     value, tail = sums.a / sums.b, (1 - confidence) / 2
     variance = np.maximum(sums.aa - 2 * value * sums.ab + value**2 * sums.bb, 0) / sums.b**2 / worth
-    # A rare event counts as the binomial of the same variance. No tilt was made for the misses of a common
-    # one, so that, like one never seen, gets the precision of the untilted blocks.
+    # A rare event gets the Clopper-Pearson interval of a binomial with the same variance. No tilt targets a
+    # common event's misses, so it, like an event never seen, counts only the untilted blocks as trials.
     trials = sums.b * untilted * worth
     if untilted < 1:
         trials = np.where((value > 0) & (value < 0.5), value * (1 - value) / variance, trials)
     chance = proportion(np.minimum(value, 1) * trials, trials, confidence)
-    # Values from 0 up are skewed, most of all when few are not 0, so the interval is a gamma law's.
-    # A few events also tell little of their own size, so the upper end allows for some more.
+    # Non-negative values are skewed, most of all when few are nonzero, so they get a gamma interval. A few
+    # events estimate their own size poorly, so the upper end allows for some more.
     events = np.minimum(value**2 / variance, 1e30)
     ends = (
         special.gammaincinv(events, tail) / events,

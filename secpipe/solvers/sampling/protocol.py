@@ -1,4 +1,4 @@
-"""The protocol, block by block. Of the analysis it uses only a design's decision rule."""
+"""Simulates the on-off protocol block by block. It uses a design's decision rule, and no formula."""
 
 from collections.abc import Callable
 from functools import partial
@@ -76,7 +76,7 @@ def draw_link(setting: Setting, blocks: Blocks) -> tuple[Floats, Floats]:
     pair = link.draw(setting, blocks)
     if not (isinstance(pair, tuple | list) and len(pair) == 2):
         raise LawError("draw must give two arrays: Bob's estimate and his SNR.", link.shown_name())
-    # Bob may well report a constant, beside a random SNR.
+    # Bob's estimate may be a constant even if his SNR is random, so it skips the test for a true constant.
     estimate = _snrs(pair[0], lambda _: pair[0], blocks, link, "draw")
     return estimate, _snrs(pair[1], lambda other: link.draw(setting, other)[1], blocks, link, "draw")
 
@@ -129,7 +129,7 @@ def tally_blocks(drawn: Drawn, decision: Decision) -> Tally:
 
 
 def nearness_to_sending(drawn: Drawn, mu_b: Floats, mu_e: Floats) -> Floats:
-    """Rises towards the thresholds. Where the rule has none, it rises with Bob's estimate."""
+    """An importance-sampling score: it rises towards the thresholds, or if none, with Bob's estimate."""
     by_bob = np.log(drawn.estimate_bob / np.where(mu_b > 0, mu_b, 1) + 1e-300)
     by_eve = np.log(np.where(np.isnan(mu_e), 1, mu_e) / (drawn.estimate_eve + 1e-300))
     return np.minimum(by_bob, by_eve)

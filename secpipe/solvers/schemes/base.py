@@ -18,7 +18,7 @@ from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import EPS, Array, Bools, Floats, combine
 from secpipe.support.errors import SolverError
 
-# A rule's top rate is sought at estimates that are rarer than its threshold by these natural logarithms.
+# A rule's top rate is sought at estimates whose tail probability is exp(-these) times its threshold's.
 _RARITIES = np.geomspace(1e-3, 40, 24)
 
 
@@ -60,7 +60,7 @@ class Scheme(Plugin, ABC):
     kind = "scheme"
 
     any_link: ClassVar[bool] = False
-    """Whether it reaches Bob only through `setting.link`. Each class says so for itself."""
+    """Whether it works with any link, by using only `setting.link`. Subclasses must declare it again."""
 
     @abstractmethod
     def design(self, scenario: Scenario, setting: Setting) -> Design:
@@ -101,7 +101,7 @@ def answered(values: Floats, scenario: Scenario, setting: Setting) -> Floats:
 
 
 def within_limit(outage: Floats, setting: Setting, limit_name: str, feasible: Bools) -> Floats:
-    """An outage without the rounding that takes it past its limit. More than rounding is a fault."""
+    """The outage clipped to its limit. An excess beyond rounding error raises SolverError."""
     limit = setting[limit_name]
     if (broken := (outage > limit * (1 + 1e-6) + 1e-300) & feasible).any():
         found, allowed = (np.broadcast_to(row, broken.shape)[broken][0] for row in (outage, limit))
@@ -141,7 +141,7 @@ def on_off_design(
     eve_passes = -np.expm1(-mu_e / setting.eve.estimate_snr)
     eve_can = (mu_e > 0) & (rate_s <= rate_b)
     return Design(
-        # Kept on Eve's axes alone where possible, which spares a grid a pass over every variable.
+        # Kept in the shape of Eve's parameters where possible, which saves a full-grid pass per variable.
         feasible=eve_can if everywhere else bob_can & eve_can,
         throughput=combine(np.multiply, bob_passes * connection.success, eve_passes * rate_s),
         mu_b=connection.threshold,

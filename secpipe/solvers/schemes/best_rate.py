@@ -10,7 +10,7 @@ from secpipe.numerics.maxima import maximise_finely
 Outage = Callable[[Floats, Indices], Floats]
 
 LOOSEST_DELTA = 1 - 1e-12
-"""An outage law has no digits left for a rarer success."""
+"""The cap on delta: a smaller chance of success, 1 - outage, is lost to rounding."""
 _PROBE = 1e-6
 _SAMPLES = 5
 
@@ -46,26 +46,27 @@ def best_below(outage: Outage, top: Floats, y: Floats) -> tuple[Floats, Floats]:
         return x, reached
 
     def gain(depth: Floats) -> Floats:
-        """ln of how many times more is decoded at this depth. Slowing pays if it exceeds the depth."""
+        """The gain in ln(1 - outage) at this depth. It costs `depth` in ln(rate), so must exceed that."""
         slower = outage(_slower(depth, top[at], y[at]), at)
         return np.log1p(np.fmax((reached[at] - slower) / (1 - reached[at]), 0))
 
-    # A better rate lies within each of these depths in turn. Where they shrink quickly there is none.
+    # A better rate has depth < gain(depth), so iterating `gain` bounds it. Fast decay means there is none.
     deepest = -np.log1p(-reached[at])
     wide = gain(deepest)
     narrow = gain(wide)
     probe = np.maximum(_PROBE * reached[at], 1e-15)
     at_probe = gain(probe)
     open_rows = ((narrow > wide / 2) | (at_probe > probe)) & (narrow > 1e-15)
-    # The search is linear over the depth in which the outage would vanish at its first slope, and logarithmic
-    # beyond. Where the probe already gains half of all there is, that depth may be as small as rounding.
+    # The search scale is linear up to `knee`, the depth at which the outage's tangent reaches 0, and
+    # logarithmic beyond. If the probe already gains half of the most possible, the knee may be as small as
+    # rounding error.
     knee = np.where(at_probe > deepest / 2, 1e-16, np.fmin(probe * deepest / at_probe, np.minimum(narrow, 1)))
     at, knee, high = at[open_rows], knee[open_rows], np.log1p(narrow / knee)[open_rows]
     if not at.size:
         return x, reached
 
     def odds(place: Floats, row: Indices) -> Floats:
-        """Of what is delivered to what is lost, which keeps its digits whichever of them is tiny."""
+        """The log odds of delivered to lost throughput, which stays accurate whichever of them is tiny."""
         depth = knee[row] * np.expm1(place)
         failed, kept = outage(_slower(depth, top[at[row]], y[at[row]]), at[row]), np.exp(-depth)
         values: Floats = np.log(kept * (1 - failed) / (kept * failed - np.expm1(-depth)))

@@ -68,7 +68,7 @@ def windows_above(redundancy: Redundancy, least_y: Floats, scale: Floats) -> Win
 
     low = np.log(np.where(least_y > 0, least_y / 2, 1e-30 * scale))
     high = np.log(np.maximum(1e8 * least_y, 1e4 * scale))
-    # Climbing to the peaks finds even a window that barely opens.
+    # Maximising x / redundancy records samples at its peaks, which reveals even a very narrow window.
     maximise(sampled, low, high, 16, tolerance=1e-6)
     _split_undecided(sampled, *in_order())
     at, log_x, ratio = in_order()
@@ -90,7 +90,7 @@ def windows_above(redundancy: Redundancy, least_y: Floats, scale: Floats) -> Win
 
 
 def _split_undecided(sampled: Redundancy, at: Indices, log_x: Floats, ratio: Floats) -> None:
-    """Halves each stretch between samples until it is known to be all inside a window, or all outside.
+    """Bisects each interval between samples until it is known to be all inside a window, or all outside.
 
     The redundancy never falls, so the log of x over it can rise no faster than the log of x.
     """
@@ -100,7 +100,7 @@ def _split_undecided(sampled: Redundancy, at: Indices, log_x: Floats, ratio: Flo
         start, stop, at_start, at_stop = cells
         width = stop - start
         undecided = np.flatnonzero((at_stop <= width) & (at_start > -width) & (width > _RESOLUTION))
-        # Where x runs beside its redundancy for long, the stretches that are furthest from it are let go.
+        # If x stays near its redundancy over a long range, only the closest intervals are kept, to cap work.
         order = undecided[np.lexsort((np.abs(at_start + at_stop)[undecided], at[undecided]))]
         order = order[np.arange(order.size) - np.searchsorted(at[order], at[order]) < _MOST_UNDECIDED]
         if not order.size:

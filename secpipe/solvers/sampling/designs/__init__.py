@@ -1,1 +1,1 @@
-"""Designs from samples: one solver on columns of draws, which knows no model."""
+"""Designs from samples: a rule is learned on some blocks and certified on the rest, without any law."""

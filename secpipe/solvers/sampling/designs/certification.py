@@ -1,4 +1,4 @@
-"""The guarantee. Everything here reads only the testing blocks, on which no rule was chosen."""
+"""Certifies a rule's outages by Clopper-Pearson bounds, on testing blocks that had no part in choosing it."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -24,10 +24,10 @@ class Limits(NamedTuple):
     risk: float
     """1 - confidence."""
     worth: float = 1.0
-    """The share of an independent draw that each block is worth: less than 1 only in a trace."""
+    """The effective sample size per block: less than 1 only for a trace, whose rows are dependent."""
 
     def shared_risk(self) -> tuple[float, float]:
-        """The parts of the risk for delta and for epsilon. Margins cost more for secrecy, and when tight."""
+        """The risk split between delta and epsilon (union bound). Secrecy and tight limits get more."""
         weights = 2 * self.delta**0.5, self.epsilon**0.5
         share = min(max(weights[0] / (sum(weights) or 1), 0.1), 0.9)
         return (1 - share) * self.risk, share * self.risk
@@ -45,7 +45,7 @@ class Counts(NamedTuple):
 class Certified:
     rule: Rule
     figures: dict[str, float]
-    """Those of a design, with their bounds."""
+    """The design's variables by name, with their confidence bounds."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def upper_bound(outages: int, sent: int, risk: float, worth: float = 1.0) -> flo
 
 
 def allowed_outages(sent: int, limit: float, risk: float, worth: float = 1.0) -> int:
-    """The most outages whose `upper_bound` is within the limit; -1 if not even none is."""
+    """By bisection, the most outages whose `upper_bound` is within the limit; -1 if even 0 is too many."""
     low, high = -1, sent + 1
     while high - low > 1:
         middle = (low + high) // 2
@@ -74,7 +74,7 @@ def allowed_outages(sent: int, limit: float, risk: float, worth: float = 1.0) ->
 
 
 def expected_allowance(sent: Array, limit: float, risk: float, worth: float) -> Floats:
-    """`allowed_outages`, roughly but for many counts at once. Only learning uses it."""
+    """A vectorised Cornish-Fisher approximation of `allowed_outages`. Only learning uses it."""
     if limit >= 1:
         return sent + 0.0
     sent = worth * sent
@@ -84,7 +84,7 @@ def expected_allowance(sent: Array, limit: float, risk: float, worth: float) -> 
 
 
 def too_few(sample: Sample, p_tx: float, limits: Limits) -> Undecided:
-    """Asks for twice the samples at which a run without a single outage would be certified."""
+    """Advises twice the sample size at which a run without a single outage would be certified."""
     tightest = min(limits.epsilon, limits.delta)
     if tightest and not p_tx:
         return Undecided(np.nan)
@@ -138,7 +138,7 @@ def _scores_above(
 
 
 def _least_share(scores: Floats, allowed: int, least: float) -> float:
-    """The least share, from `least` up, that no more than `allowed` of the scores exceed."""
+    """The order statistic that at most `allowed` of the scores exceed; `least` if there are too few."""
     if scores.size <= allowed:
         return least
     share = float(np.partition(scores, scores.size - 1 - allowed)[scores.size - 1 - allowed])
@@ -146,9 +146,9 @@ def _least_share(scores: Floats, allowed: int, least: float) -> float:
 
 
 def certify_rates(sample: Sample, rule: Rule, limits: Limits) -> Outcome:
-    """Moves a rule's rates just far enough for both limits, and leaves the blocks that it sends as they are.
+    """Shifts a rule's rates just enough to certify both limits, without changing which blocks it sends.
 
-    Each limit takes one order statistic, and its part of the risk.
+    Each limit's shift is an order statistic of the testing blocks' scores, at its part of the risk.
     """
     part, risks = sample.testing, limits.shared_risk()
     rates, redundancies = (table.ravel() for table in rule.learned_rates(*rule.every_cell()))

@@ -1,10 +1,10 @@
-"""Quantiles of a rate against the cells of an estimate, fitted to be monotone."""
+"""Conditional quantiles of a rate, given the cell (bin) of an estimate, by isotonic regression."""
 
 import numpy as np
 
 from secpipe.numerics.arrays import Floats, Indices
 
-# A stretch of cells needs about this many blocks beyond a quantile to place it.
+# Adjoining cells are pooled into stretches with about this many blocks beyond the quantile to estimate.
 _EVENTS = 12
 
 
@@ -26,9 +26,9 @@ class ByCell:
         return np.array([0, *reversed(cuts)])
 
     def lower_quantiles(self, values: Floats, chances: Floats) -> tuple[Floats, Floats, Floats, Indices]:
-        """For each stretch, values that its blocks fall below with about these `chances`, the largest first.
+        """Each stretch's empirical quantiles of `values`, at the probabilities `chances` (largest first).
 
-        Gives them, the chances that they really have, each stretch's blocks, and each cell's stretch.
+        Returns the quantiles, their expected coverage, each stretch's size, and each cell's stretch.
         """
         cuts = self._stretches(_EVENTS / max(min(chances[0], 0.5), 1e-300))
         ordered, bounds = values[self._order], self._starts[cuts]
@@ -45,7 +45,7 @@ class ByCell:
         )
 
     def redundancy(self, bits: Floats, epsilon: float) -> Floats:
-        """For each cell, what `bits` exceed with chance epsilon: a rising, falling or level fit."""
+        """Each cell's 1 - epsilon quantile of `bits`, by an increasing, decreasing or constant fit."""
         if epsilon >= 1:
             return np.zeros(self.counts.size)
         found, _, sizes, stretch = self.lower_quantiles(-bits, np.array([epsilon]))
@@ -54,7 +54,7 @@ class ByCell:
         errors = [
             np.average((highs - fit) ** 2, weights=sizes) for fit in (*fits, np.average(highs, weights=sizes))
         ]
-        # A monotone fit of mere noise explains about ln(n) of its n values.
+        # An isotonic fit to n values of pure noise has about ln(n) degrees of freedom, so it must beat that.
         if errors[2] * (1 - 3 * np.log(highs.size + 1) / highs.size) <= min(errors[:2]) and highs.size > 8:
             return np.full(self.counts.size, np.quantile(bits, 1 - epsilon, method="higher"))
         fit: Floats = fits[int(errors[1] < errors[0])][stretch]

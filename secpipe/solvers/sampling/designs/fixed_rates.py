@@ -1,4 +1,4 @@
-"""Given rates leave only the thresholds to move, so a ladder of them is tested, from the safest up."""
+"""Designs at given rates, by fixed-sequence testing of pairs of thresholds, from the safest onward."""
 
 from typing import NamedTuple
 
@@ -19,13 +19,13 @@ from secpipe.solvers.sampling.designs.certification import (
 from secpipe.solvers.sampling.designs.rule import stepped_rule
 from secpipe.solvers.sampling.designs.sample import Part, Sample, cells_of, quantile_grid
 
-# How many standard errors each rung is expected to pass its tests by.
+# For each candidate in the sequence, the standard errors by which it is expected to pass its tests.
 _MARGINS = np.arange(5, -3, -0.125)
 _FEWEST_TO_REFUTE = 30
 
 
 class _Counts(NamedTuple):
-    """Of the learning blocks above each threshold on Bob (rows) and within each on Eve (columns)."""
+    """Counts of learning blocks above each threshold on Bob (rows) and within each on Eve (columns)."""
 
     mu_b: Floats
     mu_e: Floats
@@ -75,7 +75,7 @@ def _without_design(sample: Sample, counts: _Counts, limits: Limits) -> Undecide
     if not counts.sent.size:
         return too_few(sample, 0, limits)
     sent, epsilon = counts.sent, limits.epsilon
-    # A handful of blocks can look secure by luck. Without feedback, nothing sets them apart from the rest.
+    # Small sets can look secure by chance, so are ignored: without feedback, all under half the largest.
     telling = sent >= max(_FEWEST_TO_REFUTE / limits.worth, 0 if sample.has_feedback else sent.max() / 2)
     refuted = (
         counts.leaked - epsilon * sent
@@ -89,7 +89,7 @@ def _without_design(sample: Sample, counts: _Counts, limits: Limits) -> Undecide
         sample, sent.flat[best] * plausible.flat[best] / sample.learning.size, limits
     ).samples_needed
     if not (sample.has_feedback or (leaks := counts.leaked[0, 0] / sent[0, 0]) >= epsilon):
-        # No threshold lowers the leakage, so the bound must close in on it.
+        # No threshold lowers p_so, so its confidence bound must narrow to less than the gap to epsilon.
         needed = max(
             needed, 20 * epsilon / (epsilon - leaks) ** 2 * sample.learning.size / sent[0, 0] / limits.worth
         )
@@ -118,7 +118,7 @@ def fixed_design(sample: Sample, limits: Limits, rate_b: float, rate_s: float) -
         total, failures, leaks = (
             int(np.count_nonzero(events)) for events in (sent, sent & failed, sent & leaked)
         )
-        # Stopping at the first failure is what lets every test have the whole risk.
+        # Fixed-sequence testing: stopping at the first failure lets every test use the whole risk.
         if (
             not total
             or upper_bound(failures, total, limits.risk, limits.worth) > limits.delta

@@ -1,7 +1,6 @@
 """Rules whose rates are chosen, from the learning blocks alone.
 
-Nothing here bears on the guarantee: a poor rule costs throughput, and `certifying` keeps it within the
-limits.
+The guarantee does not depend on this: a poor rule only costs throughput, as `certification` enforces limits.
 """
 
 import itertools
@@ -21,7 +20,7 @@ _OUTAGE_SHARES = np.array([1, 0.6, 0.35, 0.2, 0.1, 0.04, 0.01, 0])
 
 
 class _Below(NamedTuple):
-    """How many blocks of each candidate set have fewer bits than each level. The last is past them all."""
+    """For each candidate set of blocks, how many have fewer bits than each level. The last counts all."""
 
     levels: Floats
     counts: Array
@@ -73,7 +72,7 @@ def _tables(sample: Sample) -> tuple[_Below, _Below]:
 
 
 def _allowances(sample: Sample, sent: Array, limits: Limits) -> Iterator[Floats]:
-    """The failures, then leaks, among `sent` learning blocks that testing should bear out; -1 for none."""
+    """The most failures, then leaks, in `sent` learning blocks that should pass testing; -1 if none."""
     ratio = sample.tests_per_lesson
     for limit, risk in zip((limits.delta, limits.epsilon), limits.shared_risk(), strict=True):
         allowed = expected_allowance(ratio * sent, limit, risk, limits.worth)
@@ -88,7 +87,7 @@ def _best_rate(bits: Floats, allowed: float, redundancy: float) -> float:
 
 
 def _bob_tells_of_eve(sample: Sample) -> bool:
-    """Whether Eve's bits, or the chance of her best ones, change with Bob's estimate by more than noise."""
+    """A chi-squared test of whether Eve's bits, their upper tail included, depend on Bob's estimate."""
     if "dependent" not in sample.memo:
         part = sample.learning
         groups = np.minimum(part.bob_cells * 8 // (part.bob_edges.size + 1), 7)
@@ -109,7 +108,7 @@ def _best_thresholds(sample: Sample, limits: Limits) -> tuple[int, int] | None:
         # A small set can look secure by luck, so each is judged half a standard error worse.
         secure = sent - 0.5 - np.maximum(leaks - np.sqrt(np.maximum(leaks, 0) * (1 - limits.epsilon)) / 2, 0)
     else:
-        # Then all blocks tell of Eve, and thresholds on Bob are compared free of that noise.
+        # Eve is independent of Bob, so her quantile comes from all blocks, and adds no noise to his side.
         eve = _Below(eve.levels, np.broadcast_to(eve.counts[:1], eve.counts.shape))
         secure = sent[:1] * (1 - (leaks + 0.5) / sent)
     redundancy = eve.at_count(np.nan_to_num(secure))[0] * (limits.epsilon < 1)
@@ -144,7 +143,7 @@ def constant_rule(sample: Sample, limits: Limits) -> Rule | None:
 
 
 def _best_path(values: Floats, count: int) -> list[int]:
-    """At most `count` adjoining intervals up to the last edge, of greatest total `values[lower, upper]`."""
+    """By dynamic programming, up to `count` adjoining intervals of greatest total `values[lower, upper]`."""
     onward, choices = values[:, -1], []
     for _ in range(count - 1):
         choices.append((values + onward).argmax(axis=1))
@@ -196,7 +195,7 @@ def adaptive_rule(sample: Sample, limits: Limits) -> Rule:
             ByCell(part.eve_cells, part.eve_edges.size + 1),
         )
     by_bob, by_eve = sample.memo["cells"]
-    # Eve's own estimate explains her rate first, and Bob's explains what is left.
+    # An additive fit: Eve's rate on her own estimate, then the residual on Bob's.
     of_eve = by_eve.redundancy(part.bits_eve, limits.epsilon) if sample.has_feedback else np.zeros(1)
     of_bob = by_bob.redundancy(part.bits_eve - of_eve[part.eve_cells], limits.epsilon)
     rates, outages, sizes, stretch = by_bob.lower_quantiles(

@@ -23,9 +23,9 @@ class Rule:
     redundancy_by_eve: Floats
     """The redundancy is the sum of these two, and inf keeps Alice silent."""
     slower: float = 0.0
-    """The share of each secret rate that certifying takes off the codeword rate: at least this."""
+    """The share of each secret rate taken off the codeword rate. Certifying can only raise it."""
     safer: float = 0.0
-    """The share that it added to the redundancy. Neither share changes when Alice sends."""
+    """The share of each secret rate added to the redundancy. Neither affects which blocks are sent."""
 
     def learned_rates(self, bob: Indices, eve: Indices) -> tuple[Floats, Floats]:
         """The codeword rate and the redundancy in these cells, before certifying."""

@@ -13,7 +13,7 @@ from secpipe.numerics.arrays import Floats, Indices
 from secpipe.solvers.sampling.protocol import Drawn
 
 LEARNING_SHARE = 0.15
-"""A peak is flat and a limit is not, so most of the blocks go to certifying."""
+"""Most blocks go to certifying: throughput is flat near its optimum, but a wide bound costs rate."""
 
 # Quantiles at even steps of their log odds: fine in the bulk, and far into both tails.
 _HALF = np.concatenate([np.arange(0, 3, 0.03), np.arange(3, 16, 0.1)])
@@ -101,7 +101,7 @@ class Sample:
 def split(drawn: Drawn, is_plain_fit: bool = False) -> Sample:
     """Turns the SNRs of `drawn` into bits in place, since the columns may fill much of the memory.
 
-    A plain fit has no guarantee to keep, so all blocks serve both ends.
+    A plain fit has no guarantee to keep, so all blocks are used both to learn and to test.
     """
     for snr in (drawn.snr_bob, drawn.snr_eve):
         np.log1p(np.minimum(snr, 1e300, out=snr), out=snr)

@@ -93,7 +93,7 @@ class Sampled(Scheme):
         return self.exact.own_inputs()
 
     def _blocks_and_worth(self, point: Setting) -> tuple[int, float]:
-        """How many blocks to draw, and the share of an independent draw that each is worth."""
+        """How many blocks to draw, and the effective sample size per block."""
         count = point["samples"].item()
         if not (replay := self.fading.replay(point)):
             return count, 1.0

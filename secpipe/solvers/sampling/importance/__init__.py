@@ -1,1 +1,1 @@
-"""Importance sampling: rare events are made common, and each block is weighted back."""
+"""Importance sampling: draws that make rare events common, weighted by their likelihood ratios."""

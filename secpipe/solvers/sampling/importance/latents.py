@@ -1,7 +1,7 @@
 """The normal draws behind a model's gains and pilots, and blocks made from given ones.
 
-An estimated gain and its pilot's noise are turned into two other independent normals: one is the estimate,
-and the other its error. Outages depend on those two, so these are what a tilt works on.
+An estimated gain and its pilot's noise are rotated into two other independent normals: the estimate and its
+error. Outages depend on those two, so they are the latent variables whose law a tilt changes.
 """
 
 from collections.abc import Callable, Mapping
@@ -23,7 +23,7 @@ from secpipe.solvers.sampling.draws import Draws, Run
 from secpipe.support.errors import InputError
 
 Latents = dict[tuple[str, int], Gains]
-"""As (columns, blocks), by an array's name and 0 for the estimate, or the whole gain, and 1 for the error."""
+"""Arrays (columns, blocks), keyed by (name, part). Part 0 is the estimate or whole gain, and 1 the error."""
 
 _SURVEYED_BLOCKS = 4
 
@@ -53,7 +53,7 @@ class GainArray:
         return known * gains + unknown * noise, unknown * gains - known * noise
 
     def log_density(self, gains: Gains) -> Floats | float:
-        """Of each block's gains under their channel, over that under Rayleigh fading."""
+        """Each block's log likelihood ratio of these gains: under their channel, against Rayleigh fading."""
         if not (k := self.k_factor):
             return 0.0
         peak = 2 * np.sqrt(k * (k + 1) * (powers := power(gains)))
@@ -101,7 +101,7 @@ class _Supplied(Draws):
 
 @dataclass
 class Model:
-    """One point's arrays, as a trial run shows them."""
+    """The arrays of gains that one point's link and scenario draw, as found by a trial run."""
 
     fading: Fading
     point: Setting
@@ -126,7 +126,7 @@ class Model:
         for name in noisy:
             self.arrays[name].error_share = 1 / (1 + draws.pilot_snrs[name])
         for side in ("bob", "eve"):
-            # Antennas asked for one by one are tilted with the first, unless it heads an array of its own.
+            # Antennas drawn one by one join the first one's array, unless that already has several columns.
             if (
                 (name := f"{side}'s antennas") in self.arrays
                 and side in self.arrays
@@ -145,7 +145,7 @@ class Model:
         return sum(array.columns * (1 + (array.error_share is not None)) for array in self.arrays.values())
 
     def draw(self, rng: np.random.Generator, size: int, as_rayleigh: Mapping[str, list[slice]]) -> Latents:
-        """From the true law, but from Rayleigh's in the blocks of each array that a tilt will start from."""
+        """Draws from the true law, except Rayleigh in the blocks `as_rayleigh`, which will be tilted."""
         latents: Latents = {}
         for name, array in self.arrays.items():
             parts = [

@@ -62,7 +62,7 @@ class Sampler:
         return array.log_density(self.model.gains_and_noise(latents, name)[0]) if array.k_factor else 0.0
 
     def _log_ratio(self, proposal: Proposal, latents: Latents, size: int) -> Floats:
-        """Of the proposal's density to the true one."""
+        """The log likelihood ratio of the proposal to the true law, in each block."""
         total = np.zeros(size)
         for tilt in proposal:
             total += tilt.log_ratio(tilt.features(latents))

@@ -1,4 +1,4 @@
-"""Other laws for one array of normal draws, and fitting them to the blocks that came nearest to an event.
+"""Proposal laws (tilts) for one array of normal draws, and their fit to the cross-entropy method's elite.
 
 A tilt picks one group of the array's columns at random, such as one Eve's antennas, and gives its power
 another law. With a guide, which is an earlier array, the power along the guide, the power across it, and
@@ -19,12 +19,12 @@ from secpipe.solvers.sampling.importance.latents import Latents
 
 Key = tuple[str, int]
 Law = tuple[float, float]
-"""A centre and a width: of Student's law of 2 degrees in a power's logarithm, or Cauchy's in a phase."""
+"""Location and scale: of Student's t (2 degrees of freedom) for a log power, or of Cauchy for a phase."""
 
 _WIDTH = 1.2
-"""In standard deviations of what was seen."""
+"""A fitted law's scale, in standard deviations of the elite blocks."""
 LEAST_GAIN = 0.15
-"""In mean log likelihood. A law that gains less is left as it is."""
+"""The least gain in mean log likelihood for which a fitted law replaces the true one."""
 
 
 def _summed(values: Array) -> Array:
@@ -88,7 +88,7 @@ class Tilt:
         return np.asarray(tilted - freedom * logs + values + lgamma(freedom))
 
     def log_ratio(self, features: dict[str, Floats]) -> Floats:
-        """Of its density to the normal one, in each block."""
+        """The log likelihood ratio of this tilt to the normal law, in each block."""
         laws = {name: law for name in features if (law := getattr(self, name))}
         by_group = reduce(
             np.add, (self._log_ratio_of(name, law, features[name]) for name, law in laws.items())
@@ -132,7 +132,7 @@ class Tilt:
             np.put_along_axis(target, picked[None, None], tilted, axis=0)
 
     def fitted(self, features: dict[str, Floats], weights: Floats, sign: int) -> "Tilt":
-        """To each block's strongest group, or with a `sign` of -1 its weakest. The weights add up to 1."""
+        """This tilt fitted to each block's strongest group, or weakest if `sign` is -1. Weights sum to 1."""
         leading = features["along" if self.guide else "across"]
         picked, laws = ((sign * leading).argmax(axis=0), np.arange(weights.size)), {}
         for name, values in features.items():
@@ -165,7 +165,7 @@ def best_tilt(key: Key, latents: Latents, weights: Floats) -> tuple[Tilt | None,
             tilt = shape.fitted(features, weights, sign)
             if laws := sum(law is not None for law in (tilt.along, tilt.across, tilt.phase)):
                 own = float(weights @ tilt.log_ratio(features))
-                # Each law must pay for itself, or a guide would win by chance.
+                # As in AIC, each fitted law and a guide are penalised, or the richest tilt would always win.
                 if own - LEAST_GAIN * (laws + bool(tilt.guide)) > score:
                     best, score, gain = tilt, own - LEAST_GAIN * (laws + bool(tilt.guide)), own
     return best, gain

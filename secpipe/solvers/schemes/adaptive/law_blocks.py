@@ -16,7 +16,7 @@ from secpipe.solvers.schemes.best_rate import (
     secret_nats,
 )
 
-# Of: delivered nats, secret nats, and p_co.
+# Relative tolerances of: delivered nats, secret nats, and p_co.
 _TOLERANCE = np.array([1e-9, 1e-7, 1e-6])
 _WORST_ROUNDING = 1e-3
 
@@ -47,10 +47,10 @@ def _best(bob: Reception, estimate: Floats, y: Floats, at: Indices) -> Floats:
 
 
 def _rounding(bob: Reception, log_tail: Floats, y: Floats, at: Indices) -> Floats:
-    """Digits are lost where a typical block's x is barely above y, and where it is almost certain to fail."""
+    """Relative rounding errors. They grow where a typical block's x is near y, or its outage near 1."""
     _, nats, outage = _best(bob, bob.at_log_tail(log_tail - 1, at), y, at)
     delivered = 3e-13 * y / ((1 + y) * nats) + 1e-12 / (1 - outage)
-    # Its peak is then flat too, so the best rate is less certain than what it delivers.
+    # With an outage near 1 the optimum is flat, so the best rate is less accurate than its throughput.
     others = delivered + np.where(outage > 0.99, 1e-8 / (1 - outage), 0)
     values: Floats = np.fmin(np.stack([delivered, others]), _WORST_ROUNDING)
     return values

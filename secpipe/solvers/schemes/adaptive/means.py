@@ -17,7 +17,7 @@ from secpipe.solvers.schemes.adaptive.paper_blocks import DECAYS
 from secpipe.solvers.schemes.adaptive.solver import BlockSolver
 from secpipe.solvers.schemes.feasibility import windows_above
 
-# Of: delivered nats, secret nats, p_co, the redundancy in bits, p_so, and the probability itself.
+# Relative tolerances of: delivered nats, secret nats, p_co, redundancy in bits, p_so, and the probability.
 _TOLERANCE = np.array([1e-9, 1e-7, 1e-7, 1e-7, np.inf, 1e-9])
 
 
@@ -97,7 +97,7 @@ def _with_feedback(solver: BlockSolver, scenario: Scenario, points: Setting, lea
         weighted: Floats = np.stack(rows) * (np.exp(-exponent(t, y, at)) * (t + gap[at]))
         return weighted
 
-    # What is delivered comes from the least redundancies, and the other means from all of them.
+    # Throughput is dominated by the least redundancy, so takes its rounding; the others take the worst.
     owners = np.arange(mean.size)[:, None]
     y_at_edges = _redundancy(scenario, points.take(owners), mean[:, None] * edges[:, :3])
     at_edges = solver.rounding(points.take(owners), np.broadcast_to(y_at_edges, (mean.size, 3)))
@@ -143,7 +143,7 @@ def _with_correlation(solver: BlockSolver, scenario: Scenario, points: Setting, 
     tolerance = tolerance + np.fmin(1e-14 * x / np.abs(x - redundancy(x, owner)), 1e-2)
     sums = solver.sum_between(windows, figures, first, last, tolerance)
     sums[1] *= solver.far_shrinkage(windows, first)
-    # Each window is weighed against its point's lowest, since the chances themselves may underflow.
+    # Weights are relative to each point's lowest window, since the probabilities themselves may underflow.
     weight = np.exp(solver.log_passing(windows, first, first[np.searchsorted(owner, owner)]))
     *totals, mass = (by_point(row * weight) for row in sums)
     p_tx = by_point(_passing(windows, first) * -np.expm1(solver.log_passing(windows, last, first)))

@@ -19,7 +19,7 @@ class BlockMeans(NamedTuple):
 
 class BlockSolver(ABC):
     outage_rounding = 0.0
-    """The absolute error of its p_co, which no integral can get below."""
+    """The absolute rounding error of its p_co, and so the absolute tolerance of integrals of p_co."""
 
     @abstractmethod
     def threshold(self, setting: Setting, y: Floats) -> Floats:
@@ -48,7 +48,7 @@ class BlockSolver(ABC):
         """The size of a typical x."""
 
     def far_shrinkage(self, points: Setting, first: Floats) -> Floats | float:
-        """What corrects a mean secret rate from `sum_between`, where `first` is beyond its resolution."""
+        """The factor that corrects `sum_between`'s secret rate where it raised the mean (see `FARTHEST`)."""
         return 1.0
 
     def rounding(self, setting: Setting, y: Floats) -> Floats:

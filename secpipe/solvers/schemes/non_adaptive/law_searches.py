@@ -34,7 +34,7 @@ class _Bob:
     def __init__(self, points: Setting, least_y: Floats) -> None:
         self._reception, self.least_y = Reception(points), least_y
         self._delta = np.broadcast_to(points["delta"], least_y.shape)
-        # How much x a single block gains over y, when it is e or e^12 times rarer than the first that does.
+        # The x - y of a block whose estimate is e^12 (reach) or e (scale) times rarer than the threshold.
         self.reach = self._extra_snr(np.minimum(self._delta, LOOSEST_DELTA), 12)
         self.scale = np.minimum(self._extra_snr(np.minimum(self._delta, 0.5), 1), self.reach)
 
@@ -47,7 +47,7 @@ class _Bob:
 
     def share(self, x: Floats, at: Indices) -> tuple[Floats, Floats]:
         connection = self._reception.best_connection(x, self._delta[at], at, strict=False)
-        # A success too rare for the law's digits still leaves the design feasible.
+        # A chance of success that rounds to 0 must still leave the design feasible.
         success = np.maximum(connection.success, 1e-300)
         return connection.threshold, self._reception.log_tail(connection.threshold, at) + np.log(success)
 

@@ -33,7 +33,7 @@ def _with_feedback(scenario: Scenario, points: Setting, least_y: Floats) -> tupl
     """More redundancy lets more of Eve's estimates pass, and leaves Bob less: a search over y."""
     bob, most_y = points.bob, most_useful_redundancy(scenario, points)
     span = np.maximum(most_y - least_y, 1e-300)
-    # Far below the scale on which Bob's throughput changes, more redundancy is free.
+    # Extra redundancy far below this scale costs Bob nothing, so the search need not go lower.
     bob_scale = np.minimum(bob.estimate_snr / (headroom(bob, points["delta"]) + bob.error_snr), 1 + least_y)
     smallest = np.minimum(np.maximum(1e-3 * np.minimum(bob_scale, span), 1e-11 * least_y), span)
 

@@ -39,8 +39,8 @@ def most_useful_redundancy(scenario: Scenario, points: Setting) -> Floats:
     if not np.isfinite(most_y).all():
         passes_all = scenario.block_redundancy(points, points["epsilon"], 45 * points.eve.estimate_snr)
         most_y = np.where(np.isfinite(most_y), most_y, passes_all)
-    # Rounded up until p_so is visibly within epsilon. Near 1, a p_so that comes from the law alone has few
-    # digits that y can change.
+    # Rounded up so that the computed p_so is within epsilon. For epsilon near 1, the fallback's p_so is
+    # insensitive to y, so it needs a larger margin.
     blur = 0 if overrides(scenario, "eve_threshold") else 16 * EPS / np.maximum(1 - points["epsilon"], EPS)
     return most_y * (1 + 1e-13 + blur)
 

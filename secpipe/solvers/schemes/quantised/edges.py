@@ -1,6 +1,6 @@
 """The edges of a quantised design: damped Newton steps on a tridiagonal system.
 
-`solver` says what an edge is. `at` names a point for each row of edges.
+The module `solver` defines an edge. `at` gives the point that each row of edges belongs to.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ _MAX_STEPS = 2000
 _MAX_TRIALS = 60
 _LEAST_GAIN = 1e-13
 _PATIENCE = 10
-# Intervals of no use are parked this many means out, where they carry no probability.
+# Unused intervals are placed this many means out, where their probability is negligible.
 _PARKED = 50
 
 
@@ -66,7 +66,7 @@ def _derivatives(
 
 
 def _damped_step(derivatives: Floats, stiffness: Floats) -> Floats:
-    """Newton's step with a spring of `stiffness` across the gap below each edge; NaN if it is no maximum."""
+    """Newton's step, with each gap's change damped by `stiffness`; NaN if the model is not concave."""
     step, pivot, coupling = derivatives.copy()
     pivot += stiffness
     pivot[:, :-1] += stiffness[:, 1:]
@@ -97,7 +97,7 @@ def best_edges(guess: Floats, solver: IntervalSolver, at: Indices) -> tuple[Floa
         derivatives = _derivatives(now, at_edges, weights, solver, owners)
         gaps = np.diff(now, prepend=floor[active])
         springs = weights * np.abs(at_edges.value) / gaps**2
-        # This much stiffness stays, and keeps an interval from closing altogether.
+        # The least damping, which keeps an interval from shrinking to zero width.
         stops = 1e-11 * total[:, None] / gaps**2
         moved, first_gain = np.zeros(active.size, dtype=bool), np.full(active.size, np.nan)
         trying = np.arange(active.size)
@@ -129,7 +129,7 @@ def best_edges(guess: Floats, solver: IntervalSolver, at: Indices) -> tuple[Floa
     active = np.arange(len(edges))
     for steps in range(1, _MAX_STEPS):
         active = climb(active)
-        # An interval that is closing or moving out does so ever more slowly, and gains nothing.
+        # Stop points that have gained next to nothing lately, as when an interval slowly closes or drifts.
         if steps % _PATIENCE == 0:
             active, recent_gain[:] = active[recent_gain[active] > 1e-9], 0
         if not active.size:

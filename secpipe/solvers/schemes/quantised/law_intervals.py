@@ -17,9 +17,10 @@ from secpipe.support.errors import SolverError
 _ONE = np.ones(1)
 _MAX_STEPS, _TRUSTED_STEPS = 200, 20
 _STENCIL = np.arange(3)[:, None]
-# A last step this short is taken on the local model alone. The aim below delta allows for its error.
+# A Newton step below _LAST_STEP is accepted unevaluated. Aiming _AIM below delta allows for its error.
 _LAST_STEP, _AIM = 1e-4, 1e-10
-# An outage that changes within this share of x is a step, and a smaller delta is met by every single block.
+# An outage that changes within this share of x counts as a jump. A delta below _LEAST_DELTA is imposed on
+# every block, not on their mean.
 _STEEPEST, _LEAST_DELTA = 3e-10, 1e-250
 _ACROSS_A_STEP = np.array([-1e-6, -1e-7, 1e-7, 1e-6])[:, None]
 _LADDER = np.geomspace(1e-9, 20, 36)
@@ -33,7 +34,7 @@ class _Rate(NamedTuple):
     rise: Floats
     """d ln(outage) / dd."""
     held_by: Floats
-    """What keeps x from growing: its own optimum, delta, or certain failure on the lower edge."""
+    """The active constraint on x: none (its own optimum), delta, or certain failure on the lower edge."""
 
 
 class LawIntervals(IntervalSolver):
@@ -95,7 +96,7 @@ class LawIntervals(IntervalSolver):
         # Past the cap, a block on the lower edge is certain to fail.
         cap = np.maximum(bob.block_quantile(_ONE, low, at), safe)
         headroom, unit = np.log(cap / safe), np.minimum(np.log(safe / stricter), 1)
-        # A law that steps has no scale of its own. If it steps straight to 1, x sits on the step.
+        # A law with a jump gives no length scale. If it jumps straight to 1, x is placed at the jump.
         unit = np.where(unit > _STEEPEST, unit, 0.01 * np.minimum(headroom, 1))
         on_step = (unit <= _STEEPEST) | (delta <= _LEAST_DELTA)
         cap, headroom = np.where(on_step, safe, cap), np.where(on_step, 0, headroom)
@@ -112,8 +113,8 @@ class LawIntervals(IntervalSolver):
         s = secret_nats(x, y)
         at_lower = bob.block_outage(x * (1 - 100 * _STEEPEST * on_step), low, at)
         at_upper = bob.block_outage(x, np.where(np.isfinite(high), high, low), at)
-        # By the envelope theorem, an edge earns its own block's throughput, plus its share of the outage
-        # allowance at the price of whichever bound is active.
+        # By the envelope theorem, the slope at an edge is the throughput of a block there, plus that block's
+        # effect on the active constraint times its Lagrange multiplier, `price`.
         unspent = x / (1 + x) * (1 - outage) - s * outage * rate.rise
         price = np.where(rate.held_by == _AT_DELTA, unspent / (outage * rate.rise), 0)
         lower_slope = -s * (1 - at_lower) - price * (outage - at_lower)
@@ -183,7 +184,7 @@ def _solve(
         if not going.any():
             return _Rate(*found)
         trial = np.minimum(d + np.clip(step, -stride, stride), headroom[rows])
-        # Rounding can keep Newton's steps from settling, so halving takes over.
+        # Rounding can keep Newton's method from converging, so bisection takes over.
         trusted = (trial > below) & (trial < above) & (count < _TRUSTED_STEPS)
         widened = np.minimum(np.where(past, d - stride, d + stride), headroom[rows])
         trial = np.where(trusted, trial, np.where(np.isfinite(above - below), (below + above) / 2, widened))

@@ -56,8 +56,8 @@ def best_interval(lower: Floats, upper: Floats, y: Floats, a: Floats, b: Floats,
     at = _at_margin(m, *interval)
     s, outage, mass = at.secret_nats, np.exp(at.log_outage), -np.expm1(-width)
     success = -np.expm1(at.log_outage)
-    # By the envelope theorem, an edge earns its own block's throughput, plus its share of the
-    # outage allowance at the price of whichever bound is active.
+    # By the envelope theorem, the slope at an edge is the throughput of a block there, plus that block's
+    # effect on the active constraint times its Lagrange multiplier, `price`.
     unspent = at.rate_loss * success - s * outage * at.outage_fall
     price = np.where(m > 0, unspent / at.outage_fall, 0)
 
@@ -86,7 +86,7 @@ class PaperIntervals(IntervalSolver):
         self.floor, self.first, self._knee = y / a, y * room / a, (1 + y) * (room + b) / a
         self.grid_start = np.maximum(self.floor, self.first - 1)
         self.has_steps = np.zeros(y.size, dtype=bool)
-        # For narrow intervals pooling takes b x / (1 + x) > 1 + b ln(1/delta); this leaves a margin.
+        # Merging narrow intervals pays only if b x / (1 + x) > 1 + b ln(1/delta); 1.5 is a safety factor.
         self.may_pool = 1.5 * b > room
 
     def best(self, lower: Floats, upper: Floats, at: Indices, hint: Floats | float = 0.0) -> Interval:

@@ -47,7 +47,7 @@ class Quantised(Scheme):
         edges = np.full((bits.size, 2 ** int(bits.max()) - 1), np.inf)
         rates = np.zeros_like(edges)
         edges[:, 0], rates[:, 0] = mu_b, rate_s
-        # Where Alice transmits too rarely for a double, the one-bit design stands.
+        # Where p_tx underflows, the one-bit design is kept.
         index = np.flatnonzero((feasible > 0) & (p_tx > 0) & (bits > 1))
         if index.size:
             solver = (PaperIntervals if has_paper_link(setting) else LawIntervals)(
@@ -61,7 +61,7 @@ class Quantised(Scheme):
             reliable = (found.outage <= delta[at, None] * (1 + 1e-9) + 1e-30).all(axis=1)
             better = (reached > delivered[at]) & reliable & (found.secret_nats >= 0).all(axis=1)
             at, count = at[better], lower.shape[1]
-            # Rounded up, because a margin near the precision of x would otherwise be lost.
+            # Rounded up, or a margin of a few ulps above x would be lost, and delta exceeded.
             edges[at, :count] = solver.estimates(lower, among[:, None])[better] * (1 + 64 * EPS)
             rates[at, :count] = found.secret_nats[better] / LN2
             rate_s[at] = (share * found.secret_nats).sum(axis=1)[better] / LN2
@@ -70,7 +70,7 @@ class Quantised(Scheme):
 
         for depth in range(2, int(bits[index].max(initial=1)) + 1):
             count = 2**depth - 1
-            # Where optima abound, each depth must beat the one before, so that more bits never lose.
+            # With many local optima, solve every number of bits and keep the best, so more bits never lose.
             rough = solver.may_pool & (bits[index] >= depth)
             for guess, wanted in ((smooth_guess, rough | (bits[index] == depth)), (grid_guess, rough)):
                 chosen = np.flatnonzero(wanted & (solver.first < _FARTHEST))

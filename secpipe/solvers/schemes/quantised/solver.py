@@ -19,16 +19,16 @@ class Interval(NamedTuple):
     lower_slope: Floats
     upper_slope: Floats
     hint: Floats
-    """Lets the solver start near its answer for a similar interval."""
+    """A warm start for solving a similar interval."""
 
 
 class IntervalSolver(ABC):
     nudge: ClassVar[float]
-    """The relative step at which differences of its slopes are most accurate."""
+    """The best relative step for finite differences of its slopes."""
     is_smooth: ClassVar[bool]
     """Whether a search that stalls is a fault, and not a peak on a kink of the law."""
     grid: ClassVar[Floats]
-    """The edges among which a global search can afford to choose."""
+    """The candidate edges for the global search by dynamic programming."""
 
     floor: Floats
     """For each point, the edge below which no secret rate can be decoded."""

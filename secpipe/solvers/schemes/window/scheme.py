@@ -28,8 +28,7 @@ class Window(Scheme):
 
     def design(self, scenario: Scenario, setting: Setting) -> Design:
         single = NonAdaptive().design(scenario, setting)
-        # Unless Bob's estimate tells of Eve, leaving out his best blocks or adding hopeless ones gains
-        # nothing.
+        # If Eve's SNR is independent of Bob's estimate, a window gains nothing over one threshold.
         if not clue_of(scenario).from_bob:
             return replace(
                 single, table={"edges": np.stack(np.broadcast_arrays(single.mu_b, np.inf), axis=-1)}

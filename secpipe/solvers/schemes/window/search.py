@@ -1,7 +1,7 @@
-"""The best window of Bob's estimates, when they tell of Eve.
+"""The best window of Bob's estimates, when Eve's SNR depends on them.
 
-A window fixes the least redundancy, and with it the best rate, so the search is over its two ends. They are
-held as the root of u = -ln P(estimate > lower), and the log of the window's width in u.
+A window fixes the least redundancy, and with it the best rate, so the search is over its two ends. Its
+variables are sqrt(u), where u = -ln P(estimate > lower), and the log of the window's width in u.
 """
 
 from typing import NamedTuple
@@ -82,8 +82,7 @@ class WindowSearch:
             both = scenario.secrecy_outage(self._points.take(at), y, np.stack([lower, upper]), NO_THRESHOLD)
             later = (1 - mass) * both[1]
             leaked = both[0] - later
-            # The difference has too few digits where far more leaks beyond the window than epsilon allows
-            # in it.
+            # The difference cancels where the leakage beyond the window dwarfs that allowed in it: integrate.
             direct = np.flatnonzero(later > 1e4 * self._epsilon[at] * mass)
         if direct.size:
 
@@ -148,7 +147,7 @@ class WindowSearch:
         return np.minimum(np.log(top / y), 700)
 
     def _first_useful(self, looser: float) -> Floats:
-        """Each u from which single blocks carry a secret rate under `looser` times the limits, then inf."""
+        """Where in u each range of usable blocks starts, under `looser` times the limits; padded with inf."""
         bob, every = self._bob, np.arange(self._delta.size)
         epsilon, delta = (np.minimum(looser * limit, LOOSEST_DELTA) for limit in (self._epsilon, self._delta))
 
@@ -185,7 +184,7 @@ class WindowSearch:
 
     def best(self, threshold: Floats) -> Design:
         """The best window at each point, given the best single `threshold` (0 where there is none)."""
-        # A window that meets both limits on average holds a block that meets twice those limits.
+        # By Markov's inequality, a window that meets both limits holds a block that meets twice those limits.
         firsts, loosely = self._first_useful(1), self._first_useful(2)[:, 0]
         firsts[:, 0] = np.where(firsts[:, 0] < _FARTHEST, firsts[:, 0], loosely)
         (owner, starts), every = self._starts(threshold, firsts), np.arange(threshold.size)
@@ -203,7 +202,7 @@ class WindowSearch:
             return np.column_stack([0.2 / (1 + np.abs(place[:, 0])), np.full(len(place), 0.5)])
 
         place, height = best_start(self._log_throughput, every)
-        # A window can carry a secret rate though none of the first ones tried does.
+        # If no starting window is feasible, maximise x / y to look for one that is.
         if (closed := np.flatnonzero((height == -np.inf) & (loosely < _FARTHEST))).size:
             nearest, _ = best_start(self._log_margin, closed)
             place[closed], _ = climb(
