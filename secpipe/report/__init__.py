@@ -1,1 +1,1 @@
-"""Figures, claims and the page."""
+"""A study's report: figures, tables, claims, the agreement with simulation, and the HTML page."""

@@ -40,16 +40,16 @@ class Agreement:
     """How the design differs from one for this channel. A difference is then its cost, and no fault."""
     compared: int = 0
     inside: int = 0
-    """Within the experiment's own intervals, of those that have one."""
+    """How many formulas lie within the stored, unadjusted intervals, out of `with_interval`."""
     with_interval: int = 0
     expected: float = 0.0
     outside_adjusted: int = 0
     too_rare: int = 0
     """Neither refuted, nor confirmed to within `ERROR_FACTOR`."""
     hopeless: int = 0
-    """Of those, where the formula is 0, or too small for the longest run."""
+    """How many of `too_rare` have a formula that is 0, or too small for the longest run."""
     blocks_needed: float = 0.0
-    """To check all the other rare ones."""
+    """The blocks per point that would check the rest of `too_rare`."""
     is_measured: bool = False
 
     @property
@@ -195,7 +195,7 @@ def _adjusted(points: Columns, confidence: float) -> dict[str, Estimate]:
     value, low, high = _stored(points, "throughput")
 
     def spread(stored: Array, end: int) -> Array:
-        # The stored width comes from the count of decoded blocks and from their mean rate, in squares.
+        # The stored width combines the errors of the decoded count and of the mean rate, in quadrature.
         of_rate = np.sqrt(np.fmax(np.log(stored / value) ** 2 - np.log(before[end] / before.value) ** 2, 0))
         factor: Array = np.exp(np.hypot(np.log(after[end] / after.value), stretch * of_rate))
         return factor
@@ -229,7 +229,7 @@ def _blocks_needed(points: Columns, quantity: str, interval: Estimate, confidenc
     by_width = points["blocks"] * events / seen
     if "p_tx" not in points:
         return np.asarray(np.where(interval.value != 0, by_width, events / formula))
-    # Rates that vary make throughput as uncertain as half as many blocks would.
+    # Varying rates add variance to throughput, allowed for by doubling the blocks needed.
     share = {"throughput": (1 - points["p_co"]) / 2, "p_tx": 1}.get(quantity, formula)
     return np.asarray(np.where(points["is_counted"], events / (points["p_tx"] * share), by_width))
 

@@ -65,10 +65,10 @@ def _judged(claim: Claim, left: xr.Dataset, right: xr.Dataset) -> tuple[xr.DataA
     gap = gap.where((left["low"] != right["high"]) | (left["high"] != right["low"]), 0.0)
     scale = abs(right["value"]).where(np.isfinite(right["value"]), 0)
     rounding = _ROUNDING * scale + max(side.attrs["rounding"] for side in (left, right))
-    # A strict relation must hold by more than its slack, and the others to within it.
+    # A strict relation must hold by more than the tolerance, and the others to within it.
     is_exact = claim.tolerance is None and claim.relative_tolerance is None
     slack = rounding if is_exact else (claim.tolerance or 0) + (claim.relative_tolerance or 0) * scale
-    # One miss among many intervals is no refutation, so for that they are widened by Bonferroni's bound.
+    # One of many intervals may miss by chance, so to refute a claim they get a Bonferroni correction.
     risk = (1 - min(side.attrs["confidence"] for side in (left, right))) / 2
     more = special.ndtri(risk / gap["value"].size) / special.ndtri(risk) - 1
     wide = [gap[end] + (more * (gap[end] - gap["value"])).fillna(0) for end in ("low", "high")]

@@ -21,7 +21,7 @@ _TERM_ROUNDING = 1e-12
 def _infeasible(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
     if "feasible" in result.data_vars:
         return ~result["feasible"].astype(bool)
-    # `keep` may have dropped it, and then the blanks tell.
+    # `keep` may have dropped `feasible`. Then the variable's own 0 or NaN marks infeasible points.
     name, description = str(values.name), described(result)
     if name in description.zero_if_infeasible:
         return values == 0
@@ -37,7 +37,7 @@ def _of_sampled_design(
         high = result.get(f"{variable}_high", xr.full_like(low, 1).where(~infeasible))
         low = (2 * low - high).clip(min=0)
     elif variable == "p_tx" and description.is_measured:
-        # Rows depend on each other, and of the stored figures only throughput's interval says how much.
+        # A trace's rows are dependent, and only throughput's interval reflects that, so scale it to p_tx.
         known = {"throughput", "throughput_low", "throughput_high"} <= set(result.data_vars)
         low, high = (
             (low * result[f"throughput_{end}"] / result["throughput"]).fillna(0)

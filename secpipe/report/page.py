@@ -30,7 +30,7 @@ TABLE_FORMATS = ("tex", "csv")
 
 
 def table_files(name: str, layout: Layout) -> dict[str, str]:
-    """Their texts, by their places in the report's folder."""
+    """The text of a table's LaTeX and CSV files, by their paths in the report's folder."""
     write_csv(layout, rows := io.StringIO())
     return {f"tables/{name}.tex": as_latex(layout, name), f"tables/{name}.csv": rows.getvalue()}
 
@@ -46,7 +46,7 @@ def _table(name: str, layout: Layout, results: Results) -> dict[str, object]:
 
 
 def _layers(spec: Figure, own: str) -> list[str]:
-    """Where each comes from."""
+    """A sentence for each layer that says where it comes from."""
     sources = []
     for layer in spec.layers:
         source = (

@@ -20,7 +20,7 @@ ROW = "row"
 
 
 class Comparison(NamedTuple):
-    """Both sides as `claimed` gives values, along the file's rows."""
+    """Both sides along the file's rows, in the form that `operands` describes."""
 
     ours: xr.Dataset
     theirs: xr.Dataset

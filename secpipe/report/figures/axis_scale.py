@@ -17,7 +17,7 @@ class Ruler:
     """Special values get a slot of their own, past a break in the axis."""
 
     slot_distance = 0.13
-    """As a share of the ordinary values' span."""
+    """How far a slot lies past the end of the axis, as a share of the ordinary values' span."""
 
     def __init__(
         self, values: Array, log: bool, names: list[str] | None = None, limits: Limits | None = None
@@ -48,7 +48,7 @@ class Ruler:
 
     @property
     def length(self) -> float:
-        """Of the axis, in the coordinate in which it is even."""
+        """The axis's length, in `linear` coordinates."""
         low, high = self.limits or (self.at(0), self.at(1))
         return float(np.ptp(self.linear(np.array([low or (self.low if self.log else 0), high]))))
 
@@ -62,7 +62,7 @@ class Ruler:
         return (places >= low) & (places <= high)
 
     def linear(self, places: Array) -> Floats:
-        """Places in a coordinate in which the axis is even."""
+        """Places in coordinates proportional to distance on the page: log10 on a log axis."""
         return np.log10(places) if self.log else np.asarray(places, dtype=float)
 
     def at(self, share: float) -> float:

@@ -28,7 +28,7 @@ def heading_of(*parts: object) -> str:
 def _columns(view: View, tables: Mapping[str, xr.DataArray], prefix: Sequence[str]) -> Iterator[Column]:
     """A column for each curve of each table.
 
-    In a table's name, {} stands for the curve's variable, and {exact} for that variable's exact twin.
+    In a table's name, {} stands for the curve's variable, and {exact} for its analytical counterpart.
     """
     series = [dim for role, dim in view.roles.items() if role not in view.kind.axes]
     for name, table in tables.items():

@@ -1,7 +1,7 @@
 """What tells a figure's curves apart, over all its layers, and the legend's keys that say so.
 
-A value of `color` or `style` looks the same in every layer. A layer itself is told by the first thing that
-is still free: a colour, then dashes, then a shape.
+A value of `color` or `style` looks the same in every layer. Layers are distinguished by the first property
+that is still unused: colour, then dashes, then marker shape.
 """
 
 from collections.abc import Mapping

@@ -42,7 +42,7 @@ class Curve:
     @cached_property
     def x(self) -> Array:
         if self.has_abscissa:
-            # Against a result, an infeasible point has no place: its 0 or NaN only says so.
+            # When x is an output, an infeasible point has no position: its 0 or NaN is only a placeholder.
             return np.where(self.infeasible, np.nan, self.data[ABSCISSA].values.astype(float))
         return self.data[self.view.roles["x"]].values
 

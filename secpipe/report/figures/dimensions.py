@@ -1,4 +1,4 @@
-"""Turning a result's formulas into axes, and its variables into a dimension."""
+"""Turning a result's derived parameters into axes, and its variables into a dimension."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ SERIES = ("color", "style", "panel")
 
 
 def along_formulas(spec: Figure, data: xr.Dataset) -> xr.Dataset:
-    """A formula that follows one axis, and has a role in the figure, takes that axis's place."""
+    """Swaps a dimension for a derived parameter that varies only along it, if the figure uses that one."""
     axes = {"along": spec.along} if spec.along else {"x": spec.x, "y": spec.y and spec.y[0]}
     for role, name in (axes | {role: spec.named(role) for role in SERIES}).items():
         if isinstance(name, str) and name in data.coords and name not in data.dims and data[name].ndim:

@@ -70,7 +70,7 @@ class Heatmap(FigureKind):
             axes.fill_between(edges[0][[0, -1]], edges[1][0], edges[1][-1], zorder=0, **INFEASIBLE_FILL)
             panel.legend.marks["Infeasible"] = Patch(**INFEASIBLE_FILL)
         mesh = axes.pcolormesh(*edges, values.T, norm=field.norm, rasterized=True)
-        # What the colour scale cannot show must pass neither for a value nor for infeasible.
+        # Values off the colour scale get their own colours, so they look neither ordinary nor infeasible.
         for name, colour, special in (
             ("$\\infty$", INFINITE_COLOUR, np.isinf(field.values)),
             ("0", "k", (field.values <= 0) & isinstance(field.norm, LogNorm)),

@@ -48,7 +48,7 @@ def mark_infeasible(panel: ViewPanel, curves: Sequence[Curve], x_ruler: Ruler, y
             panel.legend.marks[name] = Patch(**INFEASIBLE_FILL)
     crosses = [cross for curve in placed for cross in _crosses(curve, ~is_hatched, x_ruler, y_ruler)]
     for cross in _merged(crosses, x_ruler):
-        # Without a value in sight, a cross sits on the axis itself, where it cannot be read as one.
+        # With no visible y value, the cross goes on the x axis, where it cannot be mistaken for data.
         on_axis = not y_ruler.shows(np.array(cross.y))
         transform = panel.axes.get_xaxis_transform() if on_axis else panel.axes.transData
         height = 0 if on_axis else cross.y

@@ -69,7 +69,7 @@ def draw_markers(panel: ViewPanel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler)
     panel.axes.errorbar(
         x[shown], y[shown], y_errors, x_errors, marker=look.shape, color=look.color, **_MARKERS
     )
-    # A user's stage may give simulated values without these two.
+    # A user's stage may give simulated values without `confidence` or `channel`.
     levels = np.unique(markers.coords.get("confidence", []))
     name = f"Simulated, {100 * levels[0]:g}% CI" if levels.size == 1 else "Simulated"
     channels = np.unique(markers.coords.get("channel", [])).tolist()

@@ -130,7 +130,7 @@ def series_labels(view: View, coordinate: xr.DataArray) -> list[str]:
 
 
 def sampled_label(view: View, what: str = "") -> str:
-    """That the designs are from samples, with the confidence of `what` is drawn."""
+    """The legend's label for designs from samples, with the confidence level of `what`, if given."""
     counts, levels = np.unique(view.data["samples"].values), np.unique(view.data["confidence"].values)
     label = f"From ${tex_number(counts[0], 3)}$ samples" if counts.size == 1 else "From samples"
     if view.spec.label:

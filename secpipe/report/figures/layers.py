@@ -43,7 +43,7 @@ def view_of(spec: Figure, results: Results, kind: FigureKind | None = None) -> V
                 raise error.under(f"layers.{number}") from None
     view = replace(view, spec=view.spec.model_copy(update={"layers": kept}))
     if not spec.label and any(_needs_telling_from(view, layer) for layer in layers):
-        # Beside points from a file, all that matters is that these are ours.
+        # If all layers come from files, the label need only say that these curves are computed.
         label = "Computed" if all(layer.is_from_file for layer in layers) else name
         view = replace(view, spec=view.spec.model_copy(update={"label": label}))
     labels = [each.spec.label for each in (view, *layers)]
@@ -85,7 +85,7 @@ def _of_experiment(view: View, layer: Layer, figures_own: str, results: Results)
     names = layer.y or list(view.shown)
     dims = {str(key) for key, values in data.coords.items() if values.ndim}
     dims |= {VARIABLES} if set(names) <= set(view.shown) or len(names) > 1 else set()
-    # What has the value of one panel belongs in that panel alone.
+    # A layer that fixes the panels' parameter at one panel's value is drawn in that panel alone.
     panel = view.roles.get("panel")
     if (
         panel in data.coords

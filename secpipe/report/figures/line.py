@@ -36,7 +36,7 @@ class Line(FigureKind):
 
     def draw(self, panel: ViewPanel) -> None:  # type: ignore[override]
         view, axes = panel.view, panel.axes
-        # Of the whole figure, so that its panels can be compared.
+        # The scales cover the whole figure, so that its panels can be compared.
         x_ruler, y_ruler = _x_ruler(view), _y_ruler(view)
         looks = Looks(view)
         looks.add_keys(panel.legend)
@@ -148,7 +148,7 @@ def _y_ruler(view: View) -> Ruler:
 
 
 def with_steps(x: Floats, y: Floats, steps: bool | None) -> tuple[Floats, Floats]:
-    """The path with a corner at each jump. Unless told, a jump is a change between two level stretches."""
+    """The path with a corner at each jump. If `steps` is None, a jump is a change between flat segments."""
     if steps is False or y.size < 2:
         return x, y
     level = np.pad(np.diff(y) == 0, 1)

@@ -90,8 +90,7 @@ def _of_the_same_designs(
             if not all(positions.size for positions in found):
                 raise InputError(
                     f"its {name} is {formatting.span(markers[name])}, "
-                    f"and the curves' is {formatting.span(data[name])}. "
-                    "Make them the same.",
+                    f"and the curves' is {formatting.span(data[name])}. Make them the same.",
                     "simulation",
                 )
             markers = markers.isel(

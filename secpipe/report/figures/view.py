@@ -69,7 +69,7 @@ def slice_of(spec: Figure, results: Results, kind: FigureKind) -> View:
 
 
 def _with_bounds(data: xr.Dataset, name: str) -> dict[str, str]:
-    """By their endings, the names of a variable and of the bounds that a design from samples puts on it."""
+    """By suffix, the names of a variable and of the bounds that a design from samples puts on it."""
     description = described(data)
     ends = bounds_in(data, name) if description.is_sampled and name not in description.simulated else {}
     return {"": name} | {f"_{end}": other for end, other in ends.items()}

@@ -40,7 +40,7 @@ def _among(values: Array, labels: Array) -> Bools:
 
 
 def _known(columns: Columns, curves: xr.Dataset, in_play: Collection[str]) -> dict[str, int]:
-    """The columns that are the result's quantities. Only those `in_play` go by symbol: n may be a count."""
+    """The result's quantities' columns. Only those `in_play` match by symbol, since n may be a count."""
     known = {}
     for name in map(str, curves.variables):
         place = columns.headed(name, name.removesuffix("_db"), str(curves[name].attrs.get("long_name", "")))
@@ -64,7 +64,7 @@ def _axes(
     known: Mapping[str, int],
     taken: Collection[int],
 ) -> tuple[int, dict[str, int]]:
-    """The columns of x and of each y, which comes with the name of its exact twin.
+    """The columns of x and of each y. `y` maps each name to that of its analytical counterpart.
 
     Without names, the only columns that are left are taken in order.
     """
@@ -113,7 +113,7 @@ def _selected(values: Array, meaning: xr.DataArray, wanted: object) -> Bools:
 def _at_the_values(
     kept: Bools, cells: Mapping[str, Array], curves: xr.Dataset, picked: Collection[str], notes: list[str]
 ) -> tuple[Bools, list[str]]:
-    """The rows for the parameters of which the curves have one value, and where no row has that value."""
+    """The rows that match the curves' fixed parameters, and a message for each that no row matches."""
     differences = []
     for name, values in cells.items():
         ours = formatting.span(curves[name])
@@ -192,7 +192,7 @@ def _rows(
 
     kept = _chosen_rows(columns, {name: cells[name] for name in chosen}, curves, spec)
     has_x, has_y = ~is_blank(cells[x]), ~np.all(list(map(is_blank, heights.values())), axis=0)
-    # Beside a named column stand others, which may be longer.
+    # If `y` names a column, others may be longer than it, so an x without a y deserves no note.
     if (lost := kept & (has_x != has_y) & (has_y | (not spec.y))).any():
         columns.notes.append(f"rows that lack x or y were left out, from row {columns.rows[lost][0]} on")
     kept, differences = _at_the_values(

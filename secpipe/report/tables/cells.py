@@ -54,7 +54,7 @@ class Cells:
     def _value(self, value: float) -> str:
         if isinstance(value, bool):
             return "yes" if value else "no"
-        # Zeros at the end are digits too. A count is given whole.
+        # Trailing zeros are significant digits, and stay. An integer is printed in full.
         return self._number(
             value, "d" if isinstance(value, int) else f"#.{self._layout.spec.digits}g" if value else "g"
         )

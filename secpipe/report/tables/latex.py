@@ -58,7 +58,7 @@ class _Latex(Notation):
 
 
 def _is_sound(formula: str) -> bool:
-    """Matplotlib knows only mathematics, but lets pass some signs that would break a table."""
+    """Whether it is safe in a table. Matplotlib's parser allows only maths, but also a bare %, & or #."""
     return typesets(formula) and not re.search(r"(?<!\\)[%&#]", formula)
 
 

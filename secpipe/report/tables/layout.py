@@ -28,7 +28,7 @@ class Column(NamedTuple):
     """Its place along the table's `columns`."""
     values: Array
     bounds: dict[str, Array]
-    """By their endings: both, only the upper one, or none."""
+    """By suffix ("_low", "_high"): both, only the upper one, or none."""
     infeasible: Bools
 
 
@@ -57,7 +57,7 @@ def all_variables(result: xr.Dataset) -> list[str]:
 
 
 def _ends(result: xr.Dataset, name: str) -> dict[str, str]:
-    """By their endings. If `keep` dropped one end of an interval, the other is not shown as a bound."""
+    """A variable's bounds, by suffix. If `keep` dropped one end of an interval, the other is left out."""
     ends = bounds_in(result, name)
     is_whole = ends == described(result).bounds.get(name)
     return {f"_{end}": other for end, other in ends.items() if is_whole}
