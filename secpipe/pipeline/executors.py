@@ -45,8 +45,7 @@ def selected(arguments: Sequence[str], out: Path, otherwise: str) -> tuple[str, 
     if settings.get(_ARRAYS) or any(argument.startswith(f"--{_ARRAYS}") for argument in arguments):
         raise InputError(
             "job arrays are not supported: Snakemake's executor submits only full arrays, and can wait for "
-            "ever "
-            "for one to fill. Remove it. To submit fewer jobs, give the experiment fewer `shards`.",
+            "ever for one to fill. Remove it. To submit fewer jobs, give the experiment fewer `shards`.",
             f"--{_ARRAYS}",
         )
     flags = list(_values(arguments, "--executor", "-e"))

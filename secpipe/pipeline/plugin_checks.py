@@ -19,10 +19,10 @@ from secpipe.testing.study_checks import QuickCheck, doubts_of, quick_checks
 
 
 def _run(check: QuickCheck, out: Path) -> dict[str, str]:
-    # A plugin may write where it runs, and a trial must not pass for the study's own work.
+    # A plugin may write files in the working folder, and the check's must not be taken for the study's.
     with suppress(FileNotFoundError), tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         return doubts_of(check)
-    # It reads a file from the output folder, as its jobs can.
+    # The plugin did not find a file. Try again in the output folder, where its jobs run.
     try:
         with chdir(out):
             return doubts_of(check)

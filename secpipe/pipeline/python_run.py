@@ -1,7 +1,7 @@
 """`secpipe.run`: a study, built from Python.
 
-A process of its own does the work (`child`). Planning runs plugin files, changes the environment and
-takes over signals, none of which may touch the caller or be swayed by what the caller did before.
+A subprocess, `run_process`, does the work. Planning runs plugin files, changes the environment and takes over
+signals, none of which may affect the caller or depend on what the caller did before.
 """
 
 import json
@@ -129,7 +129,7 @@ def _child(order: Message) -> Iterator[Iterator[Message]]:
         except BaseException as error:
             if process.poll() is None:
                 process.send_signal(signal.SIGINT)
-                # Its last words may name jobs that it could not cancel.
+                # Its final message may name jobs that it could not cancel.
                 for message in _until_last(pipe):
                     if "failure" in message:
                         error.add_note(message["failure"])

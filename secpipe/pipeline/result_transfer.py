@@ -21,7 +21,7 @@ _COPIED_BYTES = 2**26
 
 
 class _Stored(NamedTuple):
-    """An array that lies in one piece in its file."""
+    """An array stored contiguously in its file, so that it can be memory-mapped."""
 
     offset: int
     dtype: str

@@ -1,4 +1,4 @@
-"""The process behind `secpipe.run`. It reads an order in JSON, and answers on a pipe, a message a line.
+"""The process behind `secpipe.run`. It reads its arguments as JSON, and answers on a pipe in JSON lines.
 
 Any number of `progress` and `warning` come before one `results`, `refusal` or `failure`. If the caller has
 gone, the next message fails to send, and that ends the run.
@@ -25,7 +25,7 @@ def _send(pipe: IO[str], **message: object) -> None:
 
 def _build(order: dict[str, Any], pipe: IO[str], ready: Snakemake | None) -> str:
     """The results, packed."""
-    # Imported only now, since some libraries read the environment as they are imported.
+    # Imported after the environment is set, since some libraries read it as they are imported.
     from secpipe.pipeline import result_transfer
     from secpipe.pipeline.jobs import outcome
     from secpipe.pipeline.jobs.receipts import pending

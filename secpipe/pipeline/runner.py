@@ -1,4 +1,4 @@
-"""Prepares a run: its arguments to Snakemake, its folder, and the warm process."""
+"""Prepares a run: its arguments to Snakemake, its folder, and the fork server."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack

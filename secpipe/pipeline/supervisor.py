@@ -22,7 +22,7 @@ _POLL_SECONDS = 0.1
 _LOOK_SECONDS = 1.0
 # With no job anywhere for this long, Snakemake is taken to be stuck. It may wait 60 s for a file.
 IDLE_SECONDS = 70.0
-# The Slurm executor naps for up to 3 min. Once its jobs have all ended, starting it again is quicker.
+# The Slurm executor sleeps up to 3 min between polls. Once its jobs have all ended, a restart is quicker.
 _NAP_SECONDS = 4.0
 
 
@@ -54,7 +54,7 @@ class Supervisor:
         self._left = [job for job in self._left if not (self._folders.out / job.output).exists()]
 
     def _progress(self) -> tuple[int, int]:
-        """Grows only so far, so that restarts come to an end. A profile's retries have no known limit."""
+        """A bounded measure of progress, so that restarts end. It omits a profile's unbounded retries."""
         retried = sum(attempt.ending not in ("COMPLETED", "STOPPED") for attempt in self._attempts)
         return -len(self._left), 0 if self._executor["is_from_profile"] else retried
 
@@ -116,7 +116,8 @@ class Supervisor:
     def _patience(self, has_submitted: bool) -> float:
         if not self._watchdog:
             return IDLE_SECONDS
-        # A file may be slow to show, only Snakemake counts a profile's retries, and forcing would begin anew.
+        # No early restart if a receipt may be slow to appear, or if it would reset a profile's retries or
+        # redo forced jobs.
         endings = self._watchdog.last_endings(self._left)
         must_wait = "COMPLETED" in endings or (self._executor["is_from_profile"] and endings)
         forces = any(argument.startswith(("--force", "-F", "-R", "-f")) for argument in self._arguments)

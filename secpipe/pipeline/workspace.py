@@ -27,7 +27,7 @@ _FOLDERS = ("plans", "current", "shards", "done", "logs", "checks")
 
 
 def _remove(path: Path) -> None:
-    """Whatever an interrupted copy left in this place."""
+    """Removes a file, link or folder, whichever an interrupted copy left at this path."""
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path)
     else:
@@ -52,7 +52,7 @@ def prepare(out: Path) -> None:
 
 @contextmanager
 def lock(out: Path) -> Iterator[None]:
-    """Holds the folder. The system frees it however the process ends, so no copy or kill leaves it held."""
+    """Locks the folder. The OS releases the lock however the process ends, so it is never stale."""
     prepare(out)
     work = out / ".secpipe"
     with ExitStack() as stack:
@@ -85,8 +85,7 @@ def check_disk(folders: Folders, pending: Sequence[Job]) -> None:
         if size + _SPARE_BYTES > (free := shutil.disk_usage(places[device]).free):
             raise InputError(
                 f"the results and their shards need {(size + _SPARE_BYTES) / 1e9:.3g} GB, "
-                f"and the disk of {places[device]} has "
-                f"{free / 1e9:.3g} GB free. "
+                f"and the disk of {places[device]} has {free / 1e9:.3g} GB free. "
                 f"Use `keep`, fewer points, `secpipe clean` or another {argument('out')}.",
                 folders.study,
             )
@@ -101,7 +100,7 @@ def _current_run(folders: Folders) -> str | None:
 
 
 def _warn_of_another_source(plan: Plan, folders: Folders, pending: Sequence[Job]) -> None:
-    """Studies are named by their file's stem, and `secpipe init` gives every one the same."""
+    """Warns before replacing another study's results: a study's name is its file's stem, often "study"."""
     source = plan.provenance["source"]
     source["from_results"] = os.path.relpath(source["path"], folders.out)
     before = read_json(folders.report / "provenance.json").get("source")

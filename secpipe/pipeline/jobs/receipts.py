@@ -1,4 +1,4 @@
-"""What each job wrote, by content. A job is done while those files are whole, whatever their dates."""
+"""A receipt holds the checksums of a job's files. The job is done while they match, whatever the dates."""
 
 import json
 from collections.abc import Iterable
@@ -53,13 +53,13 @@ def _holds(out: Path, job: Job, receipt: object) -> bool:
 
 
 def survey(plan: Plan, out: Path) -> tuple[list[Job], dict[str, Receipt]]:
-    """The jobs that a run would start; and by their place, good receipts that only the report still has."""
+    """The jobs to run; and, by path, valid receipts to restore from the report's provenance.json."""
     reported = read_json(Folders(out, plan.name).report / "provenance.json").get("receipts")
     spares = reported if isinstance(reported, dict) else {}
     todo: dict[str, Job] = {}
     recovered = {}
     for job in (job for job in plan.jobs.values() if job.step != "solve"):
-        # The same key makes the same result again, so only the report, which has the times, must follow.
+        # A redone job gives the same result, so no dependent reruns but the report, which has its times.
         if _holds(out, job, read_receipt(out, job)) and not (job.step == "report" and todo):
             continue
         if job.step != "report" and _holds(out, job, spares.get(job.key)):

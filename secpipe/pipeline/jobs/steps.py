@@ -91,7 +91,7 @@ def _figure(plan: Plan, job: Job, folders: Folders) -> Outcome:
     with ExitStack() as stack:
         names = [plan.jobs[need].subject for need in job.needs]
         results = {name: stack.enter_context(open_result(folders.result(name))) for name in names}
-        # Planning has told of whatever is doubtful in its files.
+        # Planning has already given the warnings about the figure's data files.
         with warnings.catch_warnings(action="ignore", category=SecpipeWarning):
             view = view_of(Figure.model_validate(job.details["spec"]), results)
         with warnings.catch_warnings(record=True) as caught:

@@ -1,6 +1,6 @@
-"""A rule's command: asks the run's warm process for a job, or else does it in a new interpreter.
+"""A rule's command: asks the run's fork server to do a job, or else does it in a new interpreter.
 
-It is started as `python -IS asking.py SOCKET RUN KEY`, and imports next to nothing, to start at once.
+It is started as `python -IS fork_client.py SOCKET RUN KEY`, and imports next to nothing, to start at once.
 """
 
 import os
@@ -15,7 +15,7 @@ def main(address: str, run: str, key: str) -> int:
         except OSError:
             os.execv(sys.executable, [sys.executable, "-P", "-m", "secpipe.pipeline.jobs.steps", run, key])
         socket.send_fds(warm, [f"{run} {key}".encode()], [sys.stdout.fileno()])
-        # A job that crashes says nothing.
+        # A job that crashes sends no status, which counts as a failure.
         return int(warm.recv(1) != b"0")
 
 

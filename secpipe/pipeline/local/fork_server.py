@@ -55,7 +55,7 @@ def _serve(listener: socket.socket, lifeline: int, out: str, draws: bool) -> NoR
     """`lifeline` is a pipe that closes when the run ends, however it ends."""
     try:
         os.chdir(out)
-        # The run decides when to stop, and no one waits for a finished job.
+        # The run handles interrupts. Ignoring SIGCHLD reaps finished jobs, which nothing waits for.
         for ignored in (signal.SIGINT, signal.SIGCHLD):
             signal.signal(ignored, signal.SIG_IGN)
         with open(os.devnull, "r+") as nowhere:  # noqa: PTH123
@@ -80,7 +80,7 @@ def _serve(listener: socket.socket, lifeline: int, out: str, draws: bool) -> NoR
 
 @contextmanager
 def serving(out: Path, draws: bool) -> Iterator[str]:
-    """The address to ask at. It is empty where there can be none, and each job then starts afresh."""
+    """Yields the server's socket path: empty if none can be made, and each job then starts afresh."""
     with ExitStack() as stack:
         try:
             address = str(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="secpipe-")), "socket"))
@@ -92,7 +92,7 @@ def serving(out: Path, draws: bool) -> Iterator[str]:
             return
         lifeline, held = os.pipe()
         stack.callback(os.close, held)
-        # A copy of this process is warm already, but is safe only on Linux and without other threads.
+        # Forking this process reuses its imports, but is safe only on Linux and without other threads.
         if sys.platform == "linux" and len(sys._current_frames()) == 1:
             if not (server := os.fork()):
                 os.close(held)
@@ -109,7 +109,7 @@ def serving(out: Path, draws: bool) -> Iterator[str]:
 
 
 def _end(server: int, wait: Callable[[], object]) -> None:
-    """Its jobs too, which might be too busy to notice."""
+    """Kills the server and its jobs, which might be too busy to notice that the run has ended."""
     with suppress(psutil.Error):
         process = psutil.Process(server)
         for each in (*process.children(recursive=True), process):

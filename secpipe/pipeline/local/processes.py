@@ -22,14 +22,14 @@ _CANCELLING_SECONDS = 60
 
 @contextmanager
 def noting_signals() -> Iterator[list[int]]:
-    """Collects requests to stop, so that none, however often repeated, cuts the cleaning up short."""
+    """Records SIGINT, SIGTERM and SIGHUP instead of acting on them, so that none interrupts the cleanup."""
     noted: list[int] = []
     stopping = (
         (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
         if threading.current_thread() is threading.main_thread()
         else ()
     )
-    # One that was ignored, as under nohup, stays so.
+    # A signal that was ignored, as under nohup, stays ignored.
     before = {
         number: signal.signal(number, lambda number, _: noted.append(number))
         for number in stopping
@@ -65,7 +65,7 @@ def _die_with_parent() -> None:
 
 
 class Snakemake:
-    """It dies with this process, so that no orphan runs beside a new run."""
+    """The Snakemake subprocess. It dies with this process, so that no orphan runs beside a new run."""
 
     def __init__(self) -> None:
         """Starts it, to wait for `begin`."""
@@ -106,7 +106,7 @@ class Snakemake:
             self.process.send_signal(signal.SIGINT)
             with suppress(subprocess.TimeoutExpired):
                 self.process.wait(_CANCELLING_SECONDS)
-        # Held still first, so that it starts nothing in place of what is ended.
+        # Suspended first, so that it cannot start new jobs in place of those that are killed.
         self.process.send_signal(signal.SIGSTOP)
         for each in {*self._family, *self._descendants()}:
             with suppress(psutil.Error):
@@ -119,7 +119,7 @@ class Snakemake:
 
 @contextmanager
 def standing_by() -> Iterator[Snakemake | None]:
-    """A Snakemake that gets ready on another core, if there is one."""
+    """Starts Snakemake early, so that its imports overlap with planning; None without a second core."""
     snakemake = Snakemake() if can_run() and available_cores() > 1 else None
     try:
         yield snakemake

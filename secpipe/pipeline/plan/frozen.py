@@ -58,7 +58,7 @@ class Plan:
         return json.dumps(asdict(self))
 
     def needs(self, key: str) -> list[str]:
-        """Asked in the output folder. A whole figure need not wait for its result to be made again."""
+        """The receipts that a job waits for; none for a finished figure. Call it in the output folder."""
         job = self.jobs[key]
         return (
             []

@@ -41,7 +41,7 @@ REPORT_CODE = (
     *("report", "files", "testing", "pipeline/jobs/steps.py"),
     *("results/rows.py", "results/selection.py", "results/formatting.py"),
 )
-# What a job costs beside its sums; this only weights the progress bar.
+# A job's start-up time; this only weights the progress bar.
 _START_SECONDS = 0.15
 
 
@@ -64,7 +64,7 @@ def _noting(told: dict[str, type[Warning]], lead: str = "") -> Iterator[None]:
 
 
 def _checksums(names: Iterable[str]) -> dict[str, str]:
-    """Of files of points, by their paths."""
+    """The checksums of data files, by their paths."""
     return {str(path): file_digest(path) for path in map(data_path, names)}
 
 
@@ -133,7 +133,7 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
         jobs[job.key] = job
         used.append(registry.find("figure", spec.kind).plugin)
 
-    # Where a study runs is no part of what it is, so its resolved copy runs anywhere.
+    # The executor is left out, so that the resolved study runs anywhere and keeps its key.
     portable = {key: value for key, value in composed.items() if key != "executor"}
     needs = [key for key, job in jobs.items() if job.step != "solve"]
     points = _checksums(claim.points.data for claim in study.claims.values() if claim.points)

@@ -22,7 +22,7 @@ def _record(path: Path, content: dict[str, object]) -> None:
 
 
 def submit(folder: Path, command: list[str]) -> int:
-    """Keeps trying while the scheduler is away, or the queue is full. The watchdog sets the limit to that."""
+    """Retries while the scheduler is unreachable or the queue is full, until the watchdog gives up."""
     script = sys.stdin.read() if "/dev/stdin" in command else ""
     # A Snakemake that was started again has forgotten how often it has tried.
     if any(

@@ -19,8 +19,7 @@ from secpipe.pipeline.slurm import setup
 from secpipe.results import atomic
 from secpipe.support.errors import RunError
 
-# The states of squeue(1) after which a job never runs again. Any other, known or not, lasts while it is
-# listed.
+# The final states of squeue(1). A job in any other state, known or not, is live while it is listed.
 _ENDED = {"BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "LAUNCH_FAILED", "NODE_FAIL"}
 _ENDED |= {"OUT_OF_MEMORY", "PREEMPTED", "RECONFIG_FAIL", "REVOKED", "TIMEOUT"}
 _HELD = re.compile("HOLD|SPECIAL_EXIT|held", re.IGNORECASE)
@@ -28,7 +27,7 @@ _NEVER_STARTS = re.compile(
     "PartitionTimeLimit|PartitionConfig|PartitionNodeLimit|BadConstraints|PerJob|Invalid|NeverSatisfied|MaxMem"
 )
 _QUERY_SECONDS = 30
-# A job that no one lists is given this long, and two polls, for its receipt or its record to appear.
+# A job that Slurm does not list gets this long, plus two polls, for its receipt or record to appear.
 _UNLISTED_SECONDS = 15
 
 
@@ -124,9 +123,8 @@ class Watchdog:
     def _give_up_after(self, seconds: float, job: Job, cause: str) -> None:
         if seconds > 60 * self._executor["patience"]:
             raise RunError(
-                f"{job.title} is given up: for {self._executor['patience']} min, {cause}. To wait longer, "
-                "raise "
-                "executor.patience."
+                f"{job.title} is given up: for {self._executor['patience']} min, {cause}. "
+                "To wait longer, raise executor.patience."
             )
 
     def _query(self, live: Sequence[Attempt], command: Sequence[str]) -> dict[str, list[str]] | None:
@@ -223,7 +221,7 @@ class Watchdog:
             self._take_submissions()
         left = [attempt for attempt in self.live if not (self._out / attempt.job.output).exists()]
         is_cancelled = self._scancel(left)
-        # An sbatch that was cut short may have queued a job whose number nobody heard.
+        # An interrupted sbatch may have queued a job without reporting its ID, so cancel by name too.
         for name in self._names if self.is_submitting else ():
             _ask("scancel", "--name", name)
         for attempt in left:
