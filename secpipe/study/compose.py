@@ -27,7 +27,7 @@ from secpipe.study.paths import with_paths_found
 from secpipe.support.errors import InputError, unknown
 
 _GROUPS = ("scenario", "sweep", "study", "executor")
-# A user's folder may have had any other name first, so the other shipped studies give way to it.
+# These names mean the shipped study even if a user's folder has the name. Any other is shadowed by it.
 _RESERVED_STUDIES = ("paper", "beyond", "robustness")
 _PRIMARY = "secpipe_primary"
 _TOKEN = "__verbatim_"
@@ -82,7 +82,7 @@ class _Staging:
         key = path[-1] if path else ""
         value = with_paths_found(value, key, base)
         if search_key(value):
-            # Like a list, it replaces what was there.
+            # A search range, like a list, replaces an inherited value instead of merging with it.
             return (
                 self.token(value)
                 if "${" not in str(value)

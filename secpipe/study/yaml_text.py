@@ -1,7 +1,7 @@
 """YAML as people write it.
 
-YAML 1.1 reads 1:10 as 70, 010 as 8, `no` as false and 1e-3 as text. Here a scalar is a number only if
-it plainly is one, and anything else stays text for `stages.values` to read.
+YAML 1.1 reads 1:10 as 70, 010 as 8, `no` as false and 1e-3 as text. Here a scalar is a number only if it
+plainly is one, and anything else stays text for `engine.inputs.values` to read.
 """
 
 import math
