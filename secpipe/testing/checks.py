@@ -38,7 +38,7 @@ _VALUES: dict[str, Callable[[Any, Trial, Setting], Mapping[str, Array]]] = {
 
 @contextmanager
 def checking(plugin: Plugin) -> Iterator[None]:
-    """Whatever is certainly wrong leaves as a ContractError that names the plugin."""
+    """Re-raises a ContractError or LawError as a ContractError that names the plugin."""
     try:
         with np.errstate(all="ignore"), naming_plugin_lines():
             yield
@@ -50,7 +50,7 @@ def checking(plugin: Plugin) -> Iterator[None]:
 
 
 def check_sweeps(plugin: Plugin, others: Mapping[str, Plugin], axes: Mapping[Input, Array]) -> None:
-    """Each of its parameters as an axis, against its values one at a time."""
+    """Checks that sweeping each of the plugin's parameters gives the same as one value at a time."""
     own = plugin.own_inputs() if plugin.kind in _VALUES and plugin.has_laws() else ()
     for declared in (item for item in own if isinstance(item, Parameter) and item in axes):
         setting = swept_along(axes, declared, with_another_value(declared, axes[declared]))

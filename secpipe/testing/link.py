@@ -86,7 +86,7 @@ def _check_draws(link: Link, trial: Trial, point: Setting) -> None:
         return rows
 
     first, (estimate, snr) = drawn_rows(trial, point, draw, "draw")
-    # Nudged, so that no level sits on a value that the draws take exactly.
+    # Shifted slightly, so that no level ties with a point mass of the draws.
     levels = np.quantile(first[0], _LEVELS) * (1 + 1e-9)
     law = link.estimate_tail(point, levels)
     expect_agreement(law, estimate > levels[:, None], lambda i: f"P(estimate > {levels[i]:.4g})", point)
