@@ -22,7 +22,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
-        # As a program: most of a short run is imports, which leave no garbage for all those collections.
+        # As a program: a short run is mostly imports, which make little garbage, so collect rarely.
         gc.set_threshold(_IMPORTS_WORTH_OF_OBJECTS)
         atexit.register(gc.freeze)
     # Some libraries read their settings as they are imported.

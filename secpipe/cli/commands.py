@@ -169,7 +169,7 @@ def app(arguments: Sequence[str]) -> typer.Typer:
         "clean": clean,
     }
     first = arguments[0] if arguments else ""
-    # A user may have had a stage of this name first.
+    # A user's stage called `trace` takes precedence over this subcommand.
     if first != "trace" or not _is_for_a_stage(arguments):
         own["trace"] = trace
     for name, command in own.items():
