@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-# A file written this recently could be written again without its times showing it.
+# A file this recent could change again within its timestamps' resolution, so is not cached.
 _SETTLED_NS = 5 * 10**7
 
 _known: dict[tuple[Path, tuple[int, ...]], str] = {}
@@ -27,7 +27,7 @@ def known_digest(path: Path) -> str | None:
 
 
 def remembering(path: Path, compute: Callable[[], str]) -> str:
-    """The checksum that `compute` finds by reading `path`."""
+    """The checksum that `compute` finds by reading `path`, cached unless the file is very recent."""
     version, started = version_of(path), time.time_ns()
     checksum = compute()
     # Some file systems keep whole seconds only.

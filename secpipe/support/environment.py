@@ -1,4 +1,4 @@
-"""Keeps what the environment was set up for, such as a notebook or other workflows, from steering secpipe."""
+"""Shields secpipe from environment variables that were set for a notebook or for other workflows."""
 
 import os
 import tempfile
@@ -26,7 +26,7 @@ def _can_write(folder: Path) -> bool:
 
 
 def _places_for_caches() -> Iterator[tuple[str, str]]:
-    """Others, where the usual ones cannot be written."""
+    """Temporary cache and config folders, by variable, where the usual ones cannot be written."""
     for name, usual in (("XDG_CACHE_HOME", "~/.cache"), ("XDG_CONFIG_HOME", "~/.config")):
         folder = os.environ.get(name) or os.path.expanduser(usual)  # noqa: PTH111
         if os.name == "posix" and (folder.startswith("~") or not _can_write(Path(folder))):

@@ -45,11 +45,11 @@ class InputError(ValueError):
 
 
 class SolverError(ArithmeticError):
-    """A solver has no answer that it can vouch for."""
+    """A solver did not converge, or its answer failed a check."""
 
 
 class LawError(InputError, SolverError):
-    """A plugin gave something that its law cannot be."""
+    """A plugin's law or draw gave an invalid value, such as a probability above 1."""
 
 
 class RunError(RuntimeError):

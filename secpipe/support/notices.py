@@ -15,7 +15,7 @@ class Notice(NamedTuple):
     points: Any = 0
     """Where it applies: a mask while a case is solved, and from then on a count."""
     amount: float = 0.0
-    """A number that it advises. The largest serves all points."""
+    """A recommended number, such as a sample size. Merging keeps the largest, which serves all points."""
 
     @property
     def text(self) -> str:
