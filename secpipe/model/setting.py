@@ -131,3 +131,9 @@ class _Taken(Setting):
         return Receiver(
             *(_at(mean, self._index) for mean in (whole.snr, whole.estimate_snr, whole.error_snr))
         )
+
+
+def each_point(setting: Setting, wanted: ArrayLike = True) -> dict[int, Setting]:
+    """The `wanted` points, each alone, by flat index."""
+    shape, flat, _ = setting.flatten()
+    return {at: flat.take(np.array([at])) for at in np.flatnonzero(np.broadcast_to(wanted, shape)).tolist()}

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from secpipe.numerics.arrays import Floats
-from secpipe.numerics.maxima import Objective
+from secpipe.numerics.maxima import Objective, refuse_nan
 from secpipe.support.errors import SolverError
 
 _MAX_STEPS, _FEW_STEPS = 400, 12
@@ -50,8 +50,7 @@ def climb(
     def heights(moves: Floats) -> Floats:
         trials = place[active] + moves * (scale[active] * size[active, None])
         values = objective(trials.reshape(-1, count), np.tile(active, len(moves)))
-        if np.isnan(values).any():
-            raise SolverError("a search for a maximum met a value that is not a number")
+        refuse_nan(values)
         return values.reshape(len(moves), -1)
 
     for rounds in range(_MAX_STEPS):

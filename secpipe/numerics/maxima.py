@@ -25,9 +25,28 @@ def scan(objective: Objective, grid: Floats) -> Floats:
     for start in range(0, trials.size, _SCAN_BATCH):
         batch = slice(start, start + _SCAN_BATCH)
         values[batch] = objective(trials[batch], owners[batch])
+    refuse_nan(values)
+    return values.reshape(grid.shape)
+
+
+def refuse_nan(values: Floats) -> None:
     if np.isnan(values).any():
         raise SolverError("a search for a maximum met a value that is not a number")
-    return values.reshape(grid.shape)
+
+
+def best_path(values: Floats, count: int) -> list[int]:
+    """The lower edges of `count` adjoining intervals up to the last edge, by dynamic programming.
+
+    They have the greatest total of `values[lower, upper]`.
+    """
+    onward, choices = values[:, -1], []
+    for _ in range(count - 1):
+        choices.append((values + onward).argmax(axis=1))
+        onward = (values + onward).max(axis=1)
+    path = [int(onward.argmax())]
+    for choice in reversed(choices):
+        path.append(int(choice[path[-1]]))
+    return path
 
 
 def maximise(
@@ -110,8 +129,7 @@ def _brent(
         step = np.where(np.abs(step) < tolerance, np.copysign(tolerance, wider_side), step)
         u = x + step
         fu = objective(u, owner[active])
-        if np.isnan(fu).any():
-            raise SolverError("a search for a maximum met a value that is not a number")
+        refuse_nan(fu)
         best, second = fu > fx, fu >= fw
         third = ~second & (fu >= fv)
         new_end, moves_low = np.where(best, x, u), best == (u > x)

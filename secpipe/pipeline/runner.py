@@ -13,7 +13,7 @@ from secpipe.pipeline.plugin_checks import check_plugins
 from secpipe.pipeline.progress_bar import Display, progress_display
 from secpipe.pipeline.slurm import setup
 from secpipe.pipeline.supervisor import Supervisor
-from secpipe.pipeline.workflow import WARM_VARIABLE
+from secpipe.pipeline.workflow import FORK_SERVER_VARIABLE
 from secpipe.results.folders import WORKFLOW, Folders
 
 
@@ -53,5 +53,5 @@ def run_plan(
         run, pending = workspace.freeze(plan, folders)
         if pending or passed:
             supervisor = Supervisor(plan, folders, run, pending, [*arguments, "--config", f"run={run}"])
-            supervisor.run({WARM_VARIABLE: address}, ready, display)
+            supervisor.run({FORK_SERVER_VARIABLE: address}, ready, display)
     return len(pending)

@@ -12,7 +12,7 @@ from secpipe.results.folders import Folders
 from secpipe.support import environment
 from secpipe.support.errors import InputError, RunError, unknown
 
-WARM_VARIABLE = "SECPIPE_WARM"
+FORK_SERVER_VARIABLE = "SECPIPE_FORK_SERVER"
 # Cluster jobs parse the Snakefile again; this leads them to the plan that was already frozen.
 _RUN_VARIABLE = "SECPIPE_RUN"
 
@@ -57,9 +57,9 @@ def attach(config: Mapping[str, object]) -> tuple[Plan, str, str]:
     fresh = local = (
         f"{settings} {shlex.join([sys.executable, '-P', '-m', 'secpipe.pipeline.jobs.steps', run])}"
     )
-    if address := os.environ.get(WARM_VARIABLE):
-        asking = str(Path(__file__).with_name("local") / "fork_client.py")
-        local = f"{settings} {shlex.join([sys.executable, '-IS', asking, address, run])}"
+    if address := os.environ.get(FORK_SERVER_VARIABLE):
+        client = str(Path(__file__).with_name("local") / "fork_client.py")
+        local = f"{settings} {shlex.join([sys.executable, '-IS', client, address, run])}"
     return plan, local if plan.provenance["executor"]["name"] == "local" else fresh, local
 
 

@@ -31,14 +31,14 @@ from secpipe.model.parameters import (
     simulated,
 )
 from secpipe.model.plugin import Trait
-from secpipe.model.setting import Setting
+from secpipe.model.setting import Setting, each_point
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.solvers.sampling import intervals
 from secpipe.solvers.sampling.designs.scheme import learned_rate_range
 from secpipe.solvers.sampling.intervals import Estimate
 from secpipe.solvers.sampling.means import Observed, tally_variables
 from secpipe.solvers.sampling.protocol import Drawn, Tally, draw_model, observed, tally_blocks
-from secpipe.solvers.sampling.sums import each_point, flattened, plain_sums
+from secpipe.solvers.sampling.sums import flattened, plain_sums
 from secpipe.solvers.schemes.base import Decision, Design, secret_rate_range
 from secpipe.stages.simulation import (
     added_up,

@@ -13,7 +13,7 @@ from secpipe.study.compose import compose
 from secpipe.support.errors import InputError
 from secpipe.support.notices import warn
 
-_NAMED_SECTIONS = ("experiments", "figures", "claims")
+_NAMED_SECTIONS = ("experiments", "figures", "tables", "claims")
 
 
 def _key(override: str) -> str:
@@ -33,7 +33,7 @@ def plain_scenario(source: Path, overrides: Sequence[str]) -> list[str]:
 
 
 def refuse_near_misses(source: Path, overrides: Sequence[str], composed: Mapping[str, Any]) -> None:
-    """An override may add an experiment, figure or claim; without `+`, not one that looks misspelt."""
+    """An override may add an experiment, figure, table or claim; without `+`, not a misspelt one."""
     paths = [_key(override).split(".") for override in overrides if not override.startswith(("+", "~"))]
     without_overrides = cache(lambda: compose(source))
     for section, name, *rest in (path for path in paths if len(path) > 1 and path[0] in _NAMED_SECTIONS):

@@ -4,7 +4,7 @@ from secpipe.model import registry
 from secpipe.model.plugin import Plugin
 from secpipe.testing.checks import CHECKS, check_sweeps, checking
 from secpipe.testing.requirements import ContractError
-from secpipe.testing.trials import Trial, each_combination, surroundings
+from secpipe.testing.trials import Trial, companions_and_axes, each_combination
 
 __all__ = ["ContractError", "check_plugin"]
 
@@ -18,7 +18,7 @@ def check_plugin(plugin: type[Plugin] | Plugin, /, **parameters: object) -> None
     and a stage a `scheme`. The checks are seeded.
     """
     instance = registry.instantiate(plugin if isinstance(plugin, type) else type(plugin))
-    others, axes = surroundings(instance, parameters)
+    others, axes = companions_and_axes(instance, parameters)
     with checking(instance):
         for setting in each_combination(axes):
             CHECKS[instance.kind](instance, Trial(setting, others))

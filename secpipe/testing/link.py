@@ -10,7 +10,7 @@ from secpipe.engine.law_diagnostics import closed_forms
 from secpipe.model.blocks import Blocks
 from secpipe.model.links.base import Link
 from secpipe.model.plugin import overrides
-from secpipe.model.setting import Setting
+from secpipe.model.setting import Setting, each_point
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.solvers.sampling.protocol import draw_link
 from secpipe.testing.laws import (
@@ -20,7 +20,7 @@ from secpipe.testing.laws import (
     require_as_fallback,
     require_direction,
 )
-from secpipe.testing.requirements import each_point, expect, require, require_pointwise
+from secpipe.testing.requirements import expect, require, require_pointwise
 from secpipe.testing.trials import Trial
 
 _LEVELS = [0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99]
@@ -31,14 +31,14 @@ def check_link(link: Link, trial: Trial) -> None:
     if not link.has_laws():
         laws = overrides(link, "estimate_tail"), overrides(link, "block_outage")
         expect(not any(laws), "it gives only one of its two laws, estimate_tail and block_outage")
-        for point in each_point(setting):
+        for point in each_point(setting).values():
             drawn_rows(replace(trial, batches=2), point, partial(_draw_rows, point), "draw")
         return
     _check_laws(link, setting)
     require_pointwise(partial(link_values, link), setting)
     for name, own, fallback in closed_forms(link, setting, np.array([1e-6, 0.03, 0.3, 0.8])):
         require_as_fallback(name, own, fallback)
-    for point in each_point(setting):
+    for point in each_point(setting).values():
         _check_draws(link, trial, point)
 
 

@@ -31,13 +31,13 @@ from secpipe.model.scenarios.correlated_eve import CorrelatedEve
 from secpipe.model.scenarios.estimating_eve import EstimatingEve
 from secpipe.model.scenarios.informed_eve import InformedEve
 from secpipe.model.scenarios.silent_eve import SilentEve
-from secpipe.model.setting import Setting
+from secpipe.model.setting import Setting, each_point
 from secpipe.report.figures.base import FigureKind
 from secpipe.solvers.sampling.draws import BATCH
 from secpipe.solvers.schemes.base import Scheme
 from secpipe.stages.simulate import Simulate
 from secpipe.testing.laws import expect_agreement, probabilities, require_direction
-from secpipe.testing.requirements import CONFIDENCE, each_point, expect, require, require_pointwise, spread
+from secpipe.testing.requirements import CONFIDENCE, expect, require, require_pointwise, spread
 from secpipe.testing.trials import LINKS, Trial, sample_value
 
 _SLACK = 1 + 1e-8
@@ -142,7 +142,7 @@ def check_stage(stage: Stage, trial: Trial) -> None:
 
 def check_channel(channel: Channel, trial: Trial) -> None:
     own = [declared.name for declared in channel.parameters]
-    for point in each_point(trial.setting.without(*trial.setting.names() - set(own))):
+    for point in each_point(trial.setting.without(*trial.setting.names() - set(own))).values():
         _check_gains(channel, point)
 
 

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from secpipe.model.setting import Setting
+from secpipe.model.setting import Setting, each_point
 from secpipe.numerics.arrays import Array
 
 CONFIDENCE = 1 - 1e-8
@@ -46,11 +46,6 @@ def collecting_doubts() -> Iterator[dict[str, str]]:
         _doubts.reset(token)
 
 
-def each_point(setting: Setting) -> list[Setting]:
-    shape, flat, _ = setting.flatten()
-    return [flat.take(np.array([index])) for index in range(int(np.prod(shape)))]
-
-
 def spread(values: object, shape: tuple[int, ...], what: str) -> Array:
     try:
         return np.broadcast_to(np.asarray(values), shape)
@@ -65,7 +60,7 @@ def require_pointwise(
 ) -> dict[str, Array]:
     """The results on the whole setting, having checked that each point alone gives the same."""
     together = {name: spread(values, setting.shape, name) for name, values in compute(setting).items()}
-    for index, point in enumerate(each_point(setting)):
+    for index, point in each_point(setting).items():
         for name, values in compute(point).items():
             alone, swept = spread(values, (1,), name)[0], together[name].flat[index]
             problem = f"{name} at a point depends on the other points of the array"

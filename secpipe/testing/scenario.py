@@ -11,7 +11,7 @@ from secpipe.model.links.single_antenna import link_of
 from secpipe.model.plugin import overrides
 from secpipe.model.scenarios.base import Scenario, brought_link, clue_of
 from secpipe.model.scenarios.clues import CLUES, NO_THRESHOLD
-from secpipe.model.setting import Setting
+from secpipe.model.setting import Setting, each_point
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.solvers.sampling.protocol import draw_model
 from secpipe.testing.laws import (
@@ -22,7 +22,7 @@ from secpipe.testing.laws import (
     require_direction,
 )
 from secpipe.testing.link import check_link, link_values
-from secpipe.testing.requirements import each_point, expect, require, require_pointwise
+from secpipe.testing.requirements import expect, require, require_pointwise
 from secpipe.testing.trials import Trial
 
 
@@ -32,12 +32,12 @@ def check_scenario(scenario: Scenario, trial: Trial) -> None:
         check_link(link, trial)
     setting = trial.setting.with_link(link or trial.others.get("link"))
     if not scenario.has_laws() or (clue_of(scenario).from_bob and not link_of(setting).has_laws()):
-        for point in each_point(setting):
+        for point in each_point(setting).values():
             drawn_rows(replace(trial, batches=2), point, partial(_draw_rows, scenario, point), "draw_eve_snr")
         return
     _check_law(scenario, setting)
     require_pointwise(partial(scenario_values, scenario), setting)
-    for point in each_point(setting):
+    for point in each_point(setting).values():
         _check_draws(scenario, trial, point)
     _check_overrides(scenario, setting)
 

@@ -76,7 +76,9 @@ def with_another_value(declared: Input, values: Array) -> Array:
     return np.append(values, np.array(others[:1], dtype=values.dtype))
 
 
-def surroundings(plugin: Plugin, given: Mapping[str, object]) -> tuple[dict[str, Plugin], dict[Input, Array]]:
+def companions_and_axes(
+    plugin: Plugin, given: Mapping[str, object]
+) -> tuple[dict[str, Plugin], dict[Input, Array]]:
     """The other plugins that `given` names, and the values of their parameters and the plugin's own."""
     own = {declared.name for declared in plugin.own_inputs()}
     kinds = [kind for kind in _COMPANIONS.get(plugin.kind, ()) if kind in given and kind not in own]

@@ -61,7 +61,7 @@ def test_the_keywords_without_a_default_are_those_that_every_call_needs(name):
 @each_stage
 def test_a_docstring_gives_each_argument_with_its_unit_and_each_output(name):
     text = inspect.getdoc(getattr(secpipe, name))
-    arguments, returns = re.search(r"Args:\n(.*)Returns:(.*)Raises:", text, re.DOTALL).groups()
+    arguments, returns = re.search(r"Args:\n(.*)Returns:(.*?)(?:Raises|Example):", text, re.DOTALL).groups()
     described = dict(re.findall(r"^    ([\w*]+): (.*(?:\n {8}.*)*)", arguments, re.MULTILINE))
     assert list(described) == [*keywords(name), "**own"]
     units = {item.unit for stage in STAGES for item in inputs(stage).values()} - {"1"}

@@ -9,14 +9,14 @@ import sys
 
 
 def main(address: str, run: str, key: str) -> int:
-    with socket.socket(socket.AF_UNIX) as warm:
+    with socket.socket(socket.AF_UNIX) as server:
         try:
-            warm.connect(address)
+            server.connect(address)
         except OSError:
             os.execv(sys.executable, [sys.executable, "-P", "-m", "secpipe.pipeline.jobs.steps", run, key])
-        socket.send_fds(warm, [f"{run} {key}".encode()], [sys.stdout.fileno()])
+        socket.send_fds(server, [f"{run} {key}".encode()], [sys.stdout.fileno()])
         # A job that crashes sends no status, which counts as a failure.
-        return int(warm.recv(1) != b"0")
+        return int(server.recv(1) != b"0")
 
 
 if __name__ == "__main__":

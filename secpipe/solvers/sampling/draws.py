@@ -54,6 +54,10 @@ class Run(NamedTuple):
         return range(total * part // parts, total * (part + 1) // parts)
 
 
+def stream(seed: int, *key: int) -> np.random.Generator:
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
 def _name_key(name: str) -> Key:
     return tuple(np.frombuffer(hashlib.sha256(name.encode()).digest()[:8], "<u4").tolist())
 
@@ -79,8 +83,7 @@ class Draws:
         self.sides_read: set[Side] = set()
 
     def _stream(self, *key: int) -> np.random.Generator:
-        seed = np.random.SeedSequence(self._seed, spawn_key=(*self._key, *key))
-        return np.random.Generator(np.random.PCG64(seed))
+        return stream(self._seed, *self._key, *key)
 
     def plugin_stream(self) -> np.random.Generator:
         return self._stream(_PLUGINS)

@@ -18,15 +18,6 @@ from secpipe.solvers.schemes.base import Design
 from secpipe.support import progress
 
 
-def each_point(setting: Setting, wanted: Array) -> dict[int, Setting]:
-    """The `wanted` points, each alone, by flat index."""
-    shape, flat, _ = setting.flatten()
-    return {
-        index: flat.take(np.array([index]))
-        for index in np.flatnonzero(np.broadcast_to(wanted, shape)).tolist()
-    }
-
-
 def flattened(design: Design, shape: tuple[int, ...]) -> Callable[[Array], Design]:
     """A function that gives the design at some flat indices."""
     figures = {v.name: np.broadcast_to(getattr(design, v.name), shape).ravel() for v in DESIGN}

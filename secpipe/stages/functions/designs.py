@@ -61,7 +61,7 @@ def design(
         samples: Learn the design from this many drawn blocks, and use no formula.
         seed: Random seed. Only with `samples`.
         confidence: Probability that a learned design keeps its limits. Only with `samples`.
-        maximise: The variable that {"optimise": [low, high]} makes greatest; throughput by default.
+        maximise: The variable that {"optimise": [low, high]} makes greatest. Most stages have a default.
         minimise: The variable that it makes least instead.
         **own: The chosen plugins' own parameters, such as `bob_antennas` or `k_factor`, and any names that
             formulas use. `secpipe list` shows each plugin's.
@@ -112,37 +112,14 @@ def optimal_pilot(
 ) -> xr.Dataset:
     """The pilot power of greatest throughput, and the design there.
 
-    Values are given as to `design`: a list, range or array becomes a dimension of the result.
+    Values, and the other arguments, are given as to `design`.
 
     Args:
-        scenario: What Alice and Eve know, such as "estimating_eve", "informed_eve" or "silent_eve" (1, 2, 3).
-        scheme: How rates and thresholds are chosen, such as "fixed", "non_adaptive" or "adaptive".
-        link: Bob's side, such as "tas_mrc" or "outdated".
-        snr_bob_db: Mean SNR at Bob, in dB.
-        snr_eve_db: Mean SNR at Eve, in dB.
         alpha_max: Largest pilot power over data power, linear.
-        epsilon: Limit on the secrecy outage probability p_so.
-        delta: Limit on the connection outage probability p_co.
-        rate_b: Codeword rate, in bit/channel use. Only the scheme "fixed" takes it, and needs it.
-        rate_s: Secret rate, in bit/channel use. Only the scheme "fixed" takes it, and needs it.
-        pilot_length: Pilot length, in symbols.
-        overhead: Time for pilot and feedback over time for data. Throughput is divided by 1 + overhead.
-        channel: Fading, such as "rician", "nakagami" or "trace".
-        eve_channel: Eve's fading, if not Bob's.
-        samples: Learn the design from this many drawn blocks, and use no formula.
-        seed: Random seed. Only with `samples`.
-        confidence: Probability that a learned design keeps its limits. Only with `samples`.
-        maximise: The variable that {"optimise": [low, high]} makes greatest; throughput by default.
-        minimise: The variable that it makes least instead.
-        **own: The chosen plugins' own parameters, such as `bob_antennas` or `k_factor`, and any names that
-            formulas use. `secpipe list` shows each plugin's.
 
     Returns:
         `alpha_opt` (linear), and all that `design` gives. Where more power always helps, `alpha_opt` is
         `alpha_max`.
-
-    Raises:
-        InputError: A value is missing or not allowed, or nothing selected uses it.
 
     Example:
         >>> import secpipe
@@ -181,37 +158,14 @@ def best_secrecy(
 ) -> xr.Dataset:
     """The tightest secrecy limit that still reaches a throughput, and the design there.
 
-    Values are given as to `design`: a list, range or array becomes a dimension of the result.
+    Values, and the other arguments, are given as to `design`.
 
     Args:
-        scenario: What Alice and Eve know, such as "estimating_eve", "informed_eve" or "silent_eve" (1, 2, 3).
-        scheme: How rates and thresholds are chosen, such as "fixed", "non_adaptive" or "adaptive".
-        link: Bob's side, such as "tas_mrc" or "outdated".
-        snr_bob_db: Mean SNR at Bob, in dB.
-        snr_eve_db: Mean SNR at Eve, in dB.
-        alpha: Pilot power over data power, linear. inf is perfect estimation.
         target_throughput: Throughput to reach, in bit/channel use.
-        delta: Limit on the connection outage probability p_co.
-        rate_b: Codeword rate, in bit/channel use. Only the scheme "fixed" takes it, and needs it.
-        rate_s: Secret rate, in bit/channel use. Only the scheme "fixed" takes it, and needs it.
-        pilot_length: Pilot length, in symbols.
-        overhead: Time for pilot and feedback over time for data. Throughput is divided by 1 + overhead.
-        channel: Fading, such as "rician", "nakagami" or "trace".
-        eve_channel: Eve's fading, if not Bob's.
-        samples: Learn the design from this many drawn blocks, and use no formula.
-        seed: Random seed. Only with `samples`.
-        confidence: Probability that a learned design keeps its limits. Only with `samples`.
-        maximise: The variable that {"optimise": [low, high]} makes greatest; throughput by default.
-        minimise: The variable that it makes least instead.
-        **own: The chosen plugins' own parameters, such as `bob_antennas` or `k_factor`, and any names that
-            formulas use. `secpipe list` shows each plugin's.
 
     Returns:
         `epsilon_min` (a probability), and all that `design` gives. Where the target is out of reach,
         `feasible` is false.
-
-    Raises:
-        InputError: A value is missing or not allowed, or nothing selected uses it.
 
     Example:
         >>> import secpipe

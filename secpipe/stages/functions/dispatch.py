@@ -1,5 +1,7 @@
 """How a call in Python reaches its stage, and the types of its arguments."""
 
+import inspect
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import Any, Protocol, SupportsFloat, TypeVar, cast
@@ -28,6 +30,9 @@ class _NotGiven:
 NOT_GIVEN: Any = _NotGiven()
 """The default of a keyword that has no value unless it is given. None would be refused as bad input."""
 
+_documented: dict[str, str] = {}
+_ENTRY = re.compile(r"^ +\**(\w+): .*\n(?: +[^:\n]*\n)*", re.MULTILINE)
+
 Function = TypeVar("Function", bound=Callable[..., xr.Dataset])
 
 
@@ -49,4 +54,14 @@ def stage_function(declaration: Function) -> Function:
         given = {name: value for name, value in keywords.items() if value is not NOT_GIVEN}
         return run_stage(declaration.__name__, **given)
 
+    _documented[declaration.__name__] = call.__doc__ or ""
+    call.__doc__ = _completed(declaration)
     return cast(Function, call)
+
+
+def _completed(declaration: Callable[..., object]) -> str:
+    """Its docstring for help(), with the entries that it leaves to `design`, in its signature's order."""
+    own = _documented[declaration.__name__]
+    entries = {found[1]: found[0] for text in (_documented["design"], own) for found in _ENTRY.finditer(text)}
+    listed = "".join(entries.get(name, "") for name in inspect.signature(declaration).parameters)
+    return re.sub(r"(?s)(?<=Args:\n).*?(?=\n *Returns:)", lambda _: listed, own)

@@ -35,32 +35,16 @@ def evaluate(
 ) -> xr.Dataset:
     """Throughput and outage probabilities at any thresholds and rates.
 
-    Values are given as to `design`: a list, range or array becomes a dimension of the result.
+    Values, and the other arguments, are given as to `design`.
 
     Args:
-        scenario: What Alice and Eve know, such as "estimating_eve", "informed_eve" or "silent_eve" (1, 2, 3).
-        link: Bob's side, such as "tas_mrc" or "outdated".
-        snr_bob_db: Mean SNR at Bob, in dB.
-        snr_eve_db: Mean SNR at Eve, in dB.
-        alpha: Pilot power over data power, linear. inf is perfect estimation.
         mu_b: Alice transmits when Bob's estimated SNR is above this, linear.
         mu_e: She also needs Eve's estimated SNR below this, linear. Only where Eve feeds back.
         rate_b: Codeword rate, in bit/channel use.
         rate_s: Secret rate, in bit/channel use.
-        pilot_length: Pilot length, in symbols.
-        overhead: Time for pilot and feedback over time for data. Throughput is divided by 1 + overhead.
-        channel: Fading, such as "rician", "nakagami" or "trace".
-        eve_channel: Eve's fading, if not Bob's.
-        maximise: The variable that {"optimise": [low, high]} makes greatest; throughput by default.
-        minimise: The variable that it makes least instead.
-        **own: The chosen plugins' own parameters, such as `bob_antennas` or `k_factor`, and any names that
-            formulas use. `secpipe list` shows each plugin's.
 
     Returns:
         `throughput` (in bit/channel use), and the probabilities `p_tx`, `p_co` and `p_so`.
-
-    Raises:
-        InputError: A value is missing or not allowed, or nothing selected uses it.
 
     Example:
         >>> import secpipe
@@ -93,31 +77,15 @@ def secrecy_frontier(
 ) -> xr.Dataset:
     """The secrecy limit above which some constant rates carry secret bits, at given thresholds.
 
-    It assumes that no block sent is certain to fail: for the paper's link, 2^R_b - 1 <= mu_b. Values are
-    given as to `design`: a list, range or array becomes a dimension of the result.
+    It assumes that no block sent is certain to fail: for the paper's link, 2^R_b - 1 <= mu_b. Values, and
+    the other arguments, are given as to `design`.
 
     Args:
-        scenario: What Alice and Eve know, such as "estimating_eve", "informed_eve" or "silent_eve" (1, 2, 3).
-        link: Bob's side, such as "tas_mrc" or "outdated".
-        snr_bob_db: Mean SNR at Bob, in dB.
-        snr_eve_db: Mean SNR at Eve, in dB.
-        alpha: Pilot power over data power, linear. inf is perfect estimation.
         mu_b: Alice transmits when Bob's estimated SNR is above this, linear.
         mu_e: She also needs Eve's estimated SNR below this, linear. Only where Eve feeds back.
-        delta: Limit on the connection outage probability p_co.
-        pilot_length: Pilot length, in symbols.
-        channel: Fading, such as "rician", "nakagami" or "trace".
-        eve_channel: Eve's fading, if not Bob's.
-        maximise: The variable that {"optimise": [low, high]} makes greatest.
-        minimise: The variable that it makes least instead.
-        **own: The chosen plugins' own parameters, such as `bob_antennas` or `k_factor`, and any names that
-            formulas use. `secpipe list` shows each plugin's.
 
     Returns:
         `epsilon_min`, a probability. It is NaN where Alice never transmits.
-
-    Raises:
-        InputError: A value is missing or not allowed, or nothing selected uses it.
 
     Example:
         >>> import secpipe
@@ -151,35 +119,20 @@ def secrecy_metrics(
 ) -> xr.Dataset:
     """The classical secrecy outage and the ergodic secrecy capacity, when Alice always transmits.
 
-    Values are given as to `design`: a list, range or array becomes a dimension of the result.
+    Values, and the other arguments, are given as to `design`.
 
     Args:
-        scenario: What Alice and Eve know, such as "estimating_eve", "informed_eve" or "silent_eve" (1, 2, 3).
-        link: Bob's side, such as "tas_mrc" or "outdated".
-        snr_bob_db: Mean SNR at Bob, in dB.
-        snr_eve_db: Mean SNR at Eve, in dB.
         rate_s: Secret rate that the outage is measured against, in bit/channel use.
-        alpha: Pilot power over data power, linear. inf is perfect estimation.
-        pilot_length: Pilot length, in symbols.
-        channel: Fading, such as "rician", "nakagami" or "trace".
-        eve_channel: Eve's fading, if not Bob's.
         blocks: Also simulate this many blocks at each point.
         seed: Random seed. Only with `blocks`.
         confidence: Confidence level of the intervals. Only with `blocks`.
         sampling: How blocks are drawn: "plain" by default, or "importance" for rare outages. Only with
             `blocks`.
-        maximise: The variable that {"optimise": [low, high]} makes greatest.
-        minimise: The variable that it makes least instead.
-        **own: The chosen plugins' own parameters, such as `bob_antennas` or `k_factor`, and any names that
-            formulas use. `secpipe list` shows each plugin's.
 
     Returns:
         The probabilities `classical_outage` and `p_positive_capacity`, and `ergodic_secrecy_capacity` (in
         bit/channel use). `blocks` adds `sim_X`, `sim_X_low` and `sim_X_high` for each, and a model without
         formulas has only those.
-
-    Raises:
-        InputError: A value is missing or not allowed, or nothing selected uses it.
 
     Example:
         >>> import secpipe

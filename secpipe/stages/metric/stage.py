@@ -13,9 +13,9 @@ from secpipe.engine.stage_hooks import Chosen, Ignored
 from secpipe.engine.variables import Results
 from secpipe.model import parameters as known
 from secpipe.model.parameters import Input, Variable
+from secpipe.model.setting import each_point
 from secpipe.numerics.arrays import Array
 from secpipe.solvers.sampling.means import tally_variables
-from secpipe.solvers.sampling.sums import each_point
 from secpipe.stages.evaluate import threshold_without_feedback
 from secpipe.stages.metric.function import PER_BLOCK, BlockFunction
 from secpipe.stages.metric.means import Integrator, exact_means, obstacle_to_means

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from secpipe.numerics.arrays import Array, Floats, Indices
+from secpipe.numerics.maxima import best_path
 from secpipe.solvers.sampling.designs.certification import Limits, expected_allowance
 from secpipe.solvers.sampling.designs.fits import ByCell, monotone
 from secpipe.solvers.sampling.designs.rule import Rule, stepped_rule
@@ -142,18 +143,6 @@ def constant_rule(sample: Sample, limits: Limits) -> Rule | None:
     return replace(rule, slower=(rate - highest) / (rate - redundancy)) if rate > redundancy else None
 
 
-def _best_path(values: Floats, count: int) -> list[int]:
-    """By dynamic programming, up to `count` adjoining intervals of greatest total `values[lower, upper]`."""
-    onward, choices = values[:, -1], []
-    for _ in range(count - 1):
-        choices.append((values + onward).argmax(axis=1))
-        onward = (values + onward).max(axis=1)
-    path = [int(onward.argmax())]
-    for choice in reversed(choices):
-        path.append(int(choice[path[-1]]))
-    return sorted({*path, len(values) - 1})
-
-
 def quantised_rule(sample: Sample, limits: Limits, bits: int) -> Rule | None:
     single = constant_rule(sample, limits) if sample.has_feedback else None
     part, (bob, _) = sample.learning, _tables(sample)
@@ -174,7 +163,7 @@ def quantised_rule(sample: Sample, limits: Limits, bits: int) -> Rule | None:
     values[lower, upper] = between.delivered(limits.delta * (sent + 1) - 1, redundancy[lower, upper])
     values[-1, -1] = 0
     rates, redundancies = np.zeros(weighted.size), np.zeros(weighted.size)
-    for low, high in itertools.pairwise(_best_path(values, 2**bits - 1)):
+    for low, high in itertools.pairwise(sorted({*best_path(values, 2**bits - 1), len(values) - 1})):
         if values[low, high] > 0:
             inside, span = (
                 bits_bob[(cells >= firsts[low]) & (cells < firsts[high])],

@@ -16,7 +16,7 @@ from secpipe.model.blocks import Blocks
 from secpipe.model.channels.fading import Fading
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats
-from secpipe.solvers.sampling.draws import BATCH, Purpose, Run
+from secpipe.solvers.sampling.draws import BATCH, Purpose, Run, stream
 from secpipe.solvers.sampling.importance.latents import Latents, Model
 from secpipe.solvers.sampling.importance.tilts import LEAST_GAIN, Tilt, best_tilt
 from secpipe.solvers.sampling.means import Observed, sums_of
@@ -43,8 +43,7 @@ class Sampler:
     observe: Callable[[Blocks], Observed]
 
     def _stream(self, *key: int) -> np.random.Generator:
-        seed = np.random.SeedSequence(self.model.point["seed"].item(), spawn_key=key)
-        return np.random.Generator(np.random.PCG64(seed))
+        return stream(self.model.point["seed"].item(), *key)
 
     def _draw(self, rng: np.random.Generator, size: int, parts: Sequence[tuple[Proposal, slice]]) -> Latents:
         tilted = defaultdict(list)

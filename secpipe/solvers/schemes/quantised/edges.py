@@ -6,6 +6,7 @@ The module `solver` defines an edge. `at` gives the point that each row of edges
 import numpy as np
 
 from secpipe.numerics.arrays import Floats, Indices
+from secpipe.numerics.maxima import best_path
 from secpipe.solvers.schemes.quantised.grid_refinement import zoom
 from secpipe.solvers.schemes.quantised.solver import Interval, IntervalSolver
 from secpipe.support.errors import SolverError
@@ -38,14 +39,7 @@ def grid_guess(count: int, solver: IntervalSolver, at: Indices) -> Floats:
         values[-1, -1] = 0
         found = solver.best(grid[lower], grid[upper], np.array([point]))
         values[lower, upper] = found.value * np.exp(start - grid[lower])
-        onward, choices = values[:, -1], []
-        for _ in range(count - 1):
-            choices.append((values + onward).argmax(axis=1))
-            onward = (values + onward).max(axis=1)
-        path = [onward.argmax()]
-        for choice in reversed(choices):
-            path.append(choice[path[-1]])
-        guesses.append(np.minimum(grid[path], start + _PARKED + np.arange(count)))
+        guesses.append(np.minimum(grid[best_path(values, count)], start + _PARKED + np.arange(count)))
     return np.array(guesses)
 
 
