@@ -13,26 +13,28 @@ from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import LawError
 from secpipe.support.tracebacks import naming_plugin_lines
-from secpipe.testing import other_kinds
+from secpipe.testing.channel import check_channel
+from secpipe.testing.figure import check_figure
 from secpipe.testing.link import check_link, link_values
 from secpipe.testing.requirements import ContractError, require_pointwise
 from secpipe.testing.scenario import check_scenario, scenario_values
+from secpipe.testing.scheme_and_stage import check_scheme, check_stage, scheme_values, stage_values
 from secpipe.testing.trials import Trial, swept_along, with_another_value
 
 CHECKS: dict[str, Callable[[Any, Trial], None]] = {
     "scenario": check_scenario,
     "link": check_link,
-    "scheme": other_kinds.check_scheme,
-    "stage": other_kinds.check_stage,
-    "channel": other_kinds.check_channel,
-    "figure": other_kinds.check_figure,
+    "scheme": check_scheme,
+    "stage": check_stage,
+    "channel": check_channel,
+    "figure": check_figure,
 }
 _VALUES: dict[str, Callable[[Any, Trial, Setting], Mapping[str, Array]]] = {
     "scenario": lambda scenario, _, setting: scenario_values(scenario, setting),
     "link": lambda link, _, setting: link_values(link, setting.with_link(link)),
     "channel": lambda channel, _, setting: {"power_tail": channel.power_tail(setting, np.full(1, 0.7))},
-    "scheme": other_kinds.scheme_values,
-    "stage": other_kinds.stage_values,
+    "scheme": scheme_values,
+    "stage": stage_values,
 }
 
 

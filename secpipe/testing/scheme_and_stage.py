@@ -1,6 +1,5 @@
-"""The checks of schemes, stages, channels and figures."""
+"""The checks of schemes and stages."""
 
-import io
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -12,8 +11,6 @@ from secpipe.engine.compatibility import misses_link
 from secpipe.engine.stage import Stage, computed
 from secpipe.engine.variables import Results, finished
 from secpipe.model import registry
-from secpipe.model.blocks import power
-from secpipe.model.channels.base import Channel
 from secpipe.model.channels.fading import Fading
 from secpipe.model.links.tas_mrc import TasMrc
 from secpipe.model.parameters import (
@@ -26,22 +23,19 @@ from secpipe.model.parameters import (
     Variable,
     simulated,
 )
-from secpipe.model.plugin import Plugin, Trait, declares
+from secpipe.model.plugin import Plugin
 from secpipe.model.scenarios.correlated_eve import CorrelatedEve
 from secpipe.model.scenarios.estimating_eve import EstimatingEve
 from secpipe.model.scenarios.informed_eve import InformedEve
 from secpipe.model.scenarios.silent_eve import SilentEve
-from secpipe.model.setting import Setting, each_point
-from secpipe.report.figures.base import FigureKind
+from secpipe.model.setting import Setting
 from secpipe.solvers.sampling.draws import BATCH
 from secpipe.solvers.schemes.base import Scheme
 from secpipe.stages.simulate import Simulate
-from secpipe.testing.laws import expect_agreement, probabilities, require_direction
 from secpipe.testing.requirements import CONFIDENCE, expect, require, require_pointwise, spread
 from secpipe.testing.trials import LINKS, Trial, sample_value
 
 _SLACK = 1 + 1e-8
-_DRAWS = 400_000
 _COMPANIONS_VALUES = {"correlation": 0.5, "alice_antennas": 2, "bob_antennas": 2}
 
 
@@ -138,65 +132,3 @@ def check_stage(stage: Stage, trial: Trial) -> None:
         "`outputs` must be a tuple of Variable",
     )
     require_pointwise(partial(stage_values, stage, trial), trial.setting)
-
-
-def check_channel(channel: Channel, trial: Trial) -> None:
-    own = [declared.name for declared in channel.parameters]
-    for point in each_point(trial.setting.without(*trial.setting.names() - set(own))).values():
-        _check_gains(channel, point)
-
-
-def _check_gains(channel: Channel, point: Setting) -> None:
-    gains, again = (np.asarray(channel.draw(point, np.random.default_rng(0), _DRAWS)) for _ in range(2))
-    require(gains.shape == (_DRAWS,), "draw must give `size` complex gains")
-    expect(np.iscomplexobj(gains), "draw must give `size` complex gains")
-    require(np.isfinite(gains), "draw gives a gain that is not finite")
-    expect(gains == again, "draw has randomness that is not from `rng`")
-    # Correlating Bob and Eve mixes two draws, which keeps unit power only if they have no mean.
-    mixed = not declares(channel, Trait.MEASURED)
-    expect(
-        not mixed or abs(gains.mean()) <= 6 * gains.std() / np.sqrt(_DRAWS), "its gains need a uniform phase"
-    )
-    powers = power(gains)
-    # Six standard errors, as in `CONFIDENCE`.
-    unexplained = abs(powers.mean() - 1) - 6 * powers.std() / np.sqrt(_DRAWS)
-    require(unexplained <= 0.05, problem := f"its mean power is {powers.mean():.4g}, not 1")
-    expect(unexplained <= 1e-9, problem)
-    if channel.has_laws():
-        t = np.geomspace(1e-4, 1e4, 481)
-        require_direction(
-            probabilities(channel.power_tail(point, t), t.shape, "power_tail"),
-            0,
-            False,
-            "power_tail rises with t",
-        )
-        levels = np.quantile(powers[:BATCH], [0.01, 0.1, 0.5, 0.9, 0.99]) * (1 + 1e-9)
-        law = channel.power_tail(point, levels)
-        expect_agreement(
-            law, powers[BATCH:] > levels[:, None], lambda i: f"P(|gain|^2 > {levels[i]:.4g})", point
-        )
-
-
-def check_figure(kind: FigureKind, trial: Trial) -> None:
-    from secpipe.report.figures.layers import view_of
-    from secpipe.report.figures.render import build_figure
-    from secpipe.stages.functions import design
-    from secpipe.study.schema import Figure
-
-    require(kind.axes in (("x",), ("x", "y")), '`axes` must be ("x",) or ("x", "y")')
-    require(set(kind.series) <= {"color", "style"}, '`series` may hold only "color" and "style"')
-    dims = {"x": "alpha", "y": "epsilon", "color": "snr_bob_db", "style": "delta"}
-    axes: dict[str, list[float]] = {
-        "alpha": [0.5, 2, 8, 32, np.inf],
-        "epsilon": [0.05, 0.2, 0.4],
-        "snr_bob_db": [10, 20],
-        "delta": [0.1, 0.2],
-    }
-    roles = {role: dims[role] for role in (*kind.axes, *kind.series)}
-    sweep = {name: values if name in roles.values() else values[0] for name, values in axes.items()}
-    result = design(scenario="informed_eve", snr_eve_db=0, rate_b=2, rate_s=1, **sweep)
-    options = {declared.name: trial.setting[declared.name].item() for declared in kind.parameters}
-    spec = Figure.model_validate({**roles, "options": options})
-    figure = build_figure(view_of(spec, {"sample": result}, kind).loaded())
-    require(figure.axes[0].has_data(), "draw puts nothing on the axes")
-    figure.savefig(io.BytesIO(), format="png")

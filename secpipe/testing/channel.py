@@ -1,0 +1,51 @@
+"""The checks of a channel."""
+
+import numpy as np
+
+from secpipe.model.blocks import power
+from secpipe.model.channels.base import Channel
+from secpipe.model.plugin import Trait, declares
+from secpipe.model.setting import Setting, each_point
+from secpipe.solvers.sampling.draws import BATCH
+from secpipe.testing.laws import expect_agreement, probabilities, require_direction
+from secpipe.testing.requirements import expect, require
+from secpipe.testing.trials import Trial
+
+_DRAWS = 400_000
+
+
+def check_channel(channel: Channel, trial: Trial) -> None:
+    own = [declared.name for declared in channel.parameters]
+    for point in each_point(trial.setting.without(*trial.setting.names() - set(own))).values():
+        _check_gains(channel, point)
+
+
+def _check_gains(channel: Channel, point: Setting) -> None:
+    gains, again = (np.asarray(channel.draw(point, np.random.default_rng(0), _DRAWS)) for _ in range(2))
+    require(gains.shape == (_DRAWS,), "draw must give `size` complex gains")
+    expect(np.iscomplexobj(gains), "draw must give `size` complex gains")
+    require(np.isfinite(gains), "draw gives a gain that is not finite")
+    expect(gains == again, "draw has randomness that is not from `rng`")
+    # Correlating Bob and Eve mixes two draws, which keeps unit power only if they have no mean.
+    mixed = not declares(channel, Trait.MEASURED)
+    expect(
+        not mixed or abs(gains.mean()) <= 6 * gains.std() / np.sqrt(_DRAWS), "its gains need a uniform phase"
+    )
+    powers = power(gains)
+    # Six standard errors, as in `CONFIDENCE`.
+    unexplained = abs(powers.mean() - 1) - 6 * powers.std() / np.sqrt(_DRAWS)
+    require(unexplained <= 0.05, problem := f"its mean power is {powers.mean():.4g}, not 1")
+    expect(unexplained <= 1e-9, problem)
+    if channel.has_laws():
+        t = np.geomspace(1e-4, 1e4, 481)
+        require_direction(
+            probabilities(channel.power_tail(point, t), t.shape, "power_tail"),
+            0,
+            False,
+            "power_tail rises with t",
+        )
+        levels = np.quantile(powers[:BATCH], [0.01, 0.1, 0.5, 0.9, 0.99]) * (1 + 1e-9)
+        law = channel.power_tail(point, levels)
+        expect_agreement(
+            law, powers[BATCH:] > levels[:, None], lambda i: f"P(|gain|^2 > {levels[i]:.4g})", point
+        )
