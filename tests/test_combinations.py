@@ -9,6 +9,7 @@ import pytest
 from helpers import LINK, RATES, ROOT, rayleigh_gains
 
 import secpipe
+from secpipe.engine.datasets import solve
 from secpipe.model import registry
 
 KINDS = ("channel", "scenario", "link", "scheme")
@@ -56,10 +57,14 @@ def found(combination):
         call |= ({kind: name} if name else {}) | OWN.get(name, {})
 
     def method(**changes):
+        requests = []
         try:
-            return "samples" if "p_so_high" in secpipe.design(**call | changes) else "formula"
+            result = solve("design", call | changes, requests.append)
         except secpipe.InputError:
             return None
+        (case,) = requests[0].cases
+        assert case.method.is_learned == ("p_so_high" in result)
+        return {"FORMULA": "formula", "SAMPLES": "samples", "TRACE": "samples"}[case.method.basis.name]
 
     always = method() == "formula"
     if_perfect = not always and method(alpha=inf) == "formula"

@@ -80,7 +80,7 @@ class Selection:
         if not theirs:
             return
         common = [item for item in taken if all(item is not own for _, own in brought)]
-        common += [SHARED[name] for name in self.stage.varies]
+        common += [SHARED[name] for name in self.stage.varied_inputs]
         for plugin, item in theirs:
             # Plugins of one kind are alternatives, and do not meet.
             others = [own for other, own in brought if registry.is_ours(other) and other.kind != plugin.kind]

@@ -107,7 +107,7 @@ def with_conventions(variables: Sequence[Variable], is_sampled: bool) -> list[Va
 
 def description_of(request: Request) -> ResultDescription:
     stage, inputs, variables = request.stage, request.inputs, list(request.stage_outputs)
-    if not stage.simulation:
+    if not stage.simulation_kind:
         # The contract of a plain stage has no other way to declare a simulated value or an interval.
         variables = with_conventions(variables, request.has(SAMPLES))
     ranking = objective_of(stage, request.stage_outputs)
@@ -119,7 +119,7 @@ def description_of(request: Request) -> ResultDescription:
         named_objective=request.search.objective.name if request.search and named_goals(inputs) else "",
         ranking=dict([ranking]) if ranking else {},
         statistics=[item.name for item in STATISTICS if item in request.taken],
-        simulation=stage.simulation if request.simulates else "",
+        simulation=stage.simulation_kind if request.simulates else "",
     )
 
 

@@ -144,43 +144,46 @@ def _vet(profile: Profile, setting: Setting) -> None:
             warn(f"{profile.plugin.shown_name()}: {profile.law} {LOST_TAIL}")
 
 
-def closed_forms(link: Link, setting: Setting, chances: Floats) -> Iterator[tuple[str, Floats, Floats]]:
-    """Each fallback that a link overrides: its name, the link's values, and those that the laws imply."""
+def closed_forms(plugin: Plugin, setting: Setting, chances: Floats) -> Iterator[tuple[str, Floats, Floats]]:
+    """Each fallback that a link or channel overrides: its name, its values, and those that the laws imply."""
     chances = chances.reshape(-1, *[1] * len(setting.shape))
-    estimate = Link.estimate_quantile(link, setting, chances)
-    x = Link.block_quantile(link, setting, chances[::-1], estimate) * 0.9 + 1e-100
-    calls: dict[Callable[..., Floats], tuple[Floats, ...]] = {
-        Link.estimate_quantile: (chances,),
-        Link.estimate_below: (estimate,),
-        Link.estimate_density: (estimate,),
-        Link.block_threshold: (x, chances),
-        Link.block_quantile: (chances, estimate),
-        Link.connection_outage: (x, estimate),
-    }
+    calls: dict[Callable[..., Floats], tuple[Floats, ...]] = {}
+    if isinstance(plugin, Channel):
+        calls = {Channel.power_below: (-np.log(chances),)}
+    elif isinstance(plugin, Link):
+        estimate = Link.estimate_quantile(plugin, setting, chances)
+        x = Link.block_quantile(plugin, setting, chances[::-1], estimate) * 0.9 + 1e-100
+        calls = {
+            Link.estimate_quantile: (chances,),
+            Link.estimate_below: (estimate,),
+            Link.estimate_density: (estimate,),
+            Link.block_threshold: (x, chances),
+            Link.block_quantile: (chances, estimate),
+            Link.connection_outage: (x, estimate),
+        }
     for fallback, arguments in calls.items():
-        if overrides(link, name := fallback.__name__):
-            yield name, getattr(link, name)(setting, *arguments), fallback(link, setting, *arguments)
+        if overrides(plugin, name := fallback.__name__):
+            yield name, getattr(plugin, name)(setting, *arguments), fallback(plugin, setting, *arguments)
 
 
-def _vet_closed_forms(link: Link, setting: Setting) -> None:
+def _vet_closed_forms(plugin: Plugin, setting: Setting) -> None:
     """One point is enough, since a wrong closed form is wrong nearly everywhere."""
     _, flat, (alpha,) = setting.flatten(setting["alpha"])
     point = flat.take(np.flatnonzero(alpha > 0)[-1:])
-    for name, own, implied in closed_forms(link, point, np.array([0.05, 0.4])) if alpha.any() else ():
+    for name, own, implied in closed_forms(plugin, point, np.array([0.05, 0.4])) if alpha.any() else ():
         own, implied = np.broadcast_arrays(own, implied)
         if (differs := ~np.isclose(own, implied, rtol=1e-2, atol=1e-12)).any():
-            where = described_point(point, link.deciding_names(), {}, np.ones(1, dtype=bool))
+            where = described_point(point, plugin.deciding_names(), {}, np.ones(1, dtype=bool))
             problem = f"{name} gives {own[differs][0]:.6g} where its laws imply {implied[differs][0]:.6g}"
-            raise LawError(f"{problem}, at {where}.", link.shown_name())
+            raise LawError(f"{problem}, at {where}.", plugin.shown_name())
 
 
 def vet_laws(plugin: Plugin | None, setting: Setting) -> None:
     if plugin is None or declares(plugin, Trait.VERIFIED) or not plugin.has_laws():
         return
-    setting = setting.with_link(setting.link)
     setting = setting if "alpha" in setting else setting.replace(alpha=1.0)
     checks = [partial(_vet, profile) for profile in profiles(plugin)]
-    for check in [*checks, *([partial(_vet_closed_forms, plugin)] if isinstance(plugin, Link) else [])]:
+    for check in [*checks, partial(_vet_closed_forms, plugin)]:
         try:
             check(setting)
         except (LawError, Warning):

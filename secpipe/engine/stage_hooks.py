@@ -26,7 +26,7 @@ class StageHooks(Plugin):
     takes: ClassVar[tuple[str, ...]]
     outputs: ClassVar[tuple[Variable, ...]]
 
-    varies: ClassVar[tuple[str, ...]] = ()
+    varied_inputs: ClassVar[tuple[str, ...]] = ()
     """The shared parameters that it chooses itself."""
     gives_design: ClassVar[bool] = False
     """Whether its outputs hold a design, and so gain that design's bounds with `samples`."""
@@ -34,7 +34,7 @@ class StageHooks(Plugin):
     """Whether a channel under a study's `parameters` reaches it even where nothing is sampled."""
     spread_points: ClassVar[int] = 2**21
     """How many points it can hold at once, when it has `independent_sides`."""
-    simulation: ClassVar[Literal["", "protocol", "means"]] = ""
+    simulation_kind: ClassVar[Literal["", "protocol", "means"]] = ""
     """What it simulates, given `blocks`. If anything, it has `tallies`, `tally` and `conclude`."""
     tallies: ClassVar[tuple[Variable, ...]]
     """Sums over blocks, which add up across shards."""

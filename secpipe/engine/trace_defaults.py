@@ -85,7 +85,7 @@ def implied_by_trace(
 ) -> dict[str, object]:
     """Naming a trace selects its channel, and all of its rows."""
     inputs = stage.declared_inputs({})
-    simulates = bool(stage.simulation)
+    simulates = bool(stage.simulation_kind)
     named = [name for name in _FILES if supplied.get(name) is not None]
     if not named or "scenario" not in stage.takes or (CHANNEL.name in stage.takes and not simulates):
         return {}

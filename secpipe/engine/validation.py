@@ -131,7 +131,7 @@ def _refuse_formulas_left_behind(request: Request) -> None:
     """A formula is worked out before the stage runs, so it cannot follow what the stage itself varies."""
     stage = request.stage
     for item in (item for item in request.taken if item not in stage.parameters):
-        for varied in request.inputs.uses.get(item.name, set()).intersection(stage.varies):
+        for varied in request.inputs.uses.get(item.name, set()).intersection(stage.varied_inputs):
             raise InputError(
                 f"its formula depends on {varied}, which the stage {stage.name} chooses itself, and cannot "
                 f"follow that choice. Use the stage design, and sweep or optimise {varied} there.",
@@ -180,7 +180,7 @@ def _refuse_unused(given: Mapping[str, object], used: set[str], stage: Stage) ->
             raise InputError("nothing is optimised. Give some parameter as {optimise: [low, high]}.", name)
         if not users:
             raise InputError.unknown("parameter", name, used, name)
-        if name in ("seed", "confidence", "sampling") and stage.simulation:
+        if name in ("seed", "confidence", "sampling") and stage.simulation_kind:
             raise InputError("nothing is simulated. Remove it, or give `blocks`.", name)
         if name in ("seed", "confidence") and SAMPLES in stage.declared_inputs({}):
             raise InputError("nothing selected uses it. Remove it, or give `samples`, or use simulate.", name)

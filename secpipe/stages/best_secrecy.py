@@ -24,7 +24,7 @@ class BestSecrecy(Stage):
     traits = Trait.VERIFIED
     any_link = True
     gives_design = True
-    varies = ("epsilon",)
+    varied_inputs = ("epsilon",)
     minimises = EPSILON_MIN.name
     takes = tuple(name for name in DESIGN_INPUTS if name != "epsilon")
     parameters = (

@@ -24,7 +24,7 @@ class OptimalPilot(Stage):
     traits = Trait.VERIFIED
     any_link = True
     gives_design = True
-    varies = ("alpha",)
+    varied_inputs = ("alpha",)
     takes = tuple(name for name in DESIGN_INPUTS if name != "alpha")
     parameters = (
         Parameter(

@@ -28,7 +28,7 @@ class SecrecyMetrics(Metric):
     name = "secrecy_metrics"
     traits = Trait.VERIFIED
     always_transmits = True
-    integrator = Integrator(_means, keeps_digits=("classical_outage",))
+    own_integrator = Integrator(_means, keeps_digits=("classical_outage",))
     parameters = (replace(RATE_S, exclude_low=False),)
     outputs = (
         Variable("classical_outage", "Classical secrecy outage", symbol=r"P_{\mathrm{out}}"),

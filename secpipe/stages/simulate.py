@@ -61,7 +61,7 @@ class Simulate(Stage):
     traits = Trait.VERIFIED
     any_link = True
     gives_design = True
-    simulation = "protocol"
+    simulation_kind = "protocol"
     takes = (*DESIGN_INPUTS, CHANNEL.name)
     parameters = (BLOCKS, SEED, CONFIDENCE, DESIGN_FOR, SAMPLING)
     outputs = (*DESIGN, *(each for variable in PERFORMANCE for each in simulated(variable)))

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from secpipe.engine.law_diagnostics import closed_forms
 from secpipe.model.blocks import power
 from secpipe.model.channels.base import Channel
 from secpipe.model.plugin import Trait, declares
 from secpipe.model.setting import Setting, each_point
 from secpipe.solvers.sampling.draws import BATCH
-from secpipe.testing.laws import expect_agreement, probabilities, require_direction
+from secpipe.testing.laws import expect_agreement, probabilities, require_as_fallback, require_direction
 from secpipe.testing.requirements import expect, require
 from secpipe.testing.trials import Trial
 
@@ -44,6 +45,9 @@ def _check_gains(channel: Channel, point: Setting) -> None:
             False,
             "power_tail rises with t",
         )
+        for name, own, fallback in closed_forms(channel, point, np.array([0.03, 0.3])):
+            # The fallback is `1 - tail`, whose rounding a tiny value need not match.
+            require_as_fallback(name, own + 1e-9, fallback + 1e-9)
         levels = np.quantile(powers[:BATCH], [0.01, 0.1, 0.5, 0.9, 0.99]) * (1 + 1e-9)
         law = channel.power_tail(point, levels)
         expect_agreement(

@@ -271,3 +271,17 @@ def test_an_error_keeps_its_fields_when_it_is_placed_or_pickled():
     error = pickle.loads(pickle.dumps(caught.value.under("sweep").within("a.yaml")))
     assert error.missing == ("scenario", "mine")
     assert str(error).startswith('a.yaml: sweep.scenario: unknown scenario "mine"')
+
+
+def test_a_channels_lower_tail_is_held_to_its_upper_one():
+    rayleigh = type(registry.find("channel", "rayleigh").plugin)
+    wrong = plugin(rayleigh, "mine", power_below=lambda _, setting, t: -np.expm1(-2 * t))
+    with pytest.raises(InputError, match=r"power_below gives .* where its laws imply"):
+        secpipe.secrecy_metrics(**SILENT, rate_s=1, channel="mine")
+    with pytest.raises(secpipe.testing.ContractError, match="power_below disagrees"):
+        secpipe.testing.check_plugin(wrong)
+
+
+def test_an_override_of_a_misspelt_table_is_refused(cli, study):
+    study.write_text(study.read_text() + "tables: {optima: {}}")
+    assert 'Did you mean "optima"' in cli("run", study, "tables.optimal.digits=3", "--dry-run", status=2).err

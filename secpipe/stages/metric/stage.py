@@ -39,11 +39,11 @@ _THRESHOLDS = (replace(known.MU_B, default=0), known.MU_E)
 class MetricStage(Stage):
     takes = ("scenario", "link", *LINK_INPUTS)
     takes_offered_fading = True
-    simulation = "means"
+    simulation_kind = "means"
 
     always_transmits: ClassVar[bool] = False
     """If so, it takes no scheme, thresholds or rates."""
-    integrator: ClassVar[Integrator | None] = None
+    own_integrator: ClassVar[Integrator | None] = None
     """Its own way to the exact means, in place of the general double integral."""
     per_block: Callable[..., Any]
 
@@ -125,7 +125,7 @@ class MetricStage(Stage):
         return self._conclude(case, rule_of(case, self._rule_inputs), tallies)
 
     def seconds_per_point(self, case: Case) -> float:
-        is_double = not self.integrator and (self._function.reads_both or adapts(case))
+        is_double = not self.own_integrator and (self._function.reads_both or adapts(case))
         return (
             super().seconds_per_point(case) + (0.1 if is_double else 2e-3) + seconds_simulating(case, 1.5e-7)
         )
@@ -136,7 +136,7 @@ class MetricStage(Stage):
         return added_up(case, self.tallies, observed_sums(case, points, observe, part, parts))
 
     def _conclude(self, case: Case, rule: Rule, tallies: Results) -> Results:
-        means = exact_means(self._function, self.integrator, case, rule).reshape(-1, *case.setting.shape)
+        means = exact_means(self._function, self.own_integrator, case, rule).reshape(-1, *case.setting.shape)
         results = dict(zip(self._function.names, means, strict=True))
         results["feasible"] = rule.feasible.reshape(case.setting.shape)
         for exact, estimate in (
