@@ -11,6 +11,7 @@ from secpipe.engine.datasets import solve
 from secpipe.engine.trace_diagnostics import trace_lines
 from secpipe.pipeline.progress_bar import progress_display
 from secpipe.results import rows
+from secpipe.results.description import RAYLEIGH_NOTE, shows_rayleigh_values
 from secpipe.results.selection import variable_named
 from secpipe.study import yaml_text
 from secpipe.support import progress
@@ -54,6 +55,8 @@ def call_stage(stage: str, assignments: Sequence[str], output: str, variables: S
         )
     for line in traces:
         print(line, file=sys.stderr)
+    if shows_rayleigh_values(result, variables or list(result.data_vars)):
+        print(RAYLEIGH_NOTE, file=sys.stderr)
     names = [variable_named(result, name, "--variables") for name in dict.fromkeys(variables)]
     if output == "latex":
         _print_latex(result, names)

@@ -84,7 +84,7 @@ def _print_verdicts(plan: Plan, folders: Folders) -> bool:
 
 def _print_work(plan: Plan, folders: Folders) -> None:
     todo = {job.key for job in pending(plan, folders.out)}
-    rows = [("experiment", "stage", "points", "shards", "size", "state")]
+    rows = [("experiment", "stage", "points", "shards", "size", "state", "shared parameters not taken")]
     for job in plan.jobs.values():
         if job.step == "merge":
             frozen, shards = plan.experiments[job.subject], len(job.needs)
@@ -101,6 +101,7 @@ def _print_work(plan: Plan, folders: Folders) -> None:
                     str(shards),
                     _size(frozen["bytes"]),
                     state,
+                    ", ".join(plan.provenance["not_taken"][job.subject]),
                 )
             )
     print_aligned(rows)

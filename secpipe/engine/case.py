@@ -66,6 +66,11 @@ class Case:
     def channel(self) -> Channel:
         return cast(Channel, self.plugins.get("channel", self.fading.bob))
 
+    @property
+    def tests_rayleigh_design(self) -> bool:
+        """Whether its design assumes Rayleigh fading, and its blocks have another."""
+        return self.method.fading.is_rayleigh and not self.fading.is_rayleigh
+
     def on(self, setting: Setting) -> "Case":
         """The same plugins at other points."""
         return replace(self, setting=setting)

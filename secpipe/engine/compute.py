@@ -1,7 +1,6 @@
 """Computes any box of a request in bounded memory. Python calls, subcommands and jobs all end here."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from math import prod
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from secpipe.engine.case import Case, vet_case
+from secpipe.engine.isolation import UNSOLVED, explanation, failures, is_local
 from secpipe.engine.request import Request, combinations, places_of
 from secpipe.engine.search import Optimum
 from secpipe.engine.stage import computed
@@ -16,10 +16,10 @@ from secpipe.engine.tiles import Box, box_shape, tiles
 from secpipe.engine.trace_diagnostics import dropped_rows
 from secpipe.engine.variables import Results, write_results
 from secpipe.model.parameters import DROPPED_ROWS, Parameter, Variable
-from secpipe.numerics.arrays import Array, Bools, empty_rows
+from secpipe.numerics.arrays import Array, Bools, Indices, empty_rows
 from secpipe.support import progress
-from secpipe.support.errors import SolverError
-from secpipe.support.notices import gathering, warn
+from secpipe.support.errors import LawError, SolverError
+from secpipe.support.notices import Notice, gathering, warn
 from secpipe.support.tracebacks import naming_plugin_lines
 
 # The most points that are solved at once, so that a solver's arrays stay in the processor's cache.
@@ -51,56 +51,93 @@ def compute_box(
     grid = {name: np.atleast_1d(_cut(values, box)) for name, values in request.grid.items()}
     extras = {name: values.reshape(shape) for name, values in (alongside or {}).items()}
     results = _allocate(shape, variables)
-    done = 0
+    done, unsolved = 0, list[tuple[SolverError, str]]()
     for tile in tiles(shape, _limits(request, grid, shape)):
         with progress.portion(done, prod(box_shape(tile)), prod(shape)):
             for case, mask in _cases(request, {name: _cut(row, tile) for name, row in grid.items()}, tile):
                 where = slice(None) if mask is None else mask
                 targets = {name: values[tile][where] for name, values in results.items()}
                 given = {name: values[tile][where] for name, values in extras.items()}
-                with _counting_points(next(iter(targets.values())).shape):
-                    _solve_case(request, case, partial(work, given), variables, targets)
+                solve = partial(_solve_case, request, work, variables)
+                try:
+                    solve(case, given, targets)
+                except SolverError as error:
+                    if not is_local(error):
+                        raise
+                    unsolved += _solve_apart(request, solve, case, given, targets)
                 for name, values in targets.items() if mask is not None else ():
                     results[name][tile][mask] = values
         done += prod(box_shape(tile))
+    if len(unsolved) == request.points:
+        first, text = min(unsolved, key=lambda pair: pair[1])
+        raise type(first)(f"at {text}") from first
+    for _, text in unsolved:
+        warn(UNSOLVED, 1, example=text)
     return {name: values.reshape(box_shape(box)) for name, values in results.items()}
 
 
 def _solve_case(
-    request: Request,
-    case: Case,
-    work: Callable[[Case], Results],
-    variables: Sequence[Variable],
-    targets: Results,
+    request: Request, work: Work, variables: Sequence[Variable], case: Case, given: Results, targets: Results
 ) -> None:
     search = request.search
-    case, searched, voided = search.run(case, request.unused_in(case)) if search else Optimum(case, {}, {})
-    vet_case(case)
-    found = {**work(case), **searched, **(dropped_rows(case) if DROPPED_ROWS in variables else {})}
+    with gathering() as notices:
+        case, searched, voided = (
+            search.run(case, request.unused_in(case)) if search else Optimum(case, {}, {})
+        )
+        vet_case(case)
+        found = {**work(given, case), **searched, **(dropped_rows(case) if DROPPED_ROWS in variables else {})}
     if missing := [variable.name for variable in variables if variable.name not in found]:
-        raise SolverError(f"the stage {request.stage.name} gave no {', '.join(missing)}")
+        raise LawError(f"the stage {request.stage.name} gave no {', '.join(missing)}")
     write_results(found, variables, targets)
     for name in voided.keys() & targets.keys():
         np.copyto(targets[name], np.nan, where=voided[name])
+    _count_points(notices, targets[variables[0].name].shape)
 
 
-@contextmanager
-def _counting_points(shape: tuple[int, ...]) -> Iterator[None]:
+def _solve_apart(
+    request: Request,
+    solve: Callable[[Case, Results, Results], None],
+    case: Case,
+    given: Results,
+    targets: Results,
+) -> list[tuple[SolverError, str]]:
+    """Solves a case that failed as a whole. Returns each failing point's error, and its explanation."""
+    like = next(iter(targets.values()))
+    _, flat, _ = case.setting.flatten(np.zeros(like.shape))
+    given = {name: values.ravel() for name, values in given.items()}
+    rows = {
+        name: np.full(like.size, np.nan if row.dtype.kind == "f" else 0, row.dtype)
+        for name, row in targets.items()
+    }
+
+    def solve_some(at: Indices) -> None:
+        found = {name: row[at] for name, row in rows.items()}
+        solve(case.on(flat.take(at)), {name: row[at] for name, row in given.items()}, found)
+        for name, values in found.items():
+            rows[name][at] = values
+
+    names = [name for name, argument in request.arguments.items() if argument.dims] or list(request.arguments)
+    unsolved = [
+        (error, explanation(case.on(flat.take(np.array([at]))), names, error))
+        for at, error in failures(solve_some, np.arange(like.size))
+    ]
+    for name, target in targets.items():
+        target[...] = rows[name].reshape(like.shape)
+    return unsolved
+
+
+def _count_points(notices: Iterable[Notice], shape: tuple[int, ...]) -> None:
     """Passes on the notices of one case, each with the number of the grid's points that it applies to."""
     masks: dict[str, Any] = {}
-    try:
-        with gathering() as notices:
-            yield
-    finally:
-        for template, where, amount in notices:
-            # A stage may design several times, or at points of its own, whose places on the grid are lost.
-            try:
-                spread = np.broadcast_to(np.asarray(where, dtype=bool), shape) if np.any(where) else False
-            except ValueError:
-                spread = np.ones(shape, dtype=bool)
-            before = masks.get(template, np.False_)
-            masks[template] = before | spread
-            warn(template, int(masks[template].sum() - before.sum()), amount)
+    for template, where, amount, example in notices:
+        # A stage may design several times, or at points of its own, whose places on the grid are lost.
+        try:
+            spread = np.broadcast_to(np.asarray(where, dtype=bool), shape) if np.any(where) else False
+        except ValueError:
+            spread = np.ones(shape, dtype=bool)
+        before = masks.get(template, np.False_)
+        masks[template] = before | spread
+        warn(template, int(masks[template].sum() - before.sum()), amount, example)
 
 
 def _allocate(shape: tuple[int, ...], variables: Sequence[Variable]) -> dict[str, Array]:

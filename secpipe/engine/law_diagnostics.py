@@ -27,6 +27,7 @@ LOST_TAIL = (
 _FINE = np.geomspace(1e-3, 1e3, 241)
 _COARSE = slice(None, None, 30)
 _POINTS_ALONE = 4
+_CLOSED_FORM_POINTS = 32
 _ROUNDING = 1e-8
 
 
@@ -167,13 +168,20 @@ def closed_forms(plugin: Plugin, setting: Setting, chances: Floats) -> Iterator[
 
 
 def _vet_closed_forms(plugin: Plugin, setting: Setting) -> None:
-    """One point is enough, since a wrong closed form is wrong nearly everywhere."""
+    """At points from all over the sweep. Each costs integrals, so there are only a few."""
     _, flat, (alpha,) = setting.flatten(setting["alpha"])
-    point = flat.take(np.flatnonzero(alpha > 0)[-1:])
+    with_pilot = np.flatnonzero(alpha > 0)
+    point = flat.take(
+        with_pilot[
+            np.unique(
+                np.linspace(0, with_pilot.size - 1, min(with_pilot.size, _CLOSED_FORM_POINTS)).astype(int)
+            )
+        ]
+    )
     for name, own, implied in closed_forms(plugin, point, np.array([0.05, 0.4])) if alpha.any() else ():
         own, implied = np.broadcast_arrays(own, implied)
         if (differs := ~np.isclose(own, implied, rtol=1e-2, atol=1e-12)).any():
-            where = described_point(point, plugin.deciding_names(), {}, np.ones(1, dtype=bool))
+            where = described_point(point, plugin.deciding_names(), {}, differs)
             problem = f"{name} gives {own[differs][0]:.6g} where its laws imply {implied[differs][0]:.6g}"
             raise LawError(f"{problem}, at {where}.", plugin.shown_name())
 

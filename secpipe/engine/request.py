@@ -25,6 +25,7 @@ from secpipe.model.parameters import (
     DESIGN_FOR,
     DROPPED_ROWS,
     OPTIONAL_BLOCKS,
+    PERFORMANCE,
     SAMPLED,
     SAMPLES,
     SAMPLING,
@@ -37,6 +38,8 @@ from secpipe.model.plugin import Plugin
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.support.errors import InputError
+
+UNDER_RAYLEIGH = "The design's value under Rayleigh fading. Only simulated values are those of the channel."
 
 
 @dataclass(frozen=True)
@@ -194,6 +197,14 @@ class Request:
             attributes |= {"formula": argument.formula, "scale": "log" if argument.is_log else ""}
         elif following := self.inputs.following.get(quantity.name):
             attributes["formula"] = following.formula.text
+        elif (
+            self.simulates
+            and quantity in PERFORMANCE
+            and any(case.tests_rayleigh_design for case in self.cases)
+        ):
+            is_mixed = any(not case.method.fading.is_rayleigh for case in self.cases)
+            where = "Where design_for is rayleigh: " if is_mixed else ""
+            attributes["comment"] = f"{where}{UNDER_RAYLEIGH}"
         return {key: text for key, text in attributes.items() if text or key in ("long_name", "units")}
 
 

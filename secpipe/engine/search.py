@@ -9,6 +9,7 @@ import numpy as np
 
 from secpipe.engine.case import Case, vet_case
 from secpipe.engine.inputs.derived import Inputs
+from secpipe.engine.isolation import failures
 from secpipe.engine.stage import Stage, computed
 from secpipe.engine.variables import Results
 from secpipe.model.parameters import OPTIMISED_NOTE, Text, Variable, is_simulated, output_for
@@ -16,7 +17,7 @@ from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Bools, Floats, Indices
 from secpipe.numerics.box_search import Axis, best_in_box
 from secpipe.support import progress
-from secpipe.support.errors import InputError
+from secpipe.support.errors import InputError, UndefinedValue
 from secpipe.support.notices import gathering, warn
 
 _SIGNS = {"maximise": 1, "minimise": -1, "maximize": 1, "minimize": -1}
@@ -101,6 +102,7 @@ class Search:
         setting = case.setting
         if self.is_simulated:
             setting = setting.replace(seed=setting["seed"] + _SEARCH_SEED)
+            setting = setting.with_options(replace(setting.options, skips_formulas=True))
         else:
             setting = setting.with_options(replace(setting.options, sampling=""))
         return case.for_searching().on(setting)
@@ -140,8 +142,23 @@ class Search:
             heights = np.sign(values) * (np.log(np.clip(np.abs(values), 1e-300, 1e300)) + 700)
             return np.where(np.isnan(values) | ~feasible, -np.inf, self.objective.sign * heights)
 
+        def height_where_defined(places: list[Floats], at: Indices) -> Floats:
+            heights = np.full(at.size, -np.inf)
+
+            def fill(some: Indices) -> None:
+                heights[some] = height([place[some] for place in places], at[some])
+
+            for failed, error in failures(fill, np.arange(at.size)):
+                # Passing over a value that a solver merely failed at could hide the optimum.
+                if not isinstance(error, UndefinedValue):
+                    raise error
+                is_feasible[at[failed]] = True
+            return heights
+
         with gathering(), progress.listening(None):
-            places, best = best_in_box(height, self._axes(case, prod(shape)), self._is_rough(case))
+            places, best = best_in_box(
+                height_where_defined, self._axes(case, prod(shape)), self._is_rough(case)
+            )
         setting = self._at(case.setting, [place.reshape(shape) for place in places])
         exists = (best > -np.inf).reshape(shape)
         # Some values are feasible there, but the objective is NaN at all of them.

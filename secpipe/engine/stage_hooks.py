@@ -73,6 +73,10 @@ class StageHooks(Plugin):
     def check_case(self, case: Case, values: Mapping[str, Array]) -> None:
         """Refuses one combination of plugins, given all `values` of the inputs."""
 
+    def independent_of_eve(self, case: Case) -> tuple[str, ...]:
+        """The draws on Bob's side that its formulas take as independent of Eve's."""
+        return ("estimate_bob",)
+
     def independent_sides(self, case: Case) -> list[set[str]]:
         """Groups of parameters that are solved apart, if the rest of the work is negligible."""
         return []

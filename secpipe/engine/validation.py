@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from math import prod
 from typing import cast
 
+from secpipe.engine.assumptions import warn_of_assumptions
 from secpipe.engine.case import Case
 from secpipe.engine.choices import Selection
 from secpipe.engine.compatibility import check_pairs, check_served
@@ -27,7 +28,7 @@ from secpipe.model.parameters import (
 from secpipe.model.plugin import Plugin
 from secpipe.model.scenarios.base import Scenario
 from secpipe.support.errors import InputError
-from secpipe.support.notices import gathering, warn
+from secpipe.support.notices import gathering, warn, warning_once
 
 MAX_POINTS = 10**9
 
@@ -53,6 +54,9 @@ def resolve(
     _check_ignored(request, given)
     if request.outputs and request.search:
         request.search.check(request.cases)
+    with warning_once():
+        for case in request.cases:
+            warn_of_assumptions(request, case)
     warn_of_traces(request)
     return request
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Self
+from typing import Any, Self
 
 from secpipe.model.traces.recording import Layout
 
@@ -11,7 +11,7 @@ _LAYOUT_KEYS = {f"trace_{each.name}": each.name for each in fields(Layout)} | {"
 
 @dataclass(frozen=True)
 class Options:
-    """Each field but the last is the key of that name, and is empty unless it applies."""
+    """Each text is the key of that name, and is empty unless it applies."""
 
     sampling: str = ""
     """How blocks are simulated: "plain" or "importance". Empty if none are."""
@@ -20,10 +20,12 @@ class Options:
     eve_trace: str = ""
     trace_fit: str = ""
     layout: Layout = field(default_factory=Layout)
+    skips_formulas: bool = False
+    """Whether only simulated values are wanted, as by a search for one."""
 
     @classmethod
     def from_keys(cls, texts: Mapping[str, str]) -> Self:
-        own = {each.name: texts[each.name] for each in fields(cls)[:-1] if each.name in texts}
+        own: dict[str, Any] = {each.name: texts[each.name] for each in fields(cls) if each.name in texts}
         layout = {name: texts[key] for key, name in _LAYOUT_KEYS.items() if key in texts}
         return cls(**own, layout=Layout(**layout))
 

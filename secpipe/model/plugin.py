@@ -19,6 +19,8 @@ class Trait(Flag):
     """A link or scenario whose rare events each have one cause, so importance sampling seeks no other."""
     ANY_FADING = auto()
     """A link or scenario whose `under(fading)` gives its laws under any fading, at alpha = inf."""
+    MIXES_GAINS = auto()
+    """A link that adds up independent gains to get a correlated one, unless its parameter is 0 or 1."""
     PAPER_LINK = auto()
     """The link that `setting.bob` describes, for which the schemes have closed forms."""
 

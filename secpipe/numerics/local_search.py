@@ -74,4 +74,4 @@ def climb(
             size[active] * np.where(better, np.clip(np.abs(moves[best]).max(axis=1), 0.1, 2), 0.1), 4
         )
         active = active[~settled & (size[active] > tolerance)]
-    raise SolverError(f"a search for a maximum did not converge at {active.size} points")
+    raise SolverError("a search for a maximum did not converge")

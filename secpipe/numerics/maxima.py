@@ -148,4 +148,4 @@ def _brent(
             ]
         )
         place[active], height[active] = state[3], state[6]
-    raise SolverError(f"a search for a maximum did not converge at {active.size} points")
+    raise SolverError("a search for a maximum did not converge")

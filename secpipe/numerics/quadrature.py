@@ -131,4 +131,4 @@ def integrate(
         low, high, owner = low[split], high[split], np.tile(owner[split], 2)
         middle = (low + high) / 2
         low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
-    raise SolverError(f"an integral did not converge at {np.unique(owner).size} points")
+    raise SolverError("an integral did not converge")

@@ -66,7 +66,7 @@ def newton(
                 return root
             x, low, high, active, left = x[going], low[going], high[going], active[going], left[going]
         rows = [row[left] for row in rows]
-    raise SolverError(f"Newton's method did not converge at {active.size} points")
+    raise SolverError("Newton's method did not converge")
 
 
 def crossing(
@@ -106,7 +106,7 @@ def crossing(
         going = np.flatnonzero(least < 0.5)
         active = active[going]
         share, x1, f1, x2, f2 = (row[going] for row in (share, x1, f1, x2, f2))
-    raise SolverError(f"a root search did not converge at {active.size} points")
+    raise SolverError("a root search did not converge")
 
 
 def _interpolated_share(x1: Floats, f1: Floats, x2: Floats, f2: Floats, x3: Floats, f3: Floats) -> Floats:

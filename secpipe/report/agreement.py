@@ -159,7 +159,9 @@ def _points(result: xr.Dataset) -> Iterator[tuple[tuple[str, str], Columns]]:
             | (piece.get("design_for", np.array("channel" if sampled else "")) == "channel")
         )
         piece["is_trace"] = (bob == Trace.name) | (eve == Trace.name)
-        piece["is_counted"] = (piece.get("sampling", "") != "importance") & np.full(bob.shape, not of_metric)
+        piece["is_counted"] = (
+            (piece.get("sampling", "") != "importance") & ~piece["is_trace"] & (not of_metric)
+        )
         mismatch = np.where(
             matched, np.where(piece["is_trace"], "learned on the first half", ""), "designed for Rayleigh"
         )
@@ -185,12 +187,10 @@ def _design_interval(points: Columns, quantity: str, confidence: float) -> tuple
 
 def _adjusted(points: Columns, confidence: float) -> dict[str, Estimate]:
     """Each interval again at another confidence, from the counts that the result implies."""
-    blocks, worth = points["blocks"], points["worth"]
+    blocks = points["blocks"]
     sent = np.rint(points["p_tx", "value"] * blocks)
     lost, leaked = (np.rint(np.nan_to_num(points[name, "value"]) * sent) for name in ("p_co", "p_so"))
-    before, after = (
-        proportion(sent - lost, blocks, level, worth) for level in (points["confidence"], confidence)
-    )
+    before, after = (proportion(sent - lost, blocks, level) for level in (points["confidence"], confidence))
     stretch = special.ndtri((1 + confidence) / 2) / special.ndtri((1 + points["confidence"]) / 2)
     value, low, high = _stored(points, "throughput")
 
@@ -206,9 +206,9 @@ def _adjusted(points: Columns, confidence: float) -> dict[str, Estimate]:
             np.where(value > 0, value / spread(low, 1), 0),
             np.where(value > 0, value * spread(high, 2), high * after.high / before.high),
         ),
-        "p_tx": proportion(sent, blocks, confidence, worth),
-        "p_co": proportion(lost, sent, confidence, worth),
-        "p_so": proportion(leaked, sent, confidence, worth),
+        "p_tx": proportion(sent, blocks, confidence),
+        "p_co": proportion(lost, sent, confidence),
+        "p_so": proportion(leaked, sent, confidence),
     }
 
 

@@ -12,7 +12,7 @@ from secpipe.report import agreement
 from secpipe.report.operands import claimed, difference, exact, operand, paired, steps
 from secpipe.report.point_comparison import compared, gaps, title_of
 from secpipe.results import formatting
-from secpipe.results.description import described
+from secpipe.results.description import RAYLEIGH_NOTE, described, shows_rayleigh_values
 from secpipe.results.selection import Results, result_named, select, variable_named
 from secpipe.study.schema import TRENDS, Claim, Points, Values
 from secpipe.support.errors import InputError
@@ -168,6 +168,8 @@ def _relation(claim: Claim, results: Results, context: Values) -> tuple[str, str
         verdict, note = "unresolved", "Every point is infeasible, so the data say nothing about it."
     else:
         verdict, note = _verdict(claim, left, right, values, places)
+    if shows_rayleigh_values(select(results[context.experiment or ""], claim.select), [variable]):
+        note = f"{note} {RAYLEIGH_NOTE}"
     return stated, computed, verdict, " ".join([note, *(f"{each}." for each in notes)]).strip()
 
 

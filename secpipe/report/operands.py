@@ -83,6 +83,16 @@ def _picked(result: xr.Dataset, variable: str) -> xr.Dataset:
         )
     elif description.is_sampled and description.simulation != "means":
         low, high, infeasible = _of_sampled_design(result, variable, low, high, infeasible)
+    if variable not in description.simulated and (
+        blanked := set(description.zero_if_infeasible) & set(result.data_vars)
+    ):
+        # A point that could not be solved is NaN throughout, which is not the same as infeasible.
+        is_solved = result[min(blanked)].notnull()
+        low, high, infeasible = (
+            low.where(is_solved, -np.inf),
+            high.where(is_solved, np.inf),
+            infeasible & is_solved,
+        )
     picked = xr.Dataset({"value": value, "low": low, "high": high, "infeasible": infeasible}).reset_coords(
         drop=True
     )

@@ -20,7 +20,7 @@ from secpipe.report.tables.cells import Cells, Notation
 from secpipe.report.tables.latex import as_latex
 from secpipe.report.tables.layout import Layout, write_csv
 from secpipe.results import formatting
-from secpipe.results.description import described
+from secpipe.results.description import RAYLEIGH_NOTE, described, shows_rayleigh_values
 from secpipe.results.folders import Folders
 from secpipe.results.selection import Results, result_named, select
 from secpipe.study.schema import Figure, Study
@@ -118,6 +118,8 @@ def render_page(
             "spec": study.experiments[name],
             "stage": result.attrs["stage"],
             "sampled": described(result).is_sampled,
+            "note": RAYLEIGH_NOTE if shows_rayleigh_values(result, list(result.data_vars)) else "",
+            "not_taken": provenance["not_taken"][name],
             "summary": summarise(result),
             "grid": {key: formatting.span(values) for key, values in result.coords.items() if values.ndim},
             "fixed": {

@@ -2,7 +2,9 @@
 
 import json
 import re
+from collections.abc import Collection
 from dataclasses import replace
+from typing import cast
 
 import xarray as xr
 
@@ -64,6 +66,31 @@ def bounds_in(result: xr.Dataset, name: str) -> dict[str, str]:
     """The ends of a variable's interval that the result holds."""
     ends = described(result).bounds.get(name, {})
     return {end: ends[end] for end in ("low", "high") if ends.get(end) in result.data_vars}
+
+
+def assumes_rayleigh(result: xr.Dataset) -> xr.DataArray:
+    """Where a simulation tests a design for Rayleigh fading on another channel."""
+    description = described(result)
+    channels = [
+        result[key]
+        for key in ("channel", "eve_channel")
+        if key in result.coords and known.names_plugin(key, result[key].values)
+    ]
+    if description.simulation != "protocol" or not channels:
+        return xr.DataArray(False)
+    designed_for = result.coords.get("design_for", "channel" if description.is_sampled else "rayleigh")
+    is_other: xr.DataArray = (channels[0] != "rayleigh") | (channels[-1] != "rayleigh")
+    return cast(xr.DataArray, is_other & (designed_for == "rayleigh"))
+
+
+def shows_rayleigh_values(result: xr.Dataset, names: Collection[object]) -> bool:
+    """Whether some of these variables hold Rayleigh's values, beside the name of another channel."""
+    return any(variable.name in names for variable in known.PERFORMANCE) and bool(
+        assumes_rayleigh(result).any()
+    )
+
+
+RAYLEIGH_NOTE = "The values of a design for Rayleigh fading assume it. Only simulated ones are the channel's."
 
 
 def main_variable(result: xr.Dataset) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 
 from secpipe.engine.case import Case
 from secpipe.engine.compute import compute_box
+from secpipe.engine.isolation import UNSOLVED
 from secpipe.engine.request import Request
 from secpipe.engine.tiles import Box, box_shape, runs
 from secpipe.engine.variables import Results
@@ -22,6 +23,7 @@ from secpipe.numerics.arrays import Array
 from secpipe.results.storage import new_file, new_result, stored_type
 from secpipe.solvers.sampling.draws import BATCH
 from secpipe.support import progress
+from secpipe.support.errors import SolverError
 from secpipe.support.notices import Notice, gathering, merged
 
 MAX_SHARDS = 10_000
@@ -143,4 +145,7 @@ def merge_shards(request: Request, shards: Sequence[tuple[Shard, Path]], path: P
                     values = compute_box(request, box, work=conclude, alongside=values)
                 for name, row in values.items():
                     result[name][box or ...] = row.reshape(box_shape(box))
+        for notice in merged(notices):
+            if notice.template == UNSOLVED and notice.points == request.points:
+                raise SolverError(f"at {notice.example}")
     return [notice.text for notice in merged(notices)]

@@ -1,7 +1,6 @@
 """The stage `simulate`."""
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
 from typing import cast
 
 import numpy as np
@@ -18,9 +17,6 @@ from secpipe.model.parameters import (
     DESIGN,
     DESIGN_FOR,
     EVE_CHANNEL,
-    P_CO,
-    P_SO,
-    P_TX,
     PERFORMANCE,
     SAMPLED,
     SAMPLING,
@@ -35,6 +31,7 @@ from secpipe.model.setting import Setting, each_point
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.solvers.sampling import intervals
 from secpipe.solvers.sampling.designs.scheme import learned_rate_range
+from secpipe.solvers.sampling.effective_size import worth_by_mean
 from secpipe.solvers.sampling.intervals import Estimate
 from secpipe.solvers.sampling.means import Observed, tally_variables
 from secpipe.solvers.sampling.protocol import Drawn, Tally, draw_model, observed, tally_blocks
@@ -99,21 +96,28 @@ def _feasible_points(case: Case, design: Design) -> tuple[dict[int, Setting], di
     return points, {index: design_at(np.array([index])) for index in points}
 
 
+def _run(case: Case, point: Setting, design: Design, blocks: Blocks) -> tuple[Drawn, Decision]:
+    drawn = draw_model(case.scenario, point, blocks)
+    return drawn, case.scheme.decide(case.scenario, point, design, drawn.estimate_bob, drawn.estimate_eve)
+
+
+def _observer(
+    case: Case, points: Mapping[int, Setting], designs: Mapping[int, Design]
+) -> Callable[[int, Blocks], Observed]:
+    return lambda at, blocks: observed(*_run(case, points[at], designs[at], blocks), designs[at])
+
+
 def _tally(case: Case, design: Design, part: int, parts: int) -> dict[str, Array]:
     points, designs = _feasible_points(case, design)
 
-    def run(index: int, blocks: Blocks) -> tuple[Drawn, Decision]:
-        drawn = draw_model(case.scenario, points[index], blocks)
-        estimates = drawn.estimate_bob, drawn.estimate_eve
-        return drawn, case.scheme.decide(case.scenario, points[index], designs[index], *estimates)
-
-    def observe(index: int, blocks: Blocks) -> Observed:
-        return observed(*run(index, blocks), designs[index])
+    def count(at: int, blocks: Blocks) -> Tally:
+        return tally_blocks(*_run(case, points[at], designs[at], blocks))
 
     if case.setting.options.uses_importance:
-        return added_up(case, _WEIGHTED, observed_sums(case, points, observe, part, parts))
-    counts = plain_sums(case.fading, points, lambda *block: tally_blocks(*run(*block)), part, parts)
-    return added_up(case, _COUNTED, counts)
+        return added_up(
+            case, _WEIGHTED, observed_sums(case, points, _observer(case, points, designs), part, parts)
+        )
+    return added_up(case, _COUNTED, plain_sums(case.fading, points, count, part, parts))
 
 
 def _blank(variable: Variable) -> float:
@@ -130,9 +134,13 @@ def _with_bounds(design: Design, case: Case) -> dict[str, Array]:
 
 def _conclude(case: Case, design: Design, tallies: Results) -> Results:
     results = _with_bounds(design, case)
+    points, designs = _feasible_points(case, design)
+    worths = worth_by_mean(
+        case.fading, case.setting, points, _observer(case, points, designs), len(PERFORMANCE)
+    )
     if not case.setting.options.uses_importance:
-        return results | _from_counts(case, design, tallies)
-    for exact, estimate in simulated_means(case, PERFORMANCE, tallies, results).items():
+        return results | _from_counts(case.setting, tallies, worths, *_rate_range(case, points, designs))
+    for exact, estimate in simulated_means(case, PERFORMANCE, tallies, results, worths).items():
         rows = (np.where(results["feasible"], row, _blank(exact)) for row in estimate)
         results |= named(
             exact, (row / (1 + case.setting["overhead"]) if exact is THROUGHPUT else row for row in rows)
@@ -140,29 +148,31 @@ def _conclude(case: Case, design: Design, tallies: Results) -> Results:
     return results
 
 
-def _from_counts(case: Case, design: Design, tallies: Results) -> dict[str, Array]:
-    setting = case.setting
+def _from_counts(
+    setting: Setting, tallies: Results, worths: Floats, top: Floats, varies: Array
+) -> dict[str, Array]:
     blocks, confidence = setting["blocks"], setting["confidence"]
     sent, decoded = tallies["sent"], tallies["decoded"]
-    top, varies = _rate_range(case, design)
-    worth = intervals.worth_of_blocks(case.fading.replay(setting), blocks)
-    proportion = partial(intervals.proportion, confidence=confidence, worth=worth)
+    counts = (decoded, blocks), (sent, blocks), (sent - decoded, sent), (tallies["leaked"], sent)
+    found = {
+        variable: intervals.proportion(*own, confidence, worth)
+        for variable, own, worth in zip(PERFORMANCE, counts, worths, strict=True)
+    }
     sampled = intervals.mean_rate(
-        decoded, tallies["rate_sum"], tallies["rate_squares"], top, confidence, worth
+        decoded, tallies["rate_sum"], tallies["rate_squares"], top, confidence, worths[0]
     )
     rate = Estimate(*(np.where(varies, row, top) / (1 + setting["overhead"]) for row in sampled))
-    return (
-        named(THROUGHPUT, intervals.product(proportion(decoded, blocks), rate))
-        | named(P_TX, proportion(sent, blocks))
-        | named(P_CO, proportion(sent - decoded, sent))
-        | named(P_SO, proportion(tallies["leaked"], sent))
-    )
+    found[THROUGHPUT] = intervals.product(found[THROUGHPUT], rate)
+    return {
+        name: row for variable, estimate in found.items() for name, row in named(variable, estimate).items()
+    }
 
 
-def _rate_range(case: Case, design: Design) -> tuple[Floats, Array]:
+def _rate_range(
+    case: Case, points: Mapping[int, Setting], designs: Mapping[int, Design]
+) -> tuple[Floats, Array]:
     """The highest secret rate that the rule gives in practice, and whether it gives any other."""
     top, varies = np.zeros(case.setting.shape), np.zeros(case.setting.shape, dtype=bool)
-    points, designs = _feasible_points(case, design)
     for index, point in points.items():
         top.flat[index], varies.flat[index] = (
             learned_rate_range(designs[index])

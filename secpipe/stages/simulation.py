@@ -11,7 +11,6 @@ from secpipe.model.parameters import BLOCKS, CONFIDENCE, SAMPLING, SEED, Variabl
 from secpipe.model.plugin import Trait, declares
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
-from secpipe.solvers.sampling import intervals
 from secpipe.solvers.sampling.importance.latents import check_channels
 from secpipe.solvers.sampling.importance.sampler import UNTILTED, surveyed, weighted_sums
 from secpipe.solvers.sampling.intervals import Estimate
@@ -94,12 +93,11 @@ def named(exact: Variable, estimate: Iterable[Floats]) -> dict[str, Array]:
 
 
 def simulated_means(
-    case: Case, variables: Sequence[Variable], tallies: Results, formulas: Results
+    case: Case, variables: Sequence[Variable], tallies: Results, formulas: Results, worths: Floats
 ) -> dict[Variable, Estimate]:
     """The means behind some sums. `formulas` only decide whether an event that never came gets a warning."""
     setting, found, is_weighted = case.setting, {}, case.setting.options.uses_importance
-    worth = intervals.worth_of_blocks(case.fading.replay(setting), setting["blocks"])
-    for variable in variables:
+    for variable, worth in zip(variables, worths, strict=True):
         sums = Sums(*(tallies[f"{variable.name}_{field}"] for field in Sums._fields))
         found[variable] = mean_of(sums, setting["confidence"], worth, UNTILTED if is_weighted else 1)
         is_possible = np.nan_to_num(formulas.get(variable.name, 1.0), nan=1) > 0

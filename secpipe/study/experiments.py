@@ -6,9 +6,12 @@ from secpipe.engine.inputs.derived import names_in_formulas
 from secpipe.engine.inputs.formulas import is_formula
 from secpipe.engine.request import Request
 from secpipe.engine.validation import find_stage, known_inputs, resolve
+from secpipe.model.parameters import OVERHEAD, RATE_UNIT
 from secpipe.study.schema import Experiment, Study
 from secpipe.support.errors import InputError
 from secpipe.support.notices import warn
+
+_FADING_KEYS = ("channel", "eve_channel", "trace", "eve_trace")
 
 
 def requests_of(study: Study) -> dict[str, Request]:
@@ -40,6 +43,44 @@ def warn_of_unused(study: Study, requests: dict[str, Request], names: list[str])
         if all(name in study.experiments[title].sweep for title in takers):
             reason = "every experiment that takes it sets its own" if takers else "no experiment takes it"
             warn(f"parameters.{name} has no effect: {reason}")
+
+
+def not_taken(study: Study, request: Request) -> list[str]:
+    """The names under `parameters` that an experiment has no use for."""
+    return [name for name in study.parameters if name not in request.values]
+
+
+def warn_of_omissions(study: Study, requests: dict[str, Request]) -> None:
+    """Tells where a reader would take a shared parameter to have shaped a result, and it has not."""
+    for name in (*_FADING_KEYS, OVERHEAD.name):
+        takers = [
+            request
+            for title, request in requests.items()
+            if name in request.values and name not in study.experiments[title].sweep
+        ]
+        if not takers or name not in study.parameters:
+            continue
+        others = {title: request for title, request in requests.items() if name not in request.values}
+        if name == OVERHEAD.name:
+            missed = [
+                title
+                for title, request in others.items()
+                if any(each.unit == RATE_UNIT for each in request.outputs)
+            ]
+            missed = missed if any(np.any(request.values[name]) for request in takers) else []
+            advice = "whose rates leave it out. Move it to the experiments that it is meant for"
+        else:
+            is_other = any(not case.fading.is_rayleigh for request in takers for case in request.cases)
+            missed = [
+                title
+                for title, request in others.items()
+                if is_other and "scenario" in request.chosen and "channel" not in request.values
+            ]
+            advice = (
+                "whose values are for Rayleigh fading. Say which is meant, with `channel` under its `sweep`"
+            )
+        if missed:
+            warn(f"parameters.{name} does not reach {', '.join(missed)}, {advice}")
 
 
 def _request(study: Study, experiment: Experiment) -> Request:

@@ -5,6 +5,8 @@ from contextvars import ContextVar
 from difflib import get_close_matches
 from typing import Self
 
+_MOST_LISTED = 12
+
 argument_prefix = ContextVar("argument_prefix", default="--")
 """What precedes an argument's name in a message: `--out` on the command line is `out` in Python."""
 
@@ -52,6 +54,10 @@ class LawError(InputError, SolverError):
     """A plugin's law or draw gave an invalid value, such as a probability above 1."""
 
 
+class UndefinedValue(LawError):
+    """A plugin's function has no finite value at some point, and may have one at others."""
+
+
 class RunError(RuntimeError):
     """A run failed for a reason other than its input."""
 
@@ -69,4 +75,7 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
     names = sorted(known)
     closest = get_close_matches(str(name).lower(), names, n=1)
     hint = f' Did you mean "{closest[0]}"?' if closest else ""
-    return f'unknown {what} "{name}".{hint} Known: {", ".join(names) or "none"}.'
+    if len(names) <= _MOST_LISTED:
+        return f'unknown {what} "{name}".{hint} Known: {", ".join(names) or "none"}.'
+    near = get_close_matches(str(name).lower(), names, n=5, cutoff=0)
+    return f'unknown {what} "{name}".{hint} The nearest of {len(names)} are: {", ".join(near)}.'

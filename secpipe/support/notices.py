@@ -11,28 +11,31 @@ from secpipe.support.errors import SecpipeWarning
 
 class Notice(NamedTuple):
     template: str
-    """The message, in which {points} and {amount} stand for the next two fields."""
+    """The message, in which {points}, {amount} and {example} stand for the other fields."""
     points: Any = 0
     """Where it applies: a mask while a case is solved, and from then on a count."""
     amount: float = 0.0
     """A recommended number, such as a sample size. Merging keeps the largest, which serves all points."""
+    example: str = ""
+    """One of the points. The first in alphabetical order is kept, which no order of the work can change."""
 
     @property
     def text(self) -> str:
         points = f"{self.points:,} point{'s' * (self.points > 1)}"
-        return self.template.replace("{points}", points).replace("{amount}", f"{self.amount:,.0f}")
+        text = self.template.replace("{points}", points).replace("{amount}", f"{self.amount:,.0f}")
+        return text.replace("{example}", self.example)
 
 
 _gathered: ContextVar[list[Notice] | None] = ContextVar("gathered", default=None)
 
 
-def warn(template: str, where: Any = 0, amount: float = 0.0) -> None:
+def warn(template: str, where: Any = 0, amount: float = 0.0, example: str = "") -> None:
     """Gives a SecpipeWarning, unless notices are being gathered. `where` is a mask of points, or a count."""
     if (gathered := _gathered.get()) is not None:
-        gathered.append(Notice(template, where, amount))
+        gathered.append(Notice(template, where, amount, example))
     else:
         count = where if isinstance(where, int) else int(where.sum())
-        warnings.warn(Notice(template, count, amount).text, SecpipeWarning, 3)
+        warnings.warn(Notice(template, count, amount, example).text, SecpipeWarning, 3)
 
 
 @contextmanager
@@ -48,9 +51,11 @@ def gathering() -> Iterator[list[Notice]]:
 def merged(notices: Iterable[Notice]) -> list[Notice]:
     """One notice for each template, from notices that count different points."""
     whole: dict[str, Notice] = {}
-    for template, points, amount in notices:
-        before = whole.get(template, Notice(template))
-        whole[template] = Notice(template, before.points + points, max(before.amount, amount))
+    for template, points, amount, example in notices:
+        before = whole.get(template, Notice(template, example=example))
+        whole[template] = Notice(
+            template, before.points + points, max(before.amount, amount), min(before.example, example)
+        )
     return list(whole.values())
 
 

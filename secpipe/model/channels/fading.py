@@ -1,6 +1,6 @@
 """A case's fading: Bob's channel and Eve's."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self, cast
@@ -15,6 +15,8 @@ from secpipe.model.parameters import EVE_PREFIX, Input
 from secpipe.model.plugin import Plugin, Trait, declares
 from secpipe.model.setting import Setting
 from secpipe.model.traces.replay import Replay
+from secpipe.numerics.arrays import Array
+from secpipe.support.notices import warn
 
 
 def for_eve(declared: Input) -> Input:
@@ -29,6 +31,26 @@ def for_eve(declared: Input) -> Input:
         symbol=symbol,
         only_if_given=True,
     )
+
+
+class _Watched(Setting):
+    """Adds the name of each parameter that is read to `read`."""
+
+    def __init__(self, setting: Setting, read: set[str]) -> None:
+        super().__init__({name: setting[name] for name in setting.names()}, setting.options)
+        self._read = read
+
+    def __getitem__(self, name: str) -> Array:
+        self._read.add(name)
+        return super().__getitem__(name)
+
+
+def warn_of_mixing(channel: Channel, cause: str, whose: str) -> None:
+    if not (declares(channel, Trait.RAYLEIGH) or declares(channel, Trait.MEASURED)):
+        warn(
+            f"{cause} makes {whose}'s gain a weighted sum of two draws, which keeps their law only under "
+            f"Rayleigh fading. So it does not follow the {channel.shown_name()}, but lies closer to Rayleigh"
+        )
 
 
 @dataclass(frozen=True)
@@ -74,6 +96,17 @@ class Fading:
             *(for_eve(item) if item.name in self.eves_own else item for item in self.eve.parameters),
         )
 
+    def draw_key(self, point: Setting) -> Hashable:
+        """The same for points whose gains are the same. A channel may read more than it declares."""
+        key = []
+        for side in ("bob", "eve"):
+            channel, setting = self.of_side(side, point)
+            read = {item.name for item in channel.parameters}
+            if not declares(channel, Trait.VERIFIED):
+                channel.draw(_Watched(setting, read), np.random.default_rng(0), 2)
+            key.append(tuple((name, setting[name].item()) for name in sorted(read) if name in setting))
+        return tuple(key)
+
     def gains(self, setting: Setting, rng: np.random.Generator, blocks: range, source: Source) -> Gains:
         """The gains of `source` in these blocks, as (blocks, antennas)."""
         if source.side in self.measured_sides and (replay := self.replay(setting)):
@@ -86,6 +119,10 @@ class Fading:
         if "eve" in self.measured_sides:
             # Measured gains bring their own correlation; the parameter is only what the design assumes.
             return eve
+        if abs(correlation) < 1:
+            warn_of_mixing(
+                self.eve if declares(self.bob, Trait.RAYLEIGH) else self.bob, "a correlation", "Eve"
+            )
         mixed: Gains = correlation * bob + np.sqrt(1 - correlation**2) * eve
         return mixed
 

@@ -19,7 +19,7 @@ class Outdated(ExponentialEstimate):
     """The channel changes between the pilot and the data. Bob knows the data's gain, and Alice does not."""
 
     name = "outdated"
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
+    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE | Trait.MIXES_GAINS
     parameters = (Parameter("time_correlation", "Correlation in time", symbol=r"\rho_t", low=0, high=1),)
 
     def draw(self, setting: Setting, blocks: Blocks) -> tuple[Floats, Floats]:

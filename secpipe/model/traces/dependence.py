@@ -89,16 +89,17 @@ def period(series: Floats) -> int:
     return int(((rise >= 0.85 * rise.max()) & (np.diff(rise, append=-np.inf) <= 0)).argmax())
 
 
+def orders(series: Floats, subcarriers: Indices | None) -> list[Floats]:
+    """The series in each order in which its blocks may depend on their neighbours."""
+    if subcarriers is None and (length := period(series)) > 1:
+        subcarriers = np.arange(series.size) % length
+    # A slow channel is correlated from packet to packet, which shows only along each subcarrier.
+    return [series] if subcarriers is None else [series, series[np.argsort(subcarriers, kind="stable")]]
+
+
 def blocks_per_draw(powers: Floats, subcarriers: Indices | None = None) -> float:
     """How many blocks are worth one independent sample.
 
     For Gaussian gains no function of the power, and so no outage, decorrelates more slowly than the power.
     """
-    ranked = ranks(powers)
-    orders = [ranked]
-    if subcarriers is None and (length := period(ranked)) > 1:
-        subcarriers = np.arange(ranked.size) % length
-    if subcarriers is not None:
-        # A slow channel is correlated from packet to packet, which shows only along each subcarrier.
-        orders.append(ranked[np.argsort(subcarriers, kind="stable")])
-    return max(correlation_time(series).blocks for series in orders)
+    return max(correlation_time(series).blocks for series in orders(ranks(powers), subcarriers))

@@ -30,7 +30,7 @@ from secpipe.results.fingerprint import code_of, input_files, own_code, request_
 from secpipe.results.folders import data_path
 from secpipe.results.selection import Results, result_named
 from secpipe.study.compose import compose, default_study, locate
-from secpipe.study.experiments import requests_of, warn_of_unused
+from secpipe.study.experiments import not_taken, requests_of, warn_of_omissions, warn_of_unused
 from secpipe.study.overrides import plain_scenario, refuse_near_misses, typed_parameters
 from secpipe.study.schema import Figure, Study, validated
 from secpipe.support.checksums import digest, file_digest
@@ -93,6 +93,7 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
     told: dict[str, type[Warning]] = {}
     with _noting(told):
         requests = requests_of(study)
+        warn_of_omissions(study, requests)
     warn_of_unused(study, requests, typed_parameters(source, overrides, composed))
     skeletons = {name: skeleton(request) for name, request in requests.items()}
     for name, claim in study.claims.items():
@@ -141,6 +142,7 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
     report = Job(key, "report", "", "the report", needs, 0.5, {"files": points})
     record = provenance.environment(source, used) | {
         "command": command,
+        "not_taken": {name: not_taken(study, request) for name, request in requests.items()},
         "source": {"path": str(source.resolve())},
         "executor": study.executor.model_dump(),
         "warnings": [message for message, category in told.items() if category is SecpipeWarning],

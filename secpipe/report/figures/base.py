@@ -48,6 +48,8 @@ class View:
     limits: Mapping[str, tuple[float, float]]
     """The study's `xlim` and `ylim`."""
     layers: tuple[View, ...] = ()
+    assumes_rayleigh: bool = False
+    """Whether some curve is under Rayleigh fading, although its result names another channel."""
     is_from_file: bool = False
     is_joined: bool = True
     """Whether a line runs through its points."""

@@ -29,6 +29,11 @@ def _marks(view: View, marks: Mapping[str, Any]) -> dict[str, Any]:
     for each in sampled:
         if sampled_label(each, "interval") not in named:
             named[sampled_label(each)] = Patch(visible=False)
+    if any(each.assumes_rayleigh for each in view.with_layers):
+        is_mixed = any("design_for" in each.roles.values() for each in view.with_layers)
+        named["Lines for Rayleigh assume it" if is_mixed else "Formulas: Rayleigh fading"] = Patch(
+            visible=False
+        )
     return named
 
 

@@ -1,6 +1,7 @@
 """Checks a figure's keys against a result, and gives every dimension a role."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from math import prod
 from typing import cast
 
@@ -14,7 +15,7 @@ from secpipe.report.figures.base import ABSCISSA, VALUES, VARIABLES, FigureKind,
 from secpipe.report.figures.dimensions import SERIES, along_formulas, spread, stacked
 from secpipe.report.figures.markers import markers_of
 from secpipe.results import formatting
-from secpipe.results.description import bounds_in, described
+from secpipe.results.description import bounds_in, described, shows_rayleigh_values
 from secpipe.results.selection import Results, result_named, select, variable_named
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError
@@ -63,9 +64,10 @@ def slice_of(spec: Figure, results: Results, kind: FigureKind) -> View:
     scales = (f"{key[0]}scale" for key, (low, _) in limits.items() if low <= 0)
     spec = spec.model_copy(update={key: getattr(spec, key) or "linear" for key in scales})
     shown = {name: data[name].attrs for name in names}
-    return View(
+    view = View(
         kind, spec, roles, variable, kept, described(result), shown, markers, _options(spec, kind), limits
     )
+    return replace(view, assumes_rayleigh=shows_rayleigh_values(data, [*names, spec.x]))
 
 
 def _with_bounds(data: xr.Dataset, name: str) -> dict[str, str]:

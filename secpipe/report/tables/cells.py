@@ -12,6 +12,7 @@ from secpipe.model.parameters import names_plugin
 from secpipe.numerics.arrays import Array
 from secpipe.report.tables.layout import Column, Layout
 from secpipe.results import formatting
+from secpipe.results.description import RAYLEIGH_NOTE
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "\u207b\u2070\xb9\xb2\xb3\u2074\u2075\u2076\u2077\u2078\u2079")
 
@@ -133,6 +134,8 @@ class Cells:
             notes.append(f"A dash means {' or '.join(met)}.")
         if layout.is_sampled:
             notes.append("Designs are learned from samples.")
+        if layout.assumes_rayleigh:
+            notes.append(RAYLEIGH_NOTE)
         if any(column.bounds for column in layout.body):
             level = layout.fixed.get("confidence")
             notes.append(f"In brackets: {'' if level is None else f'{100 * level.item():g}% '}intervals.")

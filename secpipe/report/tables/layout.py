@@ -11,7 +11,7 @@ import xarray as xr
 
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.report.figures.csv_table import heading_of
-from secpipe.results.description import bounds_in, default_variable, described
+from secpipe.results.description import bounds_in, default_variable, described, shows_rayleigh_values
 from secpipe.results.rows import csv_cells, dimensions
 from secpipe.results.selection import select, variable_named
 from secpipe.study.schema import Table
@@ -41,6 +41,7 @@ class Layout:
     across: xr.DataArray | None
     fixed: dict[str, xr.DataArray]
     is_sampled: bool
+    assumes_rayleigh: bool
 
     def groups(self) -> Iterator[list[Column]]:
         """The columns of each variable."""
@@ -145,6 +146,7 @@ def lay_out(spec: Table, result: xr.Dataset) -> Layout:
             if own.size == 1 and name not in (*rows, spec.columns)
         },
         described(data).is_sampled,
+        shows_rayleigh_values(data, names),
     )
 
 

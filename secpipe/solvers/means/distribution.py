@@ -61,8 +61,15 @@ class Distribution:
             vars(taken)["log_edges"] = self.log_edges[rows]
         return taken
 
-    def mean(self, function: Function) -> Floats:
-        """E[function(SNR)] as (components, rows), by a Stieltjes integral."""
+    def landmarks(self) -> tuple[Floats, Floats]:
+        """Values from all over its range, as (rows, values), and the chance of the smaller tail at each."""
+        if self.is_certain:
+            return self.typical[:, None], np.ones((1, 1))
+        values = np.exp(self.log_edges)
+        return values, np.minimum(*self.tails(values, np.arange(self.typical.size)[:, None]))
+
+    def mean(self, function: Function, floor: Floats | float = 0.0) -> Floats:
+        """As (components, rows). Errors below `floor` do not matter."""
         rows = np.arange(self.typical.size)[:, None]
         if self.is_certain:
             return function(self.typical[:, None], rows)[..., 0]
@@ -82,5 +89,5 @@ class Distribution:
                 ]
             )
 
-        tolerance, floor = np.full(len(ends), TOLERANCE), self.noise + 1e-14 * size
+        tolerance, floor = np.full(len(ends), TOLERANCE), floor + self.noise + 1e-14 * size
         return integrate(integrand, self.log_edges, tolerance, ends, floor, stieltjes=True)

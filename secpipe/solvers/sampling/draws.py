@@ -81,8 +81,10 @@ class Draws:
         self._kept: dict[Hashable, tuple[object, int]] = {}
         self._kept_bytes = 0
         self.sides_read: set[Side] = set()
+        self.streams_read: set[Key] = set()
 
     def _stream(self, *key: int) -> np.random.Generator:
+        self.streams_read.add(key)
         return stream(self._seed, *self._key, *key)
 
     def plugin_stream(self) -> np.random.Generator:

@@ -97,6 +97,11 @@ def mean_of(sums: Sums, confidence: Floats, worth: Floats | float = 1.0, untilte
         np.where(is_event, chance[end], np.where(is_signed, value + sign * spread, skewed[end - 1]))
         for end, sign in ((1, -1), (2, 1))
     )
+    # Values that are nearly always the same, such as a cap, have too small a sample variance. So allow for
+    # as many unseen exceptions, each the size of the mean, as a count of zero would, and as many again.
+    unseen = np.where(is_event, 0, -2 * np.log(tail) * np.abs(value) / (sums.b * untilted * worth))
+    low = np.where(is_signed, np.minimum(low, value - unseen), np.clip(value - unseen, 0, low))
+    high = np.maximum(high, value + unseen)
     unknown = has_poor_weights(sums) if untilted < 1 else ~is_event & (sums.b < 2)
     low = np.where(unknown, np.where(is_signed, -np.inf, 0), low)
     high = np.where(unknown, np.where(is_event, 1, np.inf), high)

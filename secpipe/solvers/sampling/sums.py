@@ -47,9 +47,8 @@ def plain_sums(
 ) -> Iterator[tuple[int, Floats]]:
     """`work(index, blocks)` on each piece of each point's blocks. Points share their draws where they can."""
     sharing = defaultdict(list)
-    drawn_by = ["seed", "blocks", *(declared.name for declared in fading.own_inputs())]
-    for index, setting in points.items():
-        sharing[tuple(setting[name].item() for name in drawn_by if name in setting)].append(index)
+    for index, point in points.items():
+        sharing[Run.of(point), fading.draw_key(point)].append(index)
     for number, group in enumerate(sharing.values()):
         settings, run = [points[index] for index in group], Run.of(points[group[0]])
         batches = run.batches(part, parts)

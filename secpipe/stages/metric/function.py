@@ -9,7 +9,7 @@ import numpy as np
 from secpipe.engine.stage import Stage
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array
-from secpipe.support.errors import LawError
+from secpipe.support.errors import LawError, UndefinedValue
 
 PER_BLOCK = ("snr_bob", "snr_eve", "rate_b", "rate_s")
 """What a block supplies, unless the metric has a parameter of that name."""
@@ -23,6 +23,10 @@ class BlockFunction:
         self.from_block = set(self.reads).intersection(PER_BLOCK) - {item.name for item in owner.parameters}
         self.reads_both = {"snr_bob", "snr_eve"} <= self.from_block
 
+    def undefined(self) -> UndefinedValue:
+        problem = "per_block gives a value that is masked or not finite. Define it there, as with np.where."
+        return UndefinedValue(problem, self.owner)
+
     def __call__(self, points: Setting, block: Mapping[str, Array]) -> list[Array]:
         """`block` holds the SNRs and rates, and `points` all else."""
         given = self._per_block(
@@ -34,5 +38,5 @@ class BlockFunction:
                 f"per_block must give real values for each of: {', '.join(self.names)}.", self.owner
             )
         if any(np.ma.is_masked(row) or not np.isfinite(row).all() for row in rows):
-            raise LawError("per_block gives a value that is masked or not finite.", self.owner)
+            raise self.undefined()
         return [np.broadcast_to(row, np.broadcast(block["snr_bob"], block["snr_eve"]).shape) for row in rows]

@@ -8,27 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from secpipe.engine.case import Case
+from secpipe.engine.isolation import failures
 from secpipe.model.plugin import Trait, declares, overrides
 from secpipe.model.scenarios.base import clue_of
 from secpipe.model.scenarios.clues import NO_ESTIMATE
 from secpipe.model.setting import Setting
-from secpipe.model.traces.dependence import ranks
 from secpipe.numerics.arrays import Array, Floats, Indices
 from secpipe.solvers.means.receivers import Pair, given_estimate, mean_over_estimates, over_sent_blocks
-from secpipe.solvers.sampling.blocks import over_run
-from secpipe.solvers.sampling.draws import Run
-from secpipe.solvers.sampling.protocol import draw_model
 from secpipe.solvers.schemes.base import Decision
 from secpipe.stages.metric.function import BlockFunction
 from secpipe.stages.metric.rule import Rule, adapts
+from secpipe.support.errors import LawError, SolverError, UndefinedValue
 from secpipe.support.notices import warn
 
 # Rounding error to allow in a plugin's law, which may be computed as `1 - cdf`.
 _NOISE = 1e-19
 _ROUNDING = 1e-15
+_INNER_TOLERANCE = 1e-12
 _FEW_DIGITS_BELOW = 1e-9
 _POINTS_AT_ONCE = 256
-_TRIAL_BLOCKS = 2**14
 
 
 class Integrator(NamedTuple):
@@ -62,12 +60,16 @@ def exact_means(function: BlockFunction, integrator: Integrator | None, case: Ca
     means, where = np.full((len(function.names), alpha.size), np.nan), np.flatnonzero(known)
     # Without a pilot the laws divide by zero, and the weakest pilot gives their limit.
     flat = flat.replace(alpha=np.maximum(flat["alpha"], 1e-300))
-    for start in range(0, where.size, _POINTS_AT_ONCE):
-        at = where[start : start + _POINTS_AT_ONCE]
-        here = case.on(flat.take(at))
-        means[:, at] = _by_laws(function, integrator, here, rule, at)
-        if not start and function.reads_both:
-            _warn_of_dependence(here)
+
+    def solve(at: Indices) -> None:
+        means[:, at] = _by_laws(function, integrator, case.on(flat.take(at)), rule, at)
+
+    for start in range(0, 0 if case.setting.options.skips_formulas else where.size, _POINTS_AT_ONCE):
+        for at, error in failures(solve, where[start : start + _POINTS_AT_ONCE]):
+            if isinstance(error, UndefinedValue) or not case.setting.options.sampling:
+                raise error
+            is_here = (np.arange(alpha.size) == at).reshape(case.setting.shape)
+            warn(f"the exact values are NaN at {{points}}, where {error}. Use the simulated ones", is_here)
     if where.size:
         _warn_of_lost_digits(function, case, means)
     return means
@@ -82,13 +84,24 @@ def _double_integral(
         for name, side in pair._asdict().items()
     )
 
-    def given_bob(snr: Floats, at: Indices) -> Floats:
-        flat, rows = snr.ravel(), np.broadcast_to(at, snr.shape).ravel()
-        result: Floats = eve.at(rows).mean(lambda y, i: values(flat[i], y, rows[i])).reshape(-1, *snr.shape)
-        return result
+    def mean(floor: Floats) -> Floats:
+        def given_bob(snr: Floats, at: Indices) -> Floats:
+            flat, rows = snr.ravel(), np.broadcast_to(at, snr.shape).ravel()
+            inner: Floats = eve.at(rows).mean(lambda y, i: values(flat[i], y, rows[i]), floor[:, rows])
+            return inner.reshape(-1, *snr.shape)
 
-    result: Floats = bob.mean(given_bob)
-    return result
+        return np.asarray(bob.mean(given_bob, floor))
+
+    (x, beyond_x), (y, beyond_y) = bob.landmarks(), eve.landmarks()
+    sizes = np.abs(values(x[:, :, None], y[:, None], np.arange(len(x))[:, None, None]))
+    try:
+        # An inner mean need only be accurate beside the whole, which these corners roughly bound from below.
+        return mean(_INNER_TOLERANCE * (sizes * beyond_x[:, :, None] * beyond_y[:, None]).max(axis=(-2, -1)))
+    except SolverError as error:
+        if isinstance(error, LawError):
+            raise
+        # The function may be a difference, such as 1 - Q(z), whose small values are all rounding.
+        return mean(_ROUNDING * sizes.max(axis=(-2, -1)))
 
 
 def _by_laws(
@@ -133,23 +146,6 @@ def _by_laws(
         points, np.nan_to_num(rule.mu_b[at]) * (1 + 1e-14), given, np.array(rounding)
     )
     return np.asarray(np.array(sums) / sent)
-
-
-def _warn_of_dependence(case: Case) -> None:
-    """Each law is of one side, so nothing but the draws can show that the sides share something."""
-    if clue_of(case.scenario).from_bob or all(
-        declares(side, Trait.VERIFIED) for side in (case.link, case.scenario)
-    ):
-        return
-    point = case.setting.take(np.zeros(1, dtype=np.intp))
-    pieces = list(over_run(case.fading, point, Run(_TRIAL_BLOCKS), partial(draw_model, case.scenario, point)))
-    bob, eve = (ranks(np.concatenate([piece[side] for piece in pieces])) for side in (2, 3))
-    if abs(bob @ eve) > 5.5 * bob.std() * eve.std() * np.sqrt(bob.size) + 1e-9:
-        warn(
-            f"Bob's and Eve's SNRs depend on each other under the {case.scenario.shown_name()}, but its "
-            "laws do not say how. The exact values take them as independent, and are wrong: give `blocks`, "
-            "and use the simulated ones"
-        )
 
 
 def _warn_of_lost_digits(function: BlockFunction, case: Case, means: Floats) -> None:

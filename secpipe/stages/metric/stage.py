@@ -12,10 +12,13 @@ from secpipe.engine.stage import Stage
 from secpipe.engine.stage_hooks import Chosen, Ignored
 from secpipe.engine.variables import Results
 from secpipe.model import parameters as known
+from secpipe.model.blocks import Blocks
 from secpipe.model.parameters import Input, Variable
-from secpipe.model.setting import each_point
+from secpipe.model.scenarios.base import clue_of
+from secpipe.model.setting import Setting, each_point
 from secpipe.numerics.arrays import Array
-from secpipe.solvers.sampling.means import tally_variables
+from secpipe.solvers.sampling.effective_size import worth_by_mean
+from secpipe.solvers.sampling.means import Observed, tally_variables
 from secpipe.stages.evaluate import threshold_without_feedback
 from secpipe.stages.metric.function import PER_BLOCK, BlockFunction
 from secpipe.stages.metric.means import Integrator, exact_means, obstacle_to_means
@@ -130,17 +133,32 @@ class MetricStage(Stage):
             super().seconds_per_point(case) + (0.1 if is_double else 2e-3) + seconds_simulating(case, 1.5e-7)
         )
 
-    def _tally(self, case: Case, rule: Rule, part: int, parts: int) -> Results:
+    def _observer(
+        self, case: Case, rule: Rule
+    ) -> tuple[dict[int, Setting], Callable[[int, Blocks], Observed]]:
         points = each_point(case.setting, rule.feasible.reshape(case.setting.shape))
-        observe = partial(observe_metric, self._function, case.scenario, rule, points)
-        return added_up(case, self.tallies, observed_sums(case, points, observe, part, parts))
+        return points, partial(observe_metric, self._function, case.scenario, rule, points)
+
+    def _tally(self, case: Case, rule: Rule, part: int, parts: int) -> Results:
+        return added_up(case, self.tallies, observed_sums(case, *self._observer(case, rule), part, parts))
 
     def _conclude(self, case: Case, rule: Rule, tallies: Results) -> Results:
+        if any(np.isnan(row).any() for row in tallies.values()):
+            # The shard that met it left NaN.
+            raise self._function.undefined()
         means = exact_means(self._function, self.own_integrator, case, rule).reshape(-1, *case.setting.shape)
         results = dict(zip(self._function.names, means, strict=True))
         results["feasible"] = rule.feasible.reshape(case.setting.shape)
-        for exact, estimate in (
-            simulated_means(case, self.outputs, tallies, results).items() if tallies else ()
-        ):
-            results |= named(exact, estimate)
+        if tallies:
+            worths = worth_by_mean(case.fading, case.setting, *self._observer(case, rule), len(self.outputs))
+            for exact, estimate in simulated_means(case, self.outputs, tallies, results, worths).items():
+                results |= named(exact, estimate)
         return results
+
+    def independent_of_eve(self, case: Case) -> tuple[str, ...]:
+        if self._function.reads_both:
+            return "estimate_bob", "snr_bob"
+        has_thresholds = not self.always_transmits and (
+            "scheme" in case.plugins or case.setting["mu_b"].any() or clue_of(case.scenario).from_eve
+        )
+        return ("estimate_bob",) if has_thresholds else ()

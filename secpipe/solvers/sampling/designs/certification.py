@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from secpipe.model.parameters import SAMPLES
 from secpipe.numerics.arrays import Array, Floats, Indices
 from secpipe.solvers.sampling import intervals
 from secpipe.solvers.sampling.designs.rule import Rule
-from secpipe.solvers.sampling.designs.sample import LEARNING_SHARE, Sample
+from secpipe.solvers.sampling.designs.sample import Sample
 
 # Moves a certified rate off the block that set it, so that rounding cannot make that block an outage.
 _ROUNDING = 1e-12
@@ -52,9 +51,6 @@ class Certified:
 class Undecided:
     """No design is certified, and the draws do not show that none exists."""
 
-    samples_needed: float
-    """NaN if the draws give no hint."""
-
 
 Outcome = Certified | Undecided | None
 """None where the draws show that no design exists."""
@@ -81,17 +77,6 @@ def expected_allowance(sent: Array, limit: float, risk: float, worth: float) -> 
     z, mean = -special.ndtri(risk), sent * limit
     allowed = np.maximum(mean - z * np.sqrt(mean * (1 - limit)) + (z * z - 1) * (1 - 2 * limit) / 6 - 1, 0)
     return np.where(sent * np.log1p(-limit) < 1.2 * np.log(risk), allowed / worth, -1)
-
-
-def too_few(sample: Sample, p_tx: float, limits: Limits) -> Undecided:
-    """Advises twice the sample size at which a run without a single outage would be certified."""
-    tightest = min(limits.epsilon, limits.delta)
-    if tightest and not p_tx:
-        return Undecided(np.nan)
-    sent = np.log(min(limits.shared_risk())) / np.log1p(-tightest) / limits.worth if tightest else np.inf
-    return Undecided(
-        max(2 * sent / (max(p_tx, 1 / sample.size) * (1 - LEARNING_SHARE)), 4 * sample.size, SAMPLES.low)
-    )
 
 
 def measured(
@@ -160,7 +145,7 @@ def certify_rates(sample: Sample, rule: Rule, limits: Limits) -> Outcome:
         for limit, risk in zip((limits.delta, limits.epsilon), risks, strict=True)
     )
     if not total or min(failures, leaks) < 0:
-        return too_few(sample, total / part.size, limits)
+        return Undecided()
     bob_scores, bob_cells = _scores_above(rule.slower, -1, part.bits_bob, part.cells, rates, secret)
     # The score that matters is seldom far below zero, so lower ones are fetched only if it is.
     for least in _LEAST_SAFER:
@@ -173,7 +158,7 @@ def certify_rates(sample: Sample, rule: Rule, limits: Limits) -> Outcome:
         safer=_least_share(eve_scores, leaks, least),
     )
     if rule.slower + rule.safer >= 1 or (rates <= rule.slower * secret)[secret > 0].any():
-        return too_few(sample, total / part.size, limits)
+        return Undecided()
     # Where a redundancy is held at zero, a block counted here may not leak at all, which is the safe side.
     counts = Counts(
         sent,

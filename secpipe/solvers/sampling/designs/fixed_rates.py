@@ -13,7 +13,6 @@ from secpipe.solvers.sampling.designs.certification import (
     Undecided,
     expected_allowance,
     measured,
-    too_few,
     upper_bound,
 )
 from secpipe.solvers.sampling.designs.rule import stepped_rule
@@ -73,7 +72,7 @@ def _margin(sample: Sample, sent: Floats, outages: Floats, limit: float, limits:
 
 def _without_design(sample: Sample, counts: _Counts, limits: Limits) -> Undecided | None:
     if not counts.sent.size:
-        return too_few(sample, 0, limits)
+        return Undecided()
     sent, epsilon = counts.sent, limits.epsilon
     # Small sets can look secure by chance, so are ignored: without feedback, all under half the largest.
     telling = sent >= max(_FEWEST_TO_REFUTE / limits.worth, 0 if sample.has_feedback else sent.max() / 2)
@@ -81,19 +80,7 @@ def _without_design(sample: Sample, counts: _Counts, limits: Limits) -> Undecide
         counts.leaked - epsilon * sent
         > 3 * np.sqrt(sent * epsilon * (1 - epsilon) / limits.worth) + 2 / limits.worth
     )
-    if telling.any() and refuted[telling].all():
-        return None
-    plausible = (counts.leaked <= epsilon * sent) & (counts.failed <= limits.delta * sent)
-    best = np.where(plausible, sent, 0).argmax()
-    needed = too_few(
-        sample, sent.flat[best] * plausible.flat[best] / sample.learning.size, limits
-    ).samples_needed
-    if not (sample.has_feedback or (leaks := counts.leaked[0, 0] / sent[0, 0]) >= epsilon):
-        # No threshold lowers p_so, so its confidence bound must narrow to less than the gap to epsilon.
-        needed = max(
-            needed, 20 * epsilon / (epsilon - leaks) ** 2 * sample.learning.size / sent[0, 0] / limits.worth
-        )
-    return Undecided(needed)
+    return None if telling.any() and refuted[telling].all() else Undecided()
 
 
 def fixed_design(sample: Sample, limits: Limits, rate_b: float, rate_s: float) -> Outcome:

@@ -118,14 +118,6 @@ def _best_thresholds(sample: Sample, limits: Limits) -> tuple[int, int] | None:
     return (int(row) * sample.bob_stride, (int(column) + 1) * sample.eve_stride) if values.max() > 0 else None
 
 
-def plain_share(sample: Sample, limits: Limits) -> float:
-    """About how often Alice would transmit, if no limit had to be certified."""
-    part = sample.learning
-    # The blocks in which Bob beats all but epsilon of Eve's, less those that delta would hold back.
-    level = np.quantile(part.bits_eve, 1 - limits.epsilon, method="higher")
-    return float((part.bits_bob > level).mean() / 4)
-
-
 def constant_rule(sample: Sample, limits: Limits) -> Rule | None:
     if not (found := _best_thresholds(sample, limits)):
         return None

@@ -17,7 +17,14 @@ from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.solvers.sampling.blocks import over_run
 from secpipe.solvers.sampling.designs import learning
-from secpipe.solvers.sampling.designs.certification import Certified, Limits, Outcome, certify_rates, too_few
+from secpipe.solvers.sampling.designs.advice import samples_needed
+from secpipe.solvers.sampling.designs.certification import (
+    Certified,
+    Limits,
+    Outcome,
+    Undecided,
+    certify_rates,
+)
 from secpipe.solvers.sampling.designs.fixed_rates import fixed_design
 from secpipe.solvers.sampling.designs.rule import Rule
 from secpipe.solvers.sampling.designs.sample import LEARNING_SHARE, Sample, split
@@ -34,7 +41,7 @@ Learner = Callable[[Sample, Limits, Setting], Outcome]
 
 def _certified(sample: Sample, limits: Limits, rule: Rule | None) -> Outcome:
     if rule is None:
-        return too_few(sample, learning.plain_share(sample, limits), limits)
+        return Undecided()
     return certify_rates(sample, rule, limits)
 
 
@@ -104,6 +111,10 @@ class Sampled(Scheme):
         seen = max(round(LEARNING_SHARE * count), 4) if self.purpose is Purpose.SEARCH else count
         return seen, draws / seen
 
+    def _given_rates(self, point: Setting) -> tuple[float, float] | None:
+        is_given = declares(self.exact, Trait.GIVEN_RATES)
+        return (point["rate_b"].item(), point["rate_s"].item()) if is_given else None
+
     def _draw(self, scenario: Scenario, model: Setting, count: int) -> Sample:
         columns = [np.zeros(count if row != 1 or clue_of(scenario).from_eve else 1) for row in range(4)]
         run, done = Run(count, model["seed"].item(), self.purpose), 0
@@ -129,6 +140,7 @@ class Sampled(Scheme):
             point = flat.take(np.array([index]))
             sharing[tuple(point[name].item() for name in drawn_by)].append((index, point))
         outcomes: list[Outcome] = [None] * alpha.size
+        needed: dict[int, float] = {}
         for number, group in enumerate(sharing.values()):
             with progress.portion(number, 1, len(sharing)):
                 count, worth = self._blocks_and_worth(group[0][1])
@@ -137,10 +149,12 @@ class Sampled(Scheme):
                     risk = 0.5 if point.options.is_plain_fit else 1 - point["confidence"].item()
                     limits = Limits(point["epsilon"].item(), point["delta"].item(), risk, worth)
                     outcomes[index] = cast(Learner, learner_of(self.exact))(sample, limits, point)
+                    if isinstance(outcomes[index], Undecided) and self.purpose is Purpose.DESIGN:
+                        needed[index] = samples_needed(sample, limits, self._given_rates(point))
                 del sample
         if self.purpose is Purpose.DESIGN:
             replay, is_plain_fit = self.fading.replay(setting), setting.options.is_plain_fit
-            warn_of_shortfalls(outcomes, shape, replay, is_plain_fit)
+            warn_of_shortfalls(outcomes, needed, shape, replay, is_plain_fit)
             if replay and (is_plain_fit or not replay.is_steady):
                 outcomes = [_without_promise(outcome) for outcome in outcomes]
         return _as_design(outcomes, shape)

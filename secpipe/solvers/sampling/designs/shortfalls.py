@@ -1,13 +1,13 @@
 """Telling the user where the samples, or a trace, cannot support a design."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from secpipe.model.parameters import SAMPLES
 from secpipe.model.traces.replay import Replay
-from secpipe.solvers.sampling.designs.certification import Certified, Outcome, Undecided
+from secpipe.solvers.sampling.designs.certification import Certified, Outcome
 from secpipe.support.notices import warn
 
 
@@ -39,13 +39,16 @@ def _rounded_up(count: float) -> float:
 
 
 def warn_of_shortfalls(
-    outcomes: Sequence[Outcome], shape: tuple[int, ...], replay: Replay | None, is_plain_fit: bool
+    outcomes: Sequence[Outcome],
+    needs: Mapping[int, float],
+    shape: tuple[int, ...],
+    replay: Replay | None,
+    is_plain_fit: bool,
 ) -> None:
+    """`needs` has the samples that each undecided point would take, by its flat index."""
     undecided = defaultdict(list)
-    for index, outcome in enumerate(outcomes):
-        if isinstance(outcome, Undecided):
-            needed = _rounded_up(outcome.samples_needed)
-            undecided[_too_few(needed, replay, is_plain_fit)].append((index, needed))
+    for index, needed in zip(needs, map(_rounded_up, needs.values()), strict=True):
+        undecided[_too_few(needed, replay, is_plain_fit)].append((index, needed))
     for template, found in undecided.items():
         where = np.isin(np.arange(len(outcomes)), [index for index, _ in found]).reshape(shape)
         warn(template, where, max((needed for _, needed in found if np.isfinite(needed)), default=0))

@@ -190,4 +190,4 @@ def _solve(
         trial = np.where(trusted, trial, np.where(np.isfinite(above - below), (below + above) / 2, widened))
         stride = np.where(~trusted | (np.abs(step) > stride), 4 * stride, stride)
         rows, d, stride, below, above = (row[going] for row in (rows, trial, stride, below, above))
-    raise SolverError(f"the search for an interval's rate did not converge at {rows.size} points")
+    raise SolverError("the search for an interval's rate did not converge")

@@ -1,0 +1,70 @@
+"""What a block of a trace is worth to each simulated mean.
+
+An outage decorrelates several times faster than the power behind it, so each mean gets the autocorrelation
+time of its own series.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+
+from secpipe.model.blocks import Blocks
+from secpipe.model.channels.fading import Fading
+from secpipe.model.setting import Setting
+from secpipe.model.traces.dependence import correlation_time, orders
+from secpipe.numerics.arrays import Bools, Floats, Indices
+from secpipe.solvers.sampling.blocks import over_run
+from secpipe.solvers.sampling.draws import Run
+from secpipe.solvers.sampling.intervals import worth_of_blocks
+from secpipe.solvers.sampling.means import Observed
+
+_MOST_BLOCKS = 2**18
+# The time is estimated from the same blocks as the mean, and is low when the mean is. It is enlarged by
+# this factor, and by more where the nonzero values come in few bursts.
+_MARGIN, _MARGIN_PER_BURST = 1.1, 1.5
+
+
+def _blocks_per_draw(values: Floats, among: Bools, subcarriers: Indices | None, slowest: float) -> float:
+    """For the mean of `values` over the blocks `among`. `slowest` is the time of the trace's powers."""
+    if not among.any() or not np.ptp(values[among]):
+        return np.inf
+    # The error of a ratio of sums is, to first order, the sum of these.
+    residuals = among * (values - values[among].mean())
+    time = max(
+        correlation_time(series, even_if_chance=True).blocks for series in orders(residuals, subcarriers)
+    )
+    # An event's exceptions are its rarer outcome.
+    exceptions = np.flatnonzero(among & (values != np.median(values[among])))
+    bursts = 1 + np.count_nonzero(np.diff(exceptions) > slowest)
+    return max(time, 1) * (_MARGIN + _MARGIN_PER_BURST / bursts)
+
+
+def worth_by_mean(
+    fading: Fading,
+    setting: Setting,
+    points: Mapping[int, Setting],
+    observe: Callable[[int, Blocks], Observed],
+    means: int,
+) -> Floats:
+    """The effective sample size per block, as (means, *setting.shape). Drawn blocks are worth 1."""
+    replay = fading.replay(setting)
+    worth = np.broadcast_to(worth_of_blocks(replay, setting["blocks"]), (means, *setting.shape)).copy()
+    if replay is None:
+        return worth
+    shortest = min(replay.recording.sides.values(), key=lambda side: side.size)
+    slowest = shortest.size / replay.independent_draws(shortest.size)
+    # The stretch that is examined must span several of the slowest fades, or it would miss them.
+    if not 1 < slowest < _MOST_BLOCKS / 50:
+        return worth
+    for index, point in points.items():
+        run = Run.of(point)
+        count = min(run.blocks, shortest.size, _MOST_BLOCKS)
+        subcarriers = None if shortest.subcarriers is None else shortest.subcarriers[:count]
+        pieces = list(over_run(fading, point, run._replace(blocks=count), partial(observe, index)))
+        for number, parts in enumerate(zip(*(piece.means for piece in pieces), strict=True)):
+            values = np.concatenate([own for own, _ in parts]).astype(np.float64)
+            among = np.concatenate([np.ones(own.size, bool) if mask is None else mask for own, mask in parts])
+            time = _blocks_per_draw(values, among, subcarriers, slowest)
+            worth.reshape(means, -1)[number, index] *= max(slowest / time, 1) if count > 4 * slowest else 1
+    return worth
