@@ -3,6 +3,7 @@ import sys
 import numpy as np
 import pytest
 from helpers import SMALL_STUDY
+from studies import without_snakemake
 
 from secpipe.cli import main
 from secpipe.model import registry
@@ -34,6 +35,12 @@ def cli(capsys, tmp_path, monkeypatch):
         return printed
 
     return run
+
+
+@pytest.fixture
+def quick_cli(cli):
+    """Like `cli`, but a run does its jobs in this process too. For tests that are not about Snakemake."""
+    return without_snakemake()(cli)
 
 
 @pytest.fixture

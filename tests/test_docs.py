@@ -32,17 +32,17 @@ def test_python_examples_print_what_they_say(code, capsys):
 
 
 @pytest.mark.parametrize("code", blocks("yaml"))
-def test_example_studies_run(code, cli, study):
+def test_example_studies_run(code, quick_cli, study):
     study.write_text(code)
-    assert "warning" not in cli("run", study, "--strict").err
+    assert "warning" not in quick_cli("run", study, "--strict").err
 
 
 @pytest.mark.parametrize("code", blocks("sh"))
-def test_example_commands_run(code, cli):
+def test_example_commands_run(code, quick_cli):
     for line in code.splitlines():
         program, *arguments = shlex.split(line, comments=True)
         assert program == "secpipe"
-        assert cli(*arguments).out
+        assert quick_cli(*arguments).out
 
 
 def parameter_rows():

@@ -22,8 +22,8 @@ def test_an_example_is_short_and_keeps_its_contract(source):
     "study",
     ["impaired_bob/impaired.yaml", "surface/surface.yaml", "relay/relay.yaml", "leakage/leakage.yaml"],
 )
-def test_an_examples_study_keeps_its_claims(cli, study):
-    assert "warning" not in cli("run", EXAMPLES / study, "--strict").err
+def test_an_examples_study_keeps_its_claims(quick_cli, study):
+    assert "warning" not in quick_cli("run", EXAMPLES / study, "--strict").err
 
 
 def test_feedback_bits_gain_even_where_the_snr_is_almost_at_its_ceiling():

@@ -191,7 +191,7 @@ def test_a_search_on_draws_does_not_choose_the_lucky_ones():
     assert metric.sim_classical_outage.mean() == pytest.approx(0.245968818303, abs=0.015)
 
 
-def test_a_study_and_the_command_line_give_what_python_gives(cli, study):
+def test_a_study_and_the_command_line_give_what_python_gives(quick_cli, study):
     sweep = {
         "distance": [20, 30, 40],
         "snr_bob_db": "= 60 - 30 * log10(distance)",
@@ -216,7 +216,7 @@ def test_a_study_and_the_command_line_give_what_python_gives(cli, study):
         },
     }
     study.write_text(json.dumps(content))
-    cli("run", study, "experiments.d.sweep.pilot_length={optimise: [0.5, 60]}", "--strict")
+    quick_cli("run", study, "experiments.d.sweep.pilot_length={optimise: [0.5, 60]}", "--strict")
     stored, direct = xr.load_dataset("data/small/d.nc"), secpipe.design(**offered, **sweep)
     xr.testing.assert_equal(stored, direct)
     assert stored.overhead.formula == "= pilot_length / 500"
@@ -229,7 +229,7 @@ def test_a_study_and_the_command_line_give_what_python_gives(cli, study):
         f"{key}={value if isinstance(value, str) else json.dumps(value)}"
         for key, value in (offered | sweep).items()
     ]
-    rows = json.loads(cli("design", *arguments, "--format", "json").out)
+    rows = json.loads(quick_cli("design", *arguments, "--format", "json").out)
     assert [row["overhead"] for row in rows] == direct.overhead.values.tolist()
     with pytest.raises(secpipe.InputError, match=r"parameters\.gap_db: unknown parameter"):
         make_plan(str(study), ["parameters.snr_eve_db=0", "experiments.d.sweep.pilot_length=1"])

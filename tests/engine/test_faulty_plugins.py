@@ -198,22 +198,22 @@ def study_with(study):
     return write
 
 
-def test_a_study_stops_at_what_is_certainly_wrong_before_any_job(cli, study_with, tmp_path):
-    error = cli("run", study_with('setting["gain"].flat[0]'), status=2).err
+def test_a_study_stops_at_what_is_certainly_wrong_before_any_job(quick_cli, study_with, tmp_path):
+    error = quick_cli("run", study_with('setting["gain"].flat[0]'), status=2).err
     assert "scenario mine: block_outage at a point depends on the other points" in error
     assert not list(tmp_path.glob(".secpipe/shards/*"))
 
 
-def test_a_doubt_reaches_the_report_and_is_checked_once_for_each_version(cli, study_with, tmp_path):
+def test_a_doubt_reaches_the_report_and_is_checked_once_for_each_version(quick_cli, study_with, tmp_path):
     draws = tmp_path / "draws"
-    assert "law and its draws disagree" in cli("run", study_with("1")).err
+    assert "law and its draws disagree" in quick_cli("run", study_with("1")).err
     assert "law and its draws disagree" in (tmp_path / "reports" / "small" / "index.html").read_text()
     draws.unlink()
-    assert "law and its draws disagree" in cli("run", study_with("1")).err
+    assert "law and its draws disagree" in quick_cli("run", study_with("1")).err
     assert not draws.exists()
-    cli("run", study_with("1.0", "check_plugins: false"), "--", "--dry-run")
+    quick_cli("run", study_with("1.0", "check_plugins: false"))
     assert not draws.exists()
-    assert "warning" not in cli("run", study_with('setting["gain"]'), "--", "--dry-run").err
+    assert "warning" not in quick_cli("run", study_with('setting["gain"]')).err
     assert draws.exists()
 
 

@@ -94,13 +94,13 @@ def test_an_interrupted_copy_never_blocks_a_run(copy, original, damage):
     assert (copy / RESULT).read_bytes() == (original / RESULT).read_bytes()
 
 
-def test_another_file_of_the_same_stem_is_told_and_a_moved_study_is_not(copy, cli):
-    assert "warning" not in cli("run", "small.yaml", "title=Moved").err
+def test_another_file_of_the_same_stem_is_told_and_a_moved_study_is_not(copy, quick_cli):
+    assert "warning" not in quick_cli("run", "small.yaml", "title=Moved").err
     (copy / "other").mkdir()
     (copy / "other" / "small.yaml").write_text(STUDY.replace("0.05", "0.01"))
     assert (
         f"replaces what {copy / 'small.yaml'} made under the same name (pilot)"
-        in cli("run", "other/small.yaml").err
+        in quick_cli("run", "other/small.yaml").err
     )
 
 
@@ -150,7 +150,7 @@ def test_a_snakemake_that_hangs_is_started_again_and_then_given_up(cli, study, m
     started, real = [], subprocess.Popen
 
     def popen(command, **options):
-        if command[-1].endswith("standby.py") and len(started) < 3:
+        if command[-1].endswith("snakemake_launcher.py") and len(started) < 3:
             started.append(command)
             command = [sys.executable, "-c", "import time; time.sleep(600)"]
         return real(command, **options)

@@ -9,7 +9,7 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import chdir, suppress
 
 import psutil
 import pytest
@@ -84,11 +84,12 @@ def held_run(tmp_path, study):
         process.wait()
 
 
-def test_init_writes_a_study_that_runs_and_whose_resolved_copy_gives_the_same_bytes(tmp_path):
+def test_init_writes_a_study_that_runs_and_whose_resolved_copy_gives_the_same_bytes(quick_cli, tmp_path):
     folder = tmp_path / "mes \xe9tudes {1}'s"
-    secpipe_process("init", folder, cwd=tmp_path)
-    secpipe_process("init", folder, cwd=tmp_path, status=2)
-    assert "0 of 1 shards done" in secpipe_process("run", "study.yaml", "--dry-run", cwd=folder).stdout
+    quick_cli("init", folder)
+    quick_cli("init", folder, status=2)
+    with chdir(folder):
+        assert "0 of 1 shards done" in quick_cli("run", "study.yaml", "--dry-run").out
     secpipe_process("run", "study.yaml", "--strict", cwd=folder)
     report, stored = folder / "reports" / "study", folder / "data" / "study" / "pilot.nc"
     assert sorted(path.suffix for path in (report / "figures").iterdir()) == [".csv", ".pdf", ".png", ".svg"]
@@ -98,19 +99,19 @@ def test_init_writes_a_study_that_runs_and_whose_resolved_copy_gives_the_same_by
     assert {"informed_eve", "line"} <= {plugin["name"] for plugin in provenance["plugins"]}
 
     again = ("run", report / "study.yaml", "experiments.pilot.shards=2", "--cores", 1, "--out", "again")
-    secpipe_process(*again, cwd=tmp_path)
+    quick_cli(*again)
     assert (tmp_path / "again" / "data" / "study" / "pilot.nc").read_bytes() == stored.read_bytes()
 
 
-def test_only_what_an_edit_touches_is_redone(tmp_path, study):
+def test_only_what_an_edit_touches_is_redone(quick_cli, tmp_path, study):
     text = SMALL_STUDY.replace(
         "figures: {}",
         "  other:\n    sweep: {alpha: 1, epsilon: 0.2}\n"
         "figures: {f: {experiment: pilot, x: alpha, caption: One}}",
     )
 
-    def run(*overrides, status=0):
-        return secpipe_process("run", study, *overrides, cwd=tmp_path, status=status).stdout
+    def run(*overrides):
+        return secpipe_process("run", study, *overrides, cwd=tmp_path).stdout
 
     study.write_text(text)
     run()
@@ -119,8 +120,8 @@ def test_only_what_an_edit_touches_is_redone(tmp_path, study):
         snapshot(tmp_path / "data") | snapshot(tmp_path / "reports"),
         shards(tmp_path),
     )
-    assert "nothing to do" in run()
-    run("parameters.delta=2", status=2)
+    assert "nothing to do" in quick_cli("run", study).out
+    quick_cli("run", study, "parameters.delta=2", status=2)
     assert outputs == snapshot(tmp_path / "data") | snapshot(tmp_path / "reports")
 
     study.write_text(text.replace("One", "Two"))
@@ -137,7 +138,7 @@ def test_only_what_an_edit_touches_is_redone(tmp_path, study):
     assert solved.items() < shards(tmp_path).items()
     assert not list((tmp_path / "reports" / "small" / "figures").iterdir())
 
-    assert "Deleted 1 shards" in secpipe_process("clean", cwd=tmp_path).stdout
+    assert "Deleted 1 shards" in quick_cli("clean").out
     assert shards(tmp_path) == solved
     (tmp_path / "data" / "small" / "pilot.nc").write_text("damaged")
     run("~figures.f")
@@ -182,8 +183,9 @@ def test_editing_a_solver_renames_its_shards_and_editing_the_report_does_not(tmp
             [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True
         ).stdout.strip()
 
-    assert key_after_editing("report/page.py") == make_plan(str(study)).experiments["pilot"]["key"]
-    assert key_after_editing("numerics/roots.py") != make_plan(str(study)).experiments["pilot"]["key"]
+    unedited = make_plan(str(study)).experiments["pilot"]["key"]
+    assert key_after_editing("report/page.py") == unedited
+    assert key_after_editing("numerics/roots.py") != unedited
 
 
 def test_the_hash_follows_a_plugin_into_the_code_that_it_may_call(tmp_path, study):
@@ -276,8 +278,8 @@ def test_a_crash_in_one_step_loses_no_other(tmp_path, study):
     assert len(shards(tmp_path)) == 3 and result(tmp_path, "other").throughput > 0
 
 
-def test_a_failed_job_shows_its_cause_and_log_and_loses_nothing(tmp_path, study):
-    secpipe_process("run", study, cwd=tmp_path)
+def test_a_failed_job_shows_its_cause_and_log_and_loses_nothing(quick_cli, tmp_path, study):
+    quick_cli("run", study)
     before = snapshot(tmp_path / "data") | snapshot(tmp_path / "reports")
     (tmp_path / "gated.py").write_text(GATED)
     (tmp_path / "fail").touch()
@@ -298,7 +300,7 @@ def test_a_failed_job_shows_its_cause_and_log_and_loses_nothing(tmp_path, study)
     assert before == snapshot(tmp_path / "data") | snapshot(tmp_path / "reports")
 
 
-def test_a_terminal_gets_a_bar_and_strict_fails_on_a_false_claim(tmp_path, study):
+def test_a_terminal_gets_a_bar_and_strict_fails_on_a_false_claim(quick_cli, tmp_path, study):
     study.write_text(SMALL_STUDY + "claims: {hopeful: {above: 0.9}}")
     ours, theirs = pty.openpty()
     process = subprocess.Popen(
@@ -318,10 +320,10 @@ def test_a_terminal_gets_a_bar_and_strict_fails_on_a_false_claim(tmp_path, study
     assert b"hopeful: fails" in shown
     assert b"Building DAG" not in shown
     assert "Building DAG" in (tmp_path / ".secpipe" / "logs" / "small.snakemake.log").read_text()
-    assert "hopeful: fails" in secpipe_process("run", study, cwd=tmp_path).stdout
+    assert "hopeful: fails" in quick_cli("run", study).out
 
 
-def test_snakemake_alone_builds_a_study_and_takes_arguments_from_secpipe(tmp_path, study):
+def test_snakemake_alone_builds_a_study_and_takes_arguments_from_secpipe(quick_cli, tmp_path, study):
     snakemake = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "--cores", "2", "--config"]
     refused = subprocess.run([*snakemake, "study=papr"], cwd=tmp_path, capture_output=True, text=True)
     assert (refused.returncode, "Traceback" in refused.stderr) == (2, False)
@@ -330,7 +332,7 @@ def test_snakemake_alone_builds_a_study_and_takes_arguments_from_secpipe(tmp_pat
     assert "3 jobs undone" in secpipe_process("run", study, "--", "-n", cwd=tmp_path).stdout
     subprocess.run([*snakemake, "study=small.yaml"], cwd=tmp_path, capture_output=True, check=True)
     xr.testing.assert_equal(result(tmp_path), secpipe.design(scenario=1, **PAPER | {"alpha": "[1 5 inf]"}))
-    assert "nothing to do" in secpipe_process("run", study, cwd=tmp_path).stdout
+    assert "nothing to do" in quick_cli("run", study).out
 
 
 def test_all_code_that_computes_or_reports_is_hashed():

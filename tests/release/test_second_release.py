@@ -76,8 +76,8 @@ def test_its_calls_keep_their_labels_values_and_counts(stored, rebuilt):
         assert_same_result(rebuilt[name], old)
 
 
-def test_its_study_keeps_its_results_and_verdicts(stored, cli, tmp_path):
-    cli("run", PINNED / "study.yaml")
+def test_its_study_keeps_its_results_and_verdicts(stored, quick_cli, tmp_path):
+    quick_cli("run", PINNED / "study.yaml")
     for name, old in stored.items():
         assert_same_result(xr.load_dataset(tmp_path / "data" / "study" / f"{name}.nc"), old)
     record = json.loads((tmp_path / "reports" / "study" / "provenance.json").read_text())

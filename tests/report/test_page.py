@@ -11,6 +11,7 @@ from helpers import SMALL_STUDY, secpipe_process
 
 import secpipe
 from secpipe.pipeline.plan.planner import make_plan
+from secpipe.report.figures import render
 from secpipe.report.figures.layers import view_of
 from secpipe.report.figures.render import build_figure, styled
 from secpipe.study.compose import compose, locate
@@ -125,20 +126,22 @@ def test_the_papers_figures_can_still_be_overridden():
 
 
 @pytest.mark.parametrize("name", ["beyond", "antennas", "robustness", "classics"])
-def test_the_other_shipped_studies_keep_their_claims(tmp_path, name):
-    secpipe_process("run", name, "--strict", cwd=tmp_path)
+def test_the_other_shipped_studies_keep_their_claims(quick_cli, tmp_path, monkeypatch, name):
+    # The page shows the SVG. The paper's study and the examples write the other formats too.
+    monkeypatch.setattr(render, "METADATA", {"svg": render.METADATA["svg"]})
+    quick_cli("run", name, "--strict")
     report = tmp_path / "reports" / name
     assert "simulation agrees with the formulas" in (report / "index.html").read_text()
     assert set(json.loads((report / "provenance.json").read_text())["claims"].values()) == {"holds"}
 
 
-def test_users_text_stays_text(tmp_path, study):
+def test_users_text_stays_text(quick_cli, tmp_path, study):
     text = json.dumps(HOSTILE + "x" * 80)
     figure = f"figures: {{my fig_1: {{x: alpha, title: {text}, caption: {text}}}}}"
     claim = f"claims: {{c: {{text: {text}, above: 0}}}}\ndescription: {text}"
     claim += f"\ntables: {{t: {{caption: {text}, headings: {{alpha: {text}}}}}}}"
     study.write_text(SMALL_STUDY.replace("A small study", text).replace("figures: {}", figure) + claim)
-    secpipe_process("run", study, cwd=tmp_path)
+    quick_cli("run", study)
     index = tmp_path / "reports" / "small" / "index.html"
     assert "<script" not in index.read_text()
     assert look_in_browser(index, figures=1).count(HOSTILE) == 7

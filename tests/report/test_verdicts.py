@@ -125,11 +125,11 @@ def test_a_formula_of_zero_is_never_called_confirmed():
     assert (row.agreeing, row.remedy) == (3, "In 1 the formula is 0, or too small for any run to confirm.")
 
 
-def test_strict_passes_an_unresolved_claim_and_counts_it_apart(cli, study, tmp_path):
+def test_strict_passes_an_unresolved_claim_and_counts_it_apart(quick_cli, study, tmp_path):
     study.write_text(
         study.read_text().replace("estimating_eve", "silent_eve") + "claims: {c: {never_falls: alpha}}"
     )
-    assert "Claims that hold: 0 of 1; unresolved: 1" in cli("run", study, "--strict").out
+    assert "Claims that hold: 0 of 1; unresolved: 1" in quick_cli("run", study, "--strict").out
     assert "1 unresolved" in (tmp_path / "reports" / "small" / "index.html").read_text()
 
 

@@ -227,7 +227,7 @@ def test_a_faulty_metric_is_refused(function, message):
         secpipe.run_stage("faulty", scenario=3, snr_bob_db=0, snr_eve_db=0)
 
 
-def test_shards_add_up_and_a_studys_channel_reaches_the_metric(cli, study):
+def test_shards_add_up_and_a_studys_channel_reaches_the_metric(quick_cli, study):
     point = BASE | {
         "channel": "rician",
         "k_factor": 2,
@@ -237,7 +237,7 @@ def test_shards_add_up_and_a_studys_channel_reaches_the_metric(cli, study):
     study.write_text(
         f"parameters: {point}\nexperiments: {{m: {{stage: secrecy_metrics, shards: 3}}}}\nfigures: {{}}"
     )
-    assert "agrees with the formulas in all 6" in cli("run", study).out
+    assert "agrees with the formulas in all 6" in quick_cli("run", study).out
     xr.testing.assert_allclose(
         xr.load_dataset("data/small/m.nc"), secpipe.secrecy_metrics(**point), rtol=1e-10
     )

@@ -191,9 +191,9 @@ FIGURE = "figures: {}", "figures: {f: {x: alpha, %s}}"
         (FIGURE[0], FIGURE[1] % r"math: true, title: $\nope$", "figures.f.title: Matplotlib cannot typeset"),
     ],
 )
-def test_bad_studies_are_refused_before_anything_is_written(cli, study, old, new, message):
+def test_bad_studies_are_refused_before_anything_is_written(quick_cli, study, old, new, message):
     study.write_text(SMALL_STUDY.replace(old, new))
-    printed = cli("run", "small.yaml", status=2)
+    printed = quick_cli("run", "small.yaml", status=2)
     assert printed.err.startswith("error: small.yaml: ")
     assert message in printed.err
     assert printed.err.count("\n") == 1
@@ -213,17 +213,17 @@ def test_bad_studies_are_refused_before_anything_is_written(cli, study, old, new
         (["paper", "~nothing"], "nothing"),
     ],
 )
-def test_bad_overrides_are_refused(cli, arguments, message):
-    assert message in cli("run", *arguments, status=2).err
+def test_bad_overrides_are_refused(quick_cli, arguments, message):
+    assert message in quick_cli("run", *arguments, status=2).err
 
 
-def test_a_result_that_the_disk_cannot_hold_is_refused(cli, study, monkeypatch):
+def test_a_result_that_the_disk_cannot_hold_is_refused(quick_cli, study, monkeypatch):
     import shutil
 
     scarce = shutil.disk_usage(".")._replace(free=10**9)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: scarce)
     large = ["experiments.pilot.sweep.alpha=1:1e4", "parameters.snr_bob_db=0.001:0.001:10"]
-    assert "need 13 GB" in cli("run", study, *large, status=2).err
+    assert "need 13 GB" in quick_cli("run", study, *large, status=2).err
     assert not Path("data").exists()
 
 

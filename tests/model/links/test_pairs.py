@@ -101,7 +101,7 @@ def test_a_users_plugin_wins_over_a_newer_built_in_but_not_over_another_of_their
         secpipe.register(type("Other", (SilentEve,), {"name": "artificial_noise"}))
 
 
-def test_a_users_parameter_named_link_stays_theirs(cli, study):
+def test_a_users_parameter_named_link_stays_theirs(quick_cli, study):
     study.with_name("mine.py").write_text(
         "import secpipe\nfrom secpipe.model.scenarios.silent_eve import SilentEve\n"
         "class Mine(SilentEve):\n    name, link = 'mine', 'uplink'\n"
@@ -114,7 +114,7 @@ def test_a_users_parameter_named_link_stays_theirs(cli, study):
             "claims: {c: {experiment: theirs, select: {link: 2}, above: 0}}",
         )
     )
-    assert 'parameter "link" too. That of the scenario mine' in cli("run", study, "--strict").err
+    assert 'parameter "link" too. That of the scenario mine' in quick_cli("run", study, "--strict").err
     assert "link" not in study.parent.joinpath("data/small/pilot.nc").read_bytes().decode("latin-1")
 
 

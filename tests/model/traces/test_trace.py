@@ -242,7 +242,7 @@ def test_a_trace_is_read_once_and_again_when_it_changes(tmp_path, monkeypatch):
     assert secpipe.simulate(**DESIGN, trace=paths[0], blocks=100_000).sim_p_tx == before.sim_p_tx[1]
 
 
-def test_a_study_reports_its_trace(cli, study):
+def test_a_study_reports_its_trace(quick_cli, study):
     levels = (
         10 * np.log10(abs(np.column_stack([*pair(0, 3000).values(), pair(1, 3000)["eve"]])) ** 2) - 70
     ).round(1)
@@ -256,7 +256,7 @@ def test_a_study_reports_its_trace(cli, study):
         "    sweep: {trace: t.csv, trace_bob: a, trace_eve: [<b>, c], trace_form: db, trace_missing: drop}\n"
         "figures: {}\n"
     )
-    assert "row 42 holds 100% of Eve's power" in cli("run", study).err
+    assert "row 42 holds 100% of Eve's power" in quick_cli("run", study).err
     page = Path("reports/small/index.html").read_text()
     for fact in (
         "3,000 read, 1 dropped",

@@ -247,7 +247,7 @@ def test_a_layer_must_fit_the_figure(pilot):
             secpipe.plot(one, x="alpha", layers=[layer])
 
 
-def test_in_a_study_a_files_content_decides_what_is_made_again(cli, tmp_path):
+def test_in_a_study_a_files_content_decides_what_is_made_again(quick_cli, tmp_path):
     (home := tmp_path / "home").mkdir()
     (data := home / "their points.csv").write_text("alpha,throughput\n5,0.5422\n")
     (home / "s.yaml").write_text(
@@ -261,7 +261,7 @@ def test_in_a_study_a_files_content_decides_what_is_made_again(cli, tmp_path):
         )
     )
     report = tmp_path / "reports" / "s"
-    assert "1 of 1" in cli("run", home / "s.yaml").out
+    assert "1 of 1" in quick_cli("run", home / "s.yaml").out
     table = pd.read_csv(report / "figures" / "f.csv")
     assert table[["layer1_alpha", "layer1_throughput"]].dropna().values.tolist() == [[5, 0.5422]]
     assert table.layer2_alpha.dropna().tolist() == [2, 3]
@@ -270,15 +270,15 @@ def test_in_a_study_a_files_content_decides_what_is_made_again(cli, tmp_path):
 
     before = snapshot(tmp_path)
     data.write_text("alpha,throughput\n5,0.5522\n")
-    assert "2 jobs done" in cli("run", home / "s.yaml", "--strict", status=1).out
+    assert "2 jobs done" in quick_cli("run", home / "s.yaml", "--strict", status=1).out
     drawn = {path.stem for path, state in snapshot(report / "figures").items() if state != before[path]}
     assert drawn == {"f"}
     moved = home.rename(tmp_path / "moved")
-    assert "Jobs to run: 1." in cli("run", moved / "s.yaml", "--dry-run").out
+    assert "Jobs to run: 1." in quick_cli("run", moved / "s.yaml", "--dry-run").out
     (tmp_path / "here.csv").write_text("5,0.5\n")
     overrides = "figures.f.layers=[{data: here.csv}]", "claims.c.equals.data=here.csv"
-    assert "Jobs to run: 2." in cli("run", moved / "s.yaml", *overrides, "--dry-run").out
+    assert "Jobs to run: 2." in quick_cli("run", moved / "s.yaml", *overrides, "--dry-run").out
     # The report follows a file that only a claim reads.
-    assert "0 of 1" in cli("run", moved / "s.yaml", overrides[1]).out
+    assert "0 of 1" in quick_cli("run", moved / "s.yaml", overrides[1]).out
     (tmp_path / "here.csv").write_text("5,0.5422\n")
-    assert "Jobs to run: 1." in cli("run", moved / "s.yaml", overrides[1], "--dry-run").out
+    assert "Jobs to run: 1." in quick_cli("run", moved / "s.yaml", overrides[1], "--dry-run").out

@@ -159,13 +159,13 @@ def test_a_stage_prints_latex(cli):
     assert "use CSV" in cli("design", "scenario=1", "alpha=1:9999", *point, "--format", "latex", status=2).err
 
 
-def test_a_studys_tables_are_written_shown_and_removed(cli, study, tmp_path):
+def test_a_studys_tables_are_written_shown_and_removed(quick_cli, study, tmp_path):
     study.write_text(SMALL_STUDY + "tables: {t: {digits: 5}}")
-    assert "tables.t.rows: unknown dimension" in cli("run", study, "tables.t.rows=beta", status=2).err
-    cli("run", study)
+    assert "tables.t.rows: unknown dimension" in quick_cli("run", study, "tables.t.rows=beta", status=2).err
+    quick_cli("run", study)
     report = tmp_path / "reports" / "small"
     assert "$5$ & $0.54223$" in (report / "tables" / "t.tex").read_text()
     assert pd.read_csv(report / "tables" / "t.csv").throughput[1] == pytest.approx(0.5422258382, abs=1e-10)
     assert "<td>5</td><td>0.54223</td>" in (report / "index.html").read_text()
-    assert "1 job done" in cli("run", study, "~tables").out
+    assert "1 job done" in quick_cli("run", study, "~tables").out
     assert not list((report / "tables").iterdir())

@@ -217,10 +217,10 @@ def test_a_users_stage_learns_too_and_a_users_parameter_named_samples_stays_thei
     assert (result.value, "seed" in result.coords) == (pytest.approx(0.05), False)
 
 
-def test_a_study_gives_the_same_designs_in_shards_and_passes_on_their_warnings(cli, study, tmp_path):
+def test_a_study_gives_the_same_designs_in_shards_and_passes_on_their_warnings(quick_cli, study, tmp_path):
     sweep = SILENT | {"epsilon": [1e-5, 0.05, 0.1], "samples": 5000}
     study.write_text(f"experiments: {{few: {{sweep: {sweep}, shards: 2}}}}\nclaims: {{c: {{above: 0}}}}")
-    printed = cli("run", study, "--strict")
+    printed = quick_cli("run", study, "--strict")
     page = (tmp_path / "reports" / "small" / "index.html").read_text()
     assert all("too few samples" in text for text in (printed.err, page))
     assert "unresolved" in printed.out
