@@ -114,7 +114,7 @@ def test_only_what_an_edit_touches_is_redone(quick_cli, tmp_path, study):
         return secpipe_process("run", study, *overrides, cwd=tmp_path).stdout
 
     study.write_text(text)
-    run()
+    quick_cli("run", study)
     first, outputs, solved = (
         result(tmp_path),
         snapshot(tmp_path / "data") | snapshot(tmp_path / "reports"),
@@ -141,7 +141,7 @@ def test_only_what_an_edit_touches_is_redone(quick_cli, tmp_path, study):
     assert "Deleted 1 shards" in quick_cli("clean").out
     assert shards(tmp_path) == solved
     (tmp_path / "data" / "small" / "pilot.nc").write_text("damaged")
-    run("~figures.f")
+    quick_cli("run", study, "~figures.f")
     xr.testing.assert_identical(result(tmp_path), first)
 
 
