@@ -8,7 +8,9 @@ cd "$WORK"
 
 "$ROOT/.venv/bin/python" -m build --outdir dist "$ROOT" >build.log 2>&1 || { cat build.log; exit 1; }
 "$ROOT/.venv/bin/python" -m venv env
-env/bin/pip install --quiet --constraint "$ROOT/constraints.txt" dist/*.whl "$ROOT/examples/mrc_eve"
+# Most of the installed modules are never imported. The others are compiled once, when they are.
+unset PYTHONDONTWRITEBYTECODE
+env/bin/pip install --quiet --no-compile --constraint "$ROOT/constraints.txt" dist/*.whl "$ROOT/examples/mrc_eve"
 
 env/bin/secpipe init mine
 env/bin/secpipe run mine/study.yaml --out mine --strict
