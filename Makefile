@@ -2,14 +2,18 @@ PYTHON ?= $(shell command -v python3.11 || echo python3)
 STUDY ?= paper
 BIN := .venv/bin
 READY := .venv/.installed
+# .ci/run sets this to `nice`, so that the test cluster's daemons never wait for a core.
+NICE ?=
 
 .PHONY: study test test-cluster test-soak test-wheel lint bench docs pins
 
 study: $(READY)
 	$(BIN)/secpipe run $(STUDY)
 
+# The tests start many interpreters. Under PYTHONDONTWRITEBYTECODE, each would compile the source again.
 test: $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m compileall -q secpipe
+	$(NICE) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 # Needs root, and the packages named at the top of tests/slurm/slurm-up.sh.
 test-cluster: $(READY)
@@ -21,7 +25,7 @@ test-soak: $(READY)
 	$(BIN)/python tests/soak.py
 
 test-wheel: $(READY)
-	tests/installed.sh
+	$(NICE) tests/installed.sh
 
 lint: $(READY)
 	$(BIN)/ruff check .
