@@ -5,7 +5,7 @@ READY := .venv/.installed
 # .ci/run sets this to `nice`, so that the test cluster's daemons never wait for a core.
 NICE ?=
 
-.PHONY: study test test-cluster test-soak test-wheel lint bench docs pins
+.PHONY: study test test-cluster test-routes test-soak test-wheel lint bench docs pins
 
 study: $(READY)
 	$(BIN)/secpipe run $(STUDY)
@@ -20,7 +20,10 @@ test-cluster: $(READY)
 	tests/slurm/with-slurm.sh $(BIN)/pytest -m cluster
 	ACCT=0 tests/slurm/with-slurm.sh $(BIN)/pytest -m cluster
 
-# Takes about 20 minutes, so it is not part of .ci/run.
+# Each of these two takes about 20 minutes, so they are not part of .ci/run.
+test-routes: $(READY)
+	SECPIPE_ROUTE_SEEDS=0:1000 $(BIN)/pytest -n auto --maxprocesses 4 tests/test_routes.py
+
 test-soak: $(READY)
 	$(BIN)/python tests/soak.py
 

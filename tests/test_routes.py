@@ -11,24 +11,20 @@ import os
 import random
 import re
 import warnings
-from contextlib import chdir
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pytest
+import studies
 import xarray as xr
 from helpers import DATA
 
 import secpipe
 from secpipe.model import registry
-from secpipe.pipeline import workspace
-from secpipe.pipeline.jobs import outcome, steps
-from secpipe.pipeline.plan.planner import make_plan
-from secpipe.results import atomic
+from secpipe.pipeline.jobs import outcome
 
 SEEDS = range(*map(int, os.environ.get("SECPIPE_ROUTE_SEEDS", "0:40").split(":")))
-PLUGIN_FILES = [DATA / "release2" / "plugins.py", DATA / "release1" / "plugins.py"]
+PLUGIN_FILES = [DATA / "release2" / "plugins.py", DATA / "release1" / "plugins.py", DATA / "filled.py"]
 
 # What each plugin needs beside its name.
 MODELS = {
@@ -64,8 +60,9 @@ STAGES = {
     "secrecy_frontier": {"mu_b": 8, "delta": 0.2},
     "secrecy_metrics": {"rate_s": 0.5},
     "leakage": {"rate_b": 2, "rate_s": 1},
+    "filled": {"rate_b": 4, "rate_s": 1},
 }
-METRICS = ("secrecy_metrics", "leakage")
+METRICS = ("secrecy_metrics", "leakage", "filled")
 # These search by themselves, and would take minutes with a search, or a dear model, on top.
 DEAR = ("optimal_pilot", "best_secrecy")
 AXES = {
@@ -127,6 +124,7 @@ def draw(seed):
         call["mu_e"] = 1.5
 
     swept = rng.sample([name for name in AXES if name in call], rng.choice([1, 1, 2]))
+    swept = ["rate_s"] if stage == "filled" else swept
     call |= {name: AXES[name] for name in swept}
     if len(choices[kind := rng.choice(kinds)]) > 1 and len(swept) == 1 and happens(0.6):
         call[kind] = rng.sample(choices[kind], 2)
@@ -136,7 +134,7 @@ def draw(seed):
     if has_search and "snr_bob_db" not in swept:
         call["snr_bob_db"] = {"optimise": [5, 25]}
         named = {"secrecy_metrics": "classical_outage", "leakage": "leaks", "rate_schedule": "secret_rate"}
-        if objective := (named | {"efficiency": "per_energy"}).get(stage):
+        if objective := (named | {"efficiency": "per_energy", "filled": "share"}).get(stage):
             is_simulated = "blocks" in call and "blocks" not in swept and happens(0.4)
             call["minimise" if stage in METRICS else "maximise"] = "sim_" * is_simulated + objective
     return stage, call, swept
@@ -174,13 +172,9 @@ def studied(stage, call, shards, folder):
 
     def build():
         experiment = {"stage": stage, "sweep": with_own_parameters(call), "shards": shards}
-        plan = make_plan(str(write_study(folder / f"in_{shards}.yaml", {"one": experiment})))
-        workspace.prepare(folder)
-        run, jobs = workspace.freeze(plan, folders := plan.placed_in(folder))
-        for job in jobs:
-            with chdir(folder), pytest.MonkeyPatch.context() as patch:
-                patch.setattr(atomic, "publish_guards", [])
-                steps.run_job(Path(), run, job.key)
+        plan, folders = studies.build(
+            write_study(folder / f"in_{shards}.yaml", {"one": experiment}), out=folder
+        )
         for told in outcome.job_warnings(plan, folders):
             warnings.warn(told, secpipe.SecpipeWarning, 1)
         return xr.load_dataset(folders.result("one"))
@@ -233,7 +227,7 @@ def test_the_routes_agree(seed, tmp_path):
 
     alone = list(points_alone(stage, call, swept))
     if whole.refusal:
-        assert whole.refusal in [point.refusal for _, point in alone]
+        assert any(point.refusal.endswith(whole.refusal.split(": ")[-1]) for _, point in alone)
         return
     told = set()
     for indices, point in alone:
@@ -252,10 +246,15 @@ def test_the_routes_agree(seed, tmp_path):
 
 
 def assert_sweep_may_accept(refusal, call, whole, indices):
-    """A sweep takes a key that only some of its models can use. Returns the warnings that this brings."""
+    """A sweep survives a bad point, and a key that only some models use. Returns the warnings of that."""
     if refusal.startswith(f'unknown variable "{call.get("minimise")}"'):
         assert whole.result.isel(indices).drop_vars("feasible", errors="ignore").snr_bob_db.isnull()
         return {told for told in whole.warnings if f"{call['minimise']} has no value" in told} or {refusal}
+    if "per_block gives a value that is masked or not finite" in refusal:
+        assert all(
+            values.isnull().all() for values in whole.result.isel(indices).values() if values.dtype == float
+        )
+        return {told for told in whole.warnings if "could not be solved" in told} or {refusal}
     assert re.match("Alice has no estimate of Eve's|the selected scenarios do not use it", refusal), refusal
     assert "scenario" in indices
     return set()

@@ -149,14 +149,14 @@ def test_rayleighs_values_beside_another_channel_say_so_wherever_they_are_shown(
     assert "Rayleigh" not in " ".join(legend_of(secpipe.plot(result, x="snr_bob_db", y="sim_p_so")))
 
 
-def test_a_study_shows_the_shared_parameters_that_an_experiment_does_not_take(cli, study):
+def test_a_study_shows_the_shared_parameters_that_an_experiment_does_not_take(quick_cli, study):
     shared = PAPER | {"scenario": 1, "overhead": 1, "channel": "rician", "k_factor": 2}
     simulated = {"tested": "simulate", "classical": "secrecy_metrics"}
     experiments = {"plain": {}} | {
         name: {"stage": stage, "sweep": {"blocks": 10}} for name, stage in simulated.items()
     }
     study.write_text(f"parameters: {shared}\nexperiments: {experiments}\nfigures: {{}}")
-    printed = cli("run", study, "--dry-run")
+    printed = quick_cli("run", study, "--dry-run")
     rows = {line.split()[0]: line for line in printed.out.splitlines()}
     assert rows["plain"].endswith("channel, k_factor")
     assert rows["classical"].endswith("epsilon, delta, rate_b, overhead")
@@ -166,7 +166,7 @@ def test_a_study_shows_the_shared_parameters_that_an_experiment_does_not_take(cl
     assert not cli(
         "run", study, "--dry-run", "parameters.overhead=0", "experiments.plain.sweep.channel=rayleigh"
     ).err
-    cli("run", study)
+    quick_cli("run", study)
     page = study.with_name("reports").joinpath("small", "index.html").read_text()
     assert "<dt>Shared, not taken</dt><dd>channel, k_factor</dd>" in page
     assert page.count("The values of a design for Rayleigh fading assume it") == 1

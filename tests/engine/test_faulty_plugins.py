@@ -24,8 +24,8 @@ class Mine(secpipe.Scenario):
     def block_outage(self, setting, y, estimate):
         return np.exp(-y / setting.eve.snr / LAW)
     def draw_eve_snr(self, setting, blocks):
-        with pathlib.Path(__file__).with_name("draws").open("a") as file:
-            file.write(".")
+        if blocks.size > 100:  # planning draws a few blocks, to see which random numbers each side reads
+            pathlib.Path(__file__).with_name("draws").touch()
         return setting["gain"] * setting.eve.snr * abs(blocks.eve_gain()) ** 2
 """
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import PAPER
+from helpers import DATA, PAPER
 from scipy import integrate, special
 
 import secpipe
@@ -12,15 +12,6 @@ from secpipe.report.claims import check_claim
 from secpipe.study.schema import Claim, validated
 
 SILENT = {"scenario": "silent_eve", "snr_bob_db": 10, "snr_eve_db": 0}
-FILLED = """
-import numpy as np, secpipe
-
-class Filled(secpipe.Metric):
-    name, outputs = "filled", (secpipe.Variable("share", "Share of the redundancy that Eve fills"),)
-
-    def per_block(self, snr_eve, rate_b, rate_s):
-        return np.minimum(np.log2(1 + snr_eve), rate_b - rate_s) / (rate_b - rate_s)
-"""
 
 
 def filled_share(redundancy):
@@ -28,9 +19,8 @@ def filled_share(redundancy):
 
 
 @pytest.fixture
-def filled(tmp_path):
-    (tmp_path / "filled.py").write_text(FILLED)
-    registry.load_file(tmp_path / "filled.py")
+def filled():
+    registry.load_file(DATA / "filled.py")
 
 
 @pytest.mark.usefixtures("filled")
@@ -43,19 +33,6 @@ def test_a_metric_is_nan_where_it_is_undefined_and_a_search_passes_over_that():
         secpipe.run_stage("filled", **SILENT, rate_b=1.5, rate_s=1.5)
     best = secpipe.run_stage("filled", **SILENT, rate_b={"optimise": [1.5, 3]}, rate_s=1.5, minimise="share")
     assert best.share == pytest.approx(filled_share(1.5))
-
-
-@pytest.mark.usefixtures("filled")
-@pytest.mark.parametrize("more", ["shards: 3, sweep: {", "shards: 2, sweep: {blocks: 70000, "])
-def test_a_shard_of_a_bad_point_does_not_end_a_study(cli, study, more):
-    study.write_text(
-        f"plugins: [filled.py]\ncheck_plugins: false\nparameters: {SILENT}\nfigures: {{}}\n"
-        f"experiments: {{a: {{stage: filled, {more}rate_b: [2, 1.5, 3], rate_s: 1.5}}}}}}"
-    )
-    assert (
-        "in a: 1 point could not be solved, and the results there are NaN. One is at rate_b = 1.5"
-        in cli("run", study).err
-    )
 
 
 def test_a_solvers_failure_names_its_point_and_passes_for_no_verdict():

@@ -240,7 +240,7 @@ def test_a_log_range_gives_a_log_axis():
     assert secpipe.plot(result).axes[0].get_xscale() == "log"
 
 
-def test_a_plugins_own_warning_comes_out_of_a_study(cli, study):
+def test_a_plugins_own_warning_comes_out_of_a_study(quick_cli, study):
     study.with_name("noisy.py").write_text(
         "import secpipe, warnings\n"
         "class Noisy(secpipe.Stage):\n"
@@ -250,7 +250,7 @@ def test_a_plugins_own_warning_comes_out_of_a_study(cli, study):
         "        return {'value': 1.0}\n"
     )
     overrides = "plugins=[noisy.py]", "check_plugins=false", "experiments.pilot={stage: noisy, shards: 2}"
-    assert cli("run", study, *overrides).err.count("warning: in pilot: slow convergence") == 1
+    assert quick_cli("run", study, *overrides).err.count("warning: in pilot: slow convergence") == 1
 
 
 def test_a_subclass_inherits_no_trait():

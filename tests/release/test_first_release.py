@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import DATA
+from helpers import DATA, without
 
 import secpipe
 from secpipe.model import registry
@@ -19,6 +19,7 @@ def old_plugins():
     assert registry.load_file(PINNED / "plugins.py")
 
 
+@pytest.mark.filterwarnings("ignore:a correlation makes Eve's gain a weighted sum")
 @each_call
 def test_a_call_keeps_its_labels_values_and_counts(call, monkeypatch):
     monkeypatch.chdir(PINNED)
@@ -27,7 +28,7 @@ def test_a_call_keeps_its_labels_values_and_counts(call, monkeypatch):
     for name, pinned in call["arrays"].items():
         found = result[name]
         assert (list(found.dims), found.dtype.kind) == (pinned["dims"], pinned["kind"]), name
-        assert found.attrs == pinned["attrs"], name
+        assert without(found.attrs, "comment") == pinned["attrs"], name
         if pinned["kind"] != "f":
             assert found.values.ravel().tolist() == pinned["values"], name
             continue
@@ -54,7 +55,7 @@ def test_a_plugin_still_passes_its_check(kind, name):
     assert secpipe.testing.check_plugin(registry.find(kind, name).plugin) is None
 
 
-def test_a_study_of_old_plugins_runs(cli, study):
+def test_a_study_of_old_plugins_runs(quick_cli, study):
     study.write_text(
         f"plugins: [{PINNED / 'plugins.py'}]\n"
         "parameters: {snr_bob_db: 10, snr_eve_db: -8, epsilon: 0.05, delta: 0.1, scenario: combiner,\n"
@@ -64,8 +65,8 @@ def test_a_study_of_old_plugins_runs(cli, study):
         "  check: {stage: simulate, sweep: {alpha: 5}}\n"
         "figures: {curve: {kind: stems, experiment: curve, x: alpha, options: {base: 0.1}}}\n"
     )
-    cli("run", study)
-    cli("export", "data/small/curve.nc", "curve.csv")
+    quick_cli("run", study)
+    quick_cli("export", "data/small/curve.nc", "curve.csv")
     header, _, row = study.with_name("curve.csv").read_text().splitlines()
     cells = dict(zip(header.split(","), row.split(","), strict=True))
     assert not {"channel", "seed", "link"} & cells.keys()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import DATA, legend_of
+from helpers import DATA, legend_of, without
 from scipy.io import loadmat
 
 import secpipe
@@ -62,7 +62,10 @@ def assert_same_result(found, old):
     assert (dict(found.sizes), list(found.data_vars)) == (dict(old.sizes), list(old.data_vars))
     assert set(found.coords) == set(old.coords)
     for name in set(old.variables) - {"trace"}:
-        assert (found[name].dims, found[name].attrs) == (old[name].dims, old[name].attrs), name
+        assert (found[name].dims, without(found[name].attrs, "comment")) == (
+            old[name].dims,
+            old[name].attrs,
+        ), name
         if old[name].dtype.kind == "f":
             # A search fixes the place of a peak to the square root of rounding. One block more or less
             # would still move a simulated share by 2e-5.

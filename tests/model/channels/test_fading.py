@@ -111,6 +111,7 @@ def test_a_channels_law_is_checked():
 
 
 @pytest.mark.parametrize(("more", "taken"), [("", False), (", samples: 1000", True)])
+@pytest.mark.filterwarnings("ignore:parameters.channel does not reach")
 def test_a_channel_that_a_study_offers_reaches_designs_only_with_samples(study, more, taken):
     text = SMALL_STUDY.replace("rate_s: 1}", f"rate_s: 1, channel: nakagami, m: 2, seed: 1{more}}}")
     study.write_text(

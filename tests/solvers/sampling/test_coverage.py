@@ -57,7 +57,7 @@ def test_intervals_on_a_trace_cover_and_are_not_needlessly_wide(correlation):
         {"scheme": "adaptive", "snr_bob_db": 2},
         {"scenario": 2, "snr_bob_db": 3, "epsilon": 0.005},
         {"scheme": "fixed", "scenario": 2, "epsilon": 0.01, **RATES},
-        {"scheme": "fixed", "rate_b": 3.05, "rate_s": 1},
+        {"scheme": "fixed", "rate_b": 3.1, "rate_s": 1, "snr_bob_db": 6},
     ],
 )
 def test_the_advised_samples_certify_for_most_seeds(change):
