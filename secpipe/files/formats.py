@@ -1,7 +1,6 @@
 """The reader's entry: detects a file's format from its first bytes, or failing that from its suffix."""
 
 import io
-import warnings
 import zipfile
 from dataclasses import replace
 from pathlib import PurePath
@@ -16,7 +15,8 @@ from secpipe.files.raw_bytes import check_size
 from secpipe.files.table import Table
 from secpipe.files.vocabulary import Vocabulary
 from secpipe.files.workbooks import read_workbook
-from secpipe.support.errors import InputError, SecpipeWarning
+from secpipe.support.errors import InputError
+from secpipe.support.notices import gathering
 from secpipe.support.text import decode
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -69,7 +69,7 @@ def _open_binary(content: bytes, suffix: str, vocabulary: Vocabulary) -> dict[st
 
 def _open_text(content: bytes, vocabulary: Vocabulary) -> Table:
     try:
-        with warnings.catch_warnings(record=True, action="always", category=SecpipeWarning) as caught:
+        with gathering() as caught:
             text = decode(content)
     except InputError:
         if _has_controls(content[:4096].decode("latin1")):
@@ -79,7 +79,7 @@ def _open_text(content: bytes, vocabulary: Vocabulary) -> Table:
     # Any bytes at all may decode as UTF-16, but then hardly to digits.
     if _has_controls(start) or (0 in content[:4096] and not set(start) & set("0123456789,;\t")):
         raise InputError(vocabulary.not_text)
-    return replace(read_csv(text, vocabulary), encoding_warnings=[str(each.message) for each in caught])
+    return replace(read_csv(text, vocabulary), encoding_warnings=[each.text for each in caught])
 
 
 def _has_controls(text: str) -> bool:

@@ -130,11 +130,11 @@ def plot(
     spec = validated(Figure, keys | {"experiment": _OWN})
     if not keys.keys() & _ROLES:
         spec = with_roles_chosen(spec, results[_OWN])
-    check_labels(spec)
     if "math" not in keys and any(re.search(r"\$.*[_^\\].*\$", text) for text in spec.texts.values()):
         warn("labels are plain text. To typeset $...$, add math=True")
     settings = read_style(spec.mplstyle)
     with np.errstate(all="ignore"), styled(settings):
+        check_labels(spec)
         figure = _StyledFigure()
         figure.style = settings
         return build_figure(view_of(spec, results).loaded(), figure)

@@ -2,8 +2,9 @@
 
 import io
 import re
-from collections.abc import Mapping
-from contextlib import AbstractContextManager, ExitStack
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,8 @@ _ALWAYS = {"pdf.fonttype": 42, "figure.autolayout": False, "figure.constrained_l
 _COMMENT = re.compile(r'("[^"]*")|#.*')
 # Without dates, equal figures are equal files.
 METADATA: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
+# Matplotlib has one set of settings and one typesetter for all threads, so they take turns.
+_MATPLOTLIB = threading.RLock()
 
 
 def read_style(style: str | None) -> dict[str, str]:
@@ -53,9 +56,11 @@ def read_style(style: str | None) -> dict[str, str]:
     return settings
 
 
-def styled(style: Mapping[str, str]) -> AbstractContextManager[None]:
+@contextmanager
+def styled(style: Mapping[str, str]) -> Iterator[None]:
     """The house style, with what `read_style` gave on top."""
-    return mpl.style.context(["default", _HOUSE_STYLE, style.get("") or dict(style), _ALWAYS])
+    with _MATPLOTLIB, mpl.style.context(["default", _HOUSE_STYLE, style.get("") or dict(style), _ALWAYS]):
+        yield
 
 
 def warm_up() -> None:
