@@ -18,6 +18,7 @@ from secpipe.results.rows import dimensions, write_csv
 from secpipe.results.storage import open_result
 from secpipe.support import progress
 from secpipe.support.errors import InputError
+from secpipe.support.notices import warn
 
 _POINTS_AT_ONCE = 2**23
 _LARGEST_ARRAY = 2**31 - 1024
@@ -48,6 +49,21 @@ def _matlab_name(name: object) -> str:
     return re.sub(r"^(?![A-Za-z])", "x", re.sub(r"\W", "_", str(name), flags=re.ASCII))[:63]
 
 
+def _distinct_names(names: list[str], taken: set[str]) -> dict[str, str]:
+    """A MATLAB name for each, which is added to `taken`. Those that are valid as they are choose first."""
+    chosen = {}
+    for name in sorted(names, key=lambda name: _matlab_name(name) != name):
+        free, number = (plain := _matlab_name(name)), 1
+        while free in taken:
+            number += 1
+            free = f"{plain[: 62 - len(str(number))]}_{number}"
+        if free != plain:
+            warn(f'"{name}" is written as {free}, since another entry of the .mat file is called {plain}')
+        taken.add(free)
+        chosen[name] = free
+    return chosen
+
+
 def _write_mat(result: xr.Dataset, file: BinaryIO) -> None:
     from scipy.io import savemat
 
@@ -57,14 +73,15 @@ def _write_mat(result: xr.Dataset, file: BinaryIO) -> None:
             return array.astype(object) if array.ndim else str(array.item())
         return array.astype(np.float64)
 
-    small = {_matlab_name(name): for_matlab(values) for name, values in result.coords.items()}
-    small |= {
-        _matlab_name(name): for_matlab(value) for name, value in result.attrs.items() if name != ATTRIBUTE
-    }
-    savemat(file, small | {"dims": np.array(dimensions(result), dtype=object)}, oned_as="column")
+    names = _distinct_names(list(map(str, result.variables)), taken := {"dims"})
+    attributes = _distinct_names([name for name in result.attrs if name != ATTRIBUTE], taken)
+    small = {names[str(name)]: for_matlab(values) for name, values in result.coords.items()}
+    small |= {written: for_matlab(result.attrs[name]) for name, written in attributes.items()}
+    dims = [names.get(dim, dim) for dim in dimensions(result)]
+    savemat(file, small | {"dims": np.array(dims, dtype=object)}, oned_as="column")
     for number, (name, variable) in enumerate(result.data_vars.items()):
         with progress.portion(number, 1, len(result.data_vars)):
-            _append_array(file, _matlab_name(name), variable.variable)
+            _append_array(file, names[str(name)], variable.variable)
 
 
 def _element(kind: int, content: bytes) -> bytes:
