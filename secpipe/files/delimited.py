@@ -5,6 +5,7 @@ from functools import partial
 from itertools import islice
 
 from secpipe.files.cells import is_number
+from secpipe.files.comments import commented_header, without_comments
 from secpipe.files.csv_batches import lines_of, read_batches
 from secpipe.files.header import (
     HEADER_WITHIN,
@@ -24,11 +25,13 @@ _DELIMITERS = (",", ";", "\t", "|", " ")
 
 
 def read_csv(text: str, vocabulary: Vocabulary) -> Table:
-    start = "".join(islice(lines_of(text), HEADER_WITHIN))
+    text, comments = without_comments(text, vocabulary) if vocabulary.has_comments else (text, {})
+    start = "".join(islice(lines_of(text), HEADER_WITHIN + len(comments)))
     heads = {delimiter: _head(start, delimiter) for delimiter in _DELIMITERS}
     if not any(heads.values()):
         raise InputError("there are no rows of numbers.")
     delimiter, header = _delimiter_and_header(heads, vocabulary)
+    header = commented_header(comments, heads[delimiter], header, vocabulary)
     # NumPy and MATLAB begin a header with a comment sign, which is not a column's name.
     if delimiter == " " and header.headings[:1] in (["#"], ["%"]):
         header = header._replace(headings=header.headings[1:])

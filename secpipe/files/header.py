@@ -87,10 +87,11 @@ def find_header(head: Sequence[Row], vocabulary: Vocabulary) -> Header:
 def _is_units(cells: Sequence[str], vocabulary: Vocabulary) -> bool:
     words = list(filter(is_text, cells))
     has_unit = any(unit_of(word.strip(_BRACKETS)) for word in words)
+    others = [word for word in words if not vocabulary.is_unit(word.strip(_BRACKETS))]
     return (
         not any(map(is_number, cells))
-        and (has_unit or bool(words and all(word[0] in "([" for word in words)))
-        and not any(vocabulary.is_label(word) or len(word) > 12 for word in words)
+        and (has_unit or bool(words and all(word[0] in "([" for word in others)))
+        and not any(vocabulary.is_label(word) or len(word) > 12 for word in others)
     )
 
 
@@ -101,8 +102,9 @@ def with_units(header: Row, head: Sequence[Row], vocabulary: Vocabulary) -> Head
     if below is None or not _is_units(below.cells, vocabulary):
         return Header(header.number, headings, header.number + 1)
     units = [cell.strip(_BRACKETS) for cell in below.cells] + [""] * len(headings)
+    units = [unit if unit_of(unit) or vocabulary.is_unit(unit) else "" for unit in units]
     headings = [
-        heading if unit_of(unit) in ("", vocabulary.unit_in(heading)) else f"{heading} ({unit})"
+        heading if (unit_of(unit) or unit) in ("", vocabulary.unit_in(heading)) else f"{heading} ({unit})"
         for heading, unit in zip(headings, units, strict=False)
     ]
     return Header(header.number, headings, below.number + 1)

@@ -144,7 +144,8 @@ class Sheet:
             is_data = all(column < len(cells) and is_number(cells[column]) for column in columns)
             if is_data and number < (self.header.row or 0):
                 raise InputError(
-                    f"row {number} holds numbers, but the header is in row {self.header.row}. Put it first."
+                    f"row {number} holds numbers, but the header is in row {self.header.row}. Put it first, "
+                    "or if another table begins there, give each a file."
                 )
 
 

@@ -25,3 +25,7 @@ class Vocabulary(NamedTuple):
     """Whether a cell is one of the caller's standard headings."""
     is_complete: Callable[[Sequence[str]], bool] = lambda headings: False
     """Whether a row's standard headings name all that is needed, which settles that it is the header."""
+    is_unit: Callable[[str], bool] = lambda word: False
+    """Whether a word is a unit of the caller's, beyond those in `units.UNITS`."""
+    has_comments: bool = False
+    """Whether a line of text that begins with #, % or // is a comment."""

@@ -49,6 +49,10 @@ def _check_unpacked(content: bytes, noun: str) -> None:
                 _check_extent(data, noun)
 
 
+def column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
 def _check_extent(sheet: bytes, noun: str) -> None:
     """Refuses a far-off cell, since calamine allocates the whole rectangle up to it."""
     letters, height = b"A", 0
@@ -56,8 +60,7 @@ def _check_extent(sheet: bytes, noun: str) -> None:
         height = max(height, int(match[2]))
         if (len(match[1]), match[1]) > (len(letters), letters):
             letters = match[1]
-    width = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
-    if not fits(8 * width * height):
+    if not fits(8 * column_number(letters) * height):
         raise InputError(
             f"a sheet reaches to column {letters.decode()} and row {height}, which is too large to read. "
             f"Delete its stray cells, or save the {noun} as CSV."

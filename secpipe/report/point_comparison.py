@@ -27,6 +27,7 @@ class Comparison(NamedTuple):
     x: xr.DataArray
     notes: list[str]
     is_foreign: bool
+    """Whether the points may be of something else, so that they decide nothing."""
 
     def place(self, flags: xr.DataArray) -> str:
         """How many points are flagged, and all about the first."""
@@ -114,8 +115,9 @@ def compared(
             f"Ours is known only on the experiment's curves, within an axis of {FEWEST_STEPS} steps or more"
         )
     along_rows = xr.DataArray(rows.x, {ROW: rows.numbers}, ROW, x)
+    is_foreign = rows.is_foreign or rows.is_guessed
     return Comparison(
-        beside, beside.assign(value=given, low=given, high=given), along_rows, notes, rows.is_foreign
+        beside, beside.assign(value=given, low=given, high=given), along_rows, notes, is_foreign
     )
 
 

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from secpipe.numerics.arrays import Array
 from secpipe.report.figures.base import ABSCISSA, VARIABLES, FigureKind, View
 from secpipe.report.figures.curve_styles import Looks
 from secpipe.report.figures.dimensions import SERIES, along_formulas
 from secpipe.report.figures.view import MOST_POINTS, find_kind, slice_of
+from secpipe.report.points.columns import SEVERAL_CURVES
 from secpipe.report.points.matching import Rows, read_rows
 from secpipe.results import formatting
 from secpipe.results.selection import Results, positions_of, result_named, select
@@ -121,6 +123,11 @@ def _of_file(view: View, layer: Layer, results: Results) -> View:
         raise InputError("its points are for other parameters.")
     for note in rows.notes:
         warn(note)
+    if layer.draw == "line" and (row := _second_curve(rows, in_order=ABSCISSA in view.data)):
+        warn(
+            f"{Path(source.data).name}: x starts again in row {row}, so one line may join several curves. "
+            f"If so, {SEVERAL_CURVES}"
+        )
     table = _as_result(rows, curves, x, next(iter(view.shown)), in_order=ABSCISSA in view.data)
     dims = {*rows.series, *[VARIABLES] * (rows.y.keys() <= view.shown.keys() or len(rows.y) > 1)}
     keys = {
@@ -132,6 +139,29 @@ def _of_file(view: View, layer: Layer, results: Results) -> View:
     return replace(
         _slice(view, layer, {"": table}, keys | _inherited_roles(view, layer, dims)), is_from_file=True
     )
+
+
+def _second_curve(rows: Rows, in_order: bool) -> int | None:
+    """The row in which x starts again within what is to be one line."""
+    curves = np.unique([0 * rows.numbers, *rows.series.values()], axis=1, return_inverse=True)[1]
+    for curve in range(curves.max() + 1) if rows.x.dtype.kind == "f" else ():
+        for y in rows.y.values():
+            own = (curves == curve) & np.isfinite(rows.x) & np.isfinite(y)
+            if own.sum() > 3 and (steps := _restarts(rows.x[own], y[own], in_order)).any():
+                return int(rows.numbers[own][steps.argmax() + 1])
+    return None
+
+
+def _restarts(x: Array, y: Array, in_order: bool) -> Array:
+    """Which steps of x begin another curve. One curve may have its rows in any order, and vertical steps."""
+    steps = np.diff(x) * np.sign(x[(x != x[0]).argmax()] - x[0])
+    if in_order:
+        # A trade-off may turn back, but does not leap back and then go on as before.
+        return np.append((steps[:-1] < -np.ptp(x) / 2) & (steps[1:] > 0), False)
+    x, y = np.unique([x, y], axis=1)
+    counts, rises = np.unique(x, return_counts=True)[1], np.sign(np.diff(y))
+    zigzags = counts.max() > 1 or np.count_nonzero(np.diff(rises[rises != 0])) > 1
+    return np.asarray(steps <= 0 if counts.min() > 1 else (steps < 0) & zigzags)
 
 
 def _as_result(rows: Rows, curves: xr.Dataset, x: str, y: str, in_order: bool) -> xr.Dataset:

@@ -8,17 +8,22 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from secpipe.files.cells import is_number, parse
 from secpipe.files.formats import open_tables
+from secpipe.files.percent_cells import percent_cells
 from secpipe.files.raw_bytes import read_content
 from secpipe.files.table import Fault
 from secpipe.model.traces.reading.headings import RADIO_WORDS
 from secpipe.numerics.arrays import Array, Bools
-from secpipe.report.points.units import divisor, name_and_unit
+from secpipe.report.points.units import divisor, is_unit, name_and_unit
 from secpipe.results.selection import as_labelled
 from secpipe.support.errors import InputError
 
 _INFINITY = re.compile(r"\+?(\.?inf(inity)?|\\infty|\u221e)", re.IGNORECASE)
 _MOST_LISTED = 12
+# PDF, PostScript, markup and JSON would pass for text, with their scraps as columns.
+_DOCUMENT = re.compile(rb'(?i)(\xef\xbb\xbf)?\s*(%PDF-|%!PS|<(\?xml|!doctype|svg|html)|\{\s*"|\[\s*[\[{])')
+SEVERAL_CURVES = "give each curve a file, or name it in a further column, for `select` or a layer's `color`"
 
 
 def _plain(text: str) -> str:
@@ -29,19 +34,27 @@ class Columns:
     def __init__(self, path: Path, asked: Collection[str]) -> None:
         """`asked` has the names that a heading might be, which helps to find the header."""
         # Papers head their axes in the field's words, such as "SNR (dB)", and not by our parameters' names.
-        vocabulary = RADIO_WORDS._replace(noun="points", asked={name.lower() for name in asked})
+        vocabulary = RADIO_WORDS._replace(
+            noun="points", asked={name.lower() for name in asked}, is_unit=is_unit, has_comments=True
+        )
         try:
-            sheets = open_tables(path.name, read_content(path), vocabulary)
+            content = read_content(path)
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}.") from None
+        if _DOCUMENT.match(content) or (path.suffix.lower() == ".fig" and content.startswith(b"MATLAB")):
+            raise InputError("this is a drawing or a document, not a table. Save its points as CSV.")
+        sheets = open_tables(path.name, content, vocabulary)
         if len(sheets) > 1:
             raise InputError(f"it has the sheets {', '.join(sheets)}. Save the one with the points as CSV.")
         (self._table,) = sheets.values()
+        self._workbook = None if "" in sheets else content
+        self.has_order = self._table.has_columns
         self.headings = [variable.name for variable in self._table.variables]
         self.notes = [str(self._table.doubt)] if self._table.doubt else []
         self.rows = np.empty(0, int)
         """The number in the file of each row that was loaded."""
         self._named: set[int] = set()
+        self._numbered: set[int] = set()
         self._faults: dict[tuple[int, int], Fault] = {}
 
     @property
@@ -50,7 +63,9 @@ class Columns:
         return ", ".join(labels[:_MOST_LISTED]) + ", ..." * (len(labels) > _MOST_LISTED)
 
     def label(self, position: int) -> str:
-        return self._table.label(position)
+        label = self._table.label(position)
+        is_repeated = self.headings[position] and self.headings.count(self.headings[position]) > 1
+        return f"{label} (column {position + 1})" if is_repeated else label
 
     def is_numeric(self, position: int) -> bool:
         return self._table.variables[position].is_numeric
@@ -60,18 +75,21 @@ class Columns:
         return texts is not None and not any(texts(position).values())
 
     def headed(self, *names: str) -> int | None:
-        """The column with the first of these names that any has, whatever its case, spacing and unit."""
+        """The column with the first of these names that any has, whatever its case, spacing and unit.
+
+        A repeated name is refused, unless the user has chosen among its columns by number.
+        """
         for spelling in (str, _plain, lambda heading: _plain(name_and_unit(heading)[0])):
             for name in filter(_plain, names):
                 wanted = name if spelling is str else _plain(name)
                 found = [place for place, heading in enumerate(self.headings) if spelling(heading) == wanted]
-                if len(found) > 1:
+                if len(found) > 1 and self._named.isdisjoint(found):
                     raise InputError(
                         f'columns {found[0] + 1} and {found[1] + 1} are both "{name}". '
-                        "Rename one, or give the numbers of the columns under `x` and `y`."
+                        "Rename one, or give the numbers of the columns to take, as in `x: 1, y: 2`."
                     )
                 if found:
-                    return found[0]
+                    return found[0] if len(found) == 1 else None
         return None
 
     def with_symbol(self, symbol: str) -> int | None:
@@ -81,13 +99,25 @@ class Columns:
 
     def named(self, name: str, key: str) -> int:
         """The column that a user named by its heading, or by its number from 1."""
-        found = self.headed(name)
+        labels = [self.label(position) for position in range(len(self.headings))]
+        found = labels.index(name) if labels.count(name) == 1 else self.headed(name)
         if found is None and name.isdecimal() and 1 <= int(name) <= len(self.headings):
             found = int(name) - 1
         if found is None:
             raise InputError(f'the file has no column "{name}". It has: {self.listing}.', key)
         self._named.add(found)
         return found
+
+    def check_own_x(self, x: int, y: int) -> None:
+        """Refuses to pair a y with the x of another curve, as in a digitiser's X,Y,X,Y."""
+        stems = [re.sub(r"[\W\d_]", "", heading.casefold()) for heading in self.headings]
+        own = max((at for at in range(x + 2, y) if stems[at] == stems[x] not in ("", stems[y])), default=x)
+        if own != x and self.has_order:
+            cells = self._table.load([x, own, y]).arrays
+            if ((cells[x] != cells[own]) & np.isfinite(cells[y])).any():
+                raise InputError(
+                    f"{self.label(y)} has an x of its own. Take it alone, with `x: {own + 1}, y: {y + 1}`."
+                )
 
     def load(self, meanings: Mapping[int, xr.DataArray]) -> dict[int, Array]:
         """Each column, in the unit or spelling of its quantity in `meanings`. An empty cell is NaN or ""."""
@@ -109,18 +139,38 @@ class Columns:
         for place, meaning in meanings.items():
             if place in arrays:
                 units = {name_and_unit(self.headings[place])[1], *loaded.units.get(place, ())}
+                units.update(re.findall(r"[(\[](%)[)\]]", self.headings[place]))
                 values = np.atleast_1d(arrays[place]).real[:size].astype(float)
-                columns[place] = values / self._divisor(place, units, meaning)
+                columns[place] = self._converted(place, values, self._divisor(place, units, meaning), meaning)
             else:
                 columns[place] = self._words(place, meaning)
+        self._numbered = set(self.rows[np.isfinite([columns[at] for at in numeric]).any(axis=0)].tolist())
         return columns
+
+    def _converted(self, place: int, values: Array, by: float, meaning: xr.DataArray) -> Array:
+        """`values` divided `by` their heading's unit, except for cells that are percentages themselves."""
+        shown = percent_cells(self._workbook) if self._workbook and by != 1 else set()
+        if shown is None and not (values[np.isfinite(values)] > 1).any():
+            self.notes.append(
+                f"{self.label(place)} was divided by 100, which is wrong if its cells have a percent format. "
+                "Save it as .xlsx, which tells"
+            )
+        values = values / [1 if (row, place) in (shown or ()) else by for row in self.rows.tolist()]
+        for (row, at), (_, cell) in list(self._faults.items()) if meaning.attrs.get("units") == "1" else ():
+            if at == place and cell.endswith("%") and is_number(cell[:-1]):
+                values[self.rows == row] = parse(cell[:-1])[0].real / 100
+                del self._faults[row, at]
+        return values
 
     def check(self, kept: Bools) -> None:
         """A cell that cannot be read matters only in a row that is kept."""
         rows = set(self.rows[kept].tolist())
         for (row, _), fault in sorted(self._faults.items()):
             if row in rows:
-                raise InputError(fault.message)
+                is_heading = fault.cell and row not in self._numbered
+                raise InputError(
+                    fault.message + f" If another curve begins here, {SEVERAL_CURVES}." * bool(is_heading)
+                )
 
     def _divisor(self, place: int, units: set[str], meaning: xr.DataArray) -> float:
         ours, found = str(meaning.attrs.get("units", "")), 1.0

@@ -16,6 +16,8 @@ from secpipe.results.selection import indexer, positions_of, select
 from secpipe.study.schema import Points
 from secpipe.support.errors import InputError
 
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods", ".mat", ".npz")
+
 
 class Rows(NamedTuple):
     numbers: Array
@@ -28,6 +30,8 @@ class Rows(NamedTuple):
     notes: list[str]
     is_foreign: bool
     """Whether the file says that its points are for other parameters than the curves have."""
+    is_guessed: bool
+    """Whether x and y were taken from the order of variables, which may be that of the alphabet."""
 
 
 def is_blank(values: Array) -> Bools:
@@ -63,8 +67,8 @@ def _axes(
     y: Mapping[str, str],
     known: Mapping[str, int],
     taken: Collection[int],
-) -> tuple[int, dict[str, int]]:
-    """The columns of x and of each y. `y` maps each name to that of its analytical counterpart.
+) -> tuple[int, dict[str, int], bool]:
+    """The columns of x and of each y, and `is_guessed`. `y` maps each name to its analytical counterpart.
 
     Without names, the only columns that are left are taken in order.
     """
@@ -96,7 +100,15 @@ def _axes(
     at_y = at_y or {next(iter(y)) if len(y) == 1 else columns.label(free[-1]): free[-1]}
     if at_x in at_y.values():
         raise InputError(f"{columns.label(at_x)} would be both x and y. Say which is which with `x` and `y`.")
-    return at_x, at_y
+    for place in at_y.values():
+        columns.check_own_x(at_x, place)
+    if is_guessed := len(free) == 2 and not columns.has_order:
+        first, second = map(columns.label, free)
+        columns.notes.append(
+            f"{first} was taken for x only because it is stored first. "
+            f"Say which is which, with `x: {first}, y: {second}` or `x: {second}, y: {first}`"
+        )
+    return at_x, at_y, is_guessed
 
 
 def _selected(values: Array, meaning: xr.DataArray, wanted: object) -> Bools:
@@ -164,6 +176,10 @@ def _rows(
 ) -> Rows:
     asked = [*map(str, curves.variables), *spec.select, *(spec.y or ()), spec.x or "x", "y"]
     columns = Columns(data_path(spec.data), asked)
+    # First, since a column that is named by its number settles a repeated heading.
+    for key, name in [("x", spec.x), *(("y", name) for name in spec.y or ())]:
+        if name:
+            columns.named(name, key)
     known = _known(columns, curves, {x, *y, *series, *picked})
     declared = [name for name in spec.select if name in curves.coords and name not in known and name != x]
     chosen = {
@@ -174,7 +190,7 @@ def _rows(
     found = {name: known[name] if name in known else columns.headed(name) for name in series}
     apart = {name: place for name, place in found.items() if place is not None}
     twins = {name: described(curves).exact_name(name) for name in y}
-    at_x, at_y = _axes(columns, spec, x, twins, known, [*chosen.values(), *apart.values()])
+    at_x, at_y, is_guessed = _axes(columns, spec, x, twins, known, [*chosen.values(), *apart.values()])
     used = {at_x, *at_y.values(), *apart.values(), *chosen.values()}
     fixed = {
         name: at
@@ -216,6 +232,7 @@ def _rows(
         {name: cells[name][kept] for name in told},
         columns.notes,
         bool(differences),
+        is_guessed,
     )
 
 
@@ -227,5 +244,7 @@ def read_rows(
     try:
         rows = _rows(spec, curves, x, y, series, picked)
     except InputError as error:
-        raise InputError(f"{name}: {error.problem}", error.key or "data") from None
+        is_usual = error.key or name.lower().endswith(_SUFFIXES)
+        formats = "" if is_usual else f" Points are read from CSV and the like: {', '.join(_SUFFIXES)}."
+        raise InputError(f"{name}: {error.problem}{formats}", error.key or "data") from None
     return rows._replace(notes=[f"{name}: {note}" for note in rows.notes])

@@ -1,9 +1,11 @@
 """The unit in a column's heading, and whether it is that of the axis."""
 
 import re
+import unicodedata
 
 _IN_HEADING = re.compile(
-    r"\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]\s*$|[\s_/]+(?:in )?(dbm?)$|\s*(?:in )?(%)$", re.IGNORECASE
+    r"\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]\s*$|[\s_/]+(?:in )?(dbm?|percent)$|\s*(?:in )?(%)$",
+    re.IGNORECASE,
 )
 # Brackets also hold remarks, such as "(simulated)", so only these count as units.
 _UNIT = re.compile(
@@ -11,7 +13,13 @@ _UNIT = re.compile(
 )
 
 
+def is_unit(word: str) -> bool:
+    """Whether a cell under a heading is a unit. Those of a rate for each channel use need no converting."""
+    return bool(_UNIT.fullmatch(word.casefold()) or re.match(r"(?i)(bits?|bps|b)\s*/|(bits?|bpcu)$", word))
+
+
 def name_and_unit(heading: str) -> tuple[str, str]:
+    heading = unicodedata.normalize("NFKC", heading)  # East Asian keyboards give full-width brackets.
     found = _IN_HEADING.search(heading)
     if not found:
         return heading, ""
