@@ -9,9 +9,9 @@ from scipy import special
 
 from secpipe.model.blocks import Side, power
 from secpipe.model.traces import diagnostics
-from secpipe.model.traces.recording import Measured
+from secpipe.model.traces.recording import Layout, Measured, as_ranges, rows_in_words
 from secpipe.model.traces.replay import Replay
-from secpipe.numerics.arrays import Floats, Indices
+from secpipe.numerics.arrays import Floats
 
 _PLOTTED_POINTS = 121
 _UNEQUAL_DB = 3.0
@@ -91,47 +91,67 @@ def _antennas(name: Side, side: Measured) -> Iterator[tuple[Antenna, Floats]]:
         yield antenna, powers
 
 
-def _as_ranges(numbers: Indices) -> str:
-    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
-    return ",".join(f"{run[0]}:{run[-1]}" if run.size > 1 else str(run[0]) for run in runs)
-
-
-def _glitches(antenna: Antenna, powers: Floats, side: Measured) -> str:
+def _glitches(antenna: Antenna, powers: Floats, side: Measured, layout: Layout) -> str:
     strong = diagnostics.dominant(powers)
     if not strong.size:
         return ""
     levels = antenna.level_db + decibels(np.array([powers[strong[0]], np.median(np.delete(powers, strong))]))
     rows = np.unique(side.rows[strong])
-    cure = f"trace_skip_rows={_as_ranges(rows)} leaves {'them' if rows.size > 1 else 'it'} out"
-    code = f"trace_missing={levels[0]:.6g} if that is a code for a lost packet"
+    key = layout.skipping(rows)
+    if side.subcarriers is not None and (few := np.unique(side.subcarriers[strong])).size < rows.size / 2:
+        key = (
+            layout.adding("skip_subcarriers", as_ranges(few))
+            if few.size < side.subcarriers.max() / 2
+            else key
+        )
     return (
-        f"{side.places(strong)} hold{'s' * (rows.size == 1)} "
+        f"{rows_in_words(rows)} hold{'s' * (rows.size == 1)} "
         f"{100 * powers[strong].sum() / powers.sum():.4g}% of {antenna.title}'s power, "
         f"at up to {levels[0]:.4g} {side.unit} where the median is {levels[1]:.4g}. "
         "The other rows then count as deep fades, and every result is in doubt. "
-        + (cure if rows.size <= 20 else f"Leave them out with trace_skip_rows, or with {code}")
+        + (
+            f"{key} leaves {'them' if rows.size > 1 else 'it'} out"
+            if key
+            else "Does the log mix several senders?"
+        )
     )
 
 
-def _nulls(antenna: Antenna, powers: Floats, side: Measured) -> str:
-    length = diagnostics.packet_length(powers) if side.subcarriers is None else 0
-    subcarriers = np.arange(powers.size) % length + 1 if side.subcarriers is None else side.subcarriers
+def _nulls(antenna: Antenna, powers: Floats, side: Measured, layout: Layout) -> str:
+    # trace_subcarriers counts dropped rows too, so a period that was found without them would mislead.
+    length = (
+        diagnostics.packet_length(powers) if side.subcarriers is None and side.size == side.blocks_read else 0
+    )
+    subcarriers = (
+        np.arange(powers.size) % max(length, 1) + 1 if side.subcarriers is None else side.subcarriers
+    )
     if (empty := diagnostics.null_subcarriers(powers, subcarriers)).size:
-        low = np.flatnonzero(np.isin(subcarriers, empty))
+        low = rows_in_words(side.rows[np.isin(subcarriers, empty)])
         where = (
-            f"{side.places(low)}, which recur every {length} rows,"
-            if length
-            else f"the subcarriers {_as_ranges(empty)}"
+            f"{low}, which recur every {length} rows," if length else f"the subcarriers {as_ranges(empty)}"
         )
-        cure = f"trace_subcarriers={length} " * bool(length) + f"trace_skip_subcarriers={_as_ranges(empty)}"
+        cure = f"trace_subcarriers={length} " * bool(length) + layout.adding(
+            "skip_subcarriers", as_ranges(empty)
+        )
     elif floor := diagnostics.null_floor(powers):
-        where = side.places(np.flatnonzero(powers < floor))
+        where = rows_in_words(side.rows[powers < floor])
         cure = f"trace_floor_db={antenna.level_db + decibels(floor):.1f}"
     else:
         return ""
     return (
-        f"in {where} {antenna.title}'s gain is far below the rest, as in null subcarriers, "
-        f"and counts as a deep fade. {cure} leaves that out"
+        f"in {where} {antenna.title}'s gain is far below the rest, as in null subcarriers "
+        f"or a mix of senders, and counts as a deep fade. {cure} leaves that out"
+    )
+
+
+def _two_levels(antenna: Antenna, powers: Floats, side: Measured) -> str:
+    packets = np.cumsum(np.diff(side.rows, prepend=side.rows[0]) != 0)
+    if not (peaks := diagnostics.two_peaks(decibels(np.bincount(packets, powers) / np.bincount(packets)))):
+        return ""
+    return (
+        f"{antenna.title}'s levels gather about both {antenna.level_db + peaks[0]:.0f} and "
+        f"{antenna.level_db + peaks[1]:.0f} {side.unit}. If the rows mix several senders or links, that "
+        "passes for fading: give each a file of its own"
     )
 
 
@@ -150,9 +170,11 @@ def describe(replay: Replay) -> Description:
         own = []
         for antenna, powers in _antennas(name, side):
             own.append(antenna)
-            # A glitch makes ordinary rows look like nulls, so report nulls only if there is no glitch.
-            told.append(_glitches(antenna, powers, side) or _nulls(antenna, powers, side))
-        if np.ptp(side.levels_db) > _UNEQUAL_DB:
+            # One flaw looks like others, as a glitch makes ordinary rows look like nulls, so tell the first.
+            if name not in recording.flawed:
+                found = (check(antenna, powers, side, recording.layout) for check in (_glitches, _nulls))
+                told.append(next(filter(None, found), "") or _two_levels(antenna, powers, side))
+        if np.ptp(side.levels_db) > _UNEQUAL_DB and name not in recording.flawed:
             told.append(
                 f"the measured levels of {name.title()}'s antennas "
                 f"differ by {np.ptp(side.levels_db):.3g} dB, and each is scaled to snr_{name}_db"

@@ -1,4 +1,4 @@
-"""Tests for what fading cannot explain in a receiver's powers: glitches, null subcarriers, and drift.
+"""Tests for what fading cannot explain in a receiver's powers: glitches, nulls, mixtures and drift.
 
 Each test is set so that Rayleigh gains, independent or not, fail it about once in a thousand traces.
 """
@@ -94,6 +94,27 @@ def null_subcarriers(powers: Floats, subcarriers: Indices) -> Indices:
     is_chance = special.bdtrc(weak.sum() - 1, means.size, 0.015) > _CHANCE if weak.any() else True
     has_averaged_out = means[~weak].std() < 0.4 * means[~weak].mean()
     return present[weak] if has_averaged_out or not is_chance else _NONE
+
+
+def two_peaks(levels: Floats) -> tuple[float, float] | None:
+    """Two levels in dB with a significant dip in the histogram between them. Fading has one peak."""
+    values, counts = np.unique(levels, return_counts=True)
+    if values.size < _SHORTEST_HALF:
+        return None
+    grid = np.arange(*np.quantile(levels, [0.02, 0.98]) + np.array([-1, 1]))
+    # Interpolating the distribution function spreads each quantised level over its cell.
+    low, high = (np.interp(grid + edge, values, counts.cumsum() - counts / 2) for edge in (-2, 2))
+    held = high - low
+    peak = np.minimum(np.maximum.accumulate(held), np.maximum.accumulate(held[::-1])[::-1])
+    scores = (held < 0.8 * peak) * (peak - held) / np.sqrt(peak + held + 1)
+    # A static channel's subcarriers, listed as rows, have peaks of their own.
+    if scores[dip := scores.argmax()] < 3.5 or 8 < period(ranked := ranks(levels)) <= levels.size / 8:
+        return None
+    # Senders that take long turns would pass for dependence, so fast fading is judged by neighbours alone.
+    step = max(np.corrcoef(ranked[1:], ranked[:-1])[0, 1], 0)
+    blocks = (1 + step) / (1 - step) if step < 0.8 else correlation_time(ranked).blocks
+    is_clear = scores[dip] > 3.5 * np.sqrt(blocks)
+    return (grid[held[:dip].argmax()], grid[dip + held[dip:].argmax()]) if is_clear else None
 
 
 def _detrended(series: Floats) -> Floats:

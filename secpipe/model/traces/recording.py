@@ -1,5 +1,6 @@
 """What reading a trace takes, and what it gives."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,6 +10,21 @@ from secpipe.model.blocks import Gains, Side
 from secpipe.numerics.arrays import Floats, Indices
 
 FORMS = ("db", "power", "amplitude", "complex", "re_im", "magnitude_phase", "magnitude_degrees")
+
+
+def as_ranges(numbers: Indices) -> str:
+    """Rising numbers as a key takes them, such as 1:3,33 or 2:2:600."""
+    steps = np.diff(numbers)
+    if steps.size > 4 and steps.min() == steps.max() > 1:
+        return f"{numbers[0]}:{steps[0]}:{numbers[-1]}"
+    ends = zip(numbers[np.append(True, steps > 1)], numbers[np.append(steps > 1, True)], strict=True)
+    return ",".join(f"{first}:{last}" if last > first else str(first) for first, last in ends)
+
+
+def rows_in_words(rows: Indices, most: int = 5) -> str:
+    rows = np.unique(rows)
+    more = f" and {rows.size - most:,} more" if rows.size > most else ""
+    return f"row{'s' * (rows.size > 1)} {', '.join(map(str, rows[:most].tolist()))}{more}"
 
 
 @dataclass(frozen=True)
@@ -26,6 +42,17 @@ class Layout:
     skip_rows: str = ""
     skip_subcarriers: str = ""
     floor_db: str = ""
+
+    def adding(self, field: str, items: str) -> str:
+        """A list's key with more items, ready to paste. It repeats the items that were given."""
+        given = re.sub(r"\s*([:-])\s+|\s+(:)", r"\1\2", getattr(self, field))
+        kept = [item for item in re.split(r"[,;\s\[\]]+", given) if item.lower() not in ("", "drop")]
+        return f"trace_{field}={','.join([*kept, items])}"
+
+    def skipping(self, rows: Indices) -> str:
+        """The key that leaves out these rows too; empty if it would be too long to show."""
+        ranges = as_ranges(np.unique(rows))
+        return self.adding("skip_rows", ranges) if len(ranges) <= 300 else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +79,6 @@ class Measured:
     def size(self) -> int:
         return len(self.gains)
 
-    def places(self, blocks: Indices, most: int = 5) -> str:
-        """Where some blocks stand in the file, in words."""
-        rows = np.unique(self.rows[blocks])
-        more = f" and {rows.size - most:,} more" if rows.size > most else ""
-        return f"row{'s' * (rows.size > 1)} {', '.join(map(str, rows[:most].tolist()))}{more}"
-
 
 @dataclass(frozen=True, eq=False)
 class Recording:
@@ -67,3 +88,6 @@ class Recording:
     sides: Mapping[Side, Measured]
     notes: tuple[str, ...] = ()
     """What reading found doubtful or left out, each a sentence for a warning."""
+    flawed: frozenset[Side] = frozenset()
+    """The sides whose numbers cannot all be one link's received power. A note says why."""
+    layout: Layout = Layout()

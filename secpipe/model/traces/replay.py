@@ -65,7 +65,9 @@ class Replay:
 
     @property
     def is_steady(self) -> bool:
-        return not self.unsteady_sides and (self.whole is None or self.whole.is_steady)
+        """Whether later rows can be expected to follow the law of these."""
+        is_doubtful = self.recording.flawed or self.unsteady_sides
+        return not is_doubtful and (self.whole is None or self.whole.is_steady)
 
     @cached_property
     def halves(self) -> tuple["Replay", "Replay"]:

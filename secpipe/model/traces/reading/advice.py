@@ -9,10 +9,14 @@ from secpipe.files.table import Table
 from secpipe.model.blocks import Side
 from secpipe.model.traces.reading.default_columns import as_items, meanings_in
 from secpipe.model.traces.reading.forms import Part, is_mostly_negative, part_of
+from secpipe.model.traces.reading.headings import Meaning, is_bookkeeping
 from secpipe.model.traces.reading.keys import listed, shown
 from secpipe.model.traces.reading.named_columns import Item, lone_array, named_items
+from secpipe.model.traces.reading.plausibility import could_be_a_gain
 from secpipe.model.traces.recording import Layout
 from secpipe.support.errors import InputError
+
+_MOST_TRIED = 24
 
 
 def holdings(table: Table) -> str:
@@ -33,15 +37,25 @@ def holdings(table: Table) -> str:
     return text
 
 
-def form_keys(parts: Sequence[Part], key: str, missing: str) -> str:
+def form_keys(parts: Sequence[Part], key: str, missing: str, in_pairs: bool) -> str:
     """`key` with the likeliest form of `parts`, then the `missing` key, then the other possible forms."""
     if all(is_mostly_negative(part.values) for part in parts):
         forms = ["db"]
-    elif len(parts) % 2 == 0 and any((part.values.real < 0).any() for part in parts):
+    elif in_pairs and any((part.values.real < 0).any() for part in parts):
         forms = ["re_im", "magnitude_phase", "magnitude_degrees", "db"]
     else:
+        # Linear values are never negative, and fades take them near zero. Powers spread more than amplitudes.
+        values = parts[0].values.real[np.isfinite(parts[0].values)].astype(float)
         forms = ["db", "power", "amplitude"]
-    others = f" (or {', '.join(shown(key, form) for form in forms[1:])}, as the case is)" if forms[1:] else ""
+        if values.size and 0 <= np.quantile(values, 0.02) < 0.4 * np.median(values):
+            forms = (
+                ["power", "amplitude", "db"]
+                if values.std() > 0.75 * values.mean()
+                else ["amplitude", "power", "db"]
+            )
+    others = (
+        f" (or {' or '.join(shown(key, form) for form in forms[1:])} as the case is)" if forms[1:] else ""
+    )
     return f" {shown(key, forms[0])}{missing}{others}"
 
 
@@ -60,7 +74,10 @@ def keys_to_add(table: Table, known: Mapping[Side, list[Item] | None], layout: L
         loaded = table.load(sorted({position for item in items for position in item.positions}))
         parts = [part_of(item, table, loaded) for item in items]
         unsaid, missing = [part for part in parts if not part.is_certain], missing_key(parts, layout)
-        keys += form_keys(unsaid, "trace_form", missing) if unsaid and not layout.form else missing
+        in_pairs = len(parts) >= 2 * len(known) and len(unsaid) % 2 == 0
+        keys += form_keys(unsaid, "trace_form", missing, in_pairs) if unsaid and not layout.form else missing
+    if examples.get("eve") == "" and len(known) > 1 and examples.get("bob") != "":
+        return f"If Eve's gain is in another file, give eve_trace. Otherwise say which to read, with: {keys}"
     return f"Say which to read, for example with: {keys}"
 
 
@@ -79,26 +96,29 @@ def _example(table: Table, side: Side, taken: set[int], sides: int) -> str:
 
     def rank(position: int) -> tuple[bool, ...]:
         meaning, variable = free[position], table.variables[position]
-        is_index = not variable.name and table.header_row is not None
-        return (
-            meaning.is_other or is_index,
-            not meaning.side,
-            not meaning.is_gain,
-            variable.kind != "complex",
-            not meaning.unit,
-        )
+        return not meaning.side, not meaning.is_gain, variable.kind != "complex", not meaning.unit
 
-    if not free:
+    best = next((p for p in sorted(free, key=rank)[:_MOST_TRIED] if _may_be_offered(table, p, free[p])), None)
+    if best is None:
         return ""
-    best = min(free, key=rank)
     positions = [best]
-    if free[best].part in ("re", "im", "amplitude", "phase"):
+    if free[best].part in ("re", "im", "amplitude"):
         partners = (other for other in free if free[other].part != free[best].part)
         pairs = (as_items(table, {best: free[best], other: free[other]}) for other in partners)
         positions = next(([item.positions[0] for item in items] for items in pairs if items), positions)
     taken.update(positions)
     names = [variable.name for variable in table.variables]
     return ",".join(names[p] if names[p] and names.count(names[p]) == 1 else str(p + 1) for p in positions)
+
+
+def _may_be_offered(table: Table, position: int, meaning: Meaning) -> bool:
+    name = table.variables[position].name
+    is_index = not name and table.header_row is not None
+    if meaning.is_other or meaning.part == "phase" or is_index or is_bookkeeping(name):
+        return False
+    with suppress(InputError):
+        return meaning.is_gain or could_be_a_gain(table.load([position]).arrays[position])
+    return True
 
 
 def _slice(name: str, shape: tuple[int, ...], side: Side, sides: int) -> str:

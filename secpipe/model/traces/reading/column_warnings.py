@@ -18,7 +18,7 @@ def matrix_notes(loaded: Loaded, item: Item, rows: int) -> list[str]:
     return [
         "the four columns were read as Bob's and Eve's real and imaginary parts, "
         f"but look like {likeness.looks_like}. "
-        f"Say what they are with keys such as {likeness.keys}, or confirm with trace_form=re_im"
+        f"Say what they are with keys such as {likeness.keys} or confirm with trace_form=re_im"
     ]
 
 

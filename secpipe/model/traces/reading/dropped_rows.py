@@ -98,22 +98,25 @@ def _first(receiver: Receiver, part: Part, found: Bools) -> tuple[int, int, str,
     return row, positions[subcarrier % len(positions)], place, part.values[packet, subcarrier, antenna]
 
 
-def check_readable(receiver: Receiver, wanted: Bools) -> None:
+def check_readable(receiver: Receiver, wanted: Bools, layout: Layout) -> None:
     """Refuses a cell that is not a number, even in a lost packet, unless its row is skipped."""
-    problems = []
+    problems, is_bad = [], np.zeros(len(receiver.rows), bool)
     for part in receiver.parts:
         bad = ~(np.isfinite(part.values) | _is_absent(part))
         if part.values.dtype.kind == "c" and part.kind != "complex":
             bad |= (part.values.imag != 0) & ~np.isnan(part.values)
         bad &= wanted[:, :, None]
         if bad.any():
+            is_bad |= bad.any(axis=(1, 2))
             row, position, place, value = _first(receiver, part, bad)
             fault = receiver.faults.get((row, position))
             what = "real" if np.isfinite(value) else "finite"
             problems.append((row, fault.message if fault else f"{place}: {value} is not a {what} number."))
     if problems:
         row, problem = min(problems, key=lambda found: found[0])
-        raise InputError(f"{problem} Mend the row, or leave it out with trace_skip_rows={row}")
+        count, key = is_bad.sum(), layout.skipping(receiver.rows[is_bad]) if not is_bad.all() else ""
+        cure = f", or leave {'them' if count > 1 else 'it'} out with {key}" if key else "."
+        raise InputError(f"{problem} Mend the {f'{count:,} such rows' if count > 1 else 'row'}{cure}")
 
 
 def refuse_lost(receiver: Receiver, wanted: Bools, count: int) -> None:
@@ -129,15 +132,15 @@ def refuse_lost(receiver: Receiver, wanted: Bools, count: int) -> None:
     )
 
 
-def check_signs(receiver: Receiver, kept: Bools) -> None:
+def check_signs(receiver: Receiver, kept: Bools, layout: Layout) -> None:
     for part in receiver.parts:
         if part.kind in ("power", "amplitude") and (bad := (part.values.real < 0) & kept[:, :, None]).any():
             _, _, place, value = _first(receiver, part, bad)
-            raise InputError(
-                f"{place}: {value.real:g} is negative, which no {part.kind} is. "
-                f"If these are decibels, give {FORM_KEYS[receiver.side]}=db; "
-                f"if it marks a lost packet, {shown('trace_missing', f'{value.real:g}')}"
-            )
+            codes = [str(code).removesuffix(".0") for code in np.unique(part.values.real[bad])[:4]]
+            cure = f"If these are decibels, give {FORM_KEYS[receiver.side]}=db"
+            if len(codes) < 4 and (part.values.real > 0).any():
+                cure = f"If it marks a lost packet, give {layout.adding('missing', ','.join(codes))}"
+            raise InputError(f"{place}: {value.real:g} is negative, which no {part.kind} is. {cure}")
 
 
 def blocks_below_floor(receiver: Receiver, layout: Layout) -> Bools:

@@ -54,6 +54,21 @@ class Channel:
     def parts(self) -> tuple[Part, ...]:
         return (self.first, self.second) if self.second else (self.first,)
 
+    @property
+    def antennas(self) -> int:
+        return int(self.first.values.shape[2])
+
+    def antenna(self, number: int) -> "Channel":
+        return Channel(*(part._replace(values=part.values[:, :, number : number + 1]) for part in self.parts))
+
+    def larger_part(self) -> Array:
+        """Each block's number in the file: of a real and an imaginary part, the larger."""
+        first = self.first.values
+        if self.first.kind not in ("re", "complex"):
+            return first.real
+        second = self.second.values.real if self.second else first.imag
+        return np.where(np.abs(first.real, dtype=float) >= np.abs(second, dtype=float), first.real, second)
+
     def levels_db(self) -> Floats:
         """Each block's power in dB, on the file's own scale."""
         kind, first = self.first.kind, self.first.values

@@ -37,6 +37,12 @@ _OTHER_QUANTITIES = _LOSSES | {
     *("t", "ts", "time", "timestamp", "index", "seq", "freq", "frequency"),
 }
 
+# Columns that differ with the level, although the link is the same.
+_FOLLOWERS = {"agc", "mcs", "rate", "lqi", "quality", "crc", "ok", "snr", "sinr", "rsrq", "cqi", "noise"}
+_FOLLOWERS |= _STRENGTHS | _SUBCARRIERS
+_BOOKKEEPING = {"packet", "pkt", "frame", "count", "counter", "id", "len", "length", "temp", "temperature"}
+_BOOKKEEPING |= {"azimuth", "elevation", "aoa", "heading", "yaw", "theta", "agc", "mcs", "rate", "speed"}
+
 
 class Meaning(NamedTuple):
     side: str = ""
@@ -63,6 +69,16 @@ def meaning_of(heading: str) -> Meaning:
         return wide
     side, part = plain
     return Meaning(side, part or wide.part, wide.unit, is_gain=True, is_plain=True)
+
+
+def may_name_senders(heading: str) -> bool:
+    return not (meaning_of(heading).is_gain or _FOLLOWERS.intersection(_words(heading)))
+
+
+def is_bookkeeping(heading: str) -> bool:
+    """Whether it names a counter, a direction or the like, and no gain or level."""
+    words = set(_words(heading))
+    return bool(words & _BOOKKEEPING and not words & {*_GAIN_WORDS, "db", "dbm", "power"})
 
 
 def _gives_both_gains(headings: Sequence[str]) -> bool:

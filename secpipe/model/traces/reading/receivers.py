@@ -1,6 +1,7 @@
 """From a source's tables to each receiver's numbers, in their form but with nothing dropped yet."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +13,15 @@ from secpipe.model.traces.reading.advice import form_keys, holdings, keys_to_add
 from secpipe.model.traces.reading.column_warnings import matrix_notes, naming_notes
 from secpipe.model.traces.reading.default_columns import guessed_items, matrix_half
 from secpipe.model.traces.reading.forms import Channel, Part, channels_of, form_said, part_of
+from secpipe.model.traces.reading.headings import may_name_senders
 from secpipe.model.traces.reading.keys import FORM_KEYS, listed, shown
 from secpipe.model.traces.reading.named_columns import Item, named_items
 from secpipe.model.traces.recording import Layout
-from secpipe.numerics.arrays import Indices
+from secpipe.numerics.arrays import Array, Indices
 from secpipe.support.errors import InputError, unknown
+
+# Each other column takes one more pass over the file, so only this many cells are gone through.
+_CELLS_FOR_LABELS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,8 @@ class Receiver:
     doubts: Mapping[int, str]
     """Notes about rows, which apply unless the user skips the row."""
     notes: Sequence[str]
+    labels: Mapping[str, Array]
+    """Other columns, which may tell senders apart, as a text for each row."""
 
     @property
     def parts(self) -> list[Part]:
@@ -98,6 +105,7 @@ def read_receivers(source: str, table: Table, names: Mapping[Side, str], layout:
     summaries = _summaries(everything, loaded)
     kept = packets - len(summaries)
     receivers = []
+    labels = _labels(table, loaded, packets, kept)
     for side, own in parts.items():
         rows = np.arange(1, packets + 1) if own[0].rows is None else own[0].rows
         own = [part._replace(values=part.values[:kept]) for part in own]
@@ -113,18 +121,52 @@ def read_receivers(source: str, table: Table, names: Mapping[Side, str], layout:
             form = "re_im"
             notes += matrix_notes(loaded, chosen[side][0], kept)
         channels = _channels(own, form, side, layout, everything)
-        doubts = _row_notes(table, rows[kept:], summaries)
+        doubts = _row_notes(table, rows[kept:], summaries, layout)
         receivers.append(
-            Receiver(source, side, channels, form, rows[:kept], int(rows.max()), loaded.faults, doubts, notes)
+            Receiver(
+                source,
+                side,
+                channels,
+                form,
+                rows[:kept],
+                int(rows.max()),
+                loaded.faults,
+                doubts,
+                notes,
+                labels,
+            )
         )
     return receivers
 
 
-def _row_notes(table: Table, left_out: Indices, reasons: Sequence[str]) -> dict[int, str]:
+def _labels(table: Table, gains: Loaded, packets: int, kept: int) -> dict[str, Array]:
+    others = [
+        position
+        for position, variable in enumerate(table.variables)
+        if position not in gains.arrays and may_name_senders(variable.name) and variable.kind != "complex"
+        if variable.shape in (None, (packets,), (packets, 1), (1, packets))
+    ]
+    rows, labels = range(1, packets + 1) if gains.rows is None else gains.rows, {}
+    for position in others[: min(_CELLS_FOR_LABELS // (packets * len(table.variables)), 24)]:
+        with suppress(InputError):
+            if table.texts:
+                texts = table.texts(position)
+            else:
+                own = table.load([position])
+                texts = dict(enumerate(map(str, own.arrays[position].ravel()), start=1))
+                texts |= {row: fault.cell for (row, _), fault in own.faults.items()}
+                # Only so many cells of text are kept, and the others are infinite.
+                texts = {row: text for row, text in texts.items() if text != "inf"}
+            if len(set(texts.values())) <= 256:
+                labels[table.label(position)] = np.array([texts.get(row, "")[:40] for row in rows[:kept]])
+    return labels
+
+
+def _row_notes(table: Table, left_out: Indices, reasons: Sequence[str], layout: Layout) -> dict[int, str]:
     notes = {}
     if doubt := table.doubt:
-        cure = f". If it holds headings, add trace_skip_rows={doubt.row}" if doubt.was_read_as_data else ""
-        notes[doubt.row] = f"{doubt}{cure}"
+        cure = f". If it holds headings, add {layout.adding('skip_rows', str(doubt.row))}"
+        notes[doubt.row] = f"{doubt}{cure * doubt.was_read_as_data}"
     for row, reason in zip(left_out.tolist(), reasons, strict=True):
         notes[row] = f"row {row} {reason}, and was left out"
     return notes
@@ -154,7 +196,7 @@ def _channels(
 ) -> list[Channel]:
     labels = listed(dict.fromkeys(part.item.label for part in parts))
     if not form:
-        keys = form_keys(parts, FORM_KEYS[side], missing_key(everything, layout))
+        keys = form_keys(parts, FORM_KEYS[side], missing_key(everything, layout), len(parts) % 2 == 0)
         raise InputError(
             f"{side.title()}'s gain ({labels}) is ambiguous: "
             f"real numbers could be amplitudes, powers or dB. Add{keys}"

@@ -9,7 +9,7 @@ import numpy as np
 
 from secpipe.files.formats import open_tables
 from secpipe.model.blocks import Side
-from secpipe.model.traces.reading import dropped_rows
+from secpipe.model.traces.reading import dropped_rows, level_checks
 from secpipe.model.traces.reading.forms import Part, unit_gains
 from secpipe.model.traces.reading.headings import RADIO_WORDS
 from secpipe.model.traces.reading.keys import FORM_KEYS, listed, prefixing_errors, shown, split_items
@@ -43,7 +43,7 @@ def read_recording(sources: Mapping[Side, Source], layout: Layout) -> Recording:
     with prefixing_errors(name):
         skipped = dropped_rows.skipped_rows(receivers, layout)
     is_paired = len({prod(receiver.shape) for receiver in receivers}) == 1
-    sides, notes = {}, []
+    sides, notes, flawed = {}, [], set()
     for group in [receivers] if is_paired else [[receiver] for receiver in receivers]:
         kept = _kept_blocks(group, skipped, layout)
         for receiver in group:
@@ -51,10 +51,14 @@ def read_recording(sources: Mapping[Side, Source], layout: Layout) -> Recording:
                 own = kept.reshape(receiver.shape)
                 found = [*receiver.notes, *_phase_notes(receiver, own)]
                 sides[receiver.side] = _measured(receiver, own, layout)
-            found += [note for row, note in receiver.doubts.items() if all(row not in r for r in skipped)]
+            if complaints := list(level_checks.complaints(receiver, own, layout)):
+                flawed.add(receiver.side)
+            found += complaints + [
+                note for row, note in receiver.doubts.items() if all(row not in r for r in skipped)
+            ]
             notes += [f"{receiver.source}: {note}" for note in found]
     notes += _pairing_notes(receivers, sides, layout)
-    return Recording(name, sides, tuple(dict.fromkeys(notes)))
+    return Recording(name, sides, tuple(dict.fromkeys(notes)), frozenset(flawed), layout)
 
 
 def _checked(layout: Layout) -> Layout:
@@ -96,7 +100,7 @@ def _kept_blocks(group: Sequence[Receiver], skipped: Sequence[range], layout: La
             lost.append(dropped_rows.lost_blocks(receiver, layout).ravel())
     for receiver in group:
         with prefixing_errors(receiver.source):
-            dropped_rows.check_readable(receiver, kept.reshape(receiver.shape))
+            dropped_rows.check_readable(receiver, kept.reshape(receiver.shape), layout)
     any_lost = np.logical_or.reduce(lost) & kept
     if any_lost.any() and not layout.missing:
         first = next(receiver for receiver, own in zip(group, lost, strict=True) if own[any_lost.argmax()])
@@ -106,7 +110,7 @@ def _kept_blocks(group: Sequence[Receiver], skipped: Sequence[range], layout: La
     kept &= ~any_lost
     for receiver in group:
         with prefixing_errors(receiver.source):
-            dropped_rows.check_signs(receiver, kept.reshape(receiver.shape))
+            dropped_rows.check_signs(receiver, kept.reshape(receiver.shape), layout)
             kept &= ~dropped_rows.blocks_below_floor(receiver, layout).ravel()
             if not kept.any():
                 keys = ("missing", "skip_rows", "skip_subcarriers", "floor_db")
@@ -123,7 +127,7 @@ def _taken(part: Part, antenna: int, kept: Bools) -> Array:
 
 def _measured(receiver: Receiver, kept: Bools, layout: Layout) -> Measured:
     numbers = dropped_rows.subcarrier_numbers(receiver, layout)
-    antennas = [(channel, n) for channel in receiver.channels for n in range(channel.first.values.shape[2])]
+    antennas = [(channel, n) for channel in receiver.channels for n in range(channel.antennas)]
     # With one antenna, `gains` is replaced, not filled, to save a copy: np.empty touches no memory.
     gains, levels = np.empty((np.count_nonzero(kept), len(antennas)), complex), np.empty(len(antennas))
     for column, (channel, antenna) in enumerate(antennas):

@@ -50,8 +50,9 @@ def warn_of_shortfalls(
         where = np.isin(np.arange(len(outcomes)), [index for index, _ in found]).reshape(shape)
         warn(template, where, max((needed for _, needed in found if np.isfinite(needed)), default=0))
     if replay and (is_plain_fit or not replay.is_steady) and any(isinstance(o, Certified) for o in outcomes):
+        state = "doubtful" if replay.recording.flawed else "unsteady"
         cause = "a plain fit promises nothing"
-        cause = cause if is_plain_fit else f"{replay.recording.name} is too unsteady to promise anything"
+        cause = cause if is_plain_fit else f"{replay.recording.name} is too {state} to promise anything"
         warn(
             f"{cause}. The design fits the rows that it was learned from, and may break its limits on later "
             "ones, so p_so_high and p_co_high are 1"
