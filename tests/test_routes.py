@@ -115,7 +115,7 @@ def draw(seed):
     if (stage == "simulate" or (stage in METRICS and happens(0.7))) and not has_trace:
         # Enough for three batches, so that shards can split the blocks.
         call |= {"blocks": 300 if has_search else 70_000, "seed": 5}
-        call |= {"sampling": "importance"} if not has_search and happens(0.3) else {}
+        call |= {"sampling": "importance"} if not has_search and happens(0.6) else {}
     if stage == "simulate" and happens(0.3):
         call["design_for"] = rng.choice(["rayleigh", "channel"])
     if stage == "rate_schedule" and call["scenario"] in ("estimating_eve", "informed_eve"):

@@ -163,7 +163,7 @@ def test_a_study_shows_the_shared_parameters_that_an_experiment_does_not_take(qu
     assert rows["tested"].endswith("done")
     assert "parameters.overhead does not reach classical, whose rates" in printed.err
     assert "parameters.channel does not reach plain, whose values are for Rayleigh" in printed.err
-    assert not cli(
+    assert not quick_cli(
         "run", study, "--dry-run", "parameters.overhead=0", "experiments.plain.sweep.channel=rayleigh"
     ).err
     quick_cli("run", study)
