@@ -51,7 +51,8 @@ def _held(name: str, levels: Floats, rows: Indices, layout: Layout, codes: str, 
     frozen = np.unique(rows[held // levels.shape[1]])
     has_others = np.count_nonzero(~np.isnan(series)) - held.size >= _FEWEST_BLOCKS
     cure = _skipping(frozen, layout) if has_others else "Check the receiver, and which column is read"
-    return codes or f"in {rows_in_words(frozen)} {name}'s gain does not change, as if frozen. {cure}"
+    does = f"repeats itself every {width} rows" if key else "does not change"
+    return codes or f"in {rows_in_words(frozen)} {name}'s gain {does}, as if frozen. {cure}"
 
 
 def _codes(name: str, channel: Channel, kept: Bools, rows: Indices, layout: Layout) -> str:
