@@ -1,29 +1,19 @@
-"""Builds a study: `snakemake --cores 2 [--config study=NAME]`, or through `secpipe run`."""
+"""Builds a study: `snakemake --cores 2 [--config study=NAME]`. docs/snakemake.md has the other ways."""
 
-from secpipe.pipeline.workflow import attach, shard_resources
+from secpipe.pipeline.workflow import StudyJobs
 
-PLAN, SOLVE, STEP = attach(config)
+SECPIPE = StudyJobs(workflow, config, checkpoints, is_main=workflow.snakefile == workflow.main_snakefile)
 
+# A workflow that includes this one may have a rule of this name already.
+try:
+    rules.all
+except WorkflowError:
 
-wildcard_constraints:
-    key="[0-9a-f]+",
-
-
-# Only shards are worth a cluster job.
-localrules:
-    all,
-    merge_shards,
-    draw_figure,
-    build_report,
+    rule all:
+        input:
+            files=SECPIPE.everything,
+        localrule: True
 
 
-rule all:
-    input:
-        receipts=[ancient(receipt) for receipt in PLAN.receipts()],
-
-
-# secpipe removes the receipt of each job that is to run, so inputs are `ancient`: no time decides anything.
-include: "rules/solve.smk"
-include: "rules/merge.smk"
-include: "rules/figure.smk"
-include: "rules/report.smk"
+include: "rules/compute.smk"
+include: "rules/files.smk"

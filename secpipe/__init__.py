@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from secpipe.pipeline.python_run import run
     from secpipe.report.figures.base import FigureKind, Panel
     from secpipe.report.figures.plot import plot
+    from secpipe.results.folders import SNAKEFILE
     from secpipe.solvers.schemes.base import Decision, Design, Scheme
     from secpipe.stages.functions import (
         best_secrecy,
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "model.channels.base": ("Channel",),
     "model.links.base": ("Link",),
+    "results.folders": ("SNAKEFILE",),
     "model.blocks": ("Blocks",),
     "model.parameters": ("Parameter", "Variable"),
     "model.setting": ("Setting",),
@@ -55,6 +57,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "SNAKEFILE",
     "Blocks",
     "Case",
     "Channel",

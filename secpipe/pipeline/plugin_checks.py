@@ -11,6 +11,7 @@ from secpipe.pipeline.jobs.receipts import read_json
 from secpipe.pipeline.plan.frozen import Plan
 from secpipe.results import atomic
 from secpipe.results.fingerprint import SOLVER_CODE, code_of
+from secpipe.support import user_code
 from secpipe.support.checksums import digest
 from secpipe.support.errors import InputError
 from secpipe.support.notices import warn
@@ -30,15 +31,18 @@ def _run(check: QuickCheck, out: Path) -> dict[str, str]:
         return {"its check stopped": f" at {error}"}
 
 
-def _remembered(check: QuickCheck, out: Path) -> dict[str, str]:
+def _remembered(check: QuickCheck, out: Path, home: Path) -> dict[str, str]:
     key = digest(
         check.inputs(), code_of([check.plugin, *check.trial.others.values()], *SOLVER_CODE, "testing")
     )
     path = out / ".secpipe" / "checks" / f"{key}.json"
-    if (stored := read_json(path)).get("seal") == digest(key, stored.get("doubts")):
-        return dict(stored["doubts"])
-    doubts = _run(check, out)
-    atomic.write_text(path, json.dumps({"doubts": doubts, "seal": digest(key, doubts)}))
+    doubts, imports, seal = map(read_json(path).get, ("doubts", "imports", "seal"))
+    if seal == digest(key, doubts, imports) and not user_code.changed(imports or {}, home):
+        return dict(doubts or {})
+    doubts, imports = _run(check, out), user_code.imported(home)
+    atomic.write_text(
+        path, json.dumps({"doubts": doubts, "imports": imports, "seal": digest(key, doubts, imports)})
+    )
     return doubts
 
 
@@ -54,7 +58,7 @@ def check_plugins(plan: Plan, out: Path) -> None:
     doubts: dict[str, str] = {}
     for name, check in _checks(plan):
         try:
-            found = _remembered(check, out)
+            found = _remembered(check, out, plan.home)
         except ContractError as error:
             advice = "Mend the plugin, or set `check_plugins: false` in the study."
             raise InputError(f"{str(error).rstrip('.')}. {advice}", f"experiments.{name}") from None

@@ -8,13 +8,12 @@ from secpipe.pipeline import executors, workspace
 from secpipe.pipeline.jobs import receipts
 from secpipe.pipeline.local import fork_server
 from secpipe.pipeline.local.processes import Snakemake, available_cores, require_posix
-from secpipe.pipeline.plan.frozen import Plan
+from secpipe.pipeline.plan.frozen import FORK_SERVER_VARIABLE, RUN_KEY, Plan
 from secpipe.pipeline.plugin_checks import check_plugins
 from secpipe.pipeline.progress_bar import Display, progress_display
 from secpipe.pipeline.slurm import setup
 from secpipe.pipeline.supervisor import Supervisor
-from secpipe.pipeline.workflow import FORK_SERVER_VARIABLE
-from secpipe.results.folders import WORKFLOW, Folders
+from secpipe.results.folders import SNAKEFILE, WORKFLOW, Folders
 
 
 def _settle_executor(plan: Plan, out: Path, cores: int, passed: Sequence[str]) -> list[str]:
@@ -39,7 +38,7 @@ def run_plan(
     """Does what is left of the plan, and returns how many jobs that was. `passed` goes to Snakemake."""
     require_posix()
     folders = Folders(out, plan.name)
-    arguments = ["--snakefile", str(WORKFLOW / "Snakefile"), "--nocolor"]
+    arguments = ["--snakefile", SNAKEFILE, "--nocolor"]
     arguments += ["--workflow-profile", str(WORKFLOW / "profiles" / "default")]
     arguments += _settle_executor(plan, out, cores or available_cores(), passed)
     workspace.check_disk(folders, expected := receipts.pending(plan, out))
@@ -52,6 +51,6 @@ def run_plan(
         check_plugins(plan, out)
         run, pending = workspace.freeze(plan, folders)
         if pending or passed:
-            supervisor = Supervisor(plan, folders, run, pending, [*arguments, "--config", f"run={run}"])
+            supervisor = Supervisor(plan, folders, run, pending, [*arguments, "--config", f"{RUN_KEY}={run}"])
             supervisor.run({FORK_SERVER_VARIABLE: address}, ready, display)
     return len(pending)

@@ -4,19 +4,19 @@ import errno
 import json
 import os
 import platform
-import re
 import secrets
 import shutil
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
 
 import filelock
 
-from secpipe.pipeline.jobs.receipts import read_json, survey
-from secpipe.pipeline.plan.frozen import Job, Plan, current_run_path, load_plan, plan_path
+from secpipe.pipeline.jobs.receipts import read_json, read_receipt, survey
+from secpipe.pipeline.plan.frozen import Job, Plan, current_run, current_run_path, load_plan, plan_path
 from secpipe.results import atomic
 from secpipe.results.folders import Folders, nearest_existing
 from secpipe.support.errors import InputError, RunError, argument
@@ -91,14 +91,6 @@ def check_disk(folders: Folders, pending: Sequence[Job]) -> None:
             )
 
 
-def _current_run(folders: Folders) -> str | None:
-    try:
-        run = current_run_path(folders).read_text(encoding="ascii")
-    except (OSError, ValueError):
-        return None
-    return run if re.fullmatch(r"run[0-9a-f]+", run) else None
-
-
 def _warn_of_another_source(plan: Plan, folders: Folders, pending: Sequence[Job]) -> None:
     """Warns before replacing another study's results: a study's name is its file's stem, often "study"."""
     source = plan.provenance["source"]
@@ -121,22 +113,29 @@ def freeze(plan: Plan, folders: Folders) -> tuple[str, list[Job]]:
     """Makes the plan the study's current one, and clears the way. Returns the run's name and its jobs."""
     pending, recovered = survey(plan, folders.out)
     _warn_of_another_source(plan, folders, pending)
-    run, earlier = f"run{secrets.token_hex(8)}", _current_run(folders)
+    run, earlier = f"run{secrets.token_hex(8)}", current_run(folders)
     atomic.write_text(plan_path(folders.out, run), plan.to_json())
     if not earlier:
         _remove(current_run_path(folders))
     atomic.write_text(current_run_path(folders), run)
     if earlier:
         _remove(plan_path(folders.out, earlier))
-    for name in (*recovered, *(name for job in pending for name in (job.log, job.output, job.shard))):
+    replaced = [job for job in plan.jobs.values() if read_receipt(folders.out, job).get("key") != job.key]
+    for name in (*recovered, *(job.log for job in pending), *(job.output for job in (*pending, *replaced))):
         _remove(folders.out / name)
+    for job in pending:
+        _remove(folders.out / job.shard)
+        _remove(folders.out / job.shard_receipt)
     for name, receipt in recovered.items():
         atomic.write_text(folders.out / name, json.dumps(receipt))
-    # Snakemake refuses an input from the future, as after a copy from a machine whose clock is ahead.
-    for path in (folders.out / job.output for job in plan.jobs.values()):
+    # Dates in the future come with a copy from a machine whose clock is ahead. Snakemake refuses such an
+    # input, and takes such a result for up to date.
+    outdated = (folders.files_of(job.step, job.subject, plan.study.get("tables") or ()) for job in pending)
+    for path in chain((folders.out / job.output for job in plan.jobs.values()), *outdated):
         if path.is_file() and path.stat().st_mtime > time.time():
             with atomic.replacing(path) as partial:
                 shutil.copyfile(path, partial)
+                os.utime(partial, (time.time() - 2,) * 2)
     for folder in (folders.work, folders.data, folders.report):
         for partial in folder.rglob(atomic.PARTIAL):
             partial.unlink(missing_ok=True)
@@ -149,13 +148,14 @@ def unneeded_files(out: Path, everything: bool) -> list[Path]:
     for current in (work / "current").glob("*"):
         folders = Folders(out, current.name)
         try:
-            plan = load_plan(out, _current_run(folders) or "")
+            plan = load_plan(out, current_run(folders) or "")
         except (OSError, ValueError, TypeError, KeyError):
             continue
         # A run that has not come to its results yet still needs its shards.
-        if folders.data.exists() or not any((out / receipt).exists() for receipt in plan.receipts()):
-            jobs = [job for job in plan.jobs.values() if not (everything and job.step == "solve")]
-            needed |= {out / name for job in jobs for name in (job.output, job.log, job.shard)}
+        later = [job for job in plan.jobs.values() if job.step != "solve"]
+        if folders.data.exists() or not any((out / job.output).exists() for job in later):
+            for job in later if everything else plan.jobs.values():
+                needed |= {out / name for name in (job.output, job.log, job.shard, job.shard_receipt)}
     found = (path for folder in ("shards", "done", "logs") for path in (work / folder).glob("*"))
     return sorted(
         p for p in found if p.is_file() and p not in needed and not p.name.endswith(".snakemake.log")

@@ -21,12 +21,9 @@ from secpipe.report.tables.latex import as_latex
 from secpipe.report.tables.layout import Layout, write_csv
 from secpipe.results import formatting
 from secpipe.results.description import RAYLEIGH_NOTE, described, shows_rayleigh_values
-from secpipe.results.folders import Folders
+from secpipe.results.folders import FIGURE_FORMATS, TABLE_FORMATS, Folders
 from secpipe.results.selection import Results, result_named, select
 from secpipe.study.schema import Figure, Study
-
-FIGURE_FORMATS = ("pdf", "svg", "png", "csv")
-TABLE_FORMATS = ("tex", "csv")
 
 
 def table_files(name: str, layout: Layout) -> dict[str, str]:

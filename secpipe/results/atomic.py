@@ -8,7 +8,7 @@ from pathlib import Path
 
 PARTIAL = ".secpipe-*.partial"
 
-publish_guards: list[Callable[[], None]] = []
+publish_guards: list[Callable[[], object]] = []
 """Called before each rename; one that raises keeps the old file in place."""
 
 

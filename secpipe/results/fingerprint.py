@@ -1,7 +1,7 @@
 """Hashes of inputs, and of the code that computes with them."""
 
-import ast
 import hashlib
+import json
 import sys
 from collections.abc import Iterable
 from functools import cache
@@ -19,7 +19,6 @@ from secpipe.model.plugin import Plugin
 from secpipe.results.folders import PACKAGE
 from secpipe.support.checksums import digest, file_digest
 from secpipe.support.errors import InputError
-from secpipe.support.text import decode
 
 SOLVER_CODE = (
     *("numerics", "files", "model", "solvers", "engine", "stages"),
@@ -40,39 +39,17 @@ def own_code(*parts: str) -> str:
     return digest(__version__, [_tree_digest(PACKAGE / part) for part in parts])
 
 
-def _imported_code(source: bytes, found: dict[Path, str]) -> None:
-    """Add to `found` the user's own modules that `source` imports, anywhere in it, and theirs in turn."""
-    try:
-        nodes = list(ast.walk(ast.parse(decode(source))))
-    except (SyntaxError, ValueError):
-        return
-    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    names += [
-        node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module and not node.level
-    ]
-    for top in sorted({name.split(".")[0] for name in names}):
-        _module_code(top, found, installed_too=False)
-
-
-def _module_code(top: str, found: dict[Path, str], installed_too: bool) -> None:
-    spec = None if top in ("secpipe", "__main__", *sys.stdlib_module_names) else find_spec(top)
-    for root in map(Path, spec.submodule_search_locations or filter(None, [spec.origin]) if spec else ()):
-        if root not in found and (installed_too or not {"site-packages", "dist-packages"} & set(root.parts)):
-            found[root] = _tree_digest(root)
-            for path in sorted(root.rglob("*.py")) if root.is_dir() else [root] * (root.suffix == ".py"):
-                _imported_code(path.read_bytes(), found)
-
-
 def plugin_code(plugin: Plugin) -> list[str]:
-    """The code of a plugin, its base classes and its helpers, other than secpipe's own."""
-    found: dict[Path, str] = {}
+    """The code of a plugin and of its base classes, other than secpipe's own. See also `user_code`."""
+    found = []
     for module_name in dict.fromkeys(base.__module__ for base in type(plugin).__mro__):
+        top = module_name.split(".")[0]
         if file := registry.file_of(module_name):
-            found[file.path] = hashlib.sha256(file.source).hexdigest()
-            _imported_code(file.source, found)
-        else:
-            _module_code(module_name.split(".")[0], found, installed_too=True)
-    return list(found.values())
+            found.append(hashlib.sha256(file.source).hexdigest())
+        elif top not in ("secpipe", "__main__", *sys.stdlib_module_names) and (spec := find_spec(top)):
+            roots = spec.submodule_search_locations or filter(None, [spec.origin])
+            found += (_tree_digest(Path(root)) for root in roots)
+    return found
 
 
 def code_of(used: Iterable[Plugin], *parts: str) -> str:
@@ -95,7 +72,10 @@ def input_files(request: Request) -> dict[str, str]:
 def request_key(request: Request) -> str:
     """Changes whenever a number of the request's result could."""
     # The order of the dimensions matters, and that of the scalars does not.
-    inputs = sorted(request.spec().items()), list(request.sizes), input_files(request)
+    inputs = json.dumps([sorted(request.spec().items()), list(request.sizes)])
+    # A file counts by its content, and not by where it is.
+    for path, checksum in input_files(request).items():
+        inputs = inputs.replace(json.dumps(path), checksum)
     kept = [variable.name for variable in request.outputs]
     libraries = np.__version__, scipy.__version__
     used = request.plugins

@@ -1,5 +1,6 @@
 """Where things live: the shipped workflow, and what a run writes under its output folder."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +9,11 @@ PACKAGE = Path(__file__).resolve().parents[1]
 # An editable install also holds a copy from the day it was made, so the checkout comes first.
 WORKFLOW = PACKAGE / "_workflow" if (PACKAGE / "_workflow").is_dir() else PACKAGE.parent
 CONF = WORKFLOW / "conf"
+SNAKEFILE = str(WORKFLOW / "Snakefile")
+
+FIGURE_FORMATS = ("pdf", "svg", "png", "csv")
+TABLE_FORMATS = ("tex", "csv")
+REPORT_FILES = ("index.html", "study.yaml", "provenance.json")
 
 
 def nearest_existing(path: Path) -> Path:
@@ -52,3 +58,13 @@ class Folders:
 
     def result(self, experiment: str) -> Path:
         return self.data / f"{experiment}.nc"
+
+    def files_of(self, step: str, subject: str, tables: Iterable[str]) -> list[Path]:
+        """What a job writes for the user."""
+        of_tables = (f"tables/{table}.{suffix}" for table in tables for suffix in TABLE_FORMATS)
+        return {
+            "solve": [],
+            "merge": [self.result(subject)],
+            "figure": [self.figures / f"{subject}.{suffix}" for suffix in FIGURE_FORMATS],
+            "report": [self.report / name for name in (*REPORT_FILES, *of_tables)],
+        }[step]

@@ -1,12 +1,14 @@
 """The files that a study names, found from the folder of whatever names them."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from secpipe.results.folders import data_path
 from secpipe.study.schema import COMPARISONS
 
-_PATH_KEYS = ("plugins", "trace", "eve_trace", "mplstyle")
+_TRACE_KEYS = ("trace", "eve_trace")
+_PATH_KEYS = ("plugins", *_TRACE_KEYS, "mplstyle")
 
 
 def with_paths_found(value: Any, key: str, base: Path) -> Any:
@@ -14,6 +16,18 @@ def with_paths_found(value: Any, key: str, base: Path) -> Any:
     if key in _PATH_KEYS:
         return _absolute(value, base, must_exist=key == "mplstyle")
     return _with_data_found(value, key, base)
+
+
+def data_files(value: Any, key: str = "") -> Iterator[str]:
+    """The traces and the files of points that a composed study reads."""
+    if isinstance(value, list):
+        yield from (path for item in value for path in data_files(item, key))
+    elif isinstance(value, dict):
+        if key in ("layers", *COMPARISONS) and isinstance(value.get("data"), str):
+            yield str(data_path(value["data"]))
+        yield from (path for name, item in value.items() for path in data_files(item, name))
+    elif key in _TRACE_KEYS and isinstance(value, str) and value:
+        yield value
 
 
 def _absolute(value: Any, base: Path, must_exist: bool) -> Any:

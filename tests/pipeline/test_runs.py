@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import pty
+import py_compile
 import resource
 import shutil
 import signal
@@ -188,29 +189,32 @@ def test_editing_a_solver_renames_its_shards_and_editing_the_report_does_not(tmp
     assert key_after_editing("numerics/roots.py") != unedited
 
 
-def test_the_hash_follows_a_plugin_into_the_code_that_it_may_call(tmp_path, study):
-    (library := tmp_path / "lib").mkdir()
-    stage = GATED.replace("        while", "        import late_helper\n        while")
-    (tmp_path / "gated.py").write_text(f"import sys; sys.path.append({str(library)!r}){stage}")
-    files = {
-        library / "late_helper.py": "import deeper",
-        library / "deeper.py": "",
-        tmp_path / "eve.py": MRC_PLUGIN.read_text(),
-    }
-    for path, text in files.items():
-        path.write_text(text)
+def test_the_hash_of_a_users_stage_holds_the_plugins_that_it_may_call(tmp_path, study):
+    (tmp_path / "gated.py").write_text(GATED)
+    overrides = [f"plugins=[{tmp_path / 'gated.py'}, {tmp_path / 'eve.py'}]", "experiments.pilot.stage=gated"]
     keys = set()
-    for path in files:
-        path.write_text(files[path] + "\nEDITED = True")
-        overrides = [
-            f"plugins=[{tmp_path / 'gated.py'}, {tmp_path / 'eve.py'}]",
-            "experiments.pilot.stage=gated",
-        ]
+    for edit in ("", "\nEDITED = True"):
+        (tmp_path / "eve.py").write_text(MRC_PLUGIN.read_text() + edit)
         keys.add(make_plan(str(study), overrides).experiments["pilot"]["key"])
-    assert len(keys) == 3
+    assert len(keys) == 2
 
 
-def test_a_traces_content_is_part_of_the_hash(study):
+def test_a_module_that_only_a_job_imports_is_followed_through_a_link_and_past_its_bytecode(tmp_path, study):
+    (tmp_path / "gated.py").write_text(GATED.replace("1 + case", "__import__('la' + 'te').ONE + case"))
+    (tmp_path / "late.py").write_text("from lib.deeper import ONE")
+    (tmp_path / "elsewhere").mkdir()
+    (tmp_path / "lib").symlink_to("elsewhere")
+    for one in (1, 2):
+        (deeper := tmp_path / "elsewhere" / "deeper.py").write_text(f"ONE = {one}")
+        os.utime(deeper, (1e9, 1e9))
+        if one == 1:
+            py_compile.compile(deeper)
+        secpipe_process(*GATED_RUN, "check_plugins=false", cwd=tmp_path)
+        assert result(tmp_path).value[0] == pytest.approx(one + 0.1)
+        assert f",{one}.1" in next(tmp_path.glob("reports/small/figures/*.csv")).read_text()
+
+
+def test_a_traces_content_is_part_of_the_hash_and_its_place_is_not(study):
     def key(rows):
         study.with_name("gains.csv").write_text(f"bob_db,eve_db\n{rows}")
         return make_plan(str(study)).experiments["pilot"]["key"]
@@ -219,7 +223,9 @@ def test_a_traces_content_is_part_of_the_hash(study):
         SMALL_STUDY.replace("    sweep: {", "    stage: simulate\n    sweep: {trace: gains.csv, ")
     )
     assert key("1,2\n3,4") != key("1,2\n3,5") != key("1,2\n3,4")
-    assert key("1,2\n3,4") == key("1,2\n3,4")
+    before = key("1,2\n3,4")
+    moved = shutil.copytree(study.parent, study.with_name("moved"))
+    assert make_plan(str(moved / study.name)).experiments["pilot"]["key"] == before
 
 
 def test_a_live_run_is_not_disturbed_by_a_second_run_or_by_edits(tmp_path, study, held_run):

@@ -29,9 +29,9 @@ from secpipe.pipeline.plan.frozen import (
 )
 from secpipe.results import atomic, provenance, shards
 from secpipe.results.fingerprint import request_key
-from secpipe.results.folders import Folders
+from secpipe.results.folders import FIGURE_FORMATS, TABLE_FORMATS, Folders
 from secpipe.results.storage import open_result
-from secpipe.support import progress
+from secpipe.support import progress, user_code
 from secpipe.support.checksums import file_digest
 from secpipe.support.errors import RunError, RunOutdated, SecpipeWarning
 from secpipe.support.tracebacks import explained
@@ -102,7 +102,7 @@ def _figure(plan: Plan, job: Job, folders: Folders) -> Outcome:
 def _report(plan: Plan, job: Job, folders: Folders) -> Outcome:
     from secpipe.report.agreement import agreements, headline
     from secpipe.report.claims import check_claim
-    from secpipe.report.page import FIGURE_FORMATS, TABLE_FORMATS, render_page, table_files
+    from secpipe.report.page import render_page, table_files
     from secpipe.report.tables.layout import lay_out
     from secpipe.results.selection import result_named
     from secpipe.study import yaml_text
@@ -178,6 +178,7 @@ def run_job(out: Path, run: str, key: str) -> None:
     plan = load_plan(out, run)
     job, folders, started = plan.jobs[key], Folders(out, plan.name), provenance.now()
     print(f"{job.title}, on {os.environ.get('SLURMD_NODENAME') or platform.node()}", flush=True)
+    user_code.watch()
     for path, source in plan.plugin_files.items():
         registry.load_file(Path(path), base64.b64decode(source))
 
@@ -186,13 +187,25 @@ def run_job(out: Path, run: str, key: str) -> None:
         if current_run_path(folders).read_text() != run:
             raise RunError("a later run of this study has started.")
 
+    inherited = [read_receipt(out, plan.jobs[need]).get("imports", {}) for need in job.needs]
+
+    def imports() -> user_code.Imports:
+        """The user's modules behind this job's files, through the jobs that it reads from too."""
+        behind = [*inherited, user_code.imported(plan.home) if job.runs_user_code else {}]
+        for path in (path for each in behind for path in user_code.changed(each, plan.home)):
+            raise RunOutdated(f"{path} changed during the run. Run the same command again.")
+        return {name: module for each in behind for name, module in each.items()}
+
+    atomic.publish_guards.append(imports)
     if job.step != "solve":
         atomic.publish_guards.append(require_current)
     if inputs := plan.experiments[job.subject]["files"] if job.step == "solve" else job.details.get("files"):
         atomic.publish_guards.append(lambda: _require_unchanged(inputs))
     work = {"solve": _solve, "merge": _merge, "figure": _figure, "report": _report}[job.step]
     files, notes = work(plan, job, folders)
-    write_receipt(out, job, files, {"started": started, "finished": provenance.now(), **notes})
+    write_receipt(
+        out, job, files, {"started": started, "finished": provenance.now(), "imports": imports(), **notes}
+    )
 
 
 def main(run: str, key: str) -> int:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -17,8 +18,9 @@ from secpipe.engine.datasets import skeleton
 from secpipe.engine.request import Request
 from secpipe.engine.trace_diagnostics import descriptions, facts
 from secpipe.model import registry
+from secpipe.model.parameters import FileParameter
 from secpipe.model.plugin import Trait, declares
-from secpipe.pipeline.plan.frozen import Job, Plan
+from secpipe.pipeline.plan.frozen import Job, Plan, plain_name
 from secpipe.report.claims import check_claim
 from secpipe.report.figures.automatic import automatic_figures
 from secpipe.report.figures.layers import view_of
@@ -26,13 +28,14 @@ from secpipe.report.figures.render import check_labels, read_style
 from secpipe.report.tables.latex import check_formulas
 from secpipe.report.tables.layout import lay_out
 from secpipe.results import provenance, shards
-from secpipe.results.fingerprint import code_of, input_files, own_code, request_key
+from secpipe.results.fingerprint import code_of, input_files, own_code, plugin_code, request_key
 from secpipe.results.folders import data_path
 from secpipe.results.selection import Results, result_named
 from secpipe.study.compose import compose, default_study, locate
 from secpipe.study.experiments import not_taken, requests_of, warn_of_omissions, warn_of_unused
 from secpipe.study.overrides import plain_scenario, refuse_near_misses, typed_parameters
 from secpipe.study.schema import Figure, Study, validated
+from secpipe.support import user_code
 from secpipe.support.checksums import digest, file_digest
 from secpipe.support.errors import InputError, SecpipeWarning
 from secpipe.support.notices import warn
@@ -75,6 +78,7 @@ def make_plan(study_name: str | None, overrides: Sequence[str] = ()) -> Plan:
         study_name = named[-1] if named else default_study()
         overrides = [override for override in overrides if not override.startswith("study=")]
     source = locate(study_name)
+    user_code.watch()
     try:
         if source.stem.strip(".") == "" or "\\" in source.stem:
             raise InputError("the file's name, without its ending, names the study. Rename it.")
@@ -139,7 +143,7 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
     needs = [key for key, job in jobs.items() if job.step != "solve"]
     points = _checksums(claim.points.data for claim in study.claims.values() if claim.points)
     key = digest(source.stem, portable, needs, list(points.values()), own_code(*REPORT_CODE))
-    report = Job(key, "report", "", "the report", needs, 0.5, {"files": points})
+    report = Job(key, "report", source.stem, "", "index", "the report", needs, 0.5, {"files": points})
     record = provenance.environment(source, used) | {
         "command": command,
         "not_taken": {name: not_taken(study, request) for name, request in requests.items()},
@@ -170,32 +174,36 @@ def _frozen(request: Request) -> dict[str, Any]:
 def _experiment_jobs(
     study: str, name: str, request: Request, key: str, pieces: list[shards.Shard]
 ) -> list[Job]:
-    seconds = _START_SECONDS + request.points * request.seconds_per_point / len(pieces)
+    label = plain_name(name)
+    job = partial(Job, study=study, subject=name, runs_user_code=any(map(plugin_code, request.plugins)))
     solves = [
-        Job(
-            digest(key, shard),
-            "solve",
-            name,
-            f"shard {number} of {len(pieces)} of {name}",
-            seconds=seconds,
+        job(
+            key=digest(key, shard),
+            step="solve",
+            label=f"{label}.{number}-of-{len(pieces)}",
+            title=f"shard {number} of {len(pieces)} of {name}",
+            seconds=_START_SECONDS + request.points * request.seconds_per_point / len(pieces),
             details={"shard": shard, "bytes": shards.size_in_bytes(request, shard)},
         )
         for number, shard in enumerate(pieces, start=1)
     ]
-    needs = [job.key for job in solves]
-    merging = _START_SECONDS + request.bytes / 2e8
-    return [
-        *solves,
-        Job(
-            digest(study, name, needs),
-            "merge",
-            name,
-            f"merging {name}",
-            needs,
-            merging,
-            {"bytes": request.bytes},
-        ),
+    needs = [solve.key for solve in solves]
+    # Where a file is swept, its paths label an axis of the result.
+    labels = [
+        argument.values.tolist()
+        for argument in request.arguments.values()
+        if isinstance(argument.declared, FileParameter) and argument.dims
     ]
+    merge = job(
+        key=digest(study, name, needs, labels),
+        step="merge",
+        label=label,
+        title=f"merging {name}",
+        needs=needs,
+        seconds=_START_SECONDS + request.bytes / 2e8,
+        details={"bytes": request.bytes},
+    )
+    return [*solves, merge]
 
 
 @np.errstate(all="ignore")
@@ -224,12 +232,6 @@ def _figure_job(
     key = digest(
         study_name, name, drawn, style, needs, code_of([view.kind], *REPORT_CODE), matplotlib.__version__
     )
-    return Job(
-        key,
-        "figure",
-        name,
-        f"the figure {name}",
-        needs,
-        0.6,
-        {"spec": settings, "style": style, "files": files},
-    )
+    details = {"spec": settings, "style": style, "files": files}
+    title, is_users = f"the figure {name}", bool(plugin_code(view.kind))
+    return Job(key, "figure", study_name, name, plain_name(name), title, needs, 0.6, details, is_users)
