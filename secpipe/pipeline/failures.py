@@ -37,9 +37,11 @@ def _cause(job: Job, attempts: Sequence[Attempt], plan: Plan, out: Path) -> tupl
     if attempts and attempts[-1].ending != "STOPPED":
         cause, may_pass = explain(attempts, plan.provenance["executor"])
         return cause + where, may_pass
+    # A shard that never reached Slurm did not crash. Snakemake's log has the cause.
+    is_for_slurm = job.step == "solve" and plan.provenance["executor"]["name"] == "slurm"
     return (
         (f"it ended without a word: it crashed, or was killed, perhaps for want of memory.{where}", False)
-        if where and not attempts
+        if where and not is_for_slurm
         else None
     )
 

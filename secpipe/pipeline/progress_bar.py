@@ -10,6 +10,8 @@ from secpipe.support.progress import TimeLeft, Update
 
 _QUIET_SECONDS = 2.0
 _LINE_EVERY = 10.0
+WAITING = ", waiting: "
+"""In a remark, this leads the reason for a wait. A log shows each new reason at once."""
 
 Display = Callable[[str], AbstractContextManager[Update]]
 """Takes a title, as `progress_display` does."""
@@ -26,11 +28,12 @@ def progress_display(title: str) -> Iterator[Update]:
     started, time_left = time.monotonic(), TimeLeft().at
 
     if not sys.stderr.isatty():
-        next_line = started + _QUIET_SECONDS
+        next_line, told = started + _QUIET_SECONDS, {""}
 
         def print_line(fraction: float, remark: str) -> None:
             nonlocal next_line
-            if time.monotonic() >= next_line:
+            if (reason := remark.partition(WAITING)[2]) not in told or time.monotonic() >= next_line:
+                told.add(reason)
                 next_line = time.monotonic() + _LINE_EVERY
                 parts = filter(None, (f"{fraction:.0%}", remark, time_left(fraction)))
                 print(f"{title}: {', '.join(parts)}", file=sys.stderr, flush=True)

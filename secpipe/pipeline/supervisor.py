@@ -10,7 +10,7 @@ from pathlib import Path
 from secpipe.pipeline.failures import RESUMES, failure, last_line
 from secpipe.pipeline.local.processes import Snakemake, noting_signals
 from secpipe.pipeline.plan.frozen import PROGRESS, Job, Plan
-from secpipe.pipeline.progress_bar import Display
+from secpipe.pipeline.progress_bar import WAITING, Display
 from secpipe.pipeline.slurm import setup
 from secpipe.pipeline.slurm.watchdog import Attempt, Watchdog
 from secpipe.results import atomic
@@ -74,15 +74,16 @@ class Supervisor:
                     status = self._watch(snakemake, signals, update)
                 finally:
                     snakemake.end(cancels_own_jobs=self._has_unseen_jobs)
-                    uncancelled = " ".join(self._watchdog.cancel() if self._watchdog else ())
+                    uncancelled = "; ".join(self._watchdog.cancel() if self._watchdog else ())
                 if signals:
-                    still = uncancelled and f" Slurm did not answer: run `scancel {uncancelled}`."
+                    still = uncancelled and f" Slurm did not answer: run `{uncancelled}`."
                     raise RunError(f"interrupted by {signal.Signals(signals[0]).name}.{still} {RESUMES}")
                 self._count_receipts()
                 if status == 0 or (status is None and not self._left):
                     return
                 shards = {job.key for job in self._left if job.step == "solve"}
-                if status is not None or (self._watchdog and shards and shards <= self._watchdog.spent):
+                dog = self._watchdog
+                if status is not None or (dog and shards and (dog.is_hopeless or shards <= dog.spent)):
                     raise self._failure()
                 if self._progress() == stuck_at:
                     job = self._left[0].title
@@ -96,14 +97,18 @@ class Supervisor:
         looked = active = time.monotonic()
         while not signals:
             with suppress(subprocess.TimeoutExpired):
-                return snakemake.process.wait(_POLL_SECONDS * (1 + len(self._left) / 100))
-            if watchdog:
+                snakemake.process.wait(_POLL_SECONDS * (1 + len(self._left) / 100))
+            # Polled after Snakemake's end too, which an unknown call to a stand-in may have caused.
+            if watchdog and snakemake.process.returncode != 0:
                 watchdog.poll()
+            if snakemake.process.returncode is not None or (watchdog and watchdog.is_hopeless):
+                return snakemake.process.returncode
             self._count_receipts()
             remaining = sum(
                 job.seconds * (1 - _share_done(self._folders.out / job.log)) for job in self._left
             )
-            update(max(1 - remaining / total, 0), f"{count - len(self._left)} of {count} jobs")
+            wait = f"{WAITING}{watchdog.waits_for}" if watchdog and watchdog.waits_for else ""
+            update(max(1 - remaining / total, 0), f"{count - len(self._left)} of {count} jobs{wait}")
             if (now := time.monotonic()) - looked > _LOOK_SECONDS:
                 on_slurm = watchdog and (watchdog.live or watchdog.is_submitting)
                 if snakemake.is_busy(self._run, now - looked) or on_slurm or self._has_unseen_jobs:

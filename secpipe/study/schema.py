@@ -1,5 +1,6 @@
 """The keys of a study file. What their values mean for a stage is checked in `experiments`."""
 
+import os
 import re
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -47,6 +48,10 @@ def _amount(value: object, units: dict[str, Any], example: str) -> int:
     return int(-(-float(found[1]) * units[found[2]] // 1))
 
 
+def _megabytes(value: object) -> int:
+    return _amount(value, _MEGABYTES, "800MB or 2GB")
+
+
 def _minutes(value: object) -> int:
     text = str(value).strip()
     if not (clock := re.fullmatch(r"(?:(\d+)-)?(\d+)(?::(\d\d?))?(?::(\d\d?))?", text)) or text.isdigit():
@@ -92,7 +97,7 @@ Colour = Annotated[str | None, Field(validation_alias=AliasChoices("color", "col
 Tolerance = Annotated[float, BeforeValidator(_absolute_amount), Field(ge=0, allow_inf_nan=False)]
 Share = Annotated[float, BeforeValidator(_share), Field(ge=0, allow_inf_nan=False)]
 Scale = Annotated[Literal["linear", "log"], BeforeValidator(_lower)]
-Megabytes = Annotated[int, BeforeValidator(lambda value: _amount(value, _MEGABYTES, "800MB or 2GB"))]
+Megabytes = Annotated[int, BeforeValidator(_megabytes)]
 Minutes = Annotated[int, BeforeValidator(_minutes)]
 SlurmName = Annotated[str, Field(pattern=r"^[\w.,-]+$")]
 
@@ -307,6 +312,12 @@ class Claim(Values):
         return self
 
 
+_SBATCH = {
+    "time": (_minutes, ["SBATCH_TIMELIMIT"]),
+    "memory": (_megabytes, ["SBATCH_MEM_PER_NODE", "SBATCH_MEM_PER_CPU"]),
+}
+
+
 class Executor(Section):
     name: Literal["local", "slurm"] = "local"
     partition: SlurmName | None = None
@@ -319,6 +330,21 @@ class Executor(Section):
     jobs: Annotated[Count, Field(ge=1)] = 100
     retries: Annotated[Count, Field(ge=0)] = 0
     poll_seconds: Annotated[Count, Field(ge=1)] = 10
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_sbatch(cls, given: object) -> object:
+        """Each job states its time and memory, which would override the variables that sbatch reads."""
+        if not isinstance(given, dict):
+            return given
+        settings = {key: value for key, value in given.items() if value is not None or key not in _SBATCH}
+        for key, (read, variables) in _SBATCH.items():
+            for name in filter(os.environ.get, variables if given.get("name") == "slurm" else ()):
+                try:
+                    settings[key] = settings[key] if key in settings else read(os.environ[name])
+                except InputError as error:
+                    raise InputError(f"{name} gives its default: {error.problem}", key) from None
+        return settings
 
 
 class Study(Section):

@@ -11,6 +11,9 @@ FIXED = {
     "HDF5_USE_FILE_LOCKING": "FALSE",
     # Jobs run side by side, and the number of threads must not change a sum's last digit.
     "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",  # Apple's Accelerate
     # Matplotlib cannot even be imported with the backend that Jupyter exports.
     "MPLBACKEND": "agg",
 }

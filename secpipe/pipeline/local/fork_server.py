@@ -23,6 +23,8 @@ from typing import NoReturn
 import numpy as np
 import psutil
 
+from secpipe.pipeline.local.processes import PSUTIL_ERRORS
+
 _FOR_ALL = ("secpipe.pipeline.jobs.steps", "secpipe.report.page", "secpipe.report.claims", "xarray")
 
 
@@ -81,6 +83,10 @@ def _serve(listener: socket.socket, lifeline: int, out: str, draws: bool) -> NoR
 @contextmanager
 def serving(out: Path, draws: bool) -> Iterator[str]:
     """Yields the server's socket path: empty if none can be made, and each job then starts afresh."""
+    # On macOS, the system libraries that NumPy and Matplotlib load can crash in a forked process.
+    if sys.platform == "darwin":
+        yield ""
+        return
     with ExitStack() as stack:
         try:
             address = str(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="secpipe-")), "socket"))
@@ -110,12 +116,12 @@ def serving(out: Path, draws: bool) -> Iterator[str]:
 
 def _end(server: int, wait: Callable[[], object]) -> None:
     """Kills the server and its jobs, which might be too busy to notice that the run has ended."""
-    with suppress(psutil.Error):
-        process = psutil.Process(server)
-        for each in (*process.children(recursive=True), process):
-            with suppress(psutil.Error):
+    with suppress(*PSUTIL_ERRORS):
+        for each in psutil.Process(server).children(recursive=True):
+            with suppress(*PSUTIL_ERRORS):
                 each.kill()
     with suppress(OSError):
+        os.kill(server, signal.SIGKILL)
         wait()
 
 

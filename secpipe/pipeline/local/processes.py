@@ -18,6 +18,8 @@ from secpipe.support.errors import InputError
 
 _PR_SET_PDEATHSIG = 1
 _CANCELLING_SECONDS = 60
+PSUTIL_ERRORS = (psutil.Error, OSError, SystemError)
+"""On macOS, psutil lets the last two through for a process that is ending."""
 
 
 @contextmanager
@@ -76,7 +78,6 @@ class Snakemake:
             stderr=subprocess.DEVNULL,
             preexec_fn=_die_with_parent if sys.platform == "linux" else None,
         )
-        self._seen = psutil.Process(self.process.pid)
         self._family: set[psutil.Process] = set()
         self._worked = 0.0
 
@@ -86,15 +87,18 @@ class Snakemake:
             pipe.write(json.dumps([arguments, str(out), environment, str(log)]).encode() + b"\n")
 
     def _descendants(self) -> list[psutil.Process]:
-        with suppress(psutil.Error):
-            return list(self._seen.children(recursive=True))
+        with suppress(*PSUTIL_ERRORS):
+            # Once it has been waited for, its number may be another process's.
+            if self.process.returncode is None:
+                return list(psutil.Process(self.process.pid).children(recursive=True))
         return []
 
     def is_busy(self, run: str, seconds: float) -> bool:
         """Whether it has a local job of `run`, or has itself been computing in the last `seconds`."""
-        self._family = {*self._descendants(), *(each for each in self._family if each.is_running())}
-        with suppress(psutil.Error):
-            before, self._worked = self._worked, sum(self._seen.cpu_times()[:2])
+        self._family.update(self._descendants())
+        with suppress(*PSUTIL_ERRORS):
+            self._family = {each for each in self._family if each.is_running()}
+            before, self._worked = self._worked, sum(psutil.Process(self.process.pid).cpu_times()[:2])
             return self._worked - before > 0.2 * seconds or any(
                 run in " ".join(each.cmdline()) for each in self._family
             )
@@ -109,7 +113,7 @@ class Snakemake:
         # Suspended first, so that it cannot start new jobs in place of those that are killed.
         self.process.send_signal(signal.SIGSTOP)
         for each in {*self._family, *self._descendants()}:
-            with suppress(psutil.Error):
+            with suppress(*PSUTIL_ERRORS):
                 each.kill()
         self.process.kill()
         self.process.wait()

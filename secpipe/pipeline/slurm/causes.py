@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from secpipe.pipeline.slurm import setup
-from secpipe.pipeline.slurm.watchdog import Attempt
+from secpipe.pipeline.slurm.watchdog import HOPELESS, Attempt
 
 _BY_CHANCE = {
     "PREEMPTED": "it was pre-empted",
@@ -20,27 +20,27 @@ _BY_CHANCE = {
 # Slurm says PartitionConfig at first for any limit of a partition.
 _KEYS = {
     "time|wall|PartitionConfig": "time",
-    "mem|PartitionConfig": "memory",
-    "account|assoc": "account",
-    "partition|node": "partition",
+    "mem|node config|PartitionConfig": "memory",
+    "account": "account",
+    "partition|node config": "partition",
 }
 
 
-def _key_for(said: str) -> str:
-    keys = [key for pattern, key in _KEYS.items() if re.search(pattern, said, re.IGNORECASE)]
-    return " or ".join(f"executor.{key}" for key in keys or _KEYS.values())
+def _advice(said: str) -> str:
+    # Every refusal by a limit ends with this sentence, which does not say which limit.
+    said = said.partition("Job violates accounting")[0]
+    keys = [f"executor.{key}" for pattern, key in _KEYS.items() if re.search(pattern, said, re.IGNORECASE)]
+    return f" Change {' or '.join(keys)}." if keys else ""
 
 
 def explain(attempts: Sequence[Attempt], executor: Mapping[str, Any]) -> tuple[str, bool]:
     """From one shard's attempts: the cause, and whether the same command could do better."""
     last, endings = attempts[-1], [attempt.ending for attempt in attempts]
-    told = f"{last.ending}, in {len(attempts)} attempt{'s' * (len(attempts) > 1)}; last job {last.id}"
-    if last.ending in ("REFUSED", "NEVER_STARTS"):
+    told = f"{last.ending}, in {len(attempts)} attempt{'s' * (len(attempts) > 1)}"
+    told += last.id and f"; last job {last.id}"
+    if last.ending in HOPELESS:
         words = "sbatch refused it" if last.ending == "REFUSED" else "Slurm would never start it"
-        return (
-            f"{words}: {' '.join(last.said.split())[:400].rstrip('.')}. Change {_key_for(last.said)}.",
-            False,
-        )
+        return f"{words}: {last.said[-400:].rstrip('.')}.{_advice(last.said)}", False
     if resource := setup.GROWS_WITH.get(last.ending):
         cause = f"it ran out of {resource}"
         if executor["is_from_profile"]:
