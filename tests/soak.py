@@ -38,7 +38,8 @@ def start(out):
 
 
 def visible(out):
-    files = (path for top in ("data", "reports", ".secpipe/shards") for path in (out / top).rglob("[!.]*"))
+    patterns = ("data/**/[!.]*", "reports/**/[!.]*", ".secpipe/shards/[!.]*.nc")
+    files = (path for pattern in patterns for path in out.glob(pattern))
     return {path.relative_to(out): path for path in files if path.is_file()}
 
 

@@ -44,12 +44,7 @@ def neutral() -> Iterator[None]:
     before = dict(os.environ)
     for name in before:
         # A profile is still reached by `-- --profile`, which may need the executors' own variables.
-        if name in (
-            "SNAKEMAKE_PROFILE",
-            "SNAKEMAKE_WORKFLOW_PROFILE",
-            "SNAKEMAKE_OUTPUT_CACHE",
-            "SECPIPE_RUN",
-        ):
+        if name in ("SNAKEMAKE_PROFILE", "SNAKEMAKE_WORKFLOW_PROFILE", "SNAKEMAKE_OUTPUT_CACHE"):
             del os.environ[name]
     os.environ |= FIXED | dict(_places_for_caches())
     try:

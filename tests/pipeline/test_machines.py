@@ -17,6 +17,7 @@ from helpers import SMALL_STUDY, secpipe_process, snapshot
 import secpipe
 from secpipe.pipeline import progress_bar, supervisor, workspace
 from secpipe.pipeline.jobs.receipts import pending
+from secpipe.pipeline.local import fork_server
 from secpipe.pipeline.plan.planner import make_plan
 
 STUDY = SMALL_STUDY.replace("figures: {}", "    shards: 2\nfigures: {f: {x: alpha, mplstyle: classic}}")
@@ -72,7 +73,7 @@ def test_content_alone_decides_what_is_done(copy):
     flip_a_byte(copy / FIGURE)
     flip_a_byte(copy / RESULT)
     assert steps_left(copy) == ["merge", "report"]
-    flip_a_byte(next(copy.glob(".secpipe/shards/*")))
+    flip_a_byte(next(copy.glob(".secpipe/shards/*.nc")))
     assert steps_left(copy) == ["merge", "report", "solve"]
     flip_a_byte(copy / RESULT)
     shutil.rmtree(copy / ".secpipe")
@@ -81,7 +82,7 @@ def test_content_alone_decides_what_is_done(copy):
 
 @pytest.mark.parametrize("damage", ["cut short", "zeros"])
 def test_an_interrupted_copy_never_blocks_a_run(copy, original, damage):
-    spared = next(copy.glob(".secpipe/shards/*"))
+    spared = next(copy.glob(".secpipe/shards/*.nc"))
     for path in [*snapshot(copy / ".secpipe"), *snapshot(copy / ".snakemake"), copy / RESULT]:
         if spared.stem not in path.name:
             size = path.stat().st_size
@@ -181,3 +182,18 @@ def test_jobs_start_afresh_where_no_socket_can_be_made(tmp_path, study):
     (deep := tmp_path / ("long" * 30)).mkdir()
     secpipe_process("run", study, cwd=tmp_path, env=os.environ | {"TMPDIR": str(deep)})
     assert xr.load_dataset(Path(tmp_path, RESULT)).feasible.all()
+
+
+def test_on_macos_no_job_is_forked(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "platform", "darwin")
+    monkeypatch.delattr(os, "fork")
+    with fork_server.serving(tmp_path, draws=True) as address:
+        assert address == ""
+
+
+def test_a_result_is_written_after_h5py_was_imported_whatever_the_studys_name(tmp_path, study):
+    # Both libraries bring a copy of HDF5. Jobs are forked from the planner, which runs the plugin files.
+    (tmp_path / "{a}.yaml").write_text(study.read_text())
+    code = "import h5py, sys, secpipe.cli; h5py.File('x.h5', 'w'); sys.exit(secpipe.cli.main(['run', '{a}.yaml']))"
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    assert xr.load_dataset(tmp_path / "data/{a}/pilot.nc").feasible.all()

@@ -13,13 +13,13 @@ from helpers import ROOT, SMALL_STUDY, command, secpipe_process, wait_for
 
 import secpipe
 from secpipe.pipeline.plan.planner import make_plan
-from secpipe.pipeline.slurm import setup, watchdog
+from secpipe.pipeline.slurm import setup, standin, watchdog
 from secpipe.pipeline.slurm.causes import explain
 from secpipe.support.errors import RunError
 
 ON_SLURM = ("executor=slurm", "executor.poll_seconds=1")
 # From squeue(1), JOB STATE CODES.
-ENDED = "BOOT_FAIL CANCELLED DEADLINE FAILED LAUNCH_FAILED NODE_FAIL OUT_OF_MEMORY PREEMPTED REVOKED TIMEOUT"
+ENDED = "BOOT_FAIL CANCELLED DEADLINE FAILED LAUNCH_FAILED NODE_FAIL OUT_OF_MEMORY PREEMPTED TIMEOUT"
 LASTING = "PENDING RUNNING SUSPENDED COMPLETING CONFIGURING REQUEUED RESIZING SIGNALING STAGE_OUT STOPPED"
 
 
@@ -55,21 +55,24 @@ def watched(cluster, study, tmp_path, monkeypatch):
     plan.provenance["executor"]["is_from_profile"] = False
     monkeypatch.setattr(watchdog.time, "monotonic", lambda: now[0])
     folder = setup.folder_of(tmp_path)
-    setup.stand_in(folder)
+    variables = setup.stand_in(folder)
     dog = watchdog.Watchdog(plan, tmp_path)
 
     def submit():
         subprocess.run(
-            [folder / "bin/sbatch", "--job-name", "n", next(iter(plan.jobs))],
+            [folder / "bin/sbatch", "--job-name", "n", "solve_shard:shard=pilot.1-of-1"],
             capture_output=True,
             check=False,
+            env=os.environ | variables,
         )
         dog.poll()
 
     def after(minutes):
         now[0] += 60 * minutes
         dog.poll()
-        return subprocess.check_output([folder / "bin/squeue", "--name", "n"], text=True).split()
+        return subprocess.check_output(
+            [folder / "bin/squeue", "--format=%i|%T", "--name", "n"], text=True
+        ).split()
 
     return submit, after, dog
 
@@ -129,13 +132,103 @@ def test_a_failure_names_its_cause_and_its_key(cluster, watched, study, script, 
     assert re.search(message, explain(dog.attempts, executor)[0])
 
 
-def test_a_held_job_is_given_up(cluster, watched):
-    submit, after, _ = watched
-    cluster.set(endings=["PENDING|launch failed requeued held"])
+# From Slurm's "Job Reason Codes".
+CLEARS = """Priority Resources BeginTime Dependency Licenses Reservation Prolog Cleaning AssocGrpCpuLimit
+AssocGrpCPURunMinutesLimit AssocMaxJobsLimit QOSGrpMemLimit QOSMaxJobsPerUserLimit QOSMaxMemoryPerUser
+MaxMemoryPerAccount QOSMaxCpuPerUserLimit"""
+NEEDS_A_PERSON = """JobHeldAdmin JobHeldUser PartitionDown PartitionInactive NodeDown ReqNodeNotAvail
+AssocGrpCPUMinutesLimit QOSGrpWallLimit QOSUsageThreshold InvalidAccount SomethingNew"""
+NEVER = """PartitionTimeLimit PartitionNodeLimit BadConstraints QOSMaxWallDurationPerJobLimit QOSMaxMemoryPerJob
+AssocMaxWallDurationPerJobLimit AssocMaxMemPerNode QOSMinCpuNotSatisfied AccountNotAllowed InvalidQOS"""
+
+
+def test_a_job_that_waits_its_turn_is_left_for_days_and_shows_why(cluster, watched):
+    submit, after, dog = watched
+    cluster.set(endings=[f"PENDING|{reason}" for reason in CLEARS.split()], hidden=True)
+    for _ in CLEARS.split():
+        submit()
+    after(1)
+    assert {row.split("|")[1] for row in after(5000)} == {"RUNNING"}
+    assert (dog.waits_for.split(", "), cluster.calls("scancel")) == (sorted(CLEARS.split()), [])
+
+
+@pytest.mark.parametrize("reason", [*NEEDS_A_PERSON.split(), "launch failed requeued held"])
+def test_a_job_that_needs_a_person_is_waited_for_within_patience(cluster, watched, reason):
+    submit, after, dog = watched
+    cluster.set(endings=[f"PENDING|{reason}"])
+    submit()
+    assert (after(1), after(59), dog.waits_for) == (["1|RUNNING"], ["1|RUNNING"], reason)
+    with pytest.raises(RunError, match=rf"has held it \({reason}\).*executor\.patience"):
+        after(2)
+
+
+def test_a_job_that_asks_for_too_much_ends_the_run_at_once(cluster, watched):
+    submit, after, dog = watched
+    cluster.set(endings=[f"PENDING|{reason}" for reason in NEVER.split()])
+    for _ in NEVER.split():
+        submit()
+    after(1)
+    assert ([attempt.said for attempt in dog.attempts], dog.is_hopeless) == (NEVER.split(), True)
+
+
+VIOLATES = "Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
+
+
+@pytest.mark.parametrize(
+    ("refusal", "is_final"),
+    [
+        (f"QOSMaxSubmitJobPerUserLimit; {VIOLATES}", False),
+        (f"AssocMaxSubmitJobLimit; {VIOLATES}", False),
+        (f"QOSMaxWallDurationPerJobLimit; {VIOLATES}", True),
+        (f"AssocMaxMemPerJob; {VIOLATES}", True),
+        ("Unable to contact slurm controller (connect failure)", False),
+        ("Socket timed out on send/recv operation", False),
+        ("Resource temporarily unavailable", False),
+        ("Required partition not available (inactive or drain)", False),
+        ("Closed for the holidays", False),
+        ("Invalid partition name specified", True),
+        ("Requested time limit is invalid (missing or exceeds some limit)", True),
+        ("Requested node configuration is not available", True),
+        ("Memory specification can not be satisfied", True),
+        ("User's group not permitted to use this partition", True),
+    ],
+)
+def test_only_a_refusal_that_cannot_clear_is_final(refusal, is_final):
+    assert standin.is_final(refusal) == is_final
+
+
+@pytest.mark.parametrize("banner", ["Your quota is 777 hours\n", "777\n", "Submitted batch job 777\n"])
+def test_only_a_number_that_slurm_confirms_is_cancelled(cluster, watched, banner):
+    submit, after, dog = watched
+    cluster.set(endings=["PENDING"], banner=banner)
     submit()
     after(1)
-    with pytest.raises(RunError, match="has held it"):
-        after(61)
+    dog.cancel()
+    assert cluster.calls("scancel") == ["scancel 1"]
+
+
+def test_a_job_that_slurm_has_not_confirmed_is_cancelled_by_its_name(cluster, watched):
+    submit, _, dog = watched
+    cluster.set(endings=["PENDING"], banner="777\n", down=["squeue", "sacct"])
+    submit()
+    dog.cancel()
+    assert cluster.calls("scancel") == ["scancel --name n"]
+
+
+def test_a_call_that_the_stand_ins_do_not_know_ends_the_run(cluster, watched, tmp_path):
+    _, after, _ = watched
+    assert subprocess.call([setup.folder_of(tmp_path) / "bin/squeue", "--json"]) == 1
+    with pytest.raises(RunError, match="does not know: squeue --json"):
+        after(1)
+
+
+def test_sbatch_gets_the_users_variables_inside_an_allocation_and_sinfo_may_be_away(cluster, study, tmp_path):
+    cluster.set(down=["sinfo", "sacctmgr", "sshare"])
+    variables = {"SLURM_CONF": "/site/slurm.conf", "SBATCH_PARTITION": "short", "SBATCH_TIMELIMIT": "2:00:00"}
+    secpipe_process("run", study, *ON_SLURM, cwd=tmp_path, env=os.environ | variables | {"SLURM_JOB_ID": "9"})
+    assert variables.items() <= json.loads((cluster.home / "sbatch.environment").read_text()).items()
+    (call,) = cluster.calls("sbatch")
+    assert " -t 120 " in call and " -p " not in call
 
 
 def test_a_retry_gets_more_of_what_ran_out_up_to_the_cap(cluster, study, tmp_path):

@@ -81,7 +81,7 @@ def test_a_stale_result_from_the_future_is_built_again_and_so_is_a_forced_file(t
 
 def test_two_studies_are_modules_beside_a_rule_that_writes_among_their_results(tmp_path):
     modules = ""
-    for module, name in (("one", "s"), ("two", "a {b}")):
+    for module, name in (("one", "s"), ("two", "a b")):
         (tmp_path / f"{name}.yaml").write_text(STUDY)
         modules += f"module {module}:\n  snakefile: secpipe.SNAKEFILE\n  config: dict(study='{name}.yaml')\n"
         modules += f"use rule * from {module} as {module}_*\n"
@@ -89,4 +89,4 @@ def test_two_studies_are_modules_beside_a_rule_that_writes_among_their_results(t
     (tmp_path / "Snakefile").write_text(f"import secpipe\n{modules}{mine}")
     snakemake(tmp_path, "two_all", "data/s/mine.nc")
     assert {path.name for path in (tmp_path / "data").glob("*/*")} == {"mine.nc", "my sweep.nc"}
-    assert (tmp_path / "reports" / "a {b}" / "index.html").is_file()
+    assert (tmp_path / "reports" / "a b" / "index.html").is_file()

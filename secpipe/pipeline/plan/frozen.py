@@ -101,7 +101,7 @@ def plan_path(out: Path, run: str) -> Path:
 
 def current_run_path(folders: Folders) -> Path:
     """The file that names a study's latest run."""
-    return folders.work / "current" / folders.study
+    return folders.work / "current" / plain_name(folders.study)
 
 
 def current_run(folders: Folders) -> str | None:

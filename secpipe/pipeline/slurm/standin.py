@@ -36,9 +36,10 @@ _NEVER_CLEARS = re.compile(
 )
 
 
-def keys_in(arguments: Sequence[str]) -> list[str]:
-    """The words of an sbatch call that may be the key of the job that it submits."""
-    return re.findall(r"[0-9a-f]{24,}", " ".join(arguments))
+def shard_in(arguments: Sequence[str]) -> str:
+    """The label of the shard that an sbatch call submits, which is the wildcard of its target."""
+    found = re.search(r"solve_shard:shard=([\w.-]+)", " ".join(arguments))
+    return found[1] if found else ""
 
 
 def _complaint(printed: str) -> str:
@@ -61,7 +62,7 @@ def submit(folder: Path, arguments: list[str]) -> int:
     """Tries again after each refusal that may clear, until the watchdog gives up."""
     script = sys.stdin.read() if "/dev/stdin" in arguments else ""
     # A Snakemake that was started again has forgotten how often it has tried.
-    if set(keys_in([*arguments, script])) & set((folder / "spent").read_text(encoding="utf-8").split()):
+    if shard_in([*arguments, script]) in (folder / "spent").read_text(encoding="utf-8").split():
         print("this shard has used up its retries", file=sys.stderr)
         return 1
     # These two would make sbatch wait for the job's end, or submit an array.

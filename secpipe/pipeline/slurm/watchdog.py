@@ -107,6 +107,7 @@ class Watchdog:
     def __init__(self, plan: Plan, out: Path) -> None:
         self._plan, self._out, self._folder = plan, out, setup.folder_of(out)
         self._executor = plan.provenance["executor"]
+        self._shards = {job.label: job for job in plan.jobs.values() if job.step == "solve"}
         self._read: set[Path] = set()
         self._names: set[str] = set()
         self._polled_at = self._last_live = time.monotonic()
@@ -149,7 +150,7 @@ class Watchdog:
             arguments = entry.get("arguments", [])
             name = re.search(r"--job-name (\S+)", " ".join(arguments))
             self._names.update(name.groups() if name else ())
-            job = next(filter(None, map(self._plan.jobs.get, standin.keys_in(arguments))), None)
+            job = self._shards.get(standin.shard_in(arguments))
             if not (name and job):
                 unknown = unknown or " ".join(arguments)
                 self.is_submitting = True
@@ -255,7 +256,7 @@ class Watchdog:
         # In this order, so that a retry knows what to ask for.
         for name, text in (
             ("endings.json", json.dumps(endings)),
-            ("spent", " ".join(sorted(self.spent))),
+            ("spent", " ".join(sorted(self._plan.jobs[key].label for key in self.spent))),
             ("states", states),
         ):
             if (
