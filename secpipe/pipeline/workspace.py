@@ -16,7 +16,15 @@ from pathlib import Path
 import filelock
 
 from secpipe.pipeline.jobs.receipts import read_json, read_receipt, survey
-from secpipe.pipeline.plan.frozen import Job, Plan, current_run, current_run_path, load_plan, plan_path
+from secpipe.pipeline.plan.frozen import (
+    Job,
+    Plan,
+    current_run,
+    current_run_path,
+    load_plan,
+    plan_path,
+    run_named_in,
+)
 from secpipe.results import atomic
 from secpipe.results.folders import Folders, nearest_existing
 from secpipe.support.errors import InputError, RunError, argument
@@ -146,14 +154,13 @@ def unneeded_files(out: Path, everything: bool) -> list[Path]:
     """Shards, receipts and logs that no study's latest run uses; with `everything`, all shards."""
     work, needed = out / ".secpipe", set()
     for current in (work / "current").glob("*"):
-        folders = Folders(out, current.name)
         try:
-            plan = load_plan(out, current_run(folders) or "")
+            plan = load_plan(out, run_named_in(current) or "")
         except (OSError, ValueError, TypeError, KeyError):
             continue
         # A run that has not come to its results yet still needs its shards.
         later = [job for job in plan.jobs.values() if job.step != "solve"]
-        if folders.data.exists() or not any((out / job.output).exists() for job in later):
+        if Folders(out, plan.name).data.exists() or not any((out / job.output).exists() for job in later):
             for job in later if everything else plan.jobs.values():
                 needed |= {out / name for name in (job.output, job.log, job.shard, job.shard_receipt)}
     found = (path for folder in ("shards", "done", "logs") for path in (work / folder).glob("*"))

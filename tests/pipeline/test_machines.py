@@ -19,6 +19,7 @@ from secpipe.pipeline import progress_bar, supervisor, workspace
 from secpipe.pipeline.jobs.receipts import pending
 from secpipe.pipeline.local import fork_server
 from secpipe.pipeline.plan.planner import make_plan
+from secpipe.pipeline.workspace import unneeded_files
 
 STUDY = SMALL_STUDY.replace("figures: {}", "    shards: 2\nfigures: {f: {x: alpha, mplstyle: classic}}")
 RESULT, FIGURE = "data/small/pilot.nc", "reports/small/figures/f.pdf"
@@ -194,6 +195,7 @@ def test_on_macos_no_job_is_forked(tmp_path, monkeypatch):
 def test_a_result_is_written_after_h5py_was_imported_whatever_the_studys_name(tmp_path, study):
     # Both libraries bring a copy of HDF5. Jobs are forked from the planner, which runs the plugin files.
     (tmp_path / "{a}.yaml").write_text(study.read_text())
-    code = "import h5py, sys, secpipe.cli; h5py.File('x.h5', 'w'); sys.exit(secpipe.cli.main(['run', '{a}.yaml']))"
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    code = "import h5py, sys, secpipe.cli; h5py.File('x.h5', 'w'); sys.exit(secpipe.cli.main(sys.argv[1:]))"
+    subprocess.run([sys.executable, "-c", code, "run", "{a}.yaml"], cwd=tmp_path, check=True)
     assert xr.load_dataset(tmp_path / "data/{a}/pilot.nc").feasible.all()
+    assert not unneeded_files(tmp_path, everything=False)

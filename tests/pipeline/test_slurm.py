@@ -138,8 +138,9 @@ AssocGrpCPURunMinutesLimit AssocMaxJobsLimit QOSGrpMemLimit QOSMaxJobsPerUserLim
 MaxMemoryPerAccount QOSMaxCpuPerUserLimit"""
 NEEDS_A_PERSON = """JobHeldAdmin JobHeldUser PartitionDown PartitionInactive NodeDown ReqNodeNotAvail
 AssocGrpCPUMinutesLimit QOSGrpWallLimit QOSUsageThreshold InvalidAccount SomethingNew"""
-NEVER = """PartitionTimeLimit PartitionNodeLimit BadConstraints QOSMaxWallDurationPerJobLimit QOSMaxMemoryPerJob
-AssocMaxWallDurationPerJobLimit AssocMaxMemPerNode QOSMinCpuNotSatisfied AccountNotAllowed InvalidQOS"""
+NEVER = """PartitionTimeLimit PartitionNodeLimit BadConstraints QOSMaxWallDurationPerJobLimit
+QOSMaxMemoryPerJob AssocMaxWallDurationPerJobLimit AssocMaxMemPerNode QOSMinCpuNotSatisfied
+AccountNotAllowed InvalidQOS"""
 
 
 def test_a_job_that_waits_its_turn_is_left_for_days_and_shows_why(cluster, watched):

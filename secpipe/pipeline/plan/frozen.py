@@ -105,8 +105,12 @@ def current_run_path(folders: Folders) -> Path:
 
 
 def current_run(folders: Folders) -> str | None:
+    return run_named_in(current_run_path(folders))
+
+
+def run_named_in(path: Path) -> str | None:
     try:
-        run = current_run_path(folders).read_text(encoding="ascii")
+        run = path.read_text(encoding="ascii")
     except (OSError, ValueError):
         return None
     return run if re.fullmatch(r"run[0-9a-f]+", run) else None

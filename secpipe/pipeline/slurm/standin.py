@@ -87,7 +87,7 @@ def submit(folder: Path, arguments: list[str]) -> int:
         _record(path, entry | {"handle": "", "numbers": [], "cluster": ""})
         print(done.stderr, end="", file=sys.stderr)
         return done.returncode
-    # Any number may come from a banner, so the watchdog asks Slurm which is the job's. The likeliest go first.
+    # Any number may come from a banner, so the watchdog asks Slurm which is ours. The likeliest go first.
     answers = re.findall(
         r"^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )([A-Za-z][\w.-]*))?\s*$",
         done.stdout,

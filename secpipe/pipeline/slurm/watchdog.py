@@ -266,7 +266,7 @@ class Watchdog:
                 atomic.write_text(self._folder / name, text)
 
     def _scancel(self, attempts: Sequence[Attempt], names: Collection[str] = ()) -> list[str]:
-        """Cancels the jobs that Slurm has confirmed, and all of these names. Returns the calls that failed."""
+        """Cancels the jobs that Slurm has confirmed, and all of these names. Returns the failed calls."""
         calls = []
         for cluster in {attempt.cluster for attempt in self.attempts} or {""}:
             command = ["scancel", *([f"--clusters={cluster}"] if cluster else [])]
