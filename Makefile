@@ -42,6 +42,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/release.py
 	$(BIN)/python benchmarks/links.py
 	$(BIN)/python benchmarks/samples.py
+	$(BIN)/python benchmarks/models.py
 	$(BIN)/python benchmarks/searches.py
 	$(BIN)/python benchmarks/pipeline.py
 	$(BIN)/python benchmarks/turnaround.py

@@ -56,6 +56,7 @@ def _draw(commands: list[list[str]], figure: str, picture: str) -> None:
 if __name__ == "__main__":
     nbformat.write(notebook(), DOCS / "tutorial.ipynb")
     (DOCS / "gallery").mkdir(exist_ok=True)
-    _draw([["run", "jamming.yaml"]], "gain", "tutorial")
-    for commands, study, figure in gallery():
-        _draw(commands, figure, f"{study}-{figure}")
+    for commands, study, figure in [([["run", "jamming.yaml"]], "tutorial", "gain"), *gallery()]:
+        # Naming some studies redraws only theirs.
+        if study in (sys.argv[1:] or [study]):
+            _draw(commands, figure, f"{study}-{figure}")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from secpipe.engine.stage import Stage
     from secpipe.model.blocks import Blocks
     from secpipe.model.channels.base import Channel
+    from secpipe.model.events import below
     from secpipe.model.links.base import Link
     from secpipe.model.parameters import Parameter, Variable
     from secpipe.model.registry import register
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
         simulate,
     )
     from secpipe.stages.metric.base import Metric
+    from secpipe.stages.models.base import Model
 
 # Imported on first use, so that a job or `--help` pays only for what it needs.
 _HOMES = {
@@ -53,6 +55,8 @@ _HOMES = {
     "solvers.schemes.base": ("Decision", "Design", "Scheme"),
     "engine.case": ("Case",),
     "stages.metric.base": ("Metric",),
+    "stages.models.base": ("Model",),
+    "model.events": ("below",),
     "engine.stage": ("Stage",),
 }
 
@@ -67,6 +71,7 @@ __all__ = [
     "InputError",
     "Link",
     "Metric",
+    "Model",
     "Panel",
     "Parameter",
     "Scenario",
@@ -77,6 +82,7 @@ __all__ = [
     "Stage",
     "Variable",
     "__version__",
+    "below",
     "best_secrecy",
     "design",
     "evaluate",

@@ -17,9 +17,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def blocks(language):
     return [
         pytest.param(code, id=f"{page.stem}-{number}")
-        # These two have tests of their own: their blocks depend on each other, or take long.
+        # These have tests of their own: their blocks depend on each other, or take long.
         for page in PAGES
-        if page.stem not in ("tutorial", "gallery")
+        if page.stem not in ("tutorial", "gallery", "snakemake")
         for number, code in enumerate(re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL))
         if language != "sh" or "secpipe " in code
     ]

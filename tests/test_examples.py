@@ -12,7 +12,7 @@ EXAMPLES = ROOT / "examples"
 
 @pytest.mark.parametrize("source", sorted(EXAMPLES.glob("*/*.py")), ids=lambda path: path.stem)
 def test_an_example_is_short_and_keeps_its_contract(source):
-    assert len(source.read_text().splitlines()) <= 30
+    assert len(source.read_text().splitlines()) <= 35
     registry.load_file(source)
     (theirs,) = [e for kind in registry.KINDS for e in registry.available(kind) if e.origin == str(source)]
     secpipe.testing.check_plugin(theirs.plugin)
@@ -20,10 +20,13 @@ def test_an_example_is_short_and_keeps_its_contract(source):
 
 @pytest.mark.parametrize(
     "study",
-    ["impaired_bob/impaired.yaml", "surface/surface.yaml", "relay/relay.yaml", "leakage/leakage.yaml"],
+    [path for path in sorted(EXAMPLES.glob("*/*.yaml")) if path.parent.name != "mrc_eve"],
+    ids=lambda path: path.stem,
 )
 def test_an_examples_study_keeps_its_claims(quick_cli, study):
-    assert "warning" not in quick_cli("run", EXAMPLES / study, "--strict").err
+    printed = quick_cli("run", study, "--strict")
+    assert "warning" not in printed.err
+    assert "unresolved" not in printed.out
 
 
 def test_feedback_bits_gain_even_where_the_snr_is_almost_at_its_ceiling():

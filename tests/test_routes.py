@@ -24,7 +24,12 @@ from secpipe.model import registry
 from secpipe.pipeline.jobs import outcome
 
 SEEDS = range(*map(int, os.environ.get("SECPIPE_ROUTE_SEEDS", "0:40").split(":")))
-PLUGIN_FILES = [DATA / "release2" / "plugins.py", DATA / "release1" / "plugins.py", DATA / "filled.py"]
+PLUGIN_FILES = [
+    DATA / "release2" / "plugins.py",
+    DATA / "release1" / "plugins.py",
+    DATA / "filled.py",
+    DATA / "two_hops.py",
+]
 
 # What each plugin needs beside its name.
 MODELS = {
@@ -61,6 +66,7 @@ STAGES = {
     "secrecy_metrics": {"rate_s": 0.5},
     "leakage": {"rate_b": 2, "rate_s": 1},
     "filled": {"rate_b": 4, "rate_s": 1},
+    "two_hops": {},
 }
 METRICS = ("secrecy_metrics", "leakage", "filled")
 # These search by themselves, and would take minutes with a search, or a dear model, on top.
@@ -94,6 +100,8 @@ def draw(seed):
         return rng.random() < chance
 
     stage = list(STAGES)[seed % len(STAGES)]
+    if stage == "two_hops":
+        return stage, *draw_for_model(rng, happens)
     call = {"snr_bob_db": 15, "snr_eve_db": 0, "alpha": rng.choice([3, "inf"]), "pilot_length": 1}
     call |= STAGES[stage]
     if stage == "optimal_pilot":
@@ -116,6 +124,7 @@ def draw(seed):
         # Enough for three batches, so that shards can split the blocks.
         call |= {"blocks": 300 if has_search else 70_000, "seed": 5}
         call |= {"sampling": "importance"} if not has_search and happens(0.6) else {}
+        call |= {"precision": 0.1} if not has_search and happens(0.3) else {}
     if stage == "simulate" and happens(0.3):
         call["design_for"] = rng.choice(["rayleigh", "channel"])
     if stage == "rate_schedule" and call["scenario"] in ("estimating_eve", "informed_eve"):
@@ -138,6 +147,16 @@ def draw(seed):
             is_simulated = "blocks" in call and "blocks" not in swept and happens(0.4)
             call["minimise" if stage in METRICS else "maximise"] = "sim_" * is_simulated + objective
     return stage, call, swept
+
+
+def draw_for_model(rng, happens):
+    call = {"snr_db": "= snr_bob_db - 5", "snr_bob_db": AXES["snr_bob_db"], "alpha": 2}
+    swept = ["snr_bob_db"]
+    if happens(0.8):
+        call |= {"blocks": 70_000} | ({"precision": 0.1} if happens(0.5) else {})
+        swept.append(name := rng.choice(["seed", "blocks", "alpha"]))
+        call[name] = [2, 1] if name == "alpha" else AXES[name]
+    return call, swept
 
 
 def with_own_parameters(call):
@@ -263,7 +282,17 @@ def assert_sweep_may_accept(refusal, call, whole, indices):
 def test_the_draws_reach_every_feature():
     calls = [draw(seed) for seed in range(40)]
     keys = {key for _, call, _ in calls for key in call}
-    assert keys >= {"link", "channel", "trace", "samples", "sampling", "gap_db", "minimise", "design_for"}
+    assert keys >= {
+        "link",
+        "channel",
+        "trace",
+        "samples",
+        "sampling",
+        "gap_db",
+        "minimise",
+        "design_for",
+        "precision",
+    }
     assert {stage for stage, _, _ in calls} == set(STAGES)
     built_in = {entry.plugin.name for entry in registry.available("stage") if registry.is_ours(entry.plugin)}
     assert built_in <= set(STAGES)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import cast
 
 from secpipe.engine.inputs.arguments import Argument
+from secpipe.engine.inputs.derived import names_in_formulas
 from secpipe.engine.stage import Stage
 from secpipe.model import registry
 from secpipe.model.channels.fading import for_eve
@@ -16,6 +17,7 @@ from secpipe.model.parameters import (
     EVE_CHANNEL,
     LINK,
     OPTIONAL_BLOCKS,
+    PRECISION,
     SAMPLES,
     SAMPLING,
     SEED,
@@ -60,7 +62,7 @@ class Selection:
     def choose(self, argument_for: Callable[[Input], Argument]) -> None:
         choices = [declared for declared in self.stage.declared_inputs({}) if isinstance(declared, Choice)]
         for choice in sorted(choices, key=lambda choice: choice.only_if_given):
-            if self._applies(choice):
+            if self.applies(choice):
                 self.arguments[choice.name] = argument = argument_for(choice)
                 names = dict.fromkeys(argument.values.ravel().tolist())
                 self.chosen[choice.name] = [registry.find(choice.kind, name).plugin for name in names]
@@ -93,7 +95,7 @@ class Selection:
                     "results are wrong: rename yours. If they are the same, declare yours with shared=True"
                 )
 
-    def _applies(self, declared: Input) -> bool:
+    def applies(self, declared: Input) -> bool:
         name = declared.name
         if not declared.only_if_given:
             return True
@@ -102,6 +104,8 @@ class Selection:
             for p in (self.stage, *self.used)
             for item in p.own_inputs()
         ):
+            return False
+        if declared is PRECISION and name in names_in_formulas(self.supplied, self.supplied):
             return False
         if name in self.given:
             return True
@@ -123,7 +127,7 @@ class Selection:
 
     @property
     def _has_samples(self) -> bool:
-        return SAMPLES in self.stage.declared_inputs(self.chosen) and self._applies(SAMPLES)
+        return SAMPLES in self.stage.declared_inputs(self.chosen) and self.applies(SAMPLES)
 
     def _eve_parameters(self) -> list[Input]:
         return [
@@ -133,18 +137,18 @@ class Selection:
         ]
 
     def inputs(self) -> list[Input]:
-        found = [declared for declared in self.stage.declared_inputs(self.chosen) if self._applies(declared)]
+        found = [declared for declared in self.stage.declared_inputs(self.chosen) if self.applies(declared)]
         found += [
             item
             for kind, chosen in self.chosen.items()
             if kind != "eve_channel"
             for p in chosen
             for item in p.own_inputs()
-            if self._applies(item)
+            if self.applies(item)
         ]
         # Eve's channel takes Bob's value of a parameter, unless she has her own.
-        hers = (for_eve(item) if self._applies(for_eve(item)) else item for item in self._eve_parameters())
-        found += filter(self._applies, hers)
+        hers = (for_eve(item) if self.applies(for_eve(item)) else item for item in self._eve_parameters())
+        found += filter(self.applies, hers)
         if any(item is OPTIONAL_BLOCKS for item in found):
-            found += [SEED, CONFIDENCE, *filter(self._applies, [SAMPLING])]
+            found += [SEED, CONFIDENCE, *filter(self.applies, [SAMPLING])]
         return found + ([SEED, CONFIDENCE] if self._has_samples else [])

@@ -7,17 +7,21 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from secpipe.engine.choices import is_a_users
 from secpipe.engine.compute import compute_box
 from secpipe.engine.description import result_attributes
-from secpipe.engine.inputs.arguments import Labelled
+from secpipe.engine.inputs.arguments import Labelled, read_argument
+from secpipe.engine.inputs.derived import names_in_formulas
 from secpipe.engine.request import Request
 from secpipe.engine.trace_defaults import with_data_labelled
 from secpipe.engine.validation import find_stage, resolve
-from secpipe.model.parameters import Quantity
+from secpipe.model.parameters import Parameter, Quantity
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import InputError
 from secpipe.support.notices import warning_once
+from secpipe.support.threads import using_cores
 
+_CORES = Parameter("cores", "Threads of a simulation", low=1, high=1024, integer=True)
 _ALWAYS_FITS = 2**26
 _CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
@@ -26,7 +30,15 @@ def solve(
     stage: str, parameters: Mapping[str, object], show: Callable[[Request], None] | None = None
 ) -> xr.Dataset:
     """`show` is given the request once it is valid, before the work starts."""
-    with with_data_labelled(parameters) as typed:
+    parameters, cores = dict(parameters), None
+    if _CORES.name in parameters.keys() - names_in_formulas(parameters, parameters) and not is_a_users(
+        _CORES.name
+    ):
+        argument = read_argument(_CORES, parameters.pop(_CORES.name))
+        if argument.dims:
+            raise InputError("give one number. Results do not depend on it.", _CORES.name)
+        cores = argument.values.item()
+    with with_data_labelled(parameters) as typed, using_cores(cores):
         given = {
             name: Labelled(tuple(map(str, value.dims)), value.values)
             if isinstance(value, xr.DataArray | xr.Variable)

@@ -14,6 +14,7 @@ from secpipe.model.parameters import (
     CONFIDENCE,
     FEASIBLE,
     OPTIONAL_BLOCKS,
+    PRECISION,
     SAMPLED,
     SAMPLES,
     Bound,
@@ -73,7 +74,7 @@ class ResultDescription:
         return json.dumps({key: value for key, value in asdict(self).items() if value})
 
 
-STATISTICS = (SAMPLES, BLOCKS, OPTIONAL_BLOCKS, CONFIDENCE, FILE, for_eve(FILE))
+STATISTICS = (SAMPLES, BLOCKS, OPTIONAL_BLOCKS, PRECISION, CONFIDENCE, FILE, for_eve(FILE))
 
 
 def of_variables(variables: Sequence[Variable]) -> ResultDescription:

@@ -22,10 +22,12 @@ from secpipe.model.channels.trace import DROPPING
 from secpipe.model.options import Options
 from secpipe.model.parameters import (
     BLOCKS,
+    BLOCKS_USED,
     DESIGN_FOR,
     DROPPED_ROWS,
     OPTIONAL_BLOCKS,
     PERFORMANCE,
+    PRECISION,
     SAMPLED,
     SAMPLES,
     SAMPLING,
@@ -103,7 +105,8 @@ class Request:
     def all_outputs(self) -> tuple[Variable, ...]:
         """Before `keep` has picked among them."""
         dropped = (DROPPED_ROWS,) if self.has(*DROPPING) else ()
-        return self.stage_outputs + dropped + (self.search.outputs if self.search else ())
+        used = (BLOCKS_USED,) if self.has(PRECISION) else ()
+        return self.stage_outputs + used + dropped + (self.search.outputs if self.search else ())
 
     @cached_property
     def outputs(self) -> tuple[Variable, ...]:
@@ -112,7 +115,11 @@ class Request:
         for name in self.keep or ():
             if name not in names:
                 raise InputError.unknown("variable", name, names, "keep")
-        kept = tuple(variable for variable in self.all_outputs if not self.keep or variable.name in self.keep)
+        kept = tuple(
+            variable
+            for variable in self.all_outputs
+            if not self.keep or variable.name in self.keep or variable is BLOCKS_USED
+        )
         given = {*self.values, *self.sizes}
         for variable in (
             each for each in kept if each.name not in self.inputs.optimised or names[each.name] > 1
@@ -142,6 +149,7 @@ class Request:
             for key, candidates in self.chosen.items()
         }
         options = Options.from_keys({SAMPLING.name: "plain" if self.simulates else "", **texts})
+        options = replace(options, stops_when_precise=self.has(PRECISION))
         fading, has_samples = Fading.among(plugins, self._eves_own), self.has(SAMPLES)
         # A stage that takes `channel` draws from it itself, and by default tests the Rayleigh design there.
         default = "rayleigh" if "channel" in self.stage.takes and not has_samples else "channel"

@@ -36,6 +36,8 @@ class StageHooks(Plugin):
     """How many points it can hold at once, when it has `independent_sides`."""
     simulation_kind: ClassVar[Literal["", "protocol", "means"]] = ""
     """What it simulates, given `blocks`. If anything, it has `tallies`, `tally` and `conclude`."""
+    checks_itself: ClassVar[bool] = False
+    """Whether validating a call already tries its code, so that a study need not check it again."""
     tallies: ClassVar[tuple[Variable, ...]]
     """Sums over blocks, which add up across shards."""
 

@@ -19,6 +19,9 @@ from secpipe.engine.trace_diagnostics import warn_of_traces
 from secpipe.model import registry
 from secpipe.model.channels.fading import for_eve
 from secpipe.model.parameters import (
+    BLOCKS,
+    BLOCKS_FOR_PRECISION,
+    PRECISION,
     SAMPLES,
     SHARED,
     Choice,
@@ -85,6 +88,8 @@ def _read(
         _refuse_unused(given, {*known_inputs(), *SHARED, *names_in_formulas(supplied, supplied)}, stage)
     selection = Selection(stage, given, supplied)
     selection.choose(argument_for)
+    if PRECISION in stage.declared_inputs({}) and selection.applies(PRECISION):
+        supplied.setdefault(BLOCKS.name, BLOCKS_FOR_PRECISION)
     taken = selection.inputs()
     selection.warn_of_shared_names(taken)
     inputs = taken + _further_inputs(taken, supplied)
@@ -113,13 +118,12 @@ def _is_whole(declared: Input) -> bool:
 
 
 def _check_case(request: Request, case: Case) -> None:
-    if "scenario" not in case.plugins:
-        return
-    if request.stage.needs_method(case):
-        case.method.require(request.values.get("alpha"))
-    check_pairs(case.solvers)
-    scenario = cast(Scenario, case.plugins["scenario"])
-    check_served(request.stage, scenario, request.stage.refusal(scenario))
+    if "scenario" in case.plugins:
+        if request.stage.needs_method(case):
+            case.method.require(request.values.get("alpha"))
+        check_pairs(case.solvers)
+        scenario = cast(Scenario, case.plugins["scenario"])
+        check_served(request.stage, scenario, request.stage.refusal(scenario))
     request.stage.check_case(case, request.values)
 
 

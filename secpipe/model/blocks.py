@@ -1,8 +1,9 @@
-"""A batch of simulated fading blocks, as a link or a scenario sees it."""
+"""A batch of simulated fading blocks, as a model, a link or a scenario sees it."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +12,7 @@ from secpipe.numerics.arrays import Array, Floats
 
 Gains = NDArray[np.complex128]
 Side = Literal["bob", "eve"]
+Count = int | tuple[int, ...]
 
 
 class Source(NamedTuple):
@@ -56,14 +58,32 @@ class Blocks(Protocol):
     def eve_gain(self, antenna: int = 0, correlation: float = 0.0) -> Gains:
         """Eve's gain at one of her antennas, with E[h_b h_e*] = `correlation`."""
 
-    def gains(self, name: str, count: int = 1, side: Side = "bob") -> Gains:
-        """Independent gains from the channel of `side`, as (blocks, count).
+    def gains(
+        self, name: str, count: Count = 1, side: Side = "bob", channel: str | None = None, **own: ArrayLike
+    ) -> Gains:
+        """Independent gains as (blocks, *count), from `channel` with its `own` parameters, or the side's.
 
         One name gives one array, to link and scenario alike.
         """
 
+    def powers(
+        self, name: str, count: Count = 1, side: Side = "bob", channel: str | None = None, **own: ArrayLike
+    ) -> Floats:
+        """The squared magnitudes of such gains, which are quicker to draw. A name is for one or the other."""
+
+    def uniform(self, name: str, count: Count = 1) -> Floats:
+        """Numbers from 0 to 1, whatever the fading."""
+
+    def normal(self, name: str, count: Count = 1) -> Floats:
+        """Real numbers of mean 0 and variance 1, whatever the fading."""
+
     def estimate(self, gains: Gains, snr: ArrayLike) -> Gains:
         """The MMSE estimates of `gains`, each from its own pilot, at the linear mean SNR `snr`."""
+
+
+def shared(blocks: Blocks, key: Hashable, derive: Callable[[], Floats]) -> Floats:
+    """What a built-in plugin derives from the gains alone, and so only once for all points."""
+    return cast(Floats, cast(Any, blocks).draws.remember(key, derive))
 
 
 def frozen(values: Array) -> Array:

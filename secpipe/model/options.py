@@ -22,6 +22,8 @@ class Options:
     layout: Layout = field(default_factory=Layout)
     skips_formulas: bool = False
     """Whether only simulated values are wanted, as by a search for one."""
+    stops_when_precise: bool = False
+    """Whether `precision` is secpipe's, and not a user's parameter."""
 
     @classmethod
     def from_keys(cls, texts: Mapping[str, str]) -> Self:

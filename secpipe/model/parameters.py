@@ -32,6 +32,8 @@ class Variable(Quantity):
     dtype: type = float
     when_infeasible: float | None = None
     """What replaces the value where the stage's result `feasible` is false; None leaves it alone."""
+    given: str = ""
+    """For a model or a metric: the output that is true in the blocks over which this one is averaged."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,6 +169,10 @@ MU_E = Parameter("mu_e", "Threshold on Eve's estimate", symbol=r"\mu_e", low=0, 
 
 BLOCKS = Parameter("blocks", "Simulated blocks", symbol="N", low=1, high=1e15, integer=True, default=100_000)
 OPTIONAL_BLOCKS = replace(BLOCKS, default=None, only_if_given=True)
+PRECISION = Parameter(
+    "precision", "Relative half-width to stop at", low=0, high=1, exclude_low=True, only_if_given=True
+)
+BLOCKS_FOR_PRECISION = 10**8
 SAMPLING = Option("sampling", "How blocks are drawn", words=("plain", "importance"), only_if_given=True)
 SEED = Parameter("seed", "Random seed", low=0, integer=True, default=0)
 CONFIDENCE = Parameter(
@@ -240,6 +246,7 @@ EPSILON_MIN = Variable(
     "epsilon_min", "Tightest secrecy limit", symbol=r"\epsilon_{\min}", when_infeasible=nan
 )
 
+BLOCKS_USED = Variable("blocks_used", "Blocks that were simulated", dtype=int)
 DROPPED_ROWS = Variable("dropped_rows", "Rows dropped from the trace", dtype=int)
 
 PERFORMANCE = (THROUGHPUT, P_TX, P_CO, P_SO)

@@ -73,7 +73,9 @@ def canonical(name: object) -> str:
 
 def instantiate(plugin_class: object) -> Plugin:
     if not (inspect.isclass(plugin_class) and issubclass(plugin_class, Plugin)):
-        raise TypeError("a plugin must subclass Scenario, Link, Scheme, Stage, Channel or FigureKind")
+        raise TypeError(
+            "a plugin must subclass Model, Metric, Scenario, Link, Scheme, Stage, Channel or FigureKind"
+        )
     if not _NAME.fullmatch(getattr(plugin_class, "name", "")):
         raise TypeError(f"{plugin_class.__name__} needs a `name` of lower-case letters, digits and _")
     declared = plugin_class.parameters

@@ -7,13 +7,14 @@ from pathlib import Path
 from secpipe.pipeline import executors, workspace
 from secpipe.pipeline.jobs import receipts
 from secpipe.pipeline.local import fork_server
-from secpipe.pipeline.local.processes import Snakemake, available_cores, require_posix
+from secpipe.pipeline.local.processes import Snakemake, require_posix
 from secpipe.pipeline.plan.frozen import FORK_SERVER_VARIABLE, RUN_KEY, Plan
 from secpipe.pipeline.plugin_checks import check_plugins
 from secpipe.pipeline.progress_bar import Display, progress_display
 from secpipe.pipeline.slurm import setup
 from secpipe.pipeline.supervisor import Supervisor
 from secpipe.results.folders import SNAKEFILE, WORKFLOW, Folders
+from secpipe.support.threads import available_cores
 
 
 def _settle_executor(plan: Plan, out: Path, cores: int, passed: Sequence[str]) -> list[str]:

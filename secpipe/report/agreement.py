@@ -13,7 +13,7 @@ import xarray as xr
 from scipy import special
 
 from secpipe.model.channels.trace import Trace
-from secpipe.model.parameters import BLOCKS, PERFORMANCE
+from secpipe.model.parameters import BLOCKS, BLOCKS_USED, PERFORMANCE, PRECISION
 from secpipe.numerics.arrays import Array
 from secpipe.results.description import bounds_in, described
 from secpipe.results.rows import pieces
@@ -100,15 +100,15 @@ def headline(rows: Iterable[Agreement]) -> str:
     """The outcome on the fading that was designed for; empty if nothing was compared."""
     matched = [row for row in rows if row.is_designed_for and row.compared]
     whole = total(matched)
-    fading = (
-        "Rayleigh fading" if all(row.channel == "rayleigh" for row in matched) else "the fading designed for"
-    )
+    channels = {row.channel for row in matched}
+    fading = "Rayleigh fading" if channels == {"rayleigh"} else "the fading designed for"
+    subject = "Simulation" if "" in channels else f"Under {fading}, simulation"
     of_all = f"of {whole.compared:,} comparison{'s' * (whole.compared > 1)}"
     if whole.outside_adjusted:
         found = f"Simulation disagrees with the formulas in {whole.outside_adjusted:,} {of_all}."
     elif whole.agreeing:
         share = f"{whole.agreeing:,} {of_all}" if whole.too_rare else f"all{of_all[2:]}"
-        found = f"Under {fading}, simulation agrees with the formulas in {share}"
+        found = f"{subject} agrees with the formulas in {share}"
         found += f", to within a factor of {ERROR_FACTOR}."
     else:
         found = f"Simulation could check none {of_all}." if whole.compared else ""
@@ -141,6 +141,7 @@ def _points(result: xr.Dataset) -> Iterator[tuple[tuple[str, str], Columns]]:
     sampled = _OF_SAMPLES if description.is_sampled and not of_metric else ()
     # Columns are keyed by their roles, so that no metric's output is taken for one of a design's.
     keys: dict[Any, str] = {name: name for name in ("blocks", "confidence", *texts, *sampled)}
+    keys |= {"blocks": BLOCKS_USED.name} if PRECISION.name in description.statistics else {}
     keys |= {} if of_metric else {name: name for name in ("feasible", *QUANTITIES)}
     for exact, twin in (
         (exact, twin) for twin, exact in description.simulated.items() if exact in quantities
@@ -149,8 +150,10 @@ def _points(result: xr.Dataset) -> Iterator[tuple[tuple[str, str], Columns]]:
         keys |= {(exact, role): name for role, name in parts.items()}
     for columns in pieces(result, list(dict.fromkeys(keys.values()))):
         piece = {key: columns[name] for key, name in keys.items()}
-        piece.setdefault("feasible", ~np.isnan(piece[quantities[0], "formula"]))
-        bob = piece["channel"].astype(str)
+        formulas = np.array([piece[name, "formula"] for name in quantities])
+        piece.setdefault("feasible", np.asarray(~np.isnan(formulas).all(axis=0)))
+        # A model names the fading of each path itself.
+        bob = piece.get("channel", np.full(piece["blocks"].shape, "")).astype(str)
         eve = piece.get("eve_channel", bob).astype(str)
         channels = np.where(bob == eve, bob, np.char.add(np.char.add(bob, ", Eve's "), eve))
         matched = (
@@ -246,14 +249,15 @@ def _count(row: Agreement, points: Columns, quantities: Sequence[str], confidenc
         _, low, high = interval = Estimate(
             *np.where(points["is_counted"], counted.get(quantity, interval), interval)
         )
-        seen = ~np.isnan(stored.value)
+        has_formula = ~np.isnan(formula) | ("p_tx" in points)
+        seen = has_formula & ~np.isnan(stored.value)
         least, most = _design_interval(points, quantity, confidence)
         refuted = _outside(np.clip(stored.value, least, most), low, high)
         nearest, farthest = np.sort([formula / ERROR_FACTOR, formula * ERROR_FACTOR], axis=0)
-        rare = ~refuted & ~((low > nearest) & (high < farthest))
+        rare = has_formula & ~refuted & ~((low > nearest) & (high < farthest))
         needed = np.maximum(_blocks_needed(points, quantity, interval, confidence), 2 * points["blocks"])
         hopeless = rare & ~(needed <= BLOCKS.high)
-        row.compared += formula.size
+        row.compared += int(has_formula.sum())
         row.with_interval += int(seen.sum())
         row.inside += int((seen & ~_outside(formula, stored.low, stored.high)).sum())
         row.expected += float(points["confidence"][seen].sum())

@@ -18,7 +18,7 @@ from secpipe.engine.isolation import UNSOLVED
 from secpipe.engine.request import Request
 from secpipe.engine.tiles import Box, box_shape, runs
 from secpipe.engine.variables import Results
-from secpipe.model.parameters import SAMPLES, Variable
+from secpipe.model.parameters import PRECISION, SAMPLES, Variable
 from secpipe.numerics.arrays import Array
 from secpipe.results.storage import new_file, new_result, stored_type
 from secpipe.solvers.sampling.draws import BATCH
@@ -53,7 +53,8 @@ def cut(request: Request, wanted: int | None, time_limit: float = inf) -> list[S
     # Costs are rough, so a shard is planned to take a third of its time at most.
     count = wanted or max(count, min(ceil(3 * seconds / time_limit), MAX_SHARDS))
     parts = 1
-    if request.simulates:
+    # Under `precision`, a point's blocks depend on those before them.
+    if request.simulates and not request.has(PRECISION):
         # Splitting blocks keeps the points together, where they share their draws.
         batches = ceil(int(request.arguments["blocks"].values.max()) / BATCH)
         parts = min(max(count // ceil(request.points / _SHARING_POINTS), 1), batches)

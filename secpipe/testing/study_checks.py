@@ -71,7 +71,10 @@ def quick_checks(request: Request) -> Iterator[QuickCheck]:
     for case in request.cases:
         for plugin in (*case.plugins.values(), request.stage):
             slow = plugin is request.stage and 2 * _POINTS * request.seconds_per_point > _LONGEST_SECONDS
-            if not (declares(plugin, Trait.VERIFIED) or slow or plugin.shown_name() in seen):
+            is_checked = declares(plugin, Trait.VERIFIED) or (
+                plugin is request.stage and request.stage.checks_itself
+            )
+            if not (is_checked or slow or plugin.shown_name() in seen):
                 seen.add(plugin.shown_name())
                 here = setting.with_options(case.setting.options)
                 yield QuickCheck(plugin, Trial(here, _needed(plugin, case.plugins), _BATCHES, case.method))

@@ -209,7 +209,7 @@ def test_a_module_that_only_a_job_imports_is_followed_through_a_link_and_past_it
         os.utime(deeper, (1e9, 1e9))
         if one == 1:
             py_compile.compile(deeper)
-        secpipe_process(*GATED_RUN, "check_plugins=false", cwd=tmp_path)
+        secpipe_process(*GATED_RUN, "check_plugins=false", "figures=null", cwd=tmp_path)
         assert result(tmp_path).value[0] == pytest.approx(one + 0.1)
         assert f",{one}.1" in next(tmp_path.glob("reports/small/figures/*.csv")).read_text()
 

@@ -16,6 +16,7 @@ from secpipe.model.parameters import (
     BLOCKS,
     CONFIDENCE,
     OPTIONAL_BLOCKS,
+    PRECISION,
     SAMPLES,
     SEED,
     SHARED,
@@ -28,7 +29,7 @@ from secpipe.support.errors import InputError, unknown
 
 MOST_OPTIMISED = 3
 # Choosing these by their outcome would only select for luck.
-_STATISTICAL = (BLOCKS, OPTIONAL_BLOCKS, SEED, CONFIDENCE, SAMPLES)
+_STATISTICAL = (BLOCKS, OPTIONAL_BLOCKS, PRECISION, SEED, CONFIDENCE, SAMPLES)
 _TRIED_IN_A_RANGE = 9
 
 

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from secpipe.model.blocks import Gains
-from secpipe.model.plugin import Plugin, law
+from secpipe.model.blocks import Gains, power
+from secpipe.model.plugin import Plugin, Trait, declares, law
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats
 from secpipe.support.errors import InputError
@@ -32,6 +32,13 @@ class Channel(Plugin, ABC):
     def power_below(self, setting: Setting, t: Floats) -> Floats:
         """P(|gain|^2 <= t). Override it for outages below 1e-9, where 1 - tail loses precision."""
         return 1 - self.power_tail(setting, t)
+
+
+def drawn_powers(channel: Channel, setting: Setting, rng: np.random.Generator, size: int) -> Floats:
+    """Without the cost of a phase, where the channel is ours and has `draw_powers`."""
+    if declares(channel, Trait.VERIFIED) and hasattr(channel, "draw_powers"):
+        return np.asarray(channel.draw_powers(setting, rng, size))
+    return power(np.asarray(channel.draw(setting, rng, size)))
 
 
 def complex_normal(rng: np.random.Generator, size: int) -> Gains:

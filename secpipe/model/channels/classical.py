@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from secpipe.model.blocks import Gains
+from secpipe.model.blocks import Gains, power
 from secpipe.model.channels.base import Channel, complex_normal
 from secpipe.model.parameters import Parameter
 from secpipe.model.plugin import Trait
@@ -26,6 +26,9 @@ class Rayleigh(Channel):
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
         return complex_normal(rng, size)
 
+    def draw_powers(self, setting: Setting, rng: np.random.Generator, size: int) -> Floats:
+        return rng.standard_exponential(size)
+
     def power_tail(self, setting: Setting, t: Floats) -> Floats:
         return np.exp(-t)
 
@@ -46,6 +49,10 @@ class Rician(Channel):
         gains: Gains = np.sqrt(1 / (1 + k)) * scattered + np.sqrt(k / (1 + k)) * _random_phase(rng, size)
         return gains
 
+    def draw_powers(self, setting: Setting, rng: np.random.Generator, size: int) -> Floats:
+        k = setting["k_factor"].item()
+        return np.asarray(power(complex_normal(rng, size) + np.sqrt(k)) / (1 + k))
+
     def power_tail(self, setting: Setting, t: Floats) -> Floats:
         return np.exp(log_tails(setting["k_factor"], (1 + setting["k_factor"]) * t)[0])
 
@@ -61,9 +68,11 @@ class Nakagami(Channel):
     parameters = (Parameter("m", "Nakagami shape", symbol="m", low=0.5),)
 
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
-        m = setting["m"].item()
-        gains: Gains = np.sqrt(rng.standard_gamma(m, size) / m) * _random_phase(rng, size)
+        gains: Gains = np.sqrt(self.draw_powers(setting, rng, size)) * _random_phase(rng, size)
         return gains
+
+    def draw_powers(self, setting: Setting, rng: np.random.Generator, size: int) -> Floats:
+        return np.asarray(rng.standard_gamma(m := setting["m"].item(), size) / m)
 
     def power_tail(self, setting: Setting, t: Floats) -> Floats:
         values: Floats = special.gammaincc(setting["m"], setting["m"] * t)

@@ -2,13 +2,13 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self, cast
 
 import numpy as np
 
-from secpipe.model.blocks import Gains, Side, Source
-from secpipe.model.channels.base import Channel
+from secpipe.model.blocks import Gains, Side, Source, power
+from secpipe.model.channels.base import Channel, drawn_powers
 from secpipe.model.channels.classical import Rayleigh
 from secpipe.model.channels.trace import replay_of
 from secpipe.model.parameters import EVE_PREFIX, Input
@@ -107,12 +107,16 @@ class Fading:
             key.append(tuple((name, setting[name].item()) for name in sorted(read) if name in setting))
         return tuple(key)
 
-    def gains(self, setting: Setting, rng: np.random.Generator, blocks: range, source: Source) -> Gains:
-        """The gains of `source` in these blocks, as (blocks, antennas)."""
+    def drawn(
+        self, setting: Setting, rng: np.random.Generator, blocks: range, source: Source, as_powers: bool
+    ) -> Array:
+        """The gains of `source` in these blocks, or their powers, as (blocks, antennas)."""
         if source.side in self.measured_sides and (replay := self.replay(setting)):
-            return replay.gains(blocks, source)
+            gains = replay.gains(blocks, source)
+            return power(gains) if as_powers else gains
         (channel, own), count = self.of_side(source.side, setting), len(source.antennas)
-        return np.reshape(channel.draw(own, rng, count * len(blocks)), (count, len(blocks))).T
+        draw = partial(drawn_powers, channel) if as_powers else channel.draw
+        return np.reshape(draw(own, rng, count * len(blocks)), (count, len(blocks))).T
 
     def correlated(self, bob: Gains, eve: Gains, correlation: float) -> Gains:
         """Eve's gains with this correlation to Bob's, from independent ones."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from secpipe.model.blocks import Blocks, power
+from secpipe.model.blocks import Blocks, power, shared
 from secpipe.model.links.single_antenna import ErrorAsNoise
 from secpipe.model.parameters import Parameter
 from secpipe.model.plugin import Trait
@@ -25,6 +25,9 @@ class TasMrc(ErrorAsNoise):
     def draw(self, setting: Setting, blocks: Blocks) -> tuple[Floats, Floats]:
         m, n, snr = setting["alice_antennas"].item(), setting["bob_antennas"].item(), setting.bob.snr
         gains = blocks.gains("bob", m * n).reshape(-1, m, n)
+        if np.isinf(setting["alpha"].item()):
+            best = snr * shared(blocks, ("selected", m, n), lambda: power(gains).sum(axis=2).max(axis=1))
+            return best, best
         estimates = blocks.estimate(gains, snr)
         strengths = power(estimates).sum(axis=2)
         chosen = np.arange(blocks.size), strengths.argmax(axis=1)

@@ -1,6 +1,6 @@
 """Several eavesdroppers, each with several antennas."""
 
-from secpipe.model.blocks import Blocks, power
+from secpipe.model.blocks import Blocks, power, shared
 from secpipe.model.parameters import Parameter
 from secpipe.model.plugin import Trait
 from secpipe.model.scenarios.base import Scenario
@@ -26,8 +26,10 @@ class ManyEves(Scenario):
 
     def draw_eve_snr(self, setting: Setting, blocks: Blocks) -> Floats:
         eves, antennas = setting["eves"].item(), setting["eve_antennas"].item()
-        powers = power(blocks.gains("eve", eves * antennas, side="eve")).reshape(-1, eves, antennas)
-        strongest: Floats = powers.sum(axis=2).max(axis=1)
+        gains = blocks.gains("eve", eves * antennas, side="eve").reshape(-1, eves, antennas)
+        strongest = shared(
+            blocks, ("strongest", eves, antennas), lambda: power(gains).sum(axis=2).max(axis=1)
+        )
         return setting.eve.snr * strongest
 
     def block_redundancy(self, setting: Setting, epsilon: Floats, estimate: Floats) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from secpipe.model.blocks import Blocks, power
+from secpipe.model.blocks import Blocks, power, shared
 from secpipe.model.channels.fading import Fading
 from secpipe.model.plugin import Trait
 from secpipe.model.receiver import log_inverse
@@ -24,7 +24,8 @@ class SilentEve(Scenario):
         return np.exp(-y / setting.eve.snr)
 
     def draw_eve_snr(self, setting: Setting, blocks: Blocks) -> Floats:
-        return setting.eve.snr * power(blocks.eve_gain())
+        gain = blocks.eve_gain()
+        return setting.eve.snr * shared(blocks, "Eve's power", lambda: power(gain))
 
     def block_redundancy(self, setting: Setting, epsilon: Floats, estimate: Floats) -> Floats:
         return setting.eve.snr * log_inverse(epsilon)

@@ -34,6 +34,7 @@ from secpipe.results.storage import open_result
 from secpipe.support import progress, user_code
 from secpipe.support.checksums import file_digest
 from secpipe.support.errors import RunError, RunOutdated, SecpipeWarning
+from secpipe.support.threads import using_cores
 from secpipe.support.tracebacks import explained
 
 _PROGRESS_EVERY = 1.0
@@ -210,7 +211,8 @@ def run_job(out: Path, run: str, key: str) -> None:
 
 def main(run: str, key: str) -> int:
     try:
-        run_job(Path(), run, key)
+        with using_cores(1):
+            run_job(Path(), run, key)
     except Exception as error:
         traceback.print_exc()
         cause = str(error) if isinstance(error, RunError) else explained(error)

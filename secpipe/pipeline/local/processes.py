@@ -15,6 +15,7 @@ from pathlib import Path
 import psutil
 
 from secpipe.support.errors import InputError
+from secpipe.support.threads import available_cores
 
 _PR_SET_PDEATHSIG = 1
 _CANCELLING_SECONDS = 60
@@ -56,10 +57,6 @@ def require_posix() -> None:
             "running a study needs Linux or another POSIX system. On Windows, use WSL (`wsl --install`). The "
             "stages, `--dry-run` and the other subcommands work here."
         )
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _die_with_parent() -> None:

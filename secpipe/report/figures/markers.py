@@ -60,8 +60,8 @@ def _simulated(result: xr.Dataset, name: str) -> dict[str, str]:
 
 def _simulation(spec: Figure, results: Results) -> xr.Dataset:
     _, result = result_named(results, spec.simulation, "simulation")
-    if not {"confidence", "channel"} <= set(result.coords):
-        raise InputError("this is not a simulation. Name an experiment of the stage simulate.", "simulation")
+    if not described(result).simulated or "confidence" not in result.coords:
+        raise InputError("this is not a simulation. Name an experiment that has `blocks`.", "simulation")
     return along_formulas(spec, result)
 
 

@@ -1,16 +1,18 @@
 """A batch as one point's link and scenario see it, cut into pieces if they draw many gains."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
+from math import prod
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from secpipe.model.blocks import Estimation, Gains, Side, frozen
+from secpipe.model.blocks import Count, Estimation, Gains, Side, frozen
 from secpipe.model.channels.fading import Fading
 from secpipe.model.setting import Setting
-from secpipe.solvers.sampling.draws import BATCH, Draws, Run
+from secpipe.numerics.arrays import Array, Floats
+from secpipe.solvers.sampling.draws import BATCH, Draws, Kind, Path, Run
 from secpipe.support.errors import InputError
 
 _MOST_GAINS = 2**20
@@ -23,22 +25,74 @@ class _TooManyGains(BaseException):
     """Starts a batch again in smaller pieces. Not an Exception, so that no plugin catches it."""
 
 
+def _is_of_its_side(path: Path) -> bool:
+    return path.kind == "gains" and path.channel is None
+
+
+def _described(path: Path) -> str:
+    own = "".join(f", {name} = {value:g}" for name, value in path.parameters)
+    fading = f" ({path.channel}{own})" if path.channel else ""
+    whose = (
+        f"of {path.side.title()}'s {path.kind}{fading}"
+        if path.kind in ("gains", "powers")
+        else f"{path.kind} draws"
+    )
+    return f"{' x '.join(map(str, path.shape))} {whose}"
+
+
+def _path(
+    name: str, kind: Kind, count: Count, side: Side, channel: str | None, own: Mapping[str, ArrayLike]
+) -> Path:
+    if not isinstance(name, str):
+        raise InputError('its first argument is a name, as in ("bob", 2).')
+    if side not in ("bob", "eve"):
+        raise InputError(f'side is "bob" or "eve", and not {side!r}. For a fading law, write channel=.')
+    sizes = count if isinstance(count, tuple) and count else (count,)
+    if not all(np.size(size) == 1 and np.min(size) >= 1 and np.min(size) % 1 == 0 for size in sizes):
+        raise InputError(f"count must be one whole number from 1 up, or a tuple of them, and is {count}.")
+    for key, value in own.items():
+        if channel is None:
+            raise InputError(f'"{key}" would be a parameter of the path\'s own fading. Give `channel` too.')
+        if np.size(value) != 1 or np.asarray(value).dtype.kind not in "biuf":
+            raise InputError(f'"{key}" must be one number for all blocks.')
+    parameters = tuple(sorted((key, np.asarray(value).item()) for key, value in own.items()))
+    return Path(
+        name, kind, tuple(int(np.min(size)) for size in sizes), side, channel and str(channel), parameters
+    )
+
+
 class PointBlocks:
     """This is the `Blocks` that plugins are given."""
 
-    def __init__(self, draws: Draws, setting: Setting) -> None:
-        self.draws, self._setting = draws, setting
-        self._named: dict[str, tuple[Side, Gains]] = {}
+    def __init__(self, draws: Draws, setting: Setting, may_be_cut: bool = True) -> None:
+        self.draws, self._setting, self._may_be_cut = draws, setting, may_be_cut
+        self._named: dict[str, tuple[Path, Array]] = {}
+        self._sides_used: set[Side] = set()
+        self.held = 0
+        """How many named random numbers each block has so far."""
         self._others_estimated: list[Gains] = []
         self._asked_for_eve = False
 
     @cached_property
     def _pilot_energy(self) -> float:
+        if "pilot_length" not in self._setting:
+            raise InputError(
+                "a model has no pilot, so no `blocks.bob`, `eve` or `estimate`. Draw its errors as gains."
+            )
         return float(self._setting["alpha"].item() * self._setting["pilot_length"].item())
 
     def _estimation(self, side: Side) -> Estimation:
-        snr = 10 ** (self._setting[f"snr_{side}_db"].item() / 10)
-        return self.draws.estimation(side, snr, self._pilot_energy)
+        energy, snr = self._pilot_energy, 10 ** (self._setting[f"snr_{side}_db"].item() / 10)
+        self._use_side(side)
+        return self.draws.estimation(side, snr, energy)
+
+    def _use_side(self, side: Side) -> None:
+        self._sides_used.add(side)
+        if side in self._named and not _is_of_its_side(self._named[side][0]):
+            raise InputError(
+                f'"{side}" names the gains behind blocks.{side}, so `powers`, `uniform`, `normal` and a path '
+                "with its own `channel` need another name."
+            )
 
     @property
     def bob(self) -> Estimation:
@@ -58,29 +112,57 @@ class PointBlocks:
 
     def eve_gain(self, antenna: int = 0, correlation: float = 0.0) -> Gains:
         self._asked_for_eve = True
+        self._use_side("eve")
         if correlation:
             return self.draws.correlated_gain(antenna, correlation)
         return self.draws.antenna("eve", antenna)
 
-    def gains(self, name: str, count: int = 1, side: Side = "bob") -> Gains:
-        if side not in ("bob", "eve"):
-            raise InputError(f'side is "bob" or "eve", and not {side!r}.', "blocks.gains")
-        if np.size(count) != 1 or not (np.min(count) >= 1 and np.min(count) % 1 == 0):
-            raise InputError(f"count must be one whole number from 1 up, and is {count}.", "blocks.gains")
-        count = int(np.min(count))
-        if name not in self._named:
-            held = count + sum(gains.shape[1] for _, gains in self._named.values())
-            if held * self.draws.size > _MOST_GAINS and self.draws.size > 1:
-                raise _TooManyGains
-            self._named[name] = side, self.draws.gains(name, count, side)
-        known_side, gains = self._named[name]
-        if (known_side, gains.shape[1]) != (side, count):
+    def gains(
+        self, name: str, count: Count = 1, side: Side = "bob", channel: str | None = None, **own: ArrayLike
+    ) -> Gains:
+        return self._array(name, "gains", count, side, channel, own)
+
+    def powers(
+        self, name: str, count: Count = 1, side: Side = "bob", channel: str | None = None, **own: ArrayLike
+    ) -> Floats:
+        return self._array(name, "powers", count, side, channel, own)
+
+    def uniform(self, name: str, count: Count = 1) -> Floats:
+        return self._array(name, "uniform", count, "bob", None, {})
+
+    def normal(self, name: str, count: Count = 1) -> Floats:
+        return self._array(name, "normal", count, "bob", None, {})
+
+    def _array(
+        self,
+        name: str,
+        kind: Kind,
+        count: Count,
+        side: Side,
+        channel: str | None,
+        own: Mapping[str, ArrayLike],
+    ) -> Array:
+        try:
+            path = _path(name, kind, count, side, channel, own)
+            if name not in self._named:
+                self.held += prod(path.shape)
+                if self._may_be_cut and self.held * self.draws.size > _MOST_GAINS and self.draws.size > 1:
+                    raise _TooManyGains
+                self._named[name] = path, self.draws.path(path)
+                for used in self._sides_used & {name}:
+                    self._use_side(used)
+        except InputError as error:
+            raise (
+                error if error.key == "sampling" else InputError(f'"{name}": {error}', f"blocks.{kind}")
+            ) from None
+        known, values = self._named[name]
+        if known != path:
             raise InputError(
-                f'"{name}" is {gains.shape[1]} of {known_side.title()}\'s gains, and was asked for again as '
-                f"{count} of {side.title()}'s. Give each array its own name.",
-                "blocks.gains",
+                f'"{name}" is {_described(known)}, and was asked for again as {_described(path)}. '
+                "Give each array its own name.",
+                f"blocks.{kind}",
             )
-        return gains
+        return values
 
     def estimate(self, gains: Gains, snr: ArrayLike) -> Gains:
         gains = np.asarray(gains, dtype=np.complex128)
@@ -96,9 +178,9 @@ class PointBlocks:
             alike = other.size == gains.size and other.flat[0] == gains.flat[0]
             return alike and np.array_equal(other.reshape(gains.shape), gains)
 
-        for name, (side, known) in self._named.items():
+        for name, (path, known) in self._named.items():
             if same(known):
-                return name if name == side else f"{side}: {name}"
+                return name if name == path.side else f"{path.side}: {name}"
         if self._asked_for_eve and same(self.draws.antenna("eve")):
             return "eve"
         if not any(same(other) for other in self._others_estimated):
@@ -112,17 +194,19 @@ def over_batch(
     run: Run,
     batch: int,
     work: Callable[[int, PointBlocks], Outcome],
+    pieces: int = 1,
+    draws_type: type[Draws] = Draws,
 ) -> list[list[Outcome]]:
     """For each of some points that share their draws, `work(number, blocks)` on each piece of a batch.
 
     A point's pieces are the largest in which its gains fit, so they do not depend on the other points.
     """
     outcomes: dict[int, list[Outcome]] = {}
-    waiting, pieces = list(range(len(settings))), 1
+    waiting = list(range(len(settings)))
     while waiting:
         fitting: dict[int, list[Outcome]] = {number: [] for number in waiting}
         for piece in range(pieces):
-            draws = Draws(fading, settings[0], run, batch, piece, pieces)
+            draws = draws_type(fading, settings[0], run, batch, piece, pieces)
             if not (fitting and draws.blocks):
                 break
             for number in list(fitting):

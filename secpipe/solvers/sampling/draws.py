@@ -3,25 +3,50 @@
 import hashlib
 from collections.abc import Callable, Hashable
 from enum import IntEnum
-from typing import NamedTuple, Self, TypeVar, cast
+from math import prod
+from typing import Literal, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from secpipe.model.blocks import Estimation, Gains, Side, Source, frozen, power
-from secpipe.model.channels.base import complex_normal
+from secpipe.model.channels.base import Channel, complex_normal
 from secpipe.model.channels.fading import Fading
+from secpipe.model.channels.paths import fading_of_path
 from secpipe.model.receiver import PILOT_SNR_RANGE
 from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Array
 
 BATCH = 2**15
 """Blocks per random stream. Changing it, or a stream's key, changes what a seed gives."""
 
 _BOB_GAIN, _BOB_NOISE, _EVE_GAIN, _EVE_NOISE, _PLUGINS, _NAMED_GAIN, _NAMED_NOISE, _PIECE = range(8)
+_PATH = 10
 _KEPT_BYTES = 2**26
 
-Kept = TypeVar("Kept", Gains, Estimation)
+Kept = TypeVar("Kept")
 Key = tuple[int, ...]
+Kind = Literal["gains", "powers", "noise", "uniform", "normal"]
+
+
+class Path(NamedTuple):
+    """An array that a plugin asks for by name."""
+
+    name: str
+    kind: Kind
+    shape: tuple[int, ...]
+    side: Side = "bob"
+    channel: str | None = None
+    parameters: tuple[tuple[str, float], ...] = ()
+
+
+class Law(NamedTuple):
+    """What an array of independent numbers is drawn from. Only gains and powers depend on the fading."""
+
+    kind: Kind
+    source: Source
+    fading: Fading
+    setting: Setting
 
 
 class Purpose(IntEnum):
@@ -80,6 +105,8 @@ class Draws:
         self.blocks = range(first, min(first + self.size, run.blocks))
         self._kept: dict[Hashable, tuple[object, int]] = {}
         self._kept_bytes = 0
+        self._latest: dict[Hashable, object] = {}
+        self.channels_read: list[Channel] = []
         self.sides_read: set[Side] = set()
         self.streams_read: set[Key] = set()
 
@@ -90,12 +117,43 @@ class Draws:
     def plugin_stream(self) -> np.random.Generator:
         return self._stream(_PLUGINS)
 
+    def fresh(self, key: Key, law: Law) -> Array:
+        """As (blocks, count). Apart from `plugin_stream`, every random number comes from here."""
+        rng, shape = self._stream(*key), (len(law.source.antennas), len(self.blocks))
+        if law.kind in ("gains", "powers"):
+            self.channels_read.append(law.fading.bob if law.source.side == "bob" else law.fading.eve)
+            return law.fading.drawn(law.setting, rng, self.blocks, law.source, law.kind == "powers")
+        if law.kind == "noise":
+            return complex_normal(rng, prod(shape)).reshape(shape).T
+        return (rng.random if law.kind == "uniform" else rng.standard_normal)(shape).T
+
     def _from_channel(self, source: Source, *key: int) -> Gains:
         self.sides_read.add(source.side)
-        return self._remember(
-            (*key, len(source.antennas)),
-            lambda: frozen(self._fading.gains(self._setting, self._stream(*key), self.blocks, source)),
+        law = Law("gains", source, self._fading, self._setting)
+        return self.remember((*key, len(source.antennas)), lambda: frozen(self.fresh(key, law)))
+
+    def path(self, path: Path) -> Array:
+        """As (blocks, *shape)."""
+        count = prod(path.shape)
+        if path.kind == "gains" and path.channel is None:
+            values = self.gains(path.name, count, path.side)
+        else:
+            values = self.remember(path, lambda: frozen(self._own_path(path, count)))
+        if len(path.shape) == 1:
+            return values
+        # Linear algebra wants each block's matrix in one piece.
+        return self.remember(
+            (path, "C"), lambda: frozen(np.ascontiguousarray(values).reshape(-1, *path.shape))
         )
+
+    def _own_path(self, path: Path, count: int) -> Array:
+        fading, setting = self._fading, self._setting
+        if path.channel is not None:
+            fading, setting = fading_of_path(path.channel, dict(path.parameters))
+        elif path.kind == "powers":
+            self.sides_read.add(path.side)
+        source = Source(path.name, path.side, range(count))
+        return self.fresh((_PATH, *_name_key(path.name)), Law(path.kind, source, fading, setting))
 
     def antenna(self, side: Side, number: int = 0) -> Gains:
         """The gain of one of a receiver's own antennas."""
@@ -103,7 +161,7 @@ class Draws:
         return self._from_channel(Source(side, side, range(number, number + 1)), *key)[:, 0]
 
     def correlated_gain(self, antenna: int, correlation: float) -> Gains:
-        return self._remember(
+        return self.remember(
             ("correlated", antenna, correlation),
             lambda: frozen(
                 self._fading.correlated(self.antenna("bob"), self.antenna("eve", antenna), correlation)
@@ -120,20 +178,23 @@ class Draws:
             return first
 
         def joined() -> Gains:
-            source = Source(name, side, range(1, count))
-            others = self._fading.gains(self._setting, self._stream(*key), self.blocks, source)
+            others = self.fresh(
+                key, Law("gains", Source(name, side, range(1, count)), self._fading, self._setting)
+            )
             return frozen(np.vstack([first.T, others.T]).T)
 
-        return self._remember((name, count), joined)
+        return self.remember((name, count), joined)
 
     def noise(self, name: str, count: int) -> Gains:
         """The noise on the pilots of the gains called `name`, as (blocks, count)."""
 
         def draw() -> Gains:
             key = {"bob": (_BOB_NOISE,), "eve": (_EVE_NOISE,)}.get(name, (_NAMED_NOISE, *_name_key(name)))
-            return complex_normal(self._stream(*key), count * len(self.blocks)).reshape(count, -1).T
+            return self.fresh(
+                key, Law("noise", Source(name, "bob", range(count)), self._fading, self._setting)
+            )
 
-        return self._remember(("noise", name, count), draw)
+        return self.remember(("noise", name, count), draw)
 
     def estimate(self, gains: Gains, name: str, pilot_snr: ArrayLike) -> Gains:
         """Sends a pilot through each gain and noise, and gives the MMSE estimate of the gain."""
@@ -151,12 +212,19 @@ class Draws:
             estimate = self.estimate(gain, side, pilot_energy * snr)
             return Estimation(frozen(snr * power(estimate)), frozen(snr * power(gain - estimate)))
 
-        return self._remember((side, snr, pilot_energy), estimated)
+        return self.remember((side, snr, pilot_energy), estimated)
 
-    def _remember(self, key: Hashable, derive: Callable[[], Kept]) -> Kept:
+    def latest(self, key: Hashable, derive: Callable[[], Kept]) -> Kept:
+        """Like `remember`, for a value of any size that only consecutive points share."""
+        if key not in self._latest:
+            self._latest = {key: derive()}
+        return cast(Kept, self._latest[key])
+
+    def remember(self, key: Hashable, derive: Callable[[], Kept]) -> Kept:
+        """An array or an Estimation that is derived once for all points, as far as memory allows."""
         if key not in self._kept:
             value = derive()
-            size = 3 * value.estimate.nbytes if isinstance(value, Estimation) else value.nbytes
+            size = 3 * value.estimate.nbytes if isinstance(value, Estimation) else cast(Array, value).nbytes
             # Evict the newest first: the oldest, such as the gains themselves, are needed by every point.
             while self._kept and self._kept_bytes + size > _KEPT_BYTES:
                 self._kept_bytes -= self._kept.popitem()[1][1]

@@ -4,20 +4,17 @@ An outage decorrelates several times faster than the power behind it, so each me
 time of its own series.
 """
 
-from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
 
-from secpipe.model.blocks import Blocks
-from secpipe.model.channels.fading import Fading
 from secpipe.model.setting import Setting
 from secpipe.model.traces.dependence import correlation_time, orders
 from secpipe.numerics.arrays import Bools, Floats, Indices
 from secpipe.solvers.sampling.blocks import over_run
 from secpipe.solvers.sampling.draws import Run
 from secpipe.solvers.sampling.intervals import worth_of_blocks
-from secpipe.solvers.sampling.means import Observed
+from secpipe.solvers.sampling.sums import Observer
 
 _MOST_BLOCKS = 2**18
 # The time is estimated from the same blocks as the mean, and is low when the mean is. It is enlarged by
@@ -40,15 +37,9 @@ def _blocks_per_draw(values: Floats, among: Bools, subcarriers: Indices | None, 
     return max(time, 1) * (_MARGIN + _MARGIN_PER_BURST / bursts)
 
 
-def worth_by_mean(
-    fading: Fading,
-    setting: Setting,
-    points: Mapping[int, Setting],
-    observe: Callable[[int, Blocks], Observed],
-    means: int,
-) -> Floats:
+def worth_by_mean(observer: Observer, setting: Setting, means: int) -> Floats:
     """The effective sample size per block, as (means, *setting.shape). Drawn blocks are worth 1."""
-    replay = fading.replay(setting)
+    replay = observer.fading.replay(setting)
     worth = np.broadcast_to(worth_of_blocks(replay, setting["blocks"]), (means, *setting.shape)).copy()
     if replay is None:
         return worth
@@ -57,11 +48,16 @@ def worth_by_mean(
     # The stretch that is examined must span several of the slowest fades, or it would miss them.
     if not 1 < slowest < _MOST_BLOCKS / 50:
         return worth
-    for index, point in points.items():
-        run = Run.of(point)
-        count = min(run.blocks, shortest.size, _MOST_BLOCKS)
+    for index, point in observer.points.items():
+        count = min(
+            np.broadcast_to(setting["blocks"], setting.shape).flat[index], shortest.size, _MOST_BLOCKS
+        )
         subcarriers = None if shortest.subcarriers is None else shortest.subcarriers[:count]
-        pieces = list(over_run(fading, point, run._replace(blocks=count), partial(observe, index)))
+        pieces = list(
+            over_run(
+                observer.fading, point, Run.of(point)._replace(blocks=count), partial(observer.observe, index)
+            )
+        )
         for number, parts in enumerate(zip(*(piece.means for piece in pieces), strict=True)):
             values = np.concatenate([own for own, _ in parts]).astype(np.float64)
             among = np.concatenate([np.ones(own.size, bool) if mask is None else mask for own, mask in parts])

@@ -44,24 +44,48 @@ def tally_variables(means: Sequence[Variable]) -> tuple[Variable, ...]:
     return tuple(Variable(f"{mean.name}_{field}", field) for mean in means for field in Sums._fields)
 
 
-def sums_of(observed: Observed, weights: Floats) -> Floats:
+def sums_of(observed: Observed, weights: Floats | None = None) -> Floats:
     """In the order of `tally_variables`."""
-    found = []
+    found: list[float] = []
     for values, among in observed.means:
-        b = weights if among is None else weights * among
-        a = b * values
-        squares, total = a * a, a.sum()
-        is_event = values.dtype == bool
-        found += [
-            total,
-            b.sum(),
-            squares.sum(),
-            np.einsum("i,i", a, b),
-            np.einsum("i,i", b, b),
-            np.einsum("i,i", squares, squares),
-        ]
-        found += [total if is_event else np.abs(a).sum(), 0 if is_event else a.size]
-    return np.array(found)
+        found += _counted(values, among) if weights is None else _weighted(values, among, weights)
+    return np.array(found, dtype=np.float64)
+
+
+def _counted(values: Array, among: Bools | None) -> list[float]:
+    count = values.size if among is None else int(np.count_nonzero(among))
+    is_all = among is None or count == values.size
+    if values.dtype == bool:
+        hits = int(np.count_nonzero(values if is_all else values & among))
+        return [hits, count, hits, hits, count, 0, hits, 0]
+    a = np.asarray(values if is_all else values * among, dtype=np.float64)
+    total = a.sum()
+    # Unlike a dot product, einsum gives the same digits however many threads the BLAS has.
+    return [
+        total,
+        count,
+        np.einsum("i,i", a, a),
+        total,
+        count,
+        0,
+        total if a.min() >= 0 else np.abs(a).sum(),
+        a.size,
+    ]
+
+
+def _weighted(values: Array, among: Bools | None, weights: Floats) -> list[float]:
+    b = weights if among is None else weights * among
+    a = b * values
+    squares, total, is_event = a * a, a.sum(), values.dtype == bool
+    products = (np.einsum("i,i", *pair) for pair in ((a, b), (b, b), (squares, squares)))
+    return [
+        total,
+        b.sum(),
+        squares.sum(),
+        *products,
+        total if is_event else np.abs(a).sum(),
+        0 if is_event else a.size,
+    ]
 
 
 def has_poor_weights(sums: Sums) -> Bools:

@@ -31,15 +31,6 @@ class Drawn(NamedTuple):
     snr_eve: Floats
 
 
-class Tally(NamedTuple):
-    sent: int
-    decoded: int
-    leaked: int
-    rate_sum: float
-    """Of the decoded blocks' secret rates."""
-    rate_squares: float
-
-
 class _NothingRandom:
     """Stands in for some blocks, and has only their number."""
 
@@ -119,15 +110,6 @@ def outcomes_of(drawn: Drawn, decision: Decision) -> Outcomes:
     return Outcomes(sent, decoded, sent & (drawn.snr_eve > y * (1 + _SNR_SLACK)), rate_s, x, y)
 
 
-def tally_blocks(drawn: Drawn, decision: Decision) -> Tally:
-    sent, decoded, leaked, rate_s, *_ = outcomes_of(drawn, decision)
-    count, good, bad = (int(np.count_nonzero(events)) for events in (sent, decoded, leaked))
-    if np.size(rate_s) == 1:
-        return Tally(count, good, bad, good * rate_s.item(), good * rate_s.item() ** 2)
-    rates = rate_s[decoded]
-    return Tally(count, good, bad, rates.sum(), (rates**2).sum())
-
-
 def nearness_to_sending(drawn: Drawn, mu_b: Floats, mu_e: Floats) -> Floats:
     """An importance-sampling score: it rises towards the thresholds, or if none, with Bob's estimate."""
     by_bob = np.log(drawn.estimate_bob / np.where(mu_b > 0, mu_b, 1) + 1e-300)
@@ -149,6 +131,6 @@ def observed(drawn: Drawn, decision: Decision, design: Design) -> Observed:
         (failed, lambda: among_sent(sent, np.log(x / drawn.snr_bob), nearness())),
         (leaked, lambda: among_sent(sent, np.log(drawn.snr_eve / y), nearness())),
     ]
-    return Observed(
-        [(np.where(decoded, rate_s, 0), None), (sent, None), (failed, sent), (leaked, sent)], targets
-    )
+    # A block that is not decoded may have no rate.
+    rates = decoded * rate_s if np.isfinite(rate_s).all() else np.where(decoded, rate_s, 0)
+    return Observed([(rates, None), (sent, None), (failed, sent), (leaked, sent)], targets)

@@ -110,6 +110,8 @@ def secrecy_metrics(
     channel: Names = "rayleigh",
     eve_channel: Names = NOT_GIVEN,
     blocks: Numbers = NOT_GIVEN,
+    precision: Numbers = NOT_GIVEN,
+    cores: int = NOT_GIVEN,
     seed: Numbers = 0,
     confidence: Numbers = 0.95,
     sampling: Names = NOT_GIVEN,
@@ -124,6 +126,8 @@ def secrecy_metrics(
     Args:
         rate_s: Secret rate that the outage is measured against, in bit/channel use.
         blocks: Also simulate this many blocks at each point.
+        precision: Simulate until each interval is within this share of its value, or up to `blocks`.
+        cores: Threads to use. By default, all the cores that this process may use.
         seed: Random seed. Only with `blocks`.
         confidence: Confidence level of the intervals. Only with `blocks`.
         sampling: How blocks are drawn: "plain" by default, or "importance" for rare outages. Only with

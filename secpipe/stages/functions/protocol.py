@@ -78,6 +78,8 @@ def simulate(
     eve_channel: Names = NOT_GIVEN,
     samples: Numbers = NOT_GIVEN,
     blocks: Numbers = 100_000,
+    precision: Numbers = NOT_GIVEN,
+    cores: int = NOT_GIVEN,
     seed: Numbers = 0,
     confidence: Numbers = 0.95,
     design_for: Names = NOT_GIVEN,
@@ -93,6 +95,9 @@ def simulate(
     Args:
         channel: Simulated fading, such as "rician", "nakagami" or "trace".
         blocks: Blocks to simulate at each point.
+        precision: Stop once each interval is within this share of its value. `blocks` is then the limit,
+            and 1e8 by default.
+        cores: Threads to use. By default, all the cores that this process may use.
         seed: Random seed.
         confidence: Confidence level of the intervals, and of a learned design's guarantee.
         design_for: The fading that is designed for: "rayleigh", or "channel", the default with `samples`.

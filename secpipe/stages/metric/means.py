@@ -70,6 +70,7 @@ def exact_means(function: BlockFunction, integrator: Integrator | None, case: Ca
                 raise error
             is_here = (np.arange(alpha.size) == at).reshape(case.setting.shape)
             warn(f"the exact values are NaN at {{points}}, where {error}. Use the simulated ones", is_here)
+    means /= np.array([np.ones(alpha.size) if at is None else means[at] for at in function.conditions])
     if where.size:
         _warn_of_lost_digits(function, case, means)
     return means

@@ -40,7 +40,7 @@ def observe_metric(
     point, at = points[index], np.array([index])
     drawn = draw_model(scenario, point, blocks)
     decision = rule.decide(at, drawn.estimate_bob, drawn.estimate_eve)
-    sent = np.broadcast_to(decision.transmit, blocks.size)
+    sent = np.ascontiguousarray(np.broadcast_to(decision.transmit, blocks.size))
     # A block that is not sent may have no rates.
     rates = {
         name: np.where(sent, rate, 1) if np.size(rate) > 1 else rate
@@ -48,13 +48,18 @@ def observe_metric(
     }
 
     def values(shift: Floats | None = None) -> list[Array]:
-        factor = 1.0 if shift is None else np.exp(shift)
-        return function(point, rates | {"snr_bob": drawn.snr_bob / factor, "snr_eve": drawn.snr_eve * factor})
+        bob, eve = drawn.snr_bob, drawn.snr_eve
+        # A user's function may write into its arguments, which other points share.
+        if shift is not None or not function.is_ours:
+            factor = 1.0 if shift is None else np.exp(shift)
+            bob, eve = bob / factor, eve * factor
+        return function(point, rates | {"snr_bob": bob, "snr_eve": eve})
 
     def score(output: int) -> Floats:
         own = _nearness(lambda shift: values(shift)[output] != 0, blocks.size)
         return among_sent(sent, own, nearness())
 
     nearness, found = partial(nearness_to_sending, drawn, rule.mu_b[at], rule.mu_e[at]), values()
-    targets = [(sent & (row != 0), partial(score, output)) for output, row in enumerate(found)]
-    return Observed([(row, sent) for row in found], [*targets, (sent, nearness)])
+    targets = [(sent & (np.asarray(row) != 0), partial(score, output)) for output, row in enumerate(found)]
+    among = [sent if given is None else sent & np.asarray(found[given]) for given in function.conditions]
+    return Observed(list(zip(found, among, strict=True)), [*targets, (sent, nearness)])

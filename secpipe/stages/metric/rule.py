@@ -11,9 +11,8 @@ from secpipe.model.parameters import Input
 from secpipe.model.plugin import overrides
 from secpipe.model.scenarios.base import clue_of
 from secpipe.numerics.arrays import Bools, Floats, Indices
-from secpipe.solvers.sampling.sums import flattened
 from secpipe.solvers.schemes.base import Decision
-from secpipe.stages.simulation import design_of
+from secpipe.stages.link_simulation import design_of, flattened
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from secpipe.model.blocks import Blocks, Gains, Side, frozen, power
+from secpipe.model.blocks import Gains, Side, frozen, power
 from secpipe.model.channels.base import complex_normal
 from secpipe.model.channels.fading import Fading
 from secpipe.model.plugin import Trait, declares
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats
 from secpipe.solvers.sampling.blocks import PointBlocks
-from secpipe.solvers.sampling.draws import Draws, Run
+from secpipe.solvers.sampling.draws import Draws, Key, Law, Run
 from secpipe.support.errors import InputError
 
 Latents = dict[tuple[str, int], Gains]
@@ -83,6 +83,12 @@ class _Supplied(Draws):
             "sampling",
         )
 
+    def fresh(self, key: Key, law: Law) -> NoReturn:
+        raise InputError(
+            "importance sampling tilts only `blocks.gains`, without a `channel`. Use sampling=plain.",
+            "sampling",
+        )
+
     def antenna(self, side: Side, number: int = 0) -> Gains:
         return np.asarray(
             self._supply(f"{side}'s antennas" if number else side, side, number + 1, False)[number]
@@ -108,7 +114,7 @@ class Model:
     arrays: dict[str, GainArray] = field(default_factory=dict)
     aliases: dict[str, str] = field(default_factory=dict)
 
-    def survey(self, run: Callable[[Blocks], object]) -> None:
+    def survey(self, run: Callable[[PointBlocks], object]) -> None:
         rng, noisy = np.random.default_rng(0), set()
         drawn: dict[tuple[str, bool], Gains] = {}
 
@@ -166,7 +172,7 @@ class Model:
             return self.arrays[name].split(latents[name, 0], latents[name, 1])
         return (latents[name, 0],)
 
-    def blocks(self, latents: Latents, size: int) -> Blocks:
+    def blocks(self, latents: Latents, size: int) -> PointBlocks:
         made = {
             name: tuple(frozen(row.view()) for row in self.gains_and_noise(latents, name))
             for name in self.arrays

@@ -6,20 +6,21 @@ density.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
-from secpipe.model.blocks import Blocks
 from secpipe.model.channels.fading import Fading
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats
+from secpipe.solvers.sampling.blocks import PointBlocks
 from secpipe.solvers.sampling.draws import BATCH, Purpose, Run, stream
 from secpipe.solvers.sampling.importance.latents import Latents, Model
 from secpipe.solvers.sampling.importance.tilts import LEAST_GAIN, Tilt, best_tilt
 from secpipe.solvers.sampling.means import Observed, sums_of
+from secpipe.solvers.sampling.sums import Batches, Observer
 from secpipe.support import progress
 
 UNTILTED = 0.5
@@ -40,7 +41,7 @@ Proposal = Sequence[Tilt]
 @dataclass
 class Sampler:
     model: Model
-    observe: Callable[[Blocks], Observed]
+    observe: Callable[[PointBlocks], Observed]
 
     def _stream(self, *key: int) -> np.random.Generator:
         return stream(self.model.point["seed"].item(), *key)
@@ -144,24 +145,27 @@ class Sampler:
             yield sums_of(self.observe(self.model.blocks(latents, size)), 1 / density)
 
 
-def surveyed(fading: Fading, point: Setting, run: Callable[[Blocks], object]) -> Model:
+def surveyed(fading: Fading, point: Setting, run: Callable[[PointBlocks], object]) -> Model:
     model = Model(fading, point)
     model.survey(run)
     return model
 
 
-def weighted_sums(
-    fading: Fading,
-    points: Mapping[int, Setting],
-    observe: Callable[[int, Blocks], Observed],
-    part: int,
-    parts: int,
-    seeks_further_ways: bool,
-) -> Iterator[tuple[int, Floats]]:
+@dataclass
+class WeightedSums:
     """As `plain_sums`. A model may have several failure modes for one event, such as a relay's two hops."""
-    for number, (index, point) in enumerate(points.items()):
-        sampler = Sampler(surveyed(fading, point, partial(observe, index)), partial(observe, index))
-        proposals, batches = sampler.tune(seeks_further_ways), Run.of(point).batches(part, parts)
-        for done, batch in enumerate(batches, start=1):
-            yield from ((index, sums) for sums in sampler.batch(proposals, batch))
-            progress.report((number + done / len(batches)) / len(points))
+
+    observer: Observer
+    seeks_further_ways: bool
+    _tuned: dict[int, tuple[Sampler, list[Proposal]]] = field(default_factory=dict)
+
+    def __call__(self, wanted: Collection[int], batches: Batches) -> Iterator[tuple[list[int], Floats]]:
+        for number, index in enumerate(wanted):
+            point, observe = self.observer.points[index], partial(self.observer.observe, index)
+            for done, batch in enumerate(own := batches(Run.of(point)), start=1):
+                if index not in self._tuned:
+                    sampler = Sampler(surveyed(self.observer.fading, point, observe), observe)
+                    self._tuned[index] = sampler, sampler.tune(self.seeks_further_ways)
+                sampler, proposals = self._tuned[index]
+                yield from (([index], sums) for sums in sampler.batch(proposals, batch))
+                progress.report((number + done / len(own)) / len(wanted))

@@ -1,0 +1,38 @@
+"""The check of a model, beyond what every call makes: its formula against its simulation."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from secpipe.engine.compute import compute_box
+from secpipe.engine.validation import resolve
+from secpipe.model.parameters import Simulated, simulated
+from secpipe.solvers.sampling.draws import BATCH
+from secpipe.stages.models.stage import ModelStage
+from secpipe.support.notices import gathering
+from secpipe.testing.requirements import CONFIDENCE, require
+from secpipe.testing.trials import sample_value
+
+_ROUNDING = 1e-8
+
+
+def check_model(model: ModelStage, given: Mapping[str, object]) -> None:
+    offered = {item.name: sample_value(item) for item in model.parameters}
+    request = resolve(model, given, offered | {"blocks": 12 * BATCH, "confidence": CONFIDENCE})
+    with gathering() as notices:
+        found = compute_box(request, tuple(slice(0, size) for size in request.shape))
+    for notice in notices:
+        require(False, notice.text)
+    compared = {each.exact for each in request.outputs if isinstance(each, Simulated)} & found.keys()
+    for mean in (each for each in model.outputs if each.name in compared):
+        exact, (value, low, high) = found[mean.name], (found[each.name] for each in simulated(mean))
+        slack = _ROUNDING * np.abs(value)
+        for at in np.flatnonzero((exact < low - slack) | (exact > high + slack)):
+            point = {
+                p.name: np.broadcast_to(request.grid[p.name], exact.shape).flat[at] for p in model.parameters
+            }
+            where = ", ".join(f"{name} = {number:g}" for name, number in point.items())
+            problem = (
+                f"{mean.name} is {exact.flat[at]:.6g} by formula, and {value.flat[at]:.6g} when simulated"
+            )
+            require(False, f"{problem}{where and ', at '}{where}")
