@@ -4,7 +4,7 @@ parameters: {alpha: [0.7, 1], n: [100, 120]}
 
 experiments:
   curves: {stage: short_packets, sweep: {rho_db: -5:0.25:10}}
-  check: {stage: short_packets, sweep: {rho_db: -5:5:10, blocks: 1e6}}
+  check: {stage: short_packets, sweep: {rho_db: -5:2.5:5, blocks: 1e6}}
 
 figures:
   leakage:
