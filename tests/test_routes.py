@@ -146,6 +146,10 @@ def draw(seed):
         if objective := (named | {"efficiency": "per_energy", "filled": "share"}).get(stage):
             is_simulated = "blocks" in call and "blocks" not in swept and happens(0.4)
             call["minimise" if stage in METRICS else "maximise"] = "sim_" * is_simulated + objective
+    if stage not in DEAR and happens(0.4):
+        result = registry.find("stage", stage).plugin.outputs[stage in ("design", "simulate")].name
+        call["derive"] = {"twice": f"= 2 * {'sim_' * ('blocks' in call)}{result}"}
+        call |= {"subject_to": ["twice <= 1", "pilot_length <= 3"]} if happens(0.7) else {}
     return stage, call, swept
 
 
@@ -292,6 +296,7 @@ def test_the_draws_reach_every_feature():
         "minimise",
         "design_for",
         "precision",
+        "subject_to",
     }
     assert {stage for stage, _, _ in calls} == set(STAGES)
     built_in = {entry.plugin.name for entry in registry.available("stage") if registry.is_ours(entry.plugin)}

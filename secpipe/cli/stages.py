@@ -8,10 +8,12 @@ import xarray as xr
 
 from secpipe.cli.columns import print_aligned
 from secpipe.engine.datasets import solve
+from secpipe.engine.inputs.problem import DERIVE
 from secpipe.engine.trace_diagnostics import trace_lines
 from secpipe.pipeline.progress_bar import progress_display
+from secpipe.report.agreement import agreements, headline
 from secpipe.results import rows
-from secpipe.results.description import RAYLEIGH_NOTE, shows_rayleigh_values
+from secpipe.results.description import RAYLEIGH_NOTE, described, shows_rayleigh_values
 from secpipe.results.selection import variable_named
 from secpipe.study import yaml_text
 from secpipe.support import progress
@@ -41,7 +43,10 @@ def read_assignments(assignments: Sequence[str]) -> dict[str, object]:
             )
         if key in parameters:
             raise InputError("this key is repeated. Keep one.", key)
-        parameters[key] = yaml_text.parse_argument(key, text)
+        value = yaml_text.parse_argument(key, text)
+        if key.startswith(f"{DERIVE}.") and isinstance(others := parameters.get(DERIVE, {}), dict):
+            key, value = DERIVE, others | {key.removeprefix(f"{DERIVE}."): value}
+        parameters[key] = value
     return parameters
 
 
@@ -57,6 +62,9 @@ def call_stage(stage: str, assignments: Sequence[str], output: str, variables: S
         print(line, file=sys.stderr)
     if shows_rayleigh_values(result, variables or list(result.data_vars)):
         print(RAYLEIGH_NOTE, file=sys.stderr)
+    compared = agreements({stage: result}) if described(result).simulation else []
+    if any(row.verdict == "disagrees" for row in compared):
+        print(headline(compared), file=sys.stderr)
     names = [variable_named(result, name, "--variables") for name in dict.fromkeys(variables)]
     if output == "latex":
         _print_latex(result, names)

@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from secpipe.engine.case import Case, vet_case
+from secpipe.engine.case import Case
 from secpipe.engine.isolation import UNSOLVED, explanation, failures, is_local
 from secpipe.engine.request import Request, combinations, places_of
-from secpipe.engine.search import Optimum
+from secpipe.engine.solution import Work, solve_case
 from secpipe.engine.stage import computed
 from secpipe.engine.tiles import Box, box_shape, tiles
-from secpipe.engine.trace_diagnostics import dropped_rows
-from secpipe.engine.variables import Results, write_results
-from secpipe.model.parameters import DROPPED_ROWS, Parameter, Variable
+from secpipe.engine.variables import Results
+from secpipe.model.parameters import Parameter, Variable
 from secpipe.numerics.arrays import Array, Bools, Indices, empty_rows
 from secpipe.support import progress
-from secpipe.support.errors import LawError, SolverError
+from secpipe.support.errors import SolverError
 from secpipe.support.notices import Notice, gathering, warn
 from secpipe.support.tracebacks import naming_plugin_lines
 
@@ -30,9 +29,6 @@ _TILE_SECONDS = 2.0
 
 # Freeing one large block raises glibc's mmap threshold, so that it reuses the memory of later temporaries.
 np.empty(2**21)
-
-Work = Callable[[Results, Case], Results]
-"""Takes whatever arrays were passed `alongside`, at the points of a case, and that case."""
 
 
 @np.errstate(all="ignore")
@@ -79,18 +75,8 @@ def compute_box(
 def _solve_case(
     request: Request, work: Work, variables: Sequence[Variable], case: Case, given: Results, targets: Results
 ) -> None:
-    search = request.search
     with gathering() as notices:
-        case, searched, voided = (
-            search.run(case, request.unused_in(case)) if search else Optimum(case, {}, {})
-        )
-        vet_case(case)
-        found = {**work(given, case), **searched, **(dropped_rows(case) if DROPPED_ROWS in variables else {})}
-    if missing := [variable.name for variable in variables if variable.name not in found]:
-        raise LawError(f"the stage {request.stage.name} gave no {', '.join(missing)}")
-    write_results(found, variables, targets)
-    for name in voided.keys() & targets.keys():
-        np.copyto(targets[name], np.nan, where=voided[name])
+        solve_case(request, work, variables, case, given, targets)
     _count_points(notices, targets[variables[0].name].shape)
 
 

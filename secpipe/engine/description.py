@@ -15,12 +15,10 @@ from secpipe.model.parameters import (
     FEASIBLE,
     OPTIONAL_BLOCKS,
     PRECISION,
-    SAMPLED,
     SAMPLES,
     Bound,
     Simulated,
     Variable,
-    bound,
 )
 
 ATTRIBUTE = "secpipe_description"
@@ -92,25 +90,10 @@ def of_variables(variables: Sequence[Variable]) -> ResultDescription:
     )
 
 
-def with_conventions(variables: Sequence[Variable], is_sampled: bool) -> list[Variable]:
-    """Plain variables with the roles that docs/plugins.md gives to `sim_X`, `X_low` and `X_high`."""
-    found = {variable.name: variable for variable in variables}
-    for name in list(found):
-        if {f"{name}_low", f"{name}_high"} <= found.keys():
-            if name.startswith("sim_"):
-                found[name] = Simulated(name, "", exact=name.removeprefix("sim_"))
-            found |= {
-                end.name: end for end in (bound(found[name], "low", ""), bound(found[name], "high", ""))
-            }
-    found |= {end.name: end for end in SAMPLED if is_sampled and end.name in found}
-    return list(found.values())
-
-
 def description_of(request: Request) -> ResultDescription:
-    stage, inputs, variables = request.stage, request.inputs, list(request.stage_outputs)
-    if not stage.simulation_kind:
-        # The contract of a plain stage has no other way to declare a simulated value or an interval.
-        variables = with_conventions(variables, request.has(SAMPLES))
+    stage, inputs, problem = request.stage, request.inputs, request.problem
+    variables = [*problem.results, *problem.derived_outputs]
+    variables += [FEASIBLE] if request.search and request.statement.constraints else []
     ranking = objective_of(stage, request.stage_outputs)
     return replace(
         of_variables(variables),

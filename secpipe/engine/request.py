@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 from secpipe.engine.case import Case
 from secpipe.engine.inputs.arguments import Argument
 from secpipe.engine.inputs.derived import Inputs
+from secpipe.engine.inputs.problem import PROBLEM_KEYS, SUBJECT_TO, Statement
 from secpipe.engine.method import Basis, choose_method
-from secpipe.engine.search import Search, search_of
+from secpipe.engine.problem import CONSTRAINTS_MET, Problem
+from secpipe.engine.search import GOALS, Search, search_of
 from secpipe.engine.stage import Stage
 from secpipe.engine.stage_hooks import Chosen
 from secpipe.model.channels.fading import RAYLEIGH, Fading, for_eve
@@ -25,6 +27,7 @@ from secpipe.model.parameters import (
     BLOCKS_USED,
     DESIGN_FOR,
     DROPPED_ROWS,
+    FEASIBLE,
     OPTIONAL_BLOCKS,
     PERFORMANCE,
     PRECISION,
@@ -35,6 +38,7 @@ from secpipe.model.parameters import (
     Quantity,
     Variable,
     output_for,
+    with_conventions,
 )
 from secpipe.model.plugin import Plugin
 from secpipe.model.setting import Setting
@@ -52,7 +56,8 @@ class Request:
     """What the stage and its plugins declare. Names that only formulas use are not among them."""
     inputs: Inputs
     sizes: Mapping[str, int]
-    keep: Sequence[str] | None = None
+    keep: Sequence[str] | None
+    statement: Statement
 
     @property
     def arguments(self) -> Mapping[str, Argument]:
@@ -98,15 +103,37 @@ class Request:
         return self.stage.outputs_for(self.cases, self.values) + bounds
 
     @cached_property
+    def problem(self) -> Problem:
+        results = self.stage_outputs
+        if not self.stage.simulation_kind:
+            # The contract of a plain stage has no other way to declare a simulated value or an interval.
+            results = with_conventions(results, self.has(SAMPLES))
+        numbers = [name for name, values in self.values.items() if values.dtype.kind != "U"]
+        names = [*(variable.name for variable in results), *numbers]
+        self.statement.check_names(
+            names, [*names, *self.values, *self.sizes, *GOALS, *PROBLEM_KEYS, FEASIBLE.name]
+        )
+        return Problem(self.statement, results, self.has(SAMPLES), self.inputs.searched)
+
+    @cached_property
     def search(self) -> Search | None:
-        return search_of(self.stage, self.inputs, self.stage_outputs)
+        return search_of(self.stage, self.inputs, self.problem)
 
     @cached_property
     def all_outputs(self) -> tuple[Variable, ...]:
         """Before `keep` has picked among them."""
         dropped = (DROPPED_ROWS,) if self.has(*DROPPING) else ()
         used = (BLOCKS_USED,) if self.has(PRECISION) else ()
-        return self.stage_outputs + used + dropped + (self.search.outputs if self.search else ())
+        own = self.stage_outputs
+        if self.statement.constraints:
+            own = (CONSTRAINTS_MET, *(variable for variable in own if variable.name != FEASIBLE.name))
+        return (
+            *own,
+            *self.problem.derived_outputs,
+            *used,
+            *dropped,
+            *(self.search.outputs if self.search else ()),
+        )
 
     @cached_property
     def outputs(self) -> tuple[Variable, ...]:
@@ -196,7 +223,9 @@ class Request:
     def spec(self) -> dict[str, object]:
         """Keyword arguments, in strict JSON, that give this request again."""
         given = {name: a.spec() for name, a in self.arguments.items() if a.formula or not a.follows_others}
-        return given | {name: each.spec() for name, each in self.inputs.searched.items()}
+        return (
+            given | {name: each.spec() for name, each in self.inputs.searched.items()} | self.statement.spec()
+        )
 
     def attributes_of(self, quantity: Quantity) -> dict[str, str]:
         """Those of a variable or coordinate, in memory and on disk."""
@@ -205,6 +234,10 @@ class Request:
             attributes |= {"formula": argument.formula, "scale": "log" if argument.is_log else ""}
         elif following := self.inputs.following.get(quantity.name):
             attributes["formula"] = following.formula.text
+        elif derived := self.statement.derived.get(quantity.name):
+            attributes["formula"] = derived.text
+        elif quantity is CONSTRAINTS_MET:
+            attributes[SUBJECT_TO] = "; ".join(each.text for each in self.statement.constraints)
         elif (
             self.simulates
             and quantity in PERFORMANCE

@@ -1,15 +1,18 @@
 """Choosing the optimised parameters at each point, before a stage computes there."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from math import nan, prod
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from secpipe.engine.case import Case, vet_case
 from secpipe.engine.inputs.derived import Inputs
 from secpipe.engine.isolation import failures
+from secpipe.engine.problem import Problem, confidence_in
 from secpipe.engine.stage import Stage, computed
 from secpipe.engine.variables import Results
 from secpipe.model.parameters import OPTIMISED_NOTE, Text, Variable, is_simulated, output_for
@@ -31,6 +34,21 @@ _REFINING_STEPS = 14
 _LOG_RATIO = 100
 # Added to the seed while a simulated value is optimised, so the final blocks are not those that chose it.
 _SEARCH_SEED = 2**53
+# The safe candidate keeps this many standard errors beyond what certifying it takes.
+_SAFETY = 4.5
+_CANDIDATES = 12
+_NEAR_MISS = 1e-7
+_MISSED = (
+    f"the constraints are missed by less than {_NEAR_MISS:g} at {{points}}, so `feasible` is false. "
+    "For an equality, give the parameter as a formula"
+)
+_UNCERTIFIED = (
+    "the estimates meet the constraints at {points}, but fresh draws certify no value there, so `feasible` "
+    "is false. More `blocks` or `samples` may certify one"
+)
+
+Trial = Callable[[Setting, Results], Floats]
+"""Takes some settings and the stage's results there. Gives rows that are NaN where they have no value."""
 
 
 class Objective(NamedTuple):
@@ -56,6 +74,7 @@ class Optimum(NamedTuple):
     """The variables that give those values."""
     voided: Mapping[str, Bools]
     """Where a variable only reflects the values that the search happened to end on, and must be NaN."""
+    exists: Bools
 
 
 @dataclass(frozen=True)
@@ -63,9 +82,7 @@ class Search:
     stage: Stage
     inputs: Inputs
     objective: Objective
-    is_simulated: bool
-    """Whether the objective is."""
-    numeric_outputs: Sequence[str]
+    problem: Problem
 
     @property
     def outputs(self) -> tuple[Variable, ...]:
@@ -76,13 +93,26 @@ class Search:
             found.append(Variable(bound_flag(name), f"{words} lies on a bound of its range", dtype=bool))
         return tuple(found)
 
+    @cached_property
+    def _has_constraints(self) -> bool:
+        return bool(self.problem.statement.constraints)
+
+    @cached_property
+    def _results_used(self) -> list[Variable]:
+        return self.problem.results_behind([self.objective.name, *self.problem.statement.constrained_names])
+
+    @cached_property
+    def _is_simulated(self) -> bool:
+        return any(map(is_simulated, self._results_used))
+
     def check(self, cases: Sequence[Case]) -> None:
-        if self.is_simulated and any(case.fading.measured_sides for case in cases):
+        needs_fresh_rows = self._is_simulated or any(self.problem.are_estimated)
+        if needs_fresh_rows and any(case.fading.measured_sides for case in cases):
             problem = "a trace cannot both choose a value and judge it. Optimise the design instead."
             raise InputError(problem, "trace")
 
     def _is_rough(self, case: Case) -> bool:
-        return case.method.is_learned or self.is_simulated
+        return case.method.is_learned or self._is_simulated
 
     def _axes(self, case: Case, count: int) -> list[Axis]:
         samples = (_ROUGH_SAMPLES if self._is_rough(case) else _SAMPLES)[len(self.inputs.optimised) - 1]
@@ -97,105 +127,202 @@ class Search:
             for o in self.inputs.optimised.values()
         ]
 
-    def _trial_case(self, case: Case) -> Case:
-        """The case as the search tries it: on draws of its own, and simulated only if the objective is."""
+    def _trial_case(self, case: Case, is_fresh: bool = False) -> Case:
+        """The case as the search tries it: simulated only if need be, and on its own draws or fresh ones."""
         setting = case.setting
-        if self.is_simulated:
-            setting = setting.replace(seed=setting["seed"] + _SEARCH_SEED)
-            setting = setting.with_options(replace(setting.options, skips_formulas=True))
+        if self._is_simulated:
+            skips_formulas = all(map(is_simulated, self._results_used))
+            setting = setting.replace(seed=setting["seed"] + (0 if is_fresh else _SEARCH_SEED))
+            setting = setting.with_options(replace(setting.options, skips_formulas=skips_formulas))
         else:
             setting = setting.with_options(replace(setting.options, sampling=""))
-        return case.for_searching().on(setting)
+        return (case if is_fresh else case.for_searching()).on(setting)
 
     def seconds(self, case: Case) -> float:
         """Its rough cost at one point."""
+        steps = _REFINING_STEPS * (1 + self._has_constraints)
         trials: float = prod(
-            min(axis.high[0] - axis.low[0] + 1, 130) if axis.is_whole else axis.samples + _REFINING_STEPS
+            min(axis.high[0] - axis.low[0] + 1, 130) if axis.is_whole else axis.samples + steps
             for axis in self._axes(case, 1)
         )
-        return trials * self.stage.seconds_per_point(self._trial_case(case))
+        return (
+            trials
+            * (1 + any(self.problem.are_estimated))
+            * self.stage.seconds_per_point(self._trial_case(case))
+        )
 
-    def _at(self, setting: Setting, places: list[Floats]) -> Setting:
-        """`setting` with these values of the optimised parameters, and all that follows from them."""
+    def _at(self, setting: Setting, places: Sequence[Floats]) -> tuple[Setting, Bools]:
+        """`setting` with these values and all that follows from them; and where that is within its domain."""
         values = {
             name: place.astype(np.int64) if each.declared.integer else place
             for (name, each), place in zip(self.inputs.optimised.items(), places, strict=True)
         }
+        is_admitted = np.ones(places[0].shape, dtype=bool)
         for name, follower in self.inputs.following.items():
             known = {other: setting[other] for other in follower.formula.names if other in setting}
-            values[name] = follower.values(known | values)
-        return setting.replace(**values)
+            values[name], is_inside = follower.values(known | values, self._has_constraints)
+            is_admitted = is_admitted & is_inside
+        return setting.replace(**values), is_admitted
+
+    def _tried(self, case: Case, trial: Trial, rows: int, places: Sequence[Floats], at: Indices) -> Floats:
+        """`trial` at some points of a flat case. Its rows are inf where the stage itself is infeasible."""
+        setting, is_admitted = self._at(case.setting.take(at), places)
+        measured = np.where(is_admitted, np.full((rows, 1), np.nan), np.inf)
+
+        def fill(some: Indices) -> None:
+            here = setting if some.size == at.size else setting.take(some)
+            found = computed(self.stage, case.on(here))
+            measured[:, some] = np.where(
+                found.get("feasible", True), trial(here, found).reshape(rows, -1), np.inf
+            )
+
+        for _, error in failures(fill, np.flatnonzero(is_admitted)) if is_admitted.any() else ():
+            # Passing over a value that a solver merely failed at could hide the optimum.
+            if not isinstance(error, UndefinedValue):
+                raise error
+        return measured
+
+    def _best(self, case: Case, count: int, is_safe: bool = False) -> tuple[list[Floats], Floats, Bools]:
+        """The places, their violation, and where the stage is feasible but the problem never has a value."""
+        has_gaps, has_values = np.zeros((2, count), dtype=bool)
+
+        def trial(setting: Setting, found: Results) -> Floats:
+            values = self.problem.values(setting, found, [self.objective.name])[self.objective.name]
+            margin = 1 + _SAFETY / special.ndtri((1 + confidence_in(setting)) / 2) if is_safe else 0
+            rows = np.broadcast_arrays(values, -1e300, *self.problem.violations(setting, found, margin))
+            return np.stack([rows[0], np.max(rows[1:], axis=0)])
+
+        def measure(places: list[Floats], at: Indices) -> Floats:
+            values, violation = self._tried(case, trial, 2, places, at)
+            is_gap = np.isnan(values) | np.isnan(violation)
+            has_gaps[at[is_gap]] = has_values[at[~is_gap & (violation < np.inf)]] = True
+            # A signed logarithm keeps the order, and finds a peak of any size to the same relative accuracy.
+            heights = (
+                self.objective.sign * np.sign(values) * (np.log(np.clip(np.abs(values), 1e-300, 1e300)) + 700)
+            )
+            return np.stack(
+                [np.where(is_gap, 0, heights), np.where(is_gap, np.inf, np.maximum(violation, -1e3))]
+            )
+
+        places, (_, violation) = best_in_box(
+            measure, self._axes(case, count), self._is_rough(case), self._has_constraints
+        )
+        return places, violation, has_gaps & ~has_values
+
+    def _certified(self, case: Case, safe: list[Floats], bold: list[Floats]) -> tuple[list[Floats], Bools]:
+        """The last place on the way from `safe` to `bold` that fresh blocks certify; and where there is one.
+
+        The walk ends at its first failure. A false claim thus needs the first truly bad place to pass, so
+        the whole sequence has the risk of a single test, whatever the number of constraints.
+        """
+        is_estimated = np.array(self.problem.are_estimated)
+        chosen, exists, going = (
+            [row.copy() for row in safe],
+            np.zeros(safe[0].size, bool),
+            np.arange(safe[0].size),
+        )
+
+        def trial(setting: Setting, found: Results) -> Floats:
+            return np.stack(np.broadcast_arrays(*self.problem.violations(setting, found, None)))
+
+        for share in np.linspace(0, 1, _CANDIDATES):
+            places = [
+                np.clip(step.round() if each.declared.integer else step, each.low, each.high)
+                for each, start, end in zip(self.inputs.optimised.values(), safe, bold, strict=True)
+                for step in [(start + share * (end - start))[going]]
+            ]
+            violations = self._tried(case, trial, is_estimated.size, places, going)
+            is_met = violations <= 0
+            for row, place in zip(chosen, places, strict=True):
+                row[going[is_met.all(axis=0)]] = place[is_met.all(axis=0)]
+            exists[going[is_met.all(axis=0)]] = True
+            # A place that an exact constraint rules out is no test, and the walk passes over it.
+            if not (
+                going := going[is_met[is_estimated].all(axis=0) | ~is_met[~is_estimated].all(axis=0)]
+            ).size:
+                break
+        return chosen, exists
+
+    def _places(self, case: Case) -> tuple[list[Floats], Bools, Bools]:
+        """The best places, where they exist, and where the problem has no value. All in the case's shape."""
+        shape, count = case.setting.shape, prod(case.setting.shape)
+        trial, fresh = (
+            each.on(each.setting.flatten()[1]) for each in map(partial(self._trial_case, case), (False, True))
+        )
+        with gathering(), progress.listening(None):
+            places, violation, is_undefined = self._best(trial, count)
+            exists = violation <= 0
+            if any(self.problem.are_estimated):
+                safe, _, _ = self._best(trial, count, is_safe=True)
+                places, exists = self._certified(fresh, safe, places)
+        if (is_close := (violation <= _NEAR_MISS) & ~exists).any():
+            warn(_UNCERTIFIED if any(self.problem.are_estimated) else _MISSED, is_close.reshape(shape))
+        return [place.reshape(shape) for place in places], exists.reshape(shape), is_undefined.reshape(shape)
 
     def run(self, case: Case, unused: Collection[str]) -> Optimum:
         """`unused` are the inputs that only other models of the sweep take."""
-        optimised, trial = self.inputs.optimised, self._trial_case(case)
-        shape, flat, _ = trial.setting.flatten()
-        vet_case(case.on(self._at(case.setting, [each.some_values(3)[1:2] for each in optimised.values()])))
-        is_feasible = np.zeros(prod(shape), dtype=bool)
-
-        def height(places: list[Floats], at: Indices) -> Floats:
-            found = computed(self.stage, trial.on(self._at(flat.take(at), places)))
-            values = np.broadcast_to(found[self.objective.name], at.shape).astype(np.float64)
-            feasible = np.broadcast_to(np.asarray(found.get("feasible", True), dtype=bool), at.shape)
-            is_feasible[at[feasible]] = True
-            # A signed logarithm keeps the order, and finds a peak of any size to the same relative accuracy.
-            heights = np.sign(values) * (np.log(np.clip(np.abs(values), 1e-300, 1e300)) + 700)
-            return np.where(np.isnan(values) | ~feasible, -np.inf, self.objective.sign * heights)
-
-        def height_where_defined(places: list[Floats], at: Indices) -> Floats:
-            heights = np.full(at.size, -np.inf)
-
-            def fill(some: Indices) -> None:
-                heights[some] = height([place[some] for place in places], at[some])
-
-            for failed, error in failures(fill, np.arange(at.size)):
-                # Passing over a value that a solver merely failed at could hide the optimum.
-                if not isinstance(error, UndefinedValue):
-                    raise error
-                is_feasible[at[failed]] = True
-            return heights
-
-        with gathering(), progress.listening(None):
-            places, best = best_in_box(
-                height_where_defined, self._axes(case, prod(shape)), self._is_rough(case)
+        optimised = self.inputs.optimised
+        vet_case(
+            case.on(
+                case.setting.replace(**{name: row[row.size // 2] for name, row in self.inputs.tried.items()})
             )
-        setting = self._at(case.setting, [place.reshape(shape) for place in places])
-        exists = (best > -np.inf).reshape(shape)
-        # Some values are feasible there, but the objective is NaN at all of them.
-        is_undefined = is_feasible.reshape(shape) & ~exists
-        voided = {}
+        )
+        places, exists, is_undefined = self._places(case)
+        setting, voided = self._at(case.setting, places)[0], {}
         if is_undefined.any():
             warn(
-                f"{self.objective.name} has no value at {{points}}, so nothing is optimised there, and the "
-                "results are NaN. Optimise a variable that every model of the sweep gives",
+                f"{self.objective.name}{' or a constraint' * self._has_constraints} has no value at "
+                "{points}, so nothing is optimised there, and the results are NaN. Optimise a variable that "
+                "every model of the sweep gives",
                 is_undefined,
             )
-            voided = dict.fromkeys((*self.inputs.searched, *self.numeric_outputs), is_undefined)
+            numeric = (
+                each.name
+                for each in (*self.problem.results, *self.problem.derived_outputs)
+                if each.dtype is float
+            )
+            voided = dict.fromkeys((*self.inputs.searched, *numeric), is_undefined)
         found = {name: np.where(exists | is_undefined, setting[name], nan) for name in self.inputs.searched}
         for name, each in optimised.items():
             followers = (other for other, uses in self.inputs.uses.items() if name in uses)
-            if has_no_effect := all(other in unused for other in (name, *followers)):
-                voided[name] = np.ones(shape, dtype=bool)
+            is_unused = (
+                other in unused and other not in self.problem.statement.names for other in (name, *followers)
+            )
+            if has_no_effect := all(is_unused):
+                voided[name] = np.ones(exists.shape, dtype=bool)
             is_on_bound = np.isin(setting[name], (each.low, each.high))
             found[bound_flag(name)] = is_on_bound & exists & (not has_no_effect)
-        return Optimum(case.on(setting), found, voided)
+        return Optimum(case.on(setting), found, voided, exists)
+
+    def warn_if_vague(self, optimum: Optimum, found: Results) -> None:
+        """Where a simulated objective has few events, many values tie with the best, or beat it by luck."""
+        name = self.objective.name
+        if self.problem.is_simulated([name]):
+            is_vague = optimum.exists & self.problem.is_vague(optimum.case.setting, found, name)
+            if is_vague.any():
+                warn(
+                    f"{name} rests on too few events at {{points}} to tell which value is best. "
+                    "Give more `blocks`, or optimise a formula",
+                    is_vague,
+                )
 
 
-def search_of(stage: Stage, inputs: Inputs, outputs: Sequence[Variable]) -> Search | None:
+def search_of(stage: Stage, inputs: Inputs, problem: Problem) -> Search | None:
     if not inputs.optimised:
         return None
-    by_name, objective = {variable.name: variable for variable in outputs}, objective_of(stage, outputs)
+    names = [*(variable.name for variable in problem.results), *problem.statement.derived, *inputs.searched]
+    objective = objective_of(stage, problem.results)
     for number, (key, values) in enumerate(named_goals(inputs).items()):
         if number or values.size > 1:
             raise InputError("give one variable, to `maximise` or to `minimise`.", key)
-        if values.item() not in by_name:
-            raise InputError.unknown("variable", values.item(), by_name, key)
-        objective = Objective(values.item(), _SIGNS[key])
+        if (name := values.item()) not in names:
+            advice = " For a formula, name it under `derive` first." * (not name.isidentifier())
+            raise InputError.unknown("variable", name, names, key).advising(advice)
+        objective = Objective(name, _SIGNS[key])
     if objective is None:
-        problem = f"say what it is for, with `maximise` or `minimise` and one of: {', '.join(by_name)}."
-        raise InputError(problem, next(iter(inputs.optimised)))
-    numeric = [variable.name for variable in outputs if variable.dtype is float]
-    return Search(stage, inputs, objective, is_simulated(by_name[objective.name]), numeric)
+        wanted = f"say what it is for, with `maximise` or `minimise` and one of: {', '.join(names)}."
+        raise InputError(wanted, next(iter(inputs.optimised)))
+    return Search(stage, inputs, objective, problem)
 
 
 def named_goals(inputs: Inputs) -> dict[str, Array]:

@@ -1,6 +1,7 @@
 """From what a user gave to a validated request."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from math import prod
 from typing import cast
 
@@ -10,6 +11,7 @@ from secpipe.engine.choices import Selection
 from secpipe.engine.compatibility import check_pairs, check_served
 from secpipe.engine.inputs.arguments import Argument, read_argument
 from secpipe.engine.inputs.derived import free_input, is_derived, names_in_formulas, read_inputs
+from secpipe.engine.inputs.problem import PROBLEM_KEYS, read_statement
 from secpipe.engine.inputs.values import search_key
 from secpipe.engine.request import Request
 from secpipe.engine.search import GOALS
@@ -85,15 +87,20 @@ def _read(
     choices = [declared for declared in stage.declared_inputs({}) if isinstance(declared, Choice)]
     if any(choice.name not in supplied and choice.default is None for choice in choices):
         # A misspelt key is the likelier cause, and the more useful message.
-        _refuse_unused(given, {*known_inputs(), *SHARED, *names_in_formulas(supplied, supplied)}, stage)
+        _refuse_unused(given, {*known_inputs(), *SHARED, *names_used(supplied)}, stage)
     selection = Selection(stage, given, supplied)
     selection.choose(argument_for)
     if PRECISION in stage.declared_inputs({}) and selection.applies(PRECISION):
         supplied.setdefault(BLOCKS.name, BLOCKS_FOR_PRECISION)
     taken = selection.inputs()
     selection.warn_of_shared_names(taken)
-    inputs = taken + _further_inputs(taken, supplied)
-    _refuse_unused(given, {declared.name for declared in inputs}, stage)
+    # A user's own parameter may be called like one of these keys.
+    keys = {*PROBLEM_KEYS} - {*(item.name for item in taken), *names_in_formulas(supplied, supplied)}
+    statement = read_statement({key: supplied[key] for key in keys if key in supplied})
+    results = {variable.name for variable in getattr(stage, "outputs", ())} if statement.names else ()
+    stated = [name for name in statement.names if name in supplied and name not in results]
+    inputs = taken + _further_inputs(taken, supplied, stated)
+    _refuse_unused(given, keys | {declared.name for declared in inputs}, stage)
     # Two plugins may declare one name. Its values suit both, and are whole numbers if either asks for that.
     declared: dict[str, Input] = {}
     for item in inputs:
@@ -105,12 +112,22 @@ def _read(
         if not (isinstance(item, Parameter) and is_derived(supplied.get(name)))
     }
     plain = {name: plain[name] for name in (*supplied, *plain) if name in plain}
-    sizes, read = _sizes(plain), read_inputs(declared, supplied, plain)
-    request = Request(stage, selection.chosen, taken, read, sizes, keep)
+    sizes, read = _sizes(plain), read_inputs(declared, supplied, plain, bool(statement.constraints))
+    request = Request(stage, selection.chosen, taken, read, sizes, keep, statement)
     for item in inputs:
         if isinstance(item, Parameter) and (item is not declared[item.name] or item.name not in plain):
             item.check(request.values[item.name])
     return request
+
+
+def names_used(supplied: Mapping[str, object]) -> list[str]:
+    """All that its formulas, derived variables and constraints use."""
+    stated = {
+        key: supplied[key] for key in PROBLEM_KEYS if isinstance(supplied.get(key), Mapping | list | str)
+    }
+    with suppress(InputError):
+        return names_in_formulas(supplied, supplied) + read_statement(stated).names
+    return names_in_formulas(supplied, supplied)
 
 
 def _is_whole(declared: Input) -> bool:
@@ -147,11 +164,17 @@ def _refuse_formulas_left_behind(request: Request) -> None:
             )
 
 
-def _further_inputs(inputs: Sequence[Input], supplied: Mapping[str, object]) -> list[Input]:
-    """The names that only formulas use, and what a search is for."""
+def _further_inputs(
+    inputs: Sequence[Input], supplied: Mapping[str, object], stated: list[str]
+) -> list[Input]:
+    """The names that only formulas use, with those `stated` in a problem, and what a search is for."""
     taken = {item.name for item in inputs}
     numeric = [item.name for item in inputs if isinstance(item, Parameter)]
-    free = [name for name in names_in_formulas(supplied, numeric) if name not in taken]
+    free = [
+        name
+        for name in dict.fromkeys([*names_in_formulas(supplied, [*numeric, *stated]), *stated])
+        if name not in taken
+    ]
     ours = (e.plugin for kind in registry.SOLVER_KINDS for e in registry.available(kind)) if free else ()
     declared = [item for plugin in ours for item in plugin.own_inputs()]
     found: list[Input] = [free_input(name, supplied[name], declared) for name in free]
@@ -168,7 +191,7 @@ def _wanted(declared: Input) -> str:
 
 def known_inputs() -> dict[str, list[Plugin]]:
     """Every input that some plugin takes, with the plugins that take it."""
-    users: dict[str, list[Plugin]] = {name: [] for name in GOALS}
+    users: dict[str, list[Plugin]] = {name: [] for name in (*GOALS, *PROBLEM_KEYS)}
     for kind in registry.SOLVER_KINDS:
         for entry in registry.available(kind):
             plugin = entry.plugin

@@ -1,5 +1,6 @@
 """What goes into a stage and what comes out: names, symbols, units and domains, each declared once."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from math import inf, nan
 from typing import Literal
@@ -266,3 +267,17 @@ SAMPLED = (
     *(bound(THROUGHPUT, end, THROUGHPUT.description) for end in ("low", "high")),
 )
 """What a design from samples adds."""
+
+
+def with_conventions(variables: Sequence[Variable], is_sampled: bool) -> tuple[Variable, ...]:
+    """Plain variables with the roles that docs/plugins.md gives to `sim_X`, `X_low` and `X_high`."""
+    found = {variable.name: variable for variable in variables}
+    for name in list(found):
+        if {f"{name}_low", f"{name}_high"} <= found.keys():
+            if name.startswith("sim_"):
+                found[name] = Simulated(name, "", exact=name.removeprefix("sim_"))
+            found |= {
+                end.name: end for end in (bound(found[name], "low", ""), bound(found[name], "high", ""))
+            }
+    found |= {end.name: end for end in SAMPLED if is_sampled and end.name in found}
+    return tuple(found.values())

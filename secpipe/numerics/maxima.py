@@ -12,18 +12,19 @@ Objective = Callable[[Floats, Indices], Floats]
 
 _GOLDEN = (3 - 5**0.5) / 2
 _MAX_STEPS = 200
-_SCAN_BATCH = 16384
-_RIPPLE = 1e-9
-_END_PROBE = 1e-6
+SCAN_BATCH = 16384
+RIPPLE = 1e-9
 _PARABOLA = 2e-4
+COARSE = _PARABOLA / 8
+"""How far Brent's method goes, where `polished` finishes."""
 
 
 def scan(objective: Objective, grid: Floats) -> Floats:
     """The objective on `grid`, which has a row of trial values for each point."""
     trials, owners = grid.ravel(), np.repeat(np.arange(len(grid)), grid.shape[1])
     values = np.empty(trials.size)
-    for start in range(0, trials.size, _SCAN_BATCH):
-        batch = slice(start, start + _SCAN_BATCH)
+    for start in range(0, trials.size, SCAN_BATCH):
+        batch = slice(start, start + SCAN_BATCH)
         values[batch] = objective(trials[batch], owners[batch])
     refuse_nan(values)
     return values.reshape(grid.shape)
@@ -49,6 +50,11 @@ def best_path(values: Floats, count: int) -> list[int]:
     return path
 
 
+def scanned_shares(samples: int, probe: float = 1e-6) -> Floats:
+    """A probe just inside each end reveals a peak that lies within the first or last step."""
+    return np.concatenate([[0, probe], np.linspace(0, 1, samples)[1:-1], [1 - probe, 1]])
+
+
 def maximise(
     objective: Objective, low: Floats, high: Floats, samples: int, tolerance: float = 1e-8
 ) -> tuple[Floats, Floats]:
@@ -56,19 +62,17 @@ def maximise(
 
     The objective should be a logarithm: peaks that rise less than 1e-9 are taken for rounding.
     """
-    # A probe just inside each end reveals a peak that lies within the first or last step.
-    steps = np.linspace(0, 1, samples)
-    shares = np.concatenate([[0, _END_PROBE], steps[1:-1], [1 - _END_PROBE, 1]])
+    shares = scanned_shares(samples)
     grid = low[:, None] * (1 - shares) + high[:, None] * shares
     values = scan(objective, grid)
     points, best = np.arange(len(grid)), values.argmax(axis=1)
     place, height = grid[points, best], values[points, best]
 
     left, middle, right = values[:, :-2], values[:, 1:-1], values[:, 2:]
-    is_peak = (middle > left) & (middle >= right) & (middle - np.minimum(left, right) > _RIPPLE)
+    is_peak = (middle > left) & (middle >= right) & (middle - np.minimum(left, right) > RIPPLE)
     owner, column = np.nonzero(is_peak)
     triple = (owner, column + np.arange(3)[:, None])
-    peak_place, peak_height = _brent(objective, owner, grid[triple], values[triple], tolerance)
+    peak_place, peak_height = brent(objective, owner, grid[triple], values[triple], tolerance)
     np.maximum.at(height, owner, peak_height)
     wins = peak_height == height[owner]
     place[owner[wins]] = peak_place[wins]
@@ -76,12 +80,14 @@ def maximise(
 
 
 def maximise_finely(objective: Objective, low: Floats, high: Floats, samples: int) -> tuple[Floats, Floats]:
-    """As `maximise`, in fewer steps and with a smooth peak's place to 1e-8.
+    """As `maximise`, in fewer steps and with a smooth peak's place to 1e-8."""
+    return polished(objective, *maximise(objective, low, high, samples, COARSE), low, high)
 
-    Comparing values locates a peak only to the square root of their rounding error, so Brent's method stops
-    early, and a parabolic fit finishes.
-    """
-    place, height = maximise(objective, low, high, samples, _PARABOLA / 8)
+
+def polished(
+    objective: Objective, place: Floats, height: Floats, low: Floats, high: Floats
+) -> tuple[Floats, Floats]:
+    """Finishes by a parabola: comparing values locates a peak only to the root of their rounding error."""
     at = np.flatnonzero((place > low) & (place < high) & np.isfinite(height))
     if not at.size:
         return place, height
@@ -100,22 +106,28 @@ def maximise_finely(objective: Objective, low: Floats, high: Floats, samples: in
     rough = np.flatnonzero(~smooth & (left <= 0) & (right <= 0))
     triple = place[at[rough]] + step[rough] * np.array([-1, 0, 1])[:, None]
     values = height[at[rough]] + np.stack([left, np.zeros_like(left), right])[:, rough]
-    place[at[rough]], height[at[rough]] = _brent(objective, at[rough], triple, values, 1e-10)
+    place[at[rough]], height[at[rough]] = brent(objective, at[rough], triple, values, 1e-10)
     place[at[smooth]] += (step * slope / bend)[smooth]
     height[at[smooth]] += (slope**2 / (2 * bend))[smooth]
     return place, height
 
 
-def _brent(
-    objective: Objective, owner: Indices, triple: Floats, values: Floats, tolerance: float
+def brent(
+    objective: Objective, owner: Indices, triple: Floats, values: Floats, tolerance: float, slack: float = 0
 ) -> tuple[Floats, Floats]:
-    """Brent's method on each peak, given a bracket of three places of which the middle one is highest."""
+    """Brent's method on each peak, given a bracket of three places of which the middle one is highest.
+
+    With `slack`, it stops once a narrow bracket gives the height to that relative accuracy.
+    """
     place, height = triple[1].copy(), values[1].copy()
     active = np.arange(owner.size)
     width = triple[2] - triple[0]
     state = np.stack([triple[0], triple[2], *triple, *values, width, width])
     for _ in range(_MAX_STEPS):
         going = state[1] - state[0] > 4 * tolerance
+        if slack:
+            is_unsure = state[6] - np.minimum(state[5], state[7]) > slack * np.abs(state[6])
+            going &= is_unsure | (state[1] - state[0] > _PARABOLA)
         active, state = active[going], state[:, going]
         if not active.size:
             return place, height

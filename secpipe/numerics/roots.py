@@ -76,13 +76,15 @@ def crossing(
     rows: Sequence[Array] = (),
     *,
     tolerance: float = 1e-14,
+    ends: tuple[Floats, Floats] | None = None,
 ) -> tuple[Floats, Floats]:
     """A bracket, `tolerance` wide, with `function(below, *rows) <= 0 < function(above, *rows)`.
 
     Chandrupatla's method: it needs no slope, and bisects through jumps and infinite values. Where
-    the function is positive throughout both ends are `low`; where it never is, both are `high`.
+    the function is positive throughout both ends are `low`; where it never is, both are `high`. `ends` are
+    its values at the two, if they are known.
     """
-    f_low, f_high = function(low, *rows), function(high, *rows)
+    f_low, f_high = ends or (function(low, *rows), function(high, *rows))
     if np.isnan(f_low).any() or np.isnan(f_high).any():
         raise SolverError("a root search met a value that is not a number")
     below = np.where(f_low > 0, low, high)

@@ -27,6 +27,7 @@ ERROR_FACTOR = 1.5
 QUANTITIES = tuple(variable.name for variable in PERFORMANCE)
 _OF_SAMPLES = ("samples", "throughput_low", "throughput_high")
 _ROUNDING = 1e-9
+_ROLES = ("formula", *Estimate._fields)
 
 Columns = dict[Any, Array]
 """Some points of a result, by a column's name or by (quantity, role)."""
@@ -51,6 +52,8 @@ class Agreement:
     blocks_needed: float = 0.0
     """The blocks per point that would check the rest of `too_rare`."""
     is_measured: bool = False
+    first_miss: str = ""
+    """In words, one of the comparisons that are `outside_adjusted`."""
 
     @property
     def is_designed_for(self) -> bool:
@@ -90,6 +93,7 @@ def total(rows: Iterable[Agreement]) -> Agreement:
     whole = Agreement("", "")
     for row in rows:
         whole.is_measured |= row.is_measured
+        whole.first_miss = whole.first_miss or row.first_miss
         for name in ("compared", "outside_adjusted", "too_rare", "hopeless"):
             setattr(whole, name, getattr(whole, name) + getattr(row, name))
         whole.blocks_needed = max(whole.blocks_needed, row.blocks_needed)
@@ -106,6 +110,7 @@ def headline(rows: Iterable[Agreement]) -> str:
     of_all = f"of {whole.compared:,} comparison{'s' * (whole.compared > 1)}"
     if whole.outside_adjusted:
         found = f"Simulation disagrees with the formulas in {whole.outside_adjusted:,} {of_all}."
+        found = f"{found} {whole.first_miss}".strip()
     elif whole.agreeing:
         share = f"{whole.agreeing:,} {of_all}" if whole.too_rare else f"all{of_all[2:]}"
         found = f"{subject} agrees with the formulas in {share}"
@@ -121,7 +126,7 @@ def quantities_of(result: xr.Dataset) -> list[str]:
     names = [
         exact
         for twin, exact in description.simulated.items()
-        if {twin, exact} <= set(result.data_vars) and len(bounds_in(result, twin)) == 2
+        if len({twin, exact} & set(result.data_vars)) == 2 and len(bounds_in(result, twin)) == 2
     ]
     if description.simulation == "means":
         return names
@@ -142,6 +147,7 @@ def _points(result: xr.Dataset) -> Iterator[tuple[tuple[str, str], Columns]]:
     # Columns are keyed by their roles, so that no metric's output is taken for one of a design's.
     keys: dict[Any, str] = {name: name for name in ("blocks", "confidence", *texts, *sampled)}
     keys |= {"blocks": BLOCKS_USED.name} if PRECISION.name in description.statistics else {}
+    keys |= {(None, dim): str(dim) for dim in result.dims if dim in result.coords}
     keys |= {} if of_metric else {name: name for name in ("feasible", *QUANTITIES)}
     for exact, twin in (
         (exact, twin) for twin, exact in description.simulated.items() if exact in quantities
@@ -231,10 +237,24 @@ def _blocks_needed(points: Columns, quantity: str, interval: Estimate, confidenc
     seen = (deviations * formula / (interval.high - np.nan_to_num(interval.value))) ** 2
     by_width = points["blocks"] * events / seen
     if "p_tx" not in points:
-        return np.asarray(np.where(interval.value != 0, by_width, events / formula))
+        return np.asarray(
+            np.where(
+                interval.value != 0, np.nan_to_num(by_width, nan=events * points["blocks"]), events / formula
+            )
+        )
     # Varying rates add variance to throughput, allowed for by doubling the blocks needed.
     share = {"throughput": (1 - points["p_co"]) / 2, "p_tx": 1}.get(quantity, formula)
     return np.asarray(np.where(points["is_counted"], events / (points["p_tx"] * share), by_width))
+
+
+def _in_words(points: Columns, quantity: str, at: int) -> str:
+    axes = {key[1]: values[at] for key, values in points.items() if key[0] is None}
+    place = ", ".join(
+        f"{name} = {value if isinstance(value, str) else f'{value:g}'}" for name, value in axes.items()
+    )
+    formula, value, low, high = (f"{points[quantity, role][at]:.4g}" for role in _ROLES)
+    lead = f"At {place}," if place else "Here"
+    return f"{lead} {quantity} is {formula} by formula, and {value} ({low} to {high}) when simulated."
 
 
 def _count(row: Agreement, points: Columns, quantities: Sequence[str], confidence: float) -> None:
@@ -257,6 +277,8 @@ def _count(row: Agreement, points: Columns, quantities: Sequence[str], confidenc
         rare = has_formula & ~refuted & ~((low > nearest) & (high < farthest))
         needed = np.maximum(_blocks_needed(points, quantity, interval, confidence), 2 * points["blocks"])
         hopeless = rare & ~(needed <= BLOCKS.high)
+        if refuted.any() and not row.first_miss:
+            row.first_miss = _in_words(points, quantity, int(refuted.argmax()))
         row.compared += int(has_formula.sum())
         row.with_interval += int(seen.sum())
         row.inside += int((seen & ~_outside(formula, stored.low, stored.high)).sum())

@@ -231,7 +231,7 @@ def _agreement(claim: Claim, result: xr.Dataset, quantities: list[str]) -> tuple
         f"agrees with simulation, within a factor of {agreement.ERROR_FACTOR}",
         computed,
         verdict,
-        whole.remedy,
+        f"{whole.first_miss} {whole.remedy}".strip(),
     )
 
 

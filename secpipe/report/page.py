@@ -116,6 +116,10 @@ def render_page(
             "stage": result.attrs["stage"],
             "sampled": described(result).is_sampled,
             "note": RAYLEIGH_NOTE if shows_rayleigh_values(result, list(result.data_vars)) else "",
+            "constraints": result["feasible"].attrs.get("subject_to") if "feasible" in result else None,
+            "derived": {
+                key: values.formula[2:] for key, values in result.items() if "formula" in values.attrs
+            },
             "not_taken": provenance["not_taken"][name],
             "summary": summarise(result),
             "grid": {key: formatting.span(values) for key, values in result.coords.items() if values.ndim},

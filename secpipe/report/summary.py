@@ -73,4 +73,4 @@ def _criterion(ranked: xr.DataArray, sign: int) -> str:
     words = formatting.name_of(ranked)
     if ranked.name == EPSILON_MIN.name:
         return EPSILON_MIN.description
-    return f"{'Highest' if sign > 0 else 'Lowest'} {words[:1].lower()}{words[1:]}"
+    return f"{'Highest' if sign > 0 else 'Lowest'} {formatting.in_a_sentence(words)}"

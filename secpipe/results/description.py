@@ -13,11 +13,10 @@ from secpipe.engine.description import (
     STATISTICS,
     ResultDescription,
     of_variables,
-    with_conventions,
 )
 from secpipe.engine.search import GOALS, bound_flag
 from secpipe.model import parameters as known
-from secpipe.model.parameters import Variable
+from secpipe.model.parameters import Variable, with_conventions
 
 
 def described(result: xr.Dataset) -> ResultDescription:

@@ -54,3 +54,8 @@ def span(coordinate: xr.DataArray) -> str:
 
 def place(point: xr.Dataset | xr.DataArray, names: list[str]) -> str:
     return ", ".join(f"{name} = {label(point[name].item())}" for name in names)
+
+
+def in_a_sentence(words: str) -> str:
+    """With a small first letter, unless they begin with an abbreviation."""
+    return words if words[1:2].isupper() else words[:1].lower() + words[1:]

@@ -53,8 +53,10 @@ def cut(request: Request, wanted: int | None, time_limit: float = inf) -> list[S
     # Costs are rough, so a shard is planned to take a third of its time at most.
     count = wanted or max(count, min(ceil(3 * seconds / time_limit), MAX_SHARDS))
     parts = 1
-    # Under `precision`, a point's blocks depend on those before them.
-    if request.simulates and not request.has(PRECISION):
+    # Under `precision`, and in a search under constraints, what a point draws depends on its earlier blocks.
+    if request.simulates and not (
+        request.has(PRECISION) or (request.search and request.statement.constraints)
+    ):
         # Splitting blocks keeps the points together, where they share their draws.
         batches = ceil(int(request.arguments["blocks"].values.max()) / BATCH)
         parts = min(max(count // ceil(request.points / _SHARING_POINTS), 1), batches)

@@ -10,7 +10,7 @@ from secpipe.engine.variables import Results
 from secpipe.model.parameters import DESIGN, Parameter, Variable
 from secpipe.model.plugin import Trait
 from secpipe.numerics.arrays import Bools, Floats, Indices
-from secpipe.numerics.box_search import REAL_GAIN, Axis, best_in_box, least_gain
+from secpipe.numerics.box_search import REAL_GAIN, Axis, best_in_box, least_gain, unconstrained
 
 _SAMPLES, _ROUGH_SAMPLES = 96, 19
 _FURTHER = 25.0
@@ -64,8 +64,10 @@ class OptimalPilot(Stage):
         def search(among: Indices, low: Floats, high: Floats) -> tuple[Floats, Floats]:
             """The best ln(alpha), and its value."""
             axis = Axis(low, high, _ROUGH_SAMPLES if case.method.is_learned else _SAMPLES)
-            (place,), height = best_in_box(
-                lambda z, at: log_throughput(np.exp(z[0]), among[at]), [axis], case.method.is_learned
+            (place,), (height, _) = best_in_box(
+                lambda z, at: unconstrained(log_throughput(np.exp(z[0]), among[at])),
+                [axis],
+                case.method.is_learned,
             )
             return place, height
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from secpipe.engine.inputs.derived import names_in_formulas
 from secpipe.engine.inputs.formulas import is_formula
 from secpipe.engine.request import Request
-from secpipe.engine.validation import find_stage, known_inputs, resolve
+from secpipe.engine.validation import find_stage, known_inputs, names_used, resolve
 from secpipe.model.parameters import OVERHEAD, RATE_UNIT
 from secpipe.study.schema import Experiment, Study
 from secpipe.support.errors import InputError
@@ -17,7 +16,7 @@ _FADING_KEYS = ("channel", "eve_channel", "trace", "eve_trace")
 def requests_of(study: Study) -> dict[str, Request]:
     sweeps = [study.parameters | experiment.sweep for experiment in study.experiments.values()]
     try:
-        used = {name for sweep in (study.parameters, *sweeps) for name in names_in_formulas(sweep, sweep)}
+        used = {name for sweep in (study.parameters, *sweeps) for name in names_used(sweep)}
     except InputError as error:
         own = [title for title, each in study.experiments.items() if is_formula(each.sweep.get(error.key))]
         raise error.under(f"experiments.{own[0]}.sweep" if own else "parameters") from None
@@ -31,7 +30,8 @@ def requests_of(study: Study) -> dict[str, Request]:
         except InputError as error:
             if error.key in ("stage", "keep"):
                 raise error.under(f"experiments.{name}") from None
-            offered = error.key in study.parameters and error.key not in experiment.sweep
+            key = error.key.partition(".")[0]
+            offered = key in study.parameters and key not in experiment.sweep
             raise error.under("parameters" if offered else f"experiments.{name}.sweep") from None
     return requests
 
@@ -39,7 +39,7 @@ def requests_of(study: Study) -> dict[str, Request]:
 def warn_of_unused(study: Study, requests: dict[str, Request], names: list[str]) -> None:
     """Tell of `names` under `parameters` that reach no experiment."""
     for name in names:
-        takers = [title for title, request in requests.items() if name in request.values]
+        takers = [title for title, request in requests.items() if name not in not_taken(study, request)]
         if all(name in study.experiments[title].sweep for title in takers):
             reason = "every experiment that takes it sets its own" if takers else "no experiment takes it"
             warn(f"parameters.{name} has no effect: {reason}")
@@ -47,7 +47,7 @@ def warn_of_unused(study: Study, requests: dict[str, Request], names: list[str])
 
 def not_taken(study: Study, request: Request) -> list[str]:
     """The names under `parameters` that an experiment has no use for."""
-    return [name for name in study.parameters if name not in request.values]
+    return [name for name in study.parameters if name not in (*request.values, *request.statement.spec())]
 
 
 def warn_of_omissions(study: Study, requests: dict[str, Request]) -> None:

@@ -15,7 +15,9 @@ from pydantic import (
     model_validator,
 )
 
+from secpipe.engine.inputs.problem import PROBLEM_KEYS
 from secpipe.engine.inputs.values import read_number
+from secpipe.engine.search import GOALS
 from secpipe.model.parameters import SHARED
 from secpipe.results.shards import MAX_SHARDS
 from secpipe.support.errors import InputError, unknown
@@ -113,9 +115,11 @@ class Section(BaseModel):
         for key in data:
             if key not in cls.model_fields and not (key == "colour" and "color" in cls.model_fields):
                 home = {"Study": "parameters", "Experiment": "sweep"}.get(cls.__name__)
-                misplaced = f"a parameter belongs under `{home}`: write {home}.{key}."
+                is_of_a_call = key in (*SHARED, *GOALS, *PROBLEM_KEYS)
+                what = "a parameter" if key in SHARED else "this key"
+                misplaced = f"{what} belongs under `{home}`: write {home}.{key}."
                 raise InputError(
-                    misplaced if home and key in SHARED else unknown("key", key, cls.model_fields), key
+                    misplaced if home and is_of_a_call else unknown("key", key, cls.model_fields), key
                 )
         # A key with no value counts as absent.
         return {key: value for key, value in data.items() if value is not None}

@@ -14,10 +14,14 @@ _LIBRARIES = {sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "pur
 _HINTS = {
     r"only (length-1|0-dimensional|integer scalar) arrays|ndarray' object cannot be int|array of size 1": (
         "Parameters and arguments are arrays, which int(), float(), range() and math.exp cannot take. In a "
-        "law, use NumPy or scipy.special on the whole array. A draw has one point: there, use "
-        "setting[NAME].item()."
+        "law, use NumPy or scipy.special on the whole array, and np.minimum(a, b) for min(a, b). The draw of "
+        "a link or a scenario has one point: there, use setting[NAME].item()."
     ),
-    r"truth value of an array": "Parameters and arguments are arrays: use np.where in place of `if`.",
+    r"truth value of an array": (
+        "Parameters and arguments are arrays: use np.where in place of `if`, np.minimum and np.maximum for "
+        "min and max, and & and | for `and` and `or`."
+    ),
+    r"for \^:|bitwise_xor": "A power is ** in Python.",
     r"read-only": "Draws are shared by the points of a sweep: write `a = a * b`, and not `a *= b`.",
 }
 

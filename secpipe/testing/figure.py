@@ -1,6 +1,7 @@
 """The checks of a kind of figure."""
 
 import io
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,9 @@ def check_figure(kind: FigureKind, trial: Trial) -> None:
         "delta": [0.1, 0.2],
     }
     roles = {role: dims[role] for role in (*kind.axes, *kind.series)}
-    sweep = {name: values if name in roles.values() else values[0] for name, values in axes.items()}
+    sweep: dict[str, Any] = {
+        name: values if name in roles.values() else values[0] for name, values in axes.items()
+    }
     result = design(scenario="informed_eve", snr_eve_db=0, rate_b=2, rate_s=1, **sweep)
     options = {declared.name: trial.setting[declared.name].item() for declared in kind.parameters}
     spec = Figure.model_validate({**roles, "options": options})

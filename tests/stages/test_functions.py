@@ -38,8 +38,9 @@ def inputs(name):
 @each_stage
 def test_a_signature_has_the_stages_inputs_with_their_types_and_defaults(name):
     declared, implied = inputs(name), STAGES[name].implied_inputs()
-    assert keywords(name).keys() == declared.keys()
-    for key, keyword in keywords(name).items():
+    of_the_call = {"derive", "subject_to", *["cores"] * ("blocks" in declared)}
+    assert keywords(name).keys() == declared.keys() | of_the_call
+    for key, keyword in without(keywords(name), *of_the_call).items():
         assert keyword.annotation == ("Numbers" if isinstance(declared[key], Parameter) else "Names"), key
         if (default := implied.get(key, declared[key].default)) is not None:
             assert keyword.default == default, key

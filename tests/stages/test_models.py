@@ -221,7 +221,8 @@ GIVEN = (Variable("event", "Event", given="sends"), "sends")
             drawing(lambda b: np.random.default_rng(1).random(b.size)),
             'draw gives the same "x" for every seed',
         ),
-        ({"per_block": lambda self, x: x.mean()}, 'per_block gives a block\'s "event" from other blocks'),
+        ({"per_block": lambda self, x: x / x.mean()}, 'per_block gives a block\'s "event" from other blocks'),
+        ({"per_block": lambda self, x: np.max(x, 0) < 0}, 'per_block gives "event" as one number for all'),
         ({"per_block": lambda self, x: x + 1j}, 'per_block must give real values.* "event" is complex'),
         ({"per_block": lambda self, x: (x, x)}, "per_block gives 2 values"),
         ({"per_block": lambda self, x: {"other": x}}, 'per_block gives an unknown output "other"'),
@@ -241,6 +242,31 @@ def test_a_faulty_model_is_refused_by_its_name_method_and_cause(parts, message):
         run(blocks=100)
     with pytest.raises(secpipe.testing.ContractError, match=message):
         secpipe.testing.check_plugin(plugin)
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (
+            lambda b: b.powers("x")[:, 0] * b.rng.poisson(3),
+            "a number from blocks.rng that all blocks then share",
+        ),
+        (lambda b: b.powers("x")[:, 0] / np.linalg.norm(b.gains("h", 2)), 'a block\'s "x" from other blocks'),
+    ],
+)
+def test_a_draw_that_ties_its_blocks_together_gets_a_warning(draw, message):
+    model(**drawing(draw))
+    with pytest.warns(SecpipeWarning, match=message):
+        run(blocks=100)
+
+
+def test_the_subcommand_says_where_a_formula_is_refuted(cli):
+    model(formula=lambda self, t: {"event": t})
+    told = cli("mine", "t=[1e-3, 0.5]", "blocks=1e4", "--plugin", DATA / "two_hops.py").err
+    assert (
+        "disagrees with the formulas in 1 of 2 comparisons. At t = 0.5, event is 0.5 by formula, and 0."
+        in told
+    )
 
 
 def test_without_a_formula_it_needs_blocks():

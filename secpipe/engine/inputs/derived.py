@@ -24,7 +24,7 @@ from secpipe.model.parameters import (
     Parameter,
 )
 from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import Array, Floats
+from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.support.errors import InputError, unknown
 
 MOST_OPTIMISED = 3
@@ -49,7 +49,7 @@ class Optimised:
 
 @dataclass(frozen=True)
 class Following:
-    """A formula that depends on an optimised parameter."""
+    """A parameter that a formula gives."""
 
     declared: Parameter
     formula: Formula
@@ -57,8 +57,24 @@ class Following:
     def spec(self) -> object:
         return self.formula.text
 
-    def values(self, known: Mapping[str, Array]) -> Array:
-        return admitted(self.declared, self.formula, known)
+    def values(self, known: Mapping[str, Array], may_leave_domain: bool = False) -> tuple[Array, Bools]:
+        """With where they are inside the domain. Any that is not is refused, with its point."""
+        declared, formula = self.declared, self.formula
+        values = formula.evaluate(known)
+        if declared.integer:
+            values = np.where(np.isclose(values, values.round(), rtol=1e-12, atol=0), values.round(), values)
+        if (refused := ~declared.admits(values)).any() and not may_leave_domain:
+            point = described_point(
+                Setting({}), (), {n: known[n] for n in formula.names if n in known}, refused
+            )
+            raise InputError(
+                f'"{formula.text}" gives {values[refused][0]:.15g}{point and " at "}{point}. '
+                f"It must give {declared.domain}.",
+                declared.name,
+            )
+        return np.asarray(
+            np.where(refused, 0, values).astype(np.int64) if declared.integer else values + 0.0
+        ), ~refused
 
 
 @dataclass
@@ -76,21 +92,6 @@ class Inputs:
     @property
     def searched(self) -> dict[str, Optimised | Following]:
         return {**self.optimised, **self.following}
-
-
-def admitted(declared: Parameter, formula: Formula, known: Mapping[str, Array]) -> Array:
-    """A formula's values. One that is outside the domain is refused with its point."""
-    values = formula.evaluate(known)
-    if declared.integer:
-        values = np.where(np.isclose(values, values.round(), rtol=1e-12, atol=0), values.round(), values)
-    if (refused := ~declared.admits(values)).any():
-        point = described_point(Setting({}), (), {n: known[n] for n in formula.names if n in known}, refused)
-        raise InputError(
-            f'"{formula.text}" gives {values[refused][0]:.15g}{point and " at "}{point}. '
-            f"It must give {declared.domain}.",
-            declared.name,
-        )
-    return np.asarray(values.astype(np.int64) if declared.integer else values + 0.0)
 
 
 def _formula(name: str, typed: object) -> Formula:
@@ -119,9 +120,11 @@ def names_in_formulas(supplied: Mapping[str, object], among: Iterable[str]) -> l
     return list(used)
 
 
-def free_input(name: str, typed: object, declared_elsewhere: Iterable[Input]) -> Parameter:
+def free_input(
+    name: str, typed: object, declared_elsewhere: Iterable[Input], borrows: bool = True
+) -> Parameter:
     """A name that only formulas use. It borrows the label of a namesake whose domain holds its values."""
-    for item in (SHARED.get(name), *declared_elsewhere):
+    for item in (SHARED.get(name), *declared_elsewhere) if borrows else ():
         if isinstance(item, Parameter) and item.name == name:
             with suppress(InputError):
                 if is_derived(typed) or read_argument(item, typed).values.size:
@@ -144,7 +147,10 @@ def _optimised(declared: Parameter, typed: Mapping[object, object]) -> Optimised
         raise error.under(declared.name) from None
     numbers = [end for end in ends if isinstance(end, int | float)] if isinstance(ends, list) else []
     if len(typed) > 1 or not isinstance(ends, list) or not len(numbers) == len(ends) == 2:
-        raise InputError("give {optimise: [low, high]}, with two numbers and no other key.", declared.name)
+        advice = " Keys such as `maximise` stand beside the parameter, and not inside it." * (len(typed) > 1)
+        raise InputError(
+            f"give {{optimise: [low, high]}}, with two numbers and no other key.{advice}", declared.name
+        )
     if not (np.isfinite(numbers).all() and numbers[0] < numbers[1]):
         raise InputError(
             "the range to optimise over must be finite, with the lower end first.", declared.name
@@ -153,7 +159,7 @@ def _optimised(declared: Parameter, typed: Mapping[object, object]) -> Optimised
     return Optimised(declared, float(numbers[0]), float(numbers[1]))
 
 
-def _in_order(formulas: Mapping[str, Formula]) -> list[str]:
+def in_order(formulas: Mapping[str, Formula]) -> list[str]:
     try:
         order = TopologicalSorter({name: formula.names for name, formula in formulas.items()}).static_order()
         return [name for name in order if name in formulas]
@@ -174,7 +180,10 @@ def _spanned(name: str, arguments: Iterable[Argument], order: list[str]) -> dict
 
 
 def read_inputs(
-    declared: Mapping[str, Input], supplied: Mapping[str, object], plain: Mapping[str, Argument]
+    declared: Mapping[str, Input],
+    supplied: Mapping[str, object],
+    plain: Mapping[str, Argument],
+    has_constraints: bool,
 ) -> Inputs:
     """All `declared` inputs, of which the `plain` ones have been read."""
     found, formulas = Inputs(dict(plain)), {}
@@ -191,7 +200,7 @@ def read_inputs(
         )
     numeric = {name for name, item in declared.items() if isinstance(item, Parameter)}
     order = list(dict.fromkeys(dim for argument in plain.values() for dim in argument.dims))
-    for name in _in_order({name: each.formula for name, each in formulas.items()}):
+    for name in in_order({name: each.formula for name, each in formulas.items()}):
         item, formula = formulas[name].declared, formulas[name].formula
         for other in set(formula.names) - numeric - CONSTANTS.keys():
             problem = (
@@ -208,15 +217,18 @@ def read_inputs(
             continue
         used = {other: found.arguments[other] for other in formula.names if other in numeric}
         sizes = _spanned(name, used.values(), order)
-        values = admitted(item, formula, _spread(used, sizes)).astype(np.float64)
+        values = formulas[name].values(_spread(used, sizes))[0].astype(np.float64)
         found.arguments[name] = Argument(item, tuple(sizes), values.shape, values, formula=formula.text)
-    found.tried = _tried(found, order)
+    found.tried = _tried(found, order, has_constraints)
     found.arguments = {name: found.arguments[name] for name in (*supplied, *plain) if name in found.arguments}
     return found
 
 
-def _tried(inputs: Inputs, order: list[str]) -> dict[str, Array]:
-    """Tries the formulas all over the search, to refuse one that leaves its domain before any job."""
+def _tried(inputs: Inputs, order: list[str], has_constraints: bool) -> dict[str, Array]:
+    """Tries the formulas all over the search, to refuse one that leaves its domain before any job.
+
+    Under constraints, such a place is only infeasible.
+    """
     if not inputs.optimised:
         return {}
     used = {
@@ -231,10 +243,14 @@ def _tried(inputs: Inputs, order: list[str]) -> dict[str, Array]:
     known, tried = _spread(used, sizes), dict[str, list[Array]]()
     for trial in zip(*(grid.ravel() for grid in grids), strict=True):
         values = dict(zip(inputs.optimised, map(np.array, trial), strict=True))
+        inside = dict(values)
         for name, each in inputs.following.items():
-            values[name] = each.values(known | values)
-        for name, row in values.items():
-            tried.setdefault(name, []).append(np.array([row.min(), row.max()]))
+            values[name], is_inside = each.values(known | values, has_constraints)
+            inside[name] = values[name][is_inside]
+        for name, row in inside.items():
+            tried.setdefault(name, []).extend([np.array([row.min(), row.max()])] if row.size else [])
+    for name in (name for name, rows in tried.items() if not rows):
+        inputs.following[name].values(known | values)
     return {
         name: np.unique(rows).astype(np.int64 if inputs.searched[name].declared.integer else np.float64)
         for name, rows in tried.items()

@@ -1,10 +1,12 @@
 """Values given as `= formula`. The text is parsed and its tree is walked; nothing is ever run."""
 
 import ast
+import itertools
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -35,12 +37,15 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Floats], int]] = {
     "ln": (np.log, 1),
     # Halves go away from zero, as in MATLAB.
     "round": (lambda x: np.trunc(x + np.copysign(0.5, x)), 1),
-    "min": (lambda *values: reduce(np.minimum, values), 0),
-    "max": (lambda *values: reduce(np.maximum, values), 0),
+    "min": (np.minimum, 0),
+    "max": (np.maximum, 0),
     "db2pow": (lambda level: 10 ** (level / 10), 1),
     "pow2db": (lambda ratio: 10 * np.log10(ratio), 1),
     "besselj": (special.jv, 2),
 }
+_OSCILLATING = (np.sin, np.cos, np.tan, np.mod, special.jv)
+Interval = tuple[Array, Array]
+
 # Names get this prefix for the parser, so that `lambda` is a name like any other.
 _PREFIX = "n_"
 _TOKEN = re.compile(
@@ -58,24 +63,51 @@ class Formula:
     tree: ast.expr
     names: tuple[str, ...]
 
-    @np.errstate(all="ignore")
-    def evaluate(self, values: Mapping[str, Array]) -> Floats:
-        def walk(node: ast.expr) -> Floats:
+    def _walk(self, leaf: Callable[[Any], Any], apply: Callable[..., Any], values: Mapping[str, Any]) -> Any:
+        def walk(node: ast.expr) -> Any:
             match node:
                 case ast.Constant(value=float(number)):
-                    return np.array(number)
+                    return leaf(number)
                 case ast.Name(id=marked):
                     name = self.names[int(marked.removeprefix(_PREFIX))]
-                    return np.asarray(values[name] if name in values else CONSTANTS[name], dtype=np.float64)
+                    return values[name] if name in values else leaf(CONSTANTS[name])
                 case ast.UnaryOp(op=operator, operand=operand):
-                    return _OPERATORS[type(operator)](walk(operand))
+                    return apply(_OPERATORS[type(operator)], walk(operand))
                 case ast.BinOp(left=left, op=operator, right=right):
-                    return _OPERATORS[type(operator)](walk(left), walk(right))
+                    return apply(_OPERATORS[type(operator)], walk(left), walk(right))
                 case ast.Call(func=ast.Name(id=name), args=arguments):
-                    return _FUNCTIONS[name][0](*map(walk, arguments))
+                    function, count = _FUNCTIONS[name]
+                    operands = list(map(walk, arguments))
+                    return apply(function, *operands) if count else reduce(partial(apply, function), operands)
             raise AssertionError(node)
 
-        return np.asarray(walk(self.tree))
+        with np.errstate(all="ignore"):
+            return walk(self.tree)
+
+    def evaluate(self, values: Mapping[str, Array]) -> Floats:
+        floats = {name: np.asarray(values[name], dtype=np.float64) for name in self.names if name in values}
+        return np.asarray(self._walk(np.array, lambda function, *operands: function(*operands), floats))
+
+    def enclose(self, ranges: Mapping[str, Interval]) -> Interval:
+        """Its least and greatest value, by interval arithmetic. A name that occurs twice widens them."""
+        floats = {
+            name: np.array(np.broadcast_arrays(*ranges[name]), np.float64)
+            for name in self.names
+            if name in ranges
+        }
+        low, high = self._walk(lambda number: (number, number), _over_intervals, floats)
+        return np.asarray(low), np.asarray(high)
+
+
+def _over_intervals(function: Callable[..., Floats], *operands: Interval) -> Interval:
+    """All but the oscillating functions have their extremes at the ends of their arguments, or beside 0."""
+    tried = []
+    for low, high in operands:
+        zeros = (np.where((low < 0) & (high >= 0), -0.0, low), np.where((low <= 0) & (high > 0), 0.0, high))
+        steps = np.linspace(low, high, 65) if function in _OSCILLATING and np.any(low != high) else ()
+        tried.append([low, high, *zeros, *steps] if np.any(low != high) else [low])
+    values = np.array(np.broadcast_arrays(*(function(*each) for each in itertools.product(*tried))))
+    return np.fmin.reduce(values), np.fmax.reduce(values)
 
 
 def _for_the_parser(text: str, names: list[str]) -> str:

@@ -4,7 +4,7 @@ import xarray as xr
 
 from secpipe.report.figures.view import MOST_VALUES, find_kind
 from secpipe.results.description import default_variable
-from secpipe.results.formatting import name_of
+from secpipe.results.formatting import in_a_sentence, name_of
 from secpipe.results.selection import Results, select
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError
@@ -63,7 +63,7 @@ def _figure(name: str, result: xr.Dataset, is_map: bool | None = None) -> Figure
             "experiment": name,
             "z" if is_map else "y": variable,
             "select": selected,
-            "caption": f"{name_of(result[variable])} against {against[:1].lower()}{against[1:]}.",
+            "caption": f"{name_of(result[variable])} against {in_a_sentence(against)}.",
             **axes,
             **series,
         }

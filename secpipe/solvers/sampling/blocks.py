@@ -46,7 +46,9 @@ def _path(
     if not isinstance(name, str):
         raise InputError('its first argument is a name, as in ("bob", 2).')
     if side not in ("bob", "eve"):
-        raise InputError(f'side is "bob" or "eve", and not {side!r}. For a fading law, write channel=.')
+        raise InputError(
+            f'side is "bob" or "eve", and not {side!r}. Write a shape as a tuple, and a law as channel=.'
+        )
     sizes = count if isinstance(count, tuple) and count else (count,)
     if not all(np.size(size) == 1 and np.min(size) >= 1 and np.min(size) % 1 == 0 for size in sizes):
         raise InputError(f"count must be one whole number from 1 up, or a tuple of them, and is {count}.")

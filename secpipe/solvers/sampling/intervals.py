@@ -51,7 +51,7 @@ def implied_worth(estimate: Estimate, trials: Array, confidence: Floats) -> Floa
 
 
 @np.errstate(all="ignore")
-def widened(estimate: Estimate, stored: Floats, confidence: float) -> Estimate:
+def widened(estimate: Estimate, stored: Floats, confidence: Floats | float) -> Estimate:
     """An interval at a higher confidence, where the counts behind it are not known."""
     tails = (1 - confidence) / 2, (1 - stored) / 2
     # An end scales with the normal quantile when events are many, and with log(tail risk) when few.

@@ -6,6 +6,7 @@
 # So that help() shows `Numbers`, and not all that it stands for.
 from __future__ import annotations
 
+from collections.abc import Mapping
 from math import inf
 
 import xarray as xr
@@ -35,6 +36,8 @@ def design(
     confidence: Numbers = 0.95,
     maximise: Names = NOT_GIVEN,
     minimise: Names = NOT_GIVEN,
+    derive: Mapping[str, str] = NOT_GIVEN,
+    subject_to: Names = NOT_GIVEN,
     **own: object,
 ) -> xr.Dataset:
     """The design of greatest throughput with p_so <= epsilon and p_co <= delta.
@@ -63,6 +66,8 @@ def design(
         confidence: Probability that a learned design keeps its limits. Only with `samples`.
         maximise: The variable that {"optimise": [low, high]} makes greatest. Most stages have a default.
         minimise: The variable that it makes least instead.
+        derive: Further variables, as formulas of results and parameters, by name.
+        subject_to: Constraints, such as ["p_so <= 0.1", "p_tx >= 0.5"]. The result gains `feasible`.
         **own: The chosen plugins' own parameters, such as `bob_antennas` or `k_factor`, and any names that
             formulas use. `secpipe list` shows each plugin's.
 
@@ -108,6 +113,8 @@ def optimal_pilot(
     confidence: Numbers = 0.95,
     maximise: Names = NOT_GIVEN,
     minimise: Names = NOT_GIVEN,
+    derive: Mapping[str, str] = NOT_GIVEN,
+    subject_to: Names = NOT_GIVEN,
     **own: object,
 ) -> xr.Dataset:
     """The pilot power of greatest throughput, and the design there.
@@ -154,6 +161,8 @@ def best_secrecy(
     confidence: Numbers = 0.95,
     maximise: Names = NOT_GIVEN,
     minimise: Names = NOT_GIVEN,
+    derive: Mapping[str, str] = NOT_GIVEN,
+    subject_to: Names = NOT_GIVEN,
     **own: object,
 ) -> xr.Dataset:
     """The tightest secrecy limit that still reaches a throughput, and the design there.

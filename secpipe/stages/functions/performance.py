@@ -6,6 +6,7 @@
 # So that help() shows `Numbers`, and not all that it stands for.
 from __future__ import annotations
 
+from collections.abc import Mapping
 from math import inf
 
 import xarray as xr
@@ -31,6 +32,8 @@ def evaluate(
     eve_channel: Names = NOT_GIVEN,
     maximise: Names = NOT_GIVEN,
     minimise: Names = NOT_GIVEN,
+    derive: Mapping[str, str] = NOT_GIVEN,
+    subject_to: Names = NOT_GIVEN,
     **own: object,
 ) -> xr.Dataset:
     """Throughput and outage probabilities at any thresholds and rates.
@@ -73,6 +76,8 @@ def secrecy_frontier(
     eve_channel: Names = NOT_GIVEN,
     maximise: Names = NOT_GIVEN,
     minimise: Names = NOT_GIVEN,
+    derive: Mapping[str, str] = NOT_GIVEN,
+    subject_to: Names = NOT_GIVEN,
     **own: object,
 ) -> xr.Dataset:
     """The secrecy limit above which some constant rates carry secret bits, at given thresholds.
@@ -117,6 +122,8 @@ def secrecy_metrics(
     sampling: Names = NOT_GIVEN,
     maximise: Names = NOT_GIVEN,
     minimise: Names = NOT_GIVEN,
+    derive: Mapping[str, str] = NOT_GIVEN,
+    subject_to: Names = NOT_GIVEN,
     **own: object,
 ) -> xr.Dataset:
     """The classical secrecy outage and the ergodic secrecy capacity, when Alice always transmits.

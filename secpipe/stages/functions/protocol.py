@@ -6,6 +6,8 @@
 # So that help() shows `Numbers`, and not all that it stands for.
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import xarray as xr
 
 from secpipe.stages.functions.dispatch import NOT_GIVEN, Names, Numbers, stage_function
@@ -35,6 +37,8 @@ def rate_schedule(
     confidence: Numbers = 0.95,
     maximise: Names = NOT_GIVEN,
     minimise: Names = NOT_GIVEN,
+    derive: Mapping[str, str] = NOT_GIVEN,
+    subject_to: Names = NOT_GIVEN,
     **own: object,
 ) -> xr.Dataset:
     """What Alice does for given estimates: the table that a radio would load.
@@ -86,6 +90,8 @@ def simulate(
     sampling: Names = NOT_GIVEN,
     maximise: Names = NOT_GIVEN,
     minimise: Names = NOT_GIVEN,
+    derive: Mapping[str, str] = NOT_GIVEN,
+    subject_to: Names = NOT_GIVEN,
     **own: object,
 ) -> xr.Dataset:
     """The design, and what a block-by-block simulation of it delivers.

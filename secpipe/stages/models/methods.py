@@ -47,6 +47,10 @@ class Methods:
         arguments = self.arguments(method, supply)
         try:
             return getattr(self.model, method)(*first, **arguments)
+        except TypeError as error:
+            if "self" not in inspect.signature(getattr(type(self.model), method)).parameters:
+                error.add_note(f"  The first argument of {method} must be `self`.")
+            raise
         except InputError as error:
             raise LawError(f"in {method}, {error}", self.owner).with_traceback(error.__traceback__) from None
         except (ArithmeticError, ValueError) as error:
@@ -83,8 +87,13 @@ class Methods:
         for name, row in found.items():
             if (shape := np.shape(row)) == (size, 1):
                 found[name] = row.reshape(size)
-            elif shape == ():
+            elif type(row) in (bool, int, float):
                 found[name] = np.full(size, row)
+            elif shape == ():
+                problem = f'per_block gives "{name}" as one number for all blocks, as np.mean and np.max do'
+                raise LawError(
+                    f"{problem}. Give one for each block: max(x, 0) is np.maximum(x, 0).", self.owner
+                )
             elif shape != (size,):
                 raise self._without_rows("per_block", name, row, size)
         return found

@@ -23,7 +23,7 @@ from secpipe.stages.models.trials import check_draw, check_per_block, trial_draw
 from secpipe.stages.simulation import SimulatingStage, Simulation, seconds_simulating
 from secpipe.support import progress
 from secpipe.support.errors import InputError, LawError, UndefinedValue
-from secpipe.support.notices import gathering, warn
+from secpipe.support.notices import warn, warning_once
 from secpipe.support.tracebacks import naming_plugin_lines
 
 _RESERVED = (known.BLOCKS.name, known.SEED.name, known.CONFIDENCE.name, known.SAMPLING.name)
@@ -76,7 +76,7 @@ class ModelStage(SimulatingStage):
 
     @np.errstate(all="ignore")
     @naming_plugin_lines()
-    @gathering()
+    @warning_once()
     def outputs_for(self, cases: Sequence[Case], values: Mapping[str, Array]) -> tuple[Variable, ...]:
         """Trial runs tell which outputs have a formula, and which are simulated."""
         methods, names = self._methods, {variable.name for variable in self.outputs}

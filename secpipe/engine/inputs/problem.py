@@ -1,0 +1,106 @@
+"""The keys `derive` and `subject_to`, as they are typed."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from secpipe.engine.inputs.derived import in_order
+from secpipe.engine.inputs.formulas import CONSTANTS, Formula, read_formula
+from secpipe.support.errors import InputError, unknown
+
+DERIVE, SUBJECT_TO = PROBLEM_KEYS = "derive", "subject_to"
+_RELATION = re.compile("<=|>=|\u2264|\u2265")
+
+
+class Constraint(NamedTuple):
+    text: str
+    smaller: Formula
+    larger: Formula
+
+
+@dataclass(frozen=True)
+class Statement:
+    derived: Mapping[str, Formula] = field(default_factory=dict)
+    """Each comes after those that it uses."""
+    constraints: tuple[Constraint, ...] = ()
+
+    @property
+    def constrained_names(self) -> list[str]:
+        return [name for each in self.constraints for name in (*each.smaller.names, *each.larger.names)]
+
+    @property
+    def names(self) -> list[str]:
+        """All that its formulas use, other than each other."""
+        used = (*(name for each in self.derived.values() for name in each.names), *self.constrained_names)
+        return [name for name in dict.fromkeys(used) if name not in self.derived]
+
+    def behind(self, names: Collection[str]) -> set[str]:
+        """These names, and all that they are derived from."""
+        return set(names).union(*(self.behind(self.derived[n].names) for n in names if n in self.derived))
+
+    def spec(self) -> dict[str, object]:
+        derived = {name: each.text for name, each in self.derived.items()}
+        whole = {DERIVE: derived, SUBJECT_TO: [each.text for each in self.constraints]}
+        return {key: value for key, value in whole.items() if value}
+
+    def check_names(self, numbers: Collection[str], taken: Collection[str]) -> None:
+        """`numbers` may be used, and no derived variable may be called like one of the `taken` names."""
+        for name in self.derived.keys() & {*taken, *CONSTANTS}:
+            problem = "a result, a parameter or a key has this name. Give the derived variable another."
+            raise InputError(problem, f"{DERIVE}.{name}")
+        places = [(f"{DERIVE}.{name}", each.text, each) for name, each in self.derived.items()]
+        places += [(SUBJECT_TO, each.text, side) for each in self.constraints for side in each[1:]]
+        known = {*numbers, *self.derived}
+        for key, text, formula in places:
+            for name in (name for name in formula.names if name not in known and name not in CONSTANTS):
+                advice = f" Simulated, it is sim_{name}." * (f"sim_{name}" in known)
+                raise InputError(f'in "{text}": {unknown("name", name, known)}{advice}', key)
+
+
+def _formula(text: object, key: str, whole: str = "") -> Formula:
+    try:
+        return read_formula(str(text))
+    except InputError as error:
+        hint = " In a list or a mapping, quote one that holds a comma." * (
+            str(text).count("(") > str(text).count(")")
+        )
+        raise InputError(f"{whole and f'in {whole!r}: '}{error.problem}{hint}", key) from None
+
+
+def _constraint(typed: object) -> Constraint:
+    text = " ".join(str(typed).split()).removeprefix("=").strip()
+    relations = _RELATION.findall(text)
+    if len(relations) != 1 or not isinstance(typed, str):
+        advice = "Write two constraints for two limits" if len(relations) > 1 else "As in p_so <= 0.1"
+        if not relations and text.count("(") != text.count(")"):
+            advice = "In a list, quote one that holds a comma"
+        elif re.search("[^<>!~]=", text):
+            advice = "For an equality, give the parameter as a formula"
+        raise InputError(f'"{text}" is not a formula, <= or >=, and a formula. {advice}.', SUBJECT_TO)
+    sides = [_formula(side, SUBJECT_TO, text) for side in _RELATION.split(text)]
+    return Constraint(text, *sides[:: 1 if relations[0] in ("<=", "\u2264") else -1])
+
+
+def read_statement(typed: Mapping[str, object]) -> Statement:
+    derived, constraints = typed.get(DERIVE), typed.get(SUBJECT_TO)
+    if not isinstance(derived, Mapping | None):
+        raise InputError("give names and their formulas, as in {goodput: = p_tx * rate_s}.", DERIVE)
+    formulas = {}
+    for name, text in (derived or {}).items():
+        if not (
+            isinstance(name, str)
+            and re.fullmatch(r"[^\W\d]\w*", name)
+            and isinstance(text, str | int | float)
+        ):
+            problem = f'"{name}" needs a name of letters, digits and _, and a formula.'
+            raise InputError(f"{problem} Inside {{ }}, quote one that holds a comma.", DERIVE)
+        formulas[name] = _formula(text, f"{DERIVE}.{name}")
+    try:
+        order = in_order(formulas)
+    except InputError as error:
+        raise error.under(DERIVE) from None
+    listed = (
+        constraints if isinstance(constraints, list | tuple) else [] if constraints is None else [constraints]
+    )
+    return Statement({name: formulas[name] for name in order}, tuple(map(_constraint, listed)))
