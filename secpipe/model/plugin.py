@@ -23,6 +23,10 @@ class Trait(Flag):
     """A link that adds up independent gains to get a correlated one, unless its parameter is 0 or 1."""
     PAPER_LINK = auto()
     """The link that `setting.bob` describes, for which the schemes have closed forms."""
+    ERROR_AS_NOISE = auto()
+    """A link whose blocks fail as the paper's do, given the estimate, and so have the same best rates."""
+    RICIAN_BLOCKS = auto()
+    """A link whose SNR is Rician, given the estimate, with the two parts that its `rician_parts` gives."""
 
     RAYLEIGH = auto()
     """A channel of complex normal gains. The laws of links and scenarios are written for it."""

@@ -19,13 +19,17 @@ class Outdated(ExponentialEstimate):
     """The channel changes between the pilot and the data. Bob knows the data's gain, and Alice does not."""
 
     name = "outdated"
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE | Trait.MIXES_GAINS
+    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE | Trait.MIXES_GAINS | Trait.RICIAN_BLOCKS
     parameters = (Parameter("time_correlation", "Correlation in time", symbol=r"\rho_t", low=0, high=1),)
 
     def draw(self, setting: Setting, blocks: Blocks) -> tuple[Floats, Floats]:
         rho = setting["time_correlation"]
         later = rho * blocks.gains("bob") + np.sqrt(1 - rho**2) * blocks.gains("bob, later")
         return blocks.bob.estimate, setting.bob.snr * power(later[:, 0])
+
+    def rician_parts(self, setting: Setting, estimate: Floats) -> tuple[Floats, Floats]:
+        """The SNR of the part of the gain that the estimate explains, and the mean SNR of the rest."""
+        return setting["time_correlation"] ** 2 * estimate, _spread(setting)
 
     def block_outage(self, setting: Setting, x: Floats, estimate: Floats) -> Floats:
         known, spread = setting["time_correlation"] ** 2 * estimate, _spread(setting)

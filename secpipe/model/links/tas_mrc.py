@@ -16,7 +16,7 @@ class TasMrc(ErrorAsNoise):
     """Alice uses her antenna of greatest estimate, and Bob combines his by their estimates."""
 
     name = "tas_mrc"
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
+    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE | Trait.ERROR_AS_NOISE
     parameters = (
         Parameter("alice_antennas", "Alice's antennas", symbol="M", low=1, high=64, integer=True, default=1),
         Parameter("bob_antennas", "Bob's antennas", symbol="N", low=1, high=64, integer=True, default=1),

@@ -1,12 +1,17 @@
 """Any link with laws: the best rates for one block, and their means over Bob's estimate."""
 
+from functools import partial
+
 import numpy as np
 
 from secpipe.model.links.connection import Reception
 from secpipe.model.links.estimates import OfEstimate
+from secpipe.model.plugin import Trait, declares
 from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import Floats, Indices, flatten
+from secpipe.numerics.arrays import Floats, Indices, fill, flatten
 from secpipe.numerics.inverses import SMALLEST
+from secpipe.solvers.schemes.adaptive.paper_blocks import PaperBlocks
+from secpipe.solvers.schemes.adaptive.rician_blocks import best_rician
 from secpipe.solvers.schemes.adaptive.solver import BlockMeans, BlockSolver
 from secpipe.solvers.schemes.best_rate import (
     LOOSEST_DELTA,
@@ -42,13 +47,32 @@ def _best(bob: Reception, estimate: Floats, y: Floats, at: Indices) -> Floats:
         # No law is asked about so small an x. Its outage is within delta, since x is within `top`.
         delta = np.broadcast_to(_delta(bob.points.take(at)), shape).ravel()
         outage = np.where(tiny, np.minimum(outage, delta), outage)
+    return _figures(x, outage, y).reshape(3, *shape)
+
+
+def _figures(x: Floats, outage: Floats, y: Floats) -> Floats:
     nats = np.maximum(secret_nats(x, y), 0)
-    return np.stack([nats * (1 - outage), nats, outage]).reshape(3, *shape)
+    return np.stack([nats * (1 - outage), nats, outage])
+
+
+def _best_by_traits(bob: Reception, estimate: Floats, y: Floats, at: Indices) -> Floats:
+    """As `_best`, without its search where the link declares the form of its law."""
+    here = bob.points.take(at)
+    if declares(bob.link, Trait.ERROR_AS_NOISE):
+        return np.stack(PaperBlocks().best_block(here, estimate, y))
+    if not declares(bob.link, Trait.RICIAN_BLOCKS):
+        return _best(bob, estimate, y, at)
+    known, spread = bob.link.rician_parts(here, estimate)
+    shape, (known, spread, estimate, y, delta) = flatten(known, spread, estimate, y, _delta(here))
+    x, outage = best_rician(known, spread, y, delta)
+    found = _figures(x, outage, y)
+    fill(found, np.isnan(x), partial(_best, bob), estimate, y, np.broadcast_to(at, shape).ravel())
+    return found.reshape(3, *shape)
 
 
 def _rounding(bob: Reception, log_tail: Floats, y: Floats, at: Indices) -> Floats:
     """Relative rounding errors. They grow where a typical block's x is near y, or its outage near 1."""
-    _, nats, outage = _best(bob, bob.at_log_tail(log_tail - 1, at), y, at)
+    _, nats, outage = _best_by_traits(bob, bob.at_log_tail(log_tail - 1, at), y, at)
     delivered = 3e-13 * y / ((1 + y) * nats) + 1e-12 / (1 - outage)
     # With an outage near 1 the optimum is flat, so the best rate is less accurate than its throughput.
     others = delivered + np.where(outage > 0.99, 1e-8 / (1 - outage), 0)
@@ -87,7 +111,7 @@ class LawBlocks(BlockSolver):
         at = np.flatnonzero(log_tail > -np.inf)
 
         def best(estimate: Floats, row: Indices) -> Floats:
-            return _best(bob, estimate, y[at[row]], at[row])
+            return _best_by_traits(bob, estimate, y[at[row]], at[row])
 
         def delta_lets_go(estimate: Floats, row: Indices) -> Floats:
             return gain_from_slowing(*_blocks(bob, estimate, y[at[row]], at[row])[1:])
