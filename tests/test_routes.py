@@ -158,6 +158,7 @@ def draw_for_model(rng, happens):
     swept = ["snr_bob_db"]
     if happens(0.8):
         call |= {"blocks": 70_000} | ({"precision": 0.1} if happens(0.5) else {})
+        call |= {"sampling": "importance", "snr_db": "= 2 * snr_bob_db"} if happens(0.5) else {}
         swept.append(name := rng.choice(["seed", "blocks", "alpha"]))
         call[name] = [2, 1] if name == "alpha" else AXES[name]
     return call, swept

@@ -4,7 +4,7 @@ parameters: {share: 0.2, m: [1, 2]}
 
 experiments:
   curves: {stage: noma, sweep: {snr_db: 0:0.5:30}}
-  check: {stage: noma, sweep: {snr_db: 0:4:16, precision: 0.05}}
+  check: {stage: noma, sweep: {snr_db: 0:5:30, blocks: 2e5, sampling: importance}}
 
 figures:
   outage:

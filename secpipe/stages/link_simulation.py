@@ -10,8 +10,7 @@ from secpipe.model.plugin import Plugin, Trait, declares
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array
 from secpipe.solvers.sampling.blocks import PointBlocks
-from secpipe.solvers.sampling.importance.latents import check_channels
-from secpipe.solvers.sampling.importance.sampler import surveyed
+from secpipe.solvers.sampling.importance.normals import Space
 from secpipe.solvers.sampling.means import Observed
 from secpipe.solvers.sampling.protocol import draws_by_side
 from secpipe.solvers.sampling.sums import Observer
@@ -48,20 +47,22 @@ def link_observer(
 ) -> Observer:
     """Users' links, scenarios, schemes, channels and metrics were never promised threads."""
     are_ours = all(declares(each, Trait.VERIFIED) for each in (stage, case.link, *case.plugins.values()))
-    return Observer(case.fading, points, observe, are_ours and not case.fading.measured_sides)
+    has_one_mode = declares(stage, Trait.VERIFIED) and all(
+        declares(side, Trait.ONE_FAILURE_MODE) for side in (case.link, case.scenario)
+    )
+    return Observer(case.fading, points, observe, are_ours and not case.fading.measured_sides, has_one_mode)
 
 
 @np.errstate(all="ignore")
 def check_importance(case: Case) -> None:
-    """Refuses, before any job, a model whose draws importance sampling cannot tilt."""
+    """Refuses, before any job, a model whose draws importance sampling cannot steer."""
     if not case.setting.options.uses_importance:
         return
-    check_channels(case.fading)
     point = case.setting.replace(alpha=1.0)
     for plugin, draw in draws_by_side(case.scenario, point).values():
         try:
             with naming_plugin_lines():
-                surveyed(case.fading, point, draw)
+                Space(case.fading, point).survey(draw)
         except InputError as error:
             problem = f"the {plugin.shown_name()}: {error.problem}"
             raise (InputError(problem, error.key) if error.key == SAMPLING.name else error) from None

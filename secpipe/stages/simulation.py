@@ -12,11 +12,11 @@ from secpipe.engine.case import Case
 from secpipe.engine.stage import Stage
 from secpipe.engine.variables import Results
 from secpipe.model.parameters import BLOCKS_USED, Variable, simulated
-from secpipe.model.plugin import Trait, declares
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.solvers.sampling.draws import BATCH, Run
 from secpipe.solvers.sampling.effective_size import worth_by_mean
-from secpipe.solvers.sampling.importance.sampler import UNTILTED, WeightedSums
+from secpipe.solvers.sampling.importance.runs import WeightedSums
+from secpipe.solvers.sampling.importance.sampler import UNTILTED
 from secpipe.solvers.sampling.intervals import Estimate
 from secpipe.solvers.sampling.means import Sums, has_poor_weights, mean_of, tally_variables
 from secpipe.solvers.sampling.reachability import may_be_nonzero
@@ -30,6 +30,8 @@ _GROWTH = 1.3
 
 class Simulation(ABC):
     """Of one case. Its tallies are an array (means, fields of `Sums`, flat points)."""
+
+    advice_on_rare_events = ""
 
     def __init__(self, case: Case, means: Sequence[Variable]) -> None:
         self.case, self.means = case, means
@@ -52,8 +54,7 @@ class Simulation(ABC):
 
     @cached_property
     def _weighted_sums(self) -> WeightedSums:
-        sides = self.case.link, self.case.scenario
-        return WeightedSums(self.observer, not all(declares(side, Trait.ONE_FAILURE_MODE) for side in sides))
+        return WeightedSums(self.observer)
 
     def tally(self, batches: Batches, wanted: Collection[int] | None = None) -> Floats:
         setting = self.case.setting
@@ -109,7 +110,8 @@ class Simulation(ABC):
                 if (is_doubtful := has_poor_weights(sums) | is_missed).any():
                     warn(
                         f"importance sampling has poor weights, or never met the event, for {mean.name} at "
-                        "{points}. The interval there is too wide to confirm anything. More blocks may help",
+                        "{points}. The interval there is too wide to confirm anything. More blocks may help"
+                        + self.advice_on_rare_events,
                         is_doubtful,
                     )
         return results

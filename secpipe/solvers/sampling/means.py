@@ -14,6 +14,8 @@ from secpipe.solvers.sampling.intervals import Estimate, proportion
 # relative variance is above the second, as when one block dominates it.
 _FEWEST_EVENTS = 30
 _LARGEST_SHARE = 0.1
+# The first, for the repeats of splitting; and the fewest independent blocks that one of them is worth.
+_FEWEST_REPEATS, _DRAWS_A_REPEAT = 7, 10
 
 
 class Observed(NamedTuple):
@@ -22,7 +24,9 @@ class Observed(NamedTuple):
     means: Sequence[tuple[Array, Bools | None]]
     """For each mean: the blocks' values, and which blocks it is taken over, if not all."""
     targets: Sequence[tuple[Bools, Callable[[], Floats]]]
-    """The events that may be rare: where each happened, and a score that rises towards it."""
+    """The events that may be rare: where each happened, and a score that rises towards it, a row a way."""
+    sources: Sequence[tuple[int, int | None]] = ()
+    """For each mean, the target outside which its values are 0, and the one that it is taken over."""
 
 
 class Sums(NamedTuple):
@@ -38,6 +42,8 @@ class Sums(NamedTuple):
     """The sum of |a|."""
     graded: Floats
     """How many values were numbers, and not true or false."""
+    repeats: Floats
+    """Under splitting, the terms of these sums are whole repeats, and this is their number."""
 
 
 def tally_variables(means: Sequence[Variable]) -> tuple[Variable, ...]:
@@ -57,7 +63,7 @@ def _counted(values: Array, among: Bools | None) -> list[float]:
     is_all = among is None or count == values.size
     if values.dtype == bool:
         hits = int(np.count_nonzero(values if is_all else values & among))
-        return [hits, count, hits, hits, count, 0, hits, 0]
+        return [hits, count, hits, hits, count, 0, hits, 0, 0]
     a = np.asarray(values if is_all else values * among, dtype=np.float64)
     total = a.sum()
     # Unlike a dot product, einsum gives the same digits however many threads the BLAS has.
@@ -70,6 +76,7 @@ def _counted(values: Array, among: Bools | None) -> list[float]:
         0,
         total if a.min() >= 0 else np.abs(a).sum(),
         a.size,
+        0,
     ]
 
 
@@ -85,13 +92,36 @@ def _weighted(values: Array, among: Bools | None, weights: Floats) -> list[float
         *products,
         total if is_event else np.abs(a).sum(),
         0 if is_event else a.size,
+        0,
     ]
 
 
+def sums_of_repeats(a: Floats, b: Floats, is_graded: bool) -> list[float]:
+    products = (np.einsum("i,i", *pair) for pair in ((a, a), (a, b), (b, b)))
+    return [a.sum(), b.sum(), *products, 0, np.abs(a).sum(), is_graded, a.size]
+
+
 def has_poor_weights(sums: Sums) -> Bools:
+    fewest = np.where(sums.repeats > 0, _FEWEST_REPEATS, _FEWEST_EVENTS)
     return (sums.size > 0) & ~(
-        (sums.size**2 >= _FEWEST_EVENTS * sums.aa) & (sums.aaaa <= _LARGEST_SHARE * sums.aa**2)
+        (sums.size**2 >= fewest * sums.aa) & (sums.aaaa <= _LARGEST_SHARE * sums.aa**2)
     )
+
+
+def _from_repeats(sums: Sums, variance: Floats, tail: Floats) -> tuple[Floats, Floats]:
+    """Student's interval, on a log scale unless the values are signed: a product of shares is skewed."""
+    value, count = sums.a / sums.b, np.maximum(sums.b**2 / sums.bb, 2)
+    # Repeats that all agree, as when an event always follows from its condition, do not make it certain.
+    unseen = -np.log(tail) / (_DRAWS_A_REPEAT * count)
+    spread = -special.stdtrit(count - 1, tail) * np.sqrt(variance * count / (count - 1))
+    spread = np.maximum(spread, unseen * np.abs(value))
+    low, high = (
+        np.where(sums.size > sums.a, value + sign * spread, value * np.exp(sign * spread / value))
+        for sign in (-1, 1)
+    )
+    is_event = sums.graded == 0
+    high = np.where(sums.size > 0, high, np.where(is_event, unseen, np.inf))
+    return np.where(sums.size > 0, low, 0), np.where(is_event, np.minimum(high, np.maximum(value, 1)), high)
 
 
 @np.errstate(all="ignore")
@@ -126,6 +156,8 @@ def mean_of(sums: Sums, confidence: Floats, worth: Floats | float = 1.0, untilte
     unseen = np.where(is_event, 0, -2 * np.log(tail) * np.abs(value) / (sums.b * untilted * worth))
     low = np.where(is_signed, np.minimum(low, value - unseen), np.clip(value - unseen, 0, low))
     high = np.maximum(high, value + unseen)
+    if sums.repeats.any():
+        low, high = np.where(sums.repeats > 0, _from_repeats(sums, variance, tail), (low, high))
     unknown = has_poor_weights(sums) if untilted < 1 else ~is_event & (sums.b < 2)
     low = np.where(unknown, np.where(is_signed, -np.inf, 0), low)
     high = np.where(unknown, np.where(is_event, 1, np.inf), high)

@@ -133,4 +133,8 @@ def observed(drawn: Drawn, decision: Decision, design: Design) -> Observed:
     ]
     # A block that is not decoded may have no rate.
     rates = decoded * rate_s if np.isfinite(rate_s).all() else np.where(decoded, rate_s, 0)
-    return Observed([(rates, None), (sent, None), (failed, sent), (leaked, sent)], targets)
+    return Observed(
+        [(rates, None), (sent, None), (failed, sent), (leaked, sent)],
+        targets,
+        [(0, None), (0, None), (1, 0), (2, 0)],
+    )

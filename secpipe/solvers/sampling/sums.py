@@ -29,6 +29,8 @@ class Observer:
     """By their flat index in the case."""
     observe: Callable[[int, PointBlocks], Observed]
     allows_threads: bool
+    has_one_failure_mode: bool = False
+    """Whether each rare event is known to have a single cause."""
     pieces: Mapping[int, int] = field(default_factory=dict)
     """How many pieces a point's batch needs, where that is known beforehand."""
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from secpipe.model.blocks import Blocks
+from secpipe.model.events import Event, ways_to
 from secpipe.model.scenarios.base import Scenario
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array, Bools, Floats
@@ -18,15 +19,14 @@ from secpipe.stages.metric.rule import Rule
 _FARTHEST, _HALVINGS = 45.0, 14
 
 
-def _nearness(is_met: Callable[[Floats], Bools], size: int) -> Floats:
-    """Minus how far the SNRs must move for a block to meet an event, in whichever direction gets there."""
-    ends = [np.full(size, sign * _FARTHEST) for sign in (1, -1)]
-    near, far = np.zeros(size), max(ends, key=lambda end: int(is_met(end).sum()))
-    for _ in range(_HALVINGS):
+def _nearness(is_met: Callable[[Floats], Bools], size: int, sign: int) -> Floats:
+    """Minus how far the SNRs must move, in one direction, for a block to meet an event."""
+    near, far = np.zeros(size), np.full(size, sign * _FARTHEST)
+    can_meet = is_met(far)
+    for _ in range(_HALVINGS if can_meet.any() else 0):
         met = is_met(middle := (near + far) / 2)
         near, far = np.where(met, near, middle), np.where(met, middle, far)
-    values: Floats = -np.abs(far)
-    return values
+    return np.where(can_meet, -np.abs(far), -_FARTHEST)
 
 
 def observe_metric(
@@ -56,10 +56,14 @@ def observe_metric(
         return function(point, rates | {"snr_bob": bob, "snr_eve": eve})
 
     def score(output: int) -> Floats:
-        own = _nearness(lambda shift: values(shift)[output] != 0, blocks.size)
-        return among_sent(sent, own, nearness())
+        if isinstance(found[output], Event):
+            own = ways_to(found[output])
+        else:
+            own = [_nearness(lambda shift: values(shift)[output] != 0, blocks.size, sign) for sign in (1, -1)]
+        return among_sent(sent, np.array(own), nearness())
 
     nearness, found = partial(nearness_to_sending, drawn, rule.mu_b[at], rule.mu_e[at]), values()
     targets = [(sent & (np.asarray(row) != 0), partial(score, output)) for output, row in enumerate(found)]
+    sources = [(own, len(found) if given is None else given) for own, given in enumerate(function.conditions)]
     among = [sent if given is None else sent & np.asarray(found[given]) for given in function.conditions]
-    return Observed(list(zip(found, among, strict=True)), [*targets, (sent, nearness)])
+    return Observed(list(zip(found, among, strict=True)), [*targets, (sent, nearness)], sources)

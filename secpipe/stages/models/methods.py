@@ -86,7 +86,7 @@ class Methods:
         found = named_outputs(self.model, self._call("per_block", {**numbers, **drawn}))
         for name, row in found.items():
             if (shape := np.shape(row)) == (size, 1):
-                found[name] = row.reshape(size)
+                found[name] = np.asanyarray(row)[:, 0]
             elif type(row) in (bool, int, float):
                 found[name] = np.full(size, row)
             elif shape == ():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from secpipe.engine.stage import Stage
-from secpipe.model.events import Event
+from secpipe.model.events import Event, is_decided
 from secpipe.model.parameters import FEASIBLE, Variable, simulated
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import LawError, UndefinedValue, unknown
@@ -70,10 +70,9 @@ def checked_outputs(stage: Stage, found: Mapping[str, Any]) -> dict[str, Array]:
             )
         if condition:
             rows[name] = row = among & row if row.dtype == bool else np.where(among, row, 0)
-        if isinstance(row, Event) and row.compared_nan and row.margin:
-            is_defined = not np.isnan(row.margin()).any()
-        else:
-            is_defined = row.dtype.kind != "f" or bool(np.isfinite(row).all())
+        is_defined = (
+            is_decided(row) if isinstance(row, Event) else row.dtype.kind != "f" or np.isfinite(row).all()
+        )
         if not is_defined or np.ma.is_masked(found[name]):
             raise UndefinedValue(
                 f'per_block gives a value that is masked or not finite, for "{name}". '

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from math import prod
 
 import numpy as np
@@ -11,10 +11,12 @@ from secpipe.engine.case import Case
 from secpipe.engine.stage_hooks import Chosen
 from secpipe.engine.variables import Results
 from secpipe.model import parameters as known
+from secpipe.model.events import ways_to
 from secpipe.model.parameters import Input, Parameter, Variable
 from secpipe.model.setting import Setting, each_point
 from secpipe.numerics.arrays import Array
 from secpipe.solvers.sampling.blocks import PointBlocks
+from secpipe.solvers.sampling.importance.normals import Space
 from secpipe.solvers.sampling.means import Observed
 from secpipe.solvers.sampling.sums import Observer
 from secpipe.stages.models.methods import Methods
@@ -57,8 +59,6 @@ class ModelStage(SimulatingStage):
         if not (case.setting.options.sampling or "formula" in methods):
             problem = f"the {methods.owner} has no formula. Give `blocks` to simulate it, as in blocks=1e6."
             raise InputError(problem, "blocks")
-        if case.setting.options.uses_importance:
-            raise InputError("importance sampling does not serve models. Use sampling=plain.", "sampling")
 
     def _trial_points(self, values: Mapping[str, Array]) -> list[dict[str, float]]:
         """The first point and the last, and then others that differ from the first in one parameter."""
@@ -93,6 +93,9 @@ class ModelStage(SimulatingStage):
                     own = arrays(tuple(methods.arguments("draw", numbers).items()))
                     drawn |= (found := check_per_block(methods, numbers, own)).keys()
                     checked_outputs(self, found)
+            if cases[0].setting.options.uses_importance:
+                with suppress(UndefinedValue):
+                    Space(cases[0].fading, Setting({})).survey(lambda blocks: methods.draw(blocks, points[0]))
             drawn = drawn or names
             for name in sorted(names - exact - drawn) if len(failures) < len(points) else ():
                 problem = f'neither per_block nor formula gives the output "{name}".'
@@ -112,7 +115,15 @@ class ModelStage(SimulatingStage):
         return 1e-3 * ("formula" in self._methods) + seconds_simulating(case, 5e-8)
 
 
+def _scores(output: Array) -> Array:
+    return np.array(
+        [np.broadcast_to(margin, output.shape) for margin in ways_to(output) or [np.array(-np.inf)]]
+    )
+
+
 class _ModelSimulation(Simulation):
+    advice_on_rare_events = ". A model must give a rare event through secpipe.below"
+
     def __init__(self, model: ModelStage, case: Case) -> None:
         super().__init__(case, model.simulated_means())
         self.model, self.methods, shape = model, model._methods, case.setting.shape
@@ -160,15 +171,24 @@ class _ModelSimulation(Simulation):
             Setting({name: np.broadcast_to(setting[name], setting.shape) for name in ("blocks", "seed")})
         )
 
+        names = [each.name for each in self.means]
+        sources = [
+            (own, names.index(each.given) if each.given else None) for own, each in enumerate(self.means)
+        ]
+
         def observe(at: int, blocks: PointBlocks) -> Observed:
             numbers = self.numbers[at]
             drawn = blocks.draws.latest(named[at], lambda: methods.draw(blocks, numbers))
             rows = checked_outputs(self.model, methods.per_block(drawn, numbers, blocks.size))
             never = np.zeros(blocks.size, dtype=bool)
-            return Observed(
-                [(rows[v.name], rows.get(v.given)) if v.name in rows else (never, never) for v in self.means],
-                [],
-            )
+            own = [rows.get(each.name, never) for each in self.means]
+            among = [rows.get(each.given) if each.name in rows else never for each in self.means]
+            targets = [
+                (np.asarray(row) != 0, partial(_scores, row))
+                for row in own
+                if setting.options.uses_importance
+            ]
+            return Observed(list(zip(own, among, strict=True)), targets, sources)
 
         return Observer(
             self.case.fading,
@@ -176,5 +196,5 @@ class _ModelSimulation(Simulation):
             {at: runs[at] for at in sorted(runs, key=named.__getitem__)},
             observe,
             all(trial.allows_threads for trial in trials.values()),
-            {at: trials[key].pieces for at, key in enumerate(named)},
+            pieces={at: trials[key].pieces for at, key in enumerate(named)},
         )

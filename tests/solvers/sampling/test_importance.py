@@ -168,9 +168,11 @@ def test_an_outage_that_cannot_happen_and_a_point_without_a_design_pass_in_silen
     )
 
 
-def test_what_cannot_be_tilted_is_refused_by_name():
-    with pytest.raises(secpipe.InputError, match="not the channel nakagami"):
-        secpipe.simulate(**RARE, scenario=3, eve_channel="nakagami", m=2, **TILTED)
+def test_what_cannot_be_steered_is_refused_by_name():
+    members = {"name": "flat", "draw": lambda _, setting, rng, size: np.exp(2j * np.pi * rng.random(size))}
+    secpipe.register(type("Flat", (secpipe.Channel,), members))
+    with pytest.raises(secpipe.InputError, match="the channel flat only draws"):
+        secpipe.simulate(**RARE, scenario=3, eve_channel="flat", **TILTED)
     law = lambda _, setting, y, estimate: np.exp(-y)  # noqa: E731
     scenario_of("own", law, lambda _, setting, blocks: blocks.rng.exponential(size=blocks.size))
     with pytest.raises(secpipe.InputError, match=r"scenario own.*blocks\.rng"):

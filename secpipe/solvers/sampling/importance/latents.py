@@ -19,22 +19,13 @@ from secpipe.model.plugin import Trait, declares
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats
 from secpipe.solvers.sampling.blocks import PointBlocks
-from secpipe.solvers.sampling.draws import Draws, Key, Law, Run
+from secpipe.solvers.sampling.draws import Draws, Run
 from secpipe.support.errors import InputError
 
 Latents = dict[tuple[str, int], Gains]
 """Arrays (columns, blocks), keyed by (name, part). Part 0 is the estimate or whole gain, and 1 the error."""
 
 _SURVEYED_BLOCKS = 4
-
-
-def check_channels(fading: Fading) -> None:
-    for channel in (fading.bob, fading.eve):
-        if not (declares(channel, Trait.RAYLEIGH) or declares(channel, Trait.RICIAN)):
-            problem = (
-                f"importance sampling serves rayleigh and rician fading, and not the {channel.shown_name()}."
-            )
-            raise InputError(f"{problem} Use sampling=plain.", "sampling")
 
 
 @dataclass
@@ -76,18 +67,8 @@ class _Supplied(Draws):
         self.size, self.blocks, self._supply = 1, range(size), supply
         self.pilot_snrs: dict[str, float] = {}
 
-    def plugin_stream(self) -> NoReturn:
-        raise InputError(
-            "importance sampling cannot tilt what a plugin draws from `blocks.rng`. Draw through "
-            "`blocks.gains`, or use sampling=plain.",
-            "sampling",
-        )
-
-    def fresh(self, key: Key, law: Law) -> NoReturn:
-        raise InputError(
-            "importance sampling tilts only `blocks.gains`, without a `channel`. Use sampling=plain.",
-            "sampling",
-        )
+    def _stream(self, *key: int) -> NoReturn:
+        raise InputError("tilts serve only `blocks.gains`, without a `channel`.", "sampling")
 
     def antenna(self, side: Side, number: int = 0) -> Gains:
         return np.asarray(

@@ -6,9 +6,8 @@ density.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -16,12 +15,10 @@ from secpipe.model.channels.fading import Fading
 from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Floats
 from secpipe.solvers.sampling.blocks import PointBlocks
-from secpipe.solvers.sampling.draws import BATCH, Purpose, Run, stream
+from secpipe.solvers.sampling.draws import BATCH, Purpose, stream
 from secpipe.solvers.sampling.importance.latents import Latents, Model
 from secpipe.solvers.sampling.importance.tilts import LEAST_GAIN, Tilt, best_tilt
 from secpipe.solvers.sampling.means import Observed, sums_of
-from secpipe.solvers.sampling.sums import Batches, Observer
-from secpipe.support import progress
 
 UNTILTED = 0.5
 """The least share of blocks from the true law. No weight exceeds its inverse."""
@@ -42,6 +39,8 @@ Proposal = Sequence[Tilt]
 class Sampler:
     model: Model
     observe: Callable[[PointBlocks], Observed]
+    chances: dict[int, float] = field(default_factory=dict)
+    """Each target's probability, as `tune` found it."""
 
     def _stream(self, *key: int) -> np.random.Generator:
         return stream(self.model.point["seed"].item(), *key)
@@ -104,7 +103,8 @@ class Sampler:
             if elite.size >= _ELITE / 2:
                 refits += 1
             else:
-                scores = np.where(is_open, np.nan_to_num(score(), nan=-np.inf, neginf=-np.inf), -np.inf)
+                nearest = np.fmax.reduce(np.atleast_2d(score()))
+                scores = np.where(is_open, np.nan_to_num(nearest, nan=-np.inf, neginf=-np.inf), -np.inf)
                 scores[elite] = np.inf
                 elite = np.argpartition(scores, -_ELITE)[-_ELITE:]
                 if not refits and (level := scores[elite].min()) <= reached and level == np.sort(scores)[-1]:
@@ -118,10 +118,13 @@ class Sampler:
                 return proposal, share
         return [], 0.0
 
+    @property
+    def targets(self) -> int:
+        return len(self.observe(self.model.blocks(self._draw(self._stream(Purpose.PILOT), 2, []), 2)).targets)
+
     def tune(self, seeks_further_ways: bool) -> list[Proposal]:
-        trial = self._draw(self._stream(Purpose.PILOT), 2, [])
         proposals: list[Proposal] = []
-        for target in range(len(self.observe(self.model.blocks(trial, 2)).targets)):
+        for target in range(self.targets):
             ways, chance = list[Proposal](), 0.0
             for way in range(_MOST_WAYS if seeks_further_ways else 1):
                 proposal, share = self._towards(target, way, ways, chance)
@@ -129,6 +132,7 @@ class Sampler:
                     break
                 ways, chance = [*ways, proposal], chance + share
             proposals += ways
+            self.chances[target] = chance
         return proposals
 
     def batch(self, proposals: Sequence[Proposal], batch: int) -> Iterator[Floats]:
@@ -139,33 +143,19 @@ class Sampler:
             each = int((1 - UNTILTED) * size / max(len(proposals), 1))
             parts = [(p, slice(n * each, (n + 1) * each)) for n, p in enumerate(proposals) if each]
             latents = self._draw(self._stream(Purpose.TILTED, batch, piece), size, parts)
-            density = np.full(size, 1 - each * len(parts) / size)
-            for proposal, _ in parts:
-                density += each / size * np.exp(self._log_ratio(proposal, latents, size))
-            yield sums_of(self.observe(self.model.blocks(latents, size)), 1 / density)
+            weights = self.weights(proposals if each else [], latents, size, each * len(parts) / size)
+            yield sums_of(self.observe(self.model.blocks(latents, size)), weights)
+
+    def weights(
+        self, proposals: Sequence[Proposal], latents: Latents, size: int, tilted: float = 1 - UNTILTED
+    ) -> Floats:
+        density = np.full(size, 1 - tilted)
+        for proposal in proposals:
+            density += tilted / len(proposals) * np.exp(self._log_ratio(proposal, latents, size))
+        return np.asarray(1 / density)
 
 
 def surveyed(fading: Fading, point: Setting, run: Callable[[PointBlocks], object]) -> Model:
     model = Model(fading, point)
     model.survey(run)
     return model
-
-
-@dataclass
-class WeightedSums:
-    """As `plain_sums`. A model may have several failure modes for one event, such as a relay's two hops."""
-
-    observer: Observer
-    seeks_further_ways: bool
-    _tuned: dict[int, tuple[Sampler, list[Proposal]]] = field(default_factory=dict)
-
-    def __call__(self, wanted: Collection[int], batches: Batches) -> Iterator[tuple[list[int], Floats]]:
-        for number, index in enumerate(wanted):
-            point, observe = self.observer.points[index], partial(self.observer.observe, index)
-            for done, batch in enumerate(own := batches(Run.of(point)), start=1):
-                if index not in self._tuned:
-                    sampler = Sampler(surveyed(self.observer.fading, point, observe), observe)
-                    self._tuned[index] = sampler, sampler.tune(self.seeks_further_ways)
-                sampler, proposals = self._tuned[index]
-                yield from (([index], sums) for sums in sampler.batch(proposals, batch))
-                progress.report((number + done / len(own)) / len(wanted))

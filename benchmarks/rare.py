@@ -1,0 +1,66 @@
+"""Splitting on three events near 1e-9. `rare.py 100` takes 100 seeds of each, and half an hour."""
+
+import sys
+import time
+
+import numpy as np
+from scipy import optimize, special
+from timing import show, use_cores
+
+import secpipe
+
+
+def sum_of_products_below(count: int, limit: float) -> float:
+    """For products of two Rayleigh magnitudes: by convolving their density, tilted to centre on the limit."""
+    step = 2e-3
+    x = np.arange(1, 2**16) * step
+    mass = 4 * x * special.k0(2 * x) * step
+    tilt = optimize.brentq(lambda t: np.average(x, weights=mass * np.exp(-t * x)) - limit / count, 0, 50)
+    tilted = np.append(0, mass * np.exp(-tilt * x))
+    total = np.fft.irfft(np.fft.rfft(tilted / tilted.sum()) ** count)[: round(limit / step) + 1]
+    return np.trapezoid(total * np.exp(tilt * step * np.arange(total.size))) * tilted.sum() ** count
+
+
+EVENTS = {
+    "The best of 4 two-hop relays": (
+        lambda blocks: blocks.powers("hops", (4, 2)).min(axis=2).max(axis=1),
+        0.003,
+        np.expm1(-0.006) ** 4,
+    ),
+    "Two Nakagami powers": (
+        lambda blocks: blocks.powers("paths", 2, channel="nakagami", m=2.5).sum(axis=1),
+        0.02,
+        special.gammainc(5, 0.05),
+    ),
+    "64 products of Rayleigh magnitudes": (
+        lambda blocks: np.sqrt(blocks.powers("in", 64) * blocks.powers("out", 64)).sum(axis=1),
+        27,
+        sum_of_products_below(64, 27),
+    ),
+}
+
+
+def measure(label, draw, limit, exact, seeds):
+    members = {
+        "name": "rare",
+        "outputs": (secpipe.Variable("event", "Event"),),
+        "draw": lambda self, blocks: {"x": draw(blocks)},
+        "per_block": lambda self, x: secpipe.below(x, limit),
+    }
+    secpipe.register(type("Rare", (secpipe.Model,), members))
+    start = time.perf_counter()
+    value, low, high = secpipe.run_stage(
+        "rare", blocks=2e6, seed=range(seeds), sampling="importance"
+    ).values()
+    seconds, covered = (time.perf_counter() - start) / seeds, int(((low < exact) & (exact < high)).sum())
+    width = 100 * (high / value - 1)
+    figure = (
+        f"{seconds:.1f} s, {width.median():.0f}% (at most {width.max():.0f}%), covers {covered} of {seeds}"
+    )
+    show(f"{label}, {exact:.3g}", figure, "15%, 9 in 10")
+
+
+if __name__ == "__main__":
+    use_cores(1)
+    for name, event in EVENTS.items():
+        measure(name, *event, int(sys.argv[1]) if sys.argv[1:] else 5)
