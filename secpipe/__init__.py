@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from secpipe.model.scenarios.base import Scenario
     from secpipe.model.setting import Setting
     from secpipe.pipeline.python_run import run
-    from secpipe.report.figures.base import FigureKind, Panel
+    from secpipe.report.figures.base import STYLE, FigureKind, Panel
     from secpipe.report.figures.plot import plot
     from secpipe.results.folders import SNAKEFILE
     from secpipe.solvers.schemes.base import Decision, Design, Scheme
@@ -49,7 +49,7 @@ _HOMES = {
     "model.setting": ("Setting",),
     "pipeline.python_run": ("run",),
     "model.registry": ("register",),
-    "report.figures.base": ("FigureKind", "Panel"),
+    "report.figures.base": ("STYLE", "FigureKind", "Panel"),
     "report.figures.plot": ("plot",),
     "model.scenarios.base": ("Scenario",),
     "solvers.schemes.base": ("Decision", "Design", "Scheme"),
@@ -62,6 +62,7 @@ _HOMES = {
 
 __all__ = [
     "SNAKEFILE",
+    "STYLE",
     "Blocks",
     "Case",
     "Channel",

@@ -65,6 +65,8 @@ class Plugin:
 
     kind: ClassVar[str]
     name: ClassVar[str]
+    title: ClassVar[str]
+    """Its name in a legend or a table, where `name` with a capital letter will not do."""
     aliases: ClassVar[tuple[str, ...]] = ()
     parameters: ClassVar[tuple[Input, ...]] = ()
     traits: ClassVar[Trait]

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 
 import xarray as xr
 
+from secpipe.model import registry
+from secpipe.model.parameters import EVE_PREFIX
+
 
 def number(value: float, digits: int = 7) -> str:
     if math.isnan(value):
@@ -20,8 +23,11 @@ def telling_digits(values: Sequence[float], least: int = 4) -> int:
     return next((n for n in range(least, 17) if len({f"{value:.{n}g}" for value in values}) == count), 17)
 
 
-def plugin_title(name: str) -> str:
-    name = name.replace("non_", "non-").replace("tas_mrc", "TAS/MRC")
+def plugin_title(key: object, name: str) -> str:
+    """Of the plugin that the input `key` names. A stored result may name one that is not loaded."""
+    for entry in registry.available(str(key).removeprefix(EVE_PREFIX)):
+        if entry.plugin.name == name and isinstance(own := vars(type(entry.plugin)).get("title"), str):
+            return own
     words = [word.title() if word in ("eve", "eves") else word for word in name.split("_")]
     title = " ".join(words)
     return title[:1].upper() + title[1:]

@@ -8,7 +8,7 @@ from secpipe.results.folders import data_path
 from secpipe.study.schema import COMPARISONS
 
 _TRACE_KEYS = ("trace", "eve_trace")
-_PATH_KEYS = ("plugins", *_TRACE_KEYS, "mplstyle")
+_PATH_KEYS = ("plugins", *_TRACE_KEYS, "mplstyle", "customise")
 
 
 def with_paths_found(value: Any, key: str, base: Path) -> Any:
@@ -19,14 +19,14 @@ def with_paths_found(value: Any, key: str, base: Path) -> Any:
 
 
 def data_files(value: Any, key: str = "") -> Iterator[str]:
-    """The traces and the files of points that a composed study reads."""
+    """The traces, the files of points and the `customise` files that a composed study reads."""
     if isinstance(value, list):
         yield from (path for item in value for path in data_files(item, key))
     elif isinstance(value, dict):
         if key in ("layers", *COMPARISONS) and isinstance(value.get("data"), str):
             yield str(data_path(value["data"]))
         yield from (path for name, item in value.items() for path in data_files(item, name))
-    elif key in _TRACE_KEYS and isinstance(value, str) and value:
+    elif key in (*_TRACE_KEYS, "customise") and isinstance(value, str) and value:
         yield value
 
 

@@ -166,6 +166,17 @@ class Layer(Source):
         return self
 
 
+LegendPlace = Literal[
+    "above", "right", "none", "best", "upper right", "upper left", "lower left", "lower right",
+    "center left", "center right", "lower center", "upper center", "center",
+]  # fmt: skip
+
+
+def _legend_place(value: object) -> object:
+    words = {True: "above", False: "none"}[value] if isinstance(value, bool) else value
+    return words.lower().replace("centre", "center") if isinstance(words, str) else words
+
+
 class Figure(Section):
     kind: str = "line"
     experiment: str | None = None
@@ -197,12 +208,17 @@ class Figure(Section):
     width: Literal["column", "page"] | None = None
     mplstyle: str | None = None
     options: dict[str, Any] = {}
+    legend: Annotated[LegendPlace, BeforeValidator(_legend_place)] = "above"
+    names: dict[str, str] = {}
+    letters: bool = False
+    customise: str | None = None
 
     @property
     def texts(self) -> dict[str, str]:
         """The user's own words that are drawn, by their keys."""
         own = {key: getattr(self, key) for key in ("title", "xlabel", "ylabel", "zlabel", "label")}
         own |= {f"layers.{number}.label": layer.label for number, layer in enumerate(self.layers)}
+        own |= {f"names.{name}": words for name, words in self.names.items()}
         return {key: text for key, text in own.items() if text}
 
     def named(self, role: str) -> str | None:

@@ -39,7 +39,9 @@ def is_prose(path: Sequence[str]) -> bool:
         and key in ("label", "credit")
         and parent not in ("select", "options")
     )
-    return key in _PROSE_KEYS or is_label or (section, parent) == ("tables", "headings")
+    return (
+        key in _PROSE_KEYS or is_label or (section, parent) in (("tables", "headings"), ("figures", "names"))
+    )
 
 
 def where(node: yaml.Node, path: tuple[str, ...], problem: str) -> InputError:

@@ -16,6 +16,7 @@ class TasMrc(ErrorAsNoise):
     """Alice uses her antenna of greatest estimate, and Bob combines his by their estimates."""
 
     name = "tas_mrc"
+    title = "TAS/MRC"
     traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE | Trait.ERROR_AS_NOISE
     parameters = (
         Parameter("alice_antennas", "Alice's antennas", symbol="M", low=1, high=64, integer=True, default=1),

@@ -85,6 +85,7 @@ def _merge(plan: Plan, job: Job, folders: Folders) -> Outcome:
 
 
 def _figure(plan: Plan, job: Job, folders: Folders) -> Outcome:
+    from secpipe.report.figures.customise import finish_from
     from secpipe.report.figures.layers import view_of
     from secpipe.report.figures.render import save_figure
     from secpipe.study.schema import Figure
@@ -96,7 +97,8 @@ def _figure(plan: Plan, job: Job, folders: Folders) -> Outcome:
         with warnings.catch_warnings(action="ignore", category=SecpipeWarning):
             view = view_of(Figure.model_validate(job.details["spec"]), results)
         with warnings.catch_warnings(record=True) as caught:
-            files = save_figure(view, job.details["style"], folders.figures / job.subject)
+            finish = finish_from(path, job.details["customise"]) if (path := view.spec.customise) else None
+            files = save_figure(view, job.details["style"], folders.figures / job.subject, finish)
     return files, {"warnings": list(dict.fromkeys(str(warning.message) for warning in caught))}
 
 

@@ -23,6 +23,7 @@ from secpipe.model.plugin import Trait, declares
 from secpipe.pipeline.plan.frozen import Job, Plan, plain_name
 from secpipe.report.claims import check_claim
 from secpipe.report.figures.automatic import automatic_figures
+from secpipe.report.figures.customise import read_source
 from secpipe.report.figures.layers import view_of
 from secpipe.report.figures.render import check_labels, read_style
 from secpipe.report.tables.latex import check_formulas
@@ -224,6 +225,7 @@ def _figure_job(
     files = _checksums(layer.data for layer in spec.layers if layer.data)
     drawn = {key: value for key, value in settings.items() if key != "caption"}
     # A file counts by its content, and not by where it is.
+    drawn["customise"] = source = spec.customise and read_source(spec.customise)
     drawn["layers"] = [
         layer.model_dump(exclude={"credit"})
         | {"data": layer.data and (Path(layer.data).name, files[str(data_path(layer.data))])}
@@ -232,6 +234,6 @@ def _figure_job(
     key = digest(
         study_name, name, drawn, style, needs, code_of([view.kind], *REPORT_CODE), matplotlib.__version__
     )
-    details = {"spec": settings, "style": style, "files": files}
-    title, is_users = f"the figure {name}", bool(plugin_code(view.kind))
+    details = {"spec": settings, "style": style, "files": files, "customise": source}
+    title, is_users = f"the figure {name}", bool(plugin_code(view.kind) or spec.customise)
     return Job(key, "figure", study_name, name, plain_name(name), title, needs, 0.6, details, is_users)

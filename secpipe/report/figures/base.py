@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from secpipe.model.plugin import Plugin
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
     from secpipe.engine.description import ResultDescription
     from secpipe.study.schema import Figure
 
+
+STYLE = str(Path(__file__).with_name("ieee.mplstyle"))
+"""For `plt.style.use`."""
 
 # Names in a view's data. With their spaces, they cannot be those of parameters.
 VARIABLES = "the variable"
@@ -108,6 +112,8 @@ class Keys:
     colours: dict[str, Any] = field(default_factory=dict)
     styles: dict[str, Any] = field(default_factory=dict)
     marks: dict[str, Any] = field(default_factory=dict)
+    curves: list[Any] = field(default_factory=list)
+    """The labelled lines that the keys stand for."""
 
 
 @dataclass(frozen=True)
@@ -134,7 +140,7 @@ class ViewPanel(Panel):
 
 
 class FigureKind(Plugin, ABC):
-    """A way to draw one variable. Labelled artists go into a legend above the axes."""
+    """A way to draw one variable. Labelled artists go into the legend."""
 
     kind = "figure"
 

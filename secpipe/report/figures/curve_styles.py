@@ -13,7 +13,7 @@ import xarray as xr
 from matplotlib.lines import Line2D
 
 from secpipe.report.figures.base import ABSCISSA, Keys, View
-from secpipe.report.figures.labels import series_labels, user_text
+from secpipe.report.figures.labels import axis_label, series_labels, user_text, value_axis
 from secpipe.results.selection import positions_of
 from secpipe.support.errors import InputError
 
@@ -44,6 +44,8 @@ class Look(NamedTuple):
     shape: str
     is_shaped: bool
     """Whether only its shape tells it from another layer's curve."""
+    label: str = ""
+    """The legend's words for it, from all its keys."""
 
 
 def _colours(values: int, layers: int) -> list[Any]:
@@ -128,7 +130,14 @@ class Looks:
         """Of the curve at this place in a layer's data. The figure's own curves are layer 0."""
         view = self._views[layer]
         colour = self._color.number(view, where) if "color" in view.roles else None
-        return self._look(layer, colour, self._style.number(view, where) if "style" in view.roles else None)
+        style = self._style.number(view, where) if "style" in view.roles else None
+        words = [user_text(view.spec, view.spec.label)] * bool(view.spec.label)
+        words += [
+            series.labels[n] for series, n in ((self._color, colour), (self._style, style)) if n is not None
+        ]
+        return self._look(layer, colour, style)._replace(
+            label=", ".join(words) or axis_label(value_axis(view))
+        )
 
     def add_keys(self, keys: Keys) -> None:
         views, colours, styles = self._views, self._color.labels, self._style.labels

@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.lines import Line2D
+from matplotlib.markers import CARETDOWNBASE
 from matplotlib.patches import Patch
 
-from secpipe.numerics.arrays import Floats
+from secpipe.model.parameters import names_plugin
+from secpipe.numerics.arrays import Bools, Floats
 from secpipe.report.figures.axis_scale import Ruler
-from secpipe.report.figures.base import ABSCISSA, ViewPanel
+from secpipe.report.figures.base import ABSCISSA, VARIABLES, View, ViewPanel
 from secpipe.report.figures.curve_styles import NEUTRAL
 from secpipe.report.figures.curves import Curve, stands_alone
-from secpipe.report.figures.labels import sampled_label
-from secpipe.results.formatting import plugin_title
+from secpipe.report.figures.labels import sampled_label, value_labels
 
 _BAND_ALPHA = 0.3
 _MARKERS: dict[str, Any] = {
@@ -22,6 +24,7 @@ _MARKERS: dict[str, Any] = {
     "capsize": 1.2,
     "zorder": 4,
 }
+_UPPER_BOUND: dict[str, Any] = {"linestyle": "none", "marker": CARETDOWNBASE, "markersize": 5, "zorder": 4}
 
 
 def _bounds(data: xr.Dataset, name: str, ruler: Ruler) -> list[Floats]:
@@ -62,6 +65,8 @@ def draw_markers(panel: ViewPanel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler)
     y = y_ruler.place(value)
     # An interval that is zero throughout belongs to an infeasible design, which was not simulated.
     shown = (high != 0) & ~np.isnan(high) | (low < 0)
+    is_bound = shown & (value == 0) & y_ruler.log
+    shown, is_bound = shown & ~is_bound, is_bound & np.isfinite(high)
     x_errors = None
     if curve.has_abscissa:
         x_errors = _errors(x, markers["x_low"].values, markers["x_high"].values, x_ruler)[:, shown]
@@ -69,13 +74,35 @@ def draw_markers(panel: ViewPanel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler)
     panel.axes.errorbar(
         x[shown], y[shown], y_errors, x_errors, marker=look.shape, color=look.color, **_MARKERS
     )
-    # A user's stage may give simulated values without `confidence` or `channel`.
-    levels = np.unique(markers.coords.get("confidence", []))
-    name = f"Simulated, {100 * levels[0]:g}% CI" if levels.size == 1 else "Simulated"
-    channels = np.unique(markers.coords.get("channel", [])).tolist()
-    if len(channels) == 1 and channels != ["rayleigh"]:
-        name = name.replace("Simulated", f"Simulated ({plugin_title(channels[0])})")
-    if name not in panel.legend.marks:
-        panel.legend.marks[name] = panel.axes.errorbar(
-            [np.nan], [np.nan], [[0], [0]], marker="o", color=NEUTRAL, **_MARKERS
+    if (name := _simulated_label(panel.view)) not in panel.legend.marks:
+        key = panel.axes.errorbar([np.nan], [np.nan], [[0], [0]], marker="o", color=NEUTRAL, **_MARKERS)
+        panel.legend.marks[name] = key
+    if is_bound.any():
+        panel.axes.plot(x[is_bound], high[is_bound], color=look.color, **_UPPER_BOUND)
+        panel.legend.marks["No event: upper bound"] = Line2D([], [], color=NEUTRAL, **_UPPER_BOUND)
+
+
+def _simulated_label(view: View) -> str:
+    """One for all layers, with the confidence and the channel where they share them."""
+
+    def shared(name: str) -> xr.DataArray | None:
+        # A user's stage may give simulated values without either.
+        own = [each.markers.coords.get(name) for each in view.with_layers if each.markers is not None]
+        is_one = len({value for each in own for value in np.ravel(np.asarray(each)).tolist()}) == 1
+        return (
+            None
+            if own[0] is None or not is_one
+            else xr.DataArray(own[0].values.ravel(), name=name, attrs=own[0].attrs)
         )
+
+    channel, level = shared("channel"), shared("confidence")
+    is_named = channel is not None and names_plugin("channel", channel.values) and channel[0] != "rayleigh"
+    where = f" ({value_labels(channel)[0]})" if channel is not None and is_named else ""
+    return f"Simulated{where}" + ("" if level is None else f", {100 * level[0].item():g}% CI")
+
+
+def is_unseen(view: View, data: xr.Dataset, values: Floats) -> Bools:
+    """Where a curve through simulated values is 0, which a log axis shows as an upper bound."""
+    names = data[VARIABLES] if VARIABLES in data.coords else xr.DataArray(next(iter(view.shown)))
+    is_simulated = names.isin(list(view.description.simulated)).broadcast_like(data[view.variable])
+    return np.asarray(is_simulated.values & (values == 0) & (view.markers is not None))

@@ -12,6 +12,10 @@ from secpipe.model.parameters import DESIGN_FOR, OPTIMISED_NOTE, SIMULATED_NOTE,
 from secpipe.report.figures.base import VARIABLES, View
 from secpipe.results import formatting
 from secpipe.study.schema import Figure
+from secpipe.support.errors import InputError
+
+OWN_NAME, OWN_VALUES = "secpipe_own_name", "secpipe_own_values"
+"""Attributes that hold a figure's `names`, ready to draw: for a quantity, and for the values of a text."""
 
 
 def literal(text: str) -> str:
@@ -41,6 +45,8 @@ def symbol_of(values: xr.DataArray) -> str:
 
 def axis_label(values: xr.DataArray) -> str:
     name, unit = literal(formatting.name_of(values)), literal(formatting.unit_of(values))
+    if own := values.attrs.get(OWN_NAME):
+        return f"{own} ({unit})" if unit and unit not in own else str(own)
     if names_plugin(values.name, values.values):
         return str(values.name).replace("eve_", "Eve's ").capitalize()
     name = name.removesuffix(SIMULATED_NOTE).removesuffix(OPTIMISED_NOTE)
@@ -66,9 +72,17 @@ def tex_number(value: float, digits: int = 4) -> str:
 
 
 def value_labels(coordinate: xr.DataArray) -> list[str]:
+    own, values = coordinate.attrs.get(OWN_VALUES, {}), coordinate.values.tolist()
+    labels = [own.get(value, usual) for value, usual in zip(values, _usual_labels(coordinate), strict=True)]
+    if own and len(set(labels)) < len(set(values)):
+        raise InputError(f"two values of {coordinate.name} would have the same name.", "names")
+    return labels
+
+
+def _usual_labels(coordinate: xr.DataArray) -> list[str]:
     values = coordinate.values.tolist()
     if names_plugin(coordinate.name, coordinate.values):
-        return [literal(formatting.plugin_title(value)) for value in values]
+        return [literal(formatting.plugin_title(coordinate.name, value)) for value in values]
     if coordinate.dtype.kind in "UO":
         names = [Path(value).name for value in values]
         if coordinate.name == DESIGN_FOR.name:
@@ -76,7 +90,9 @@ def value_labels(coordinate: xr.DataArray) -> list[str]:
         return [literal(name) for name in (names if len(set(names)) == len(names) else values)]
     digits = formatting.telling_digits(values)
     symbol, unit = (
-        symbol_of(coordinate) or literal(str(coordinate.name).removesuffix("_db").replace("_", " ")),
+        coordinate.attrs.get(OWN_NAME)
+        or symbol_of(coordinate)
+        or literal(str(coordinate.name).removesuffix("_db").replace("_", " ")),
         literal(formatting.unit_of(coordinate)),
     )
     return [f"{symbol} = ${tex_number(value, digits)}$ {unit}".strip() for value in values]
@@ -102,7 +118,9 @@ def value_axis(view: View) -> xr.DataArray:
         return own[0]
     units = {formatting.unit_of(each) for each in own}
     attributes = {"units": (units.pop() if len(units) == 1 else "") or "1"}
-    if all(map(symbol_of, own)):
+    if all(OWN_NAME in each.attrs for each in own):
+        attributes[OWN_NAME] = ", ".join(each.attrs[OWN_NAME] for each in own)
+    elif all(map(symbol_of, own)):
         attributes |= {
             "long_name": "",
             "symbol": r",\ ".join(dict.fromkeys(each.attrs["symbol"] for each in own)),
@@ -123,7 +141,10 @@ def series_labels(view: View, coordinate: xr.DataArray) -> list[str]:
     for each in (every[name] for name in coordinate.values.tolist()):
         unit = "" if shared_unit else literal(formatting.unit_of(each))
         labels.append(
-            " ".join(filter(None, (literal(formatting.name_of(each)), symbol_of(each), unit and f"({unit})")))
+            each.attrs.get(OWN_NAME)
+            or " ".join(
+                filter(None, (literal(formatting.name_of(each)), symbol_of(each), unit and f"({unit})"))
+            )
         )
     # A variable that a user derived from another keeps the other's attributes.
     return labels if len(set(labels)) == len(labels) else list(map(literal, coordinate.values.tolist()))

@@ -12,6 +12,7 @@ from secpipe.numerics.arrays import Array
 from secpipe.report.figures.base import ABSCISSA, VARIABLES, FigureKind, View
 from secpipe.report.figures.curve_styles import Looks
 from secpipe.report.figures.dimensions import SERIES, along_formulas
+from secpipe.report.figures.names import with_own_names
 from secpipe.report.figures.view import MOST_POINTS, find_kind, slice_of
 from secpipe.report.points.columns import SEVERAL_CURVES
 from secpipe.report.points.matching import Rows, read_rows
@@ -26,6 +27,7 @@ _POINT = "the point"
 
 def view_of(spec: Figure, results: Results, kind: FigureKind | None = None) -> View:
     """Checks the figure against the results' labels and its files. The results need not have values yet."""
+    results = with_own_names(spec, results)
     view = slice_of(spec, results, kind or find_kind(spec))
     if not spec.layers:
         return view

@@ -13,7 +13,7 @@ from secpipe.report.figures.base import ABSCISSA, FigureKind, View, ViewPanel
 from secpipe.report.figures.curve_styles import DOT_SIZE, FEW_POINTS, RIM, Looks
 from secpipe.report.figures.curves import Curve, curves_of, stands_alone
 from secpipe.report.figures.infeasibility import mark_infeasible
-from secpipe.report.figures.intervals import draw_bounds, draw_markers
+from secpipe.report.figures.intervals import draw_bounds, draw_markers, is_unseen
 from secpipe.results.selection import is_log_sweep
 
 _OUTAGES = ("p_co", "p_so", "epsilon_min", "classical_outage")
@@ -64,6 +64,7 @@ class Line(FigureKind):
 
     def draw_curve(self, panel: ViewPanel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> None:
         x, y, look, view = curve.x, curve.y, curve.look, curve.view
+        y = np.where(y_ruler.log & is_unseen(view, curve.data, y), np.nan, y)
         places, heights = x_ruler.place(x), y_ruler.place(y)
         joined = (
             x_ruler.is_ordinary(x) & y_ruler.is_ordinary(y) & (view.is_joined and x.dtype.kind not in "UO")
@@ -71,15 +72,16 @@ class Line(FigureKind):
         steps = view.spec.steps
         if steps is None and (x_ruler.is_discrete or curve.has_abscissa):
             steps = False
+        lines = []
         if view.is_joined and x.dtype.kind not in "UO":
             path = with_steps(places, np.where(joined, heights, np.nan), steps)
-            panel.axes.plot(*path, color=look.color, linestyle=look.dashes)
+            lines += panel.axes.plot(*path, color=look.color, linestyle=look.dashes)
         dotted = stands_alone(joined) | (x.size <= FEW_POINTS and view.markers is None)
         if look.is_shaped:
             dotted[:: -(-x.size // FEW_POINTS)] = True
         dotted &= ~np.isnan(y) & ~curve.infeasible
         is_given = not view.is_joined
-        panel.axes.plot(
+        lines += panel.axes.plot(
             places[dotted],
             heights[dotted],
             linestyle="none",
@@ -89,18 +91,23 @@ class Line(FigureKind):
             zorder=3.5 if is_given else 4,
             **(RIM if is_given else {}),
         )
+        lines[0].set_label(look.label)
+        panel.legend.curves.append(lines[0])
 
 
-def _values(view: View, name: str, marked: Sequence[str]) -> Floats:
+def _values(view: View, name: str, marked: Sequence[str], is_log: bool = False) -> Floats:
     """All that a view draws along one axis: the curves, their bounds, and their markers."""
     values = view.data[name].astype(float)
     if ABSCISSA in view.data and "feasible" in view.data:
         values = values.where(view.data["feasible"])
     bounds = [view.data[name + end].values for end in ("_low", "_high") if name + end in view.data]
+    if name != ABSCISSA and is_log:
+        values = values.where(~is_unseen(view, view.data, values.values))
     parts = [values.values, *(bound[np.isfinite(bound)] for bound in bounds)]
     if view.markers is not None:
         value, low, high = (view.markers[part].values for part in marked)
-        parts += [value, low[low > 0], high[high > 0]]
+        is_bound = (value == 0) & (high > 0) & (is_log and name != ABSCISSA)
+        parts += [value[~is_bound], low[low > 0], high[(high > 0) & ~(is_bound & np.isinf(high))]]
     return np.concatenate([part.ravel() for part in parts])
 
 
@@ -136,15 +143,14 @@ def _x_ruler(view: View) -> Ruler:
 
 
 def _y_ruler(view: View) -> Ruler:
-    values = np.concatenate(
-        [_values(each, each.variable, ("value", "low", "high")) for each in view.with_layers]
-    )
-    log = (
-        _spans_decades(view, list(view.shown), values)
-        if view.spec.yscale is None
-        else view.spec.yscale == "log"
-    )
-    return Ruler(values, log, limits=view.limits.get("ylim"))
+    def values(is_log: bool) -> Floats:
+        return np.concatenate(
+            [_values(each, each.variable, ("value", "low", "high"), is_log) for each in view.with_layers]
+        )
+
+    scale = view.spec.yscale
+    log = _spans_decades(view, list(view.shown), values(False)) if scale is None else scale == "log"
+    return Ruler(values(log), log, limits=view.limits.get("ylim"))
 
 
 def with_steps(x: Floats, y: Floats, steps: bool | None) -> tuple[Floats, Floats]:

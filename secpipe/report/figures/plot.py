@@ -4,15 +4,18 @@ import io
 import os
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from contextlib import nullcontext
+from typing import Any, cast
 
 import matplotlib.figure
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 from secpipe.report.figures.automatic import with_roles_chosen
+from secpipe.report.figures.customise import Finish, finish_from, read_source
 from secpipe.report.figures.layers import view_of
-from secpipe.report.figures.render import build_figure, check_labels, read_style, styled
+from secpipe.report.figures.render import build_figure, check_labels, draw_into, read_style, styled
 from secpipe.study.schema import Figure, validated
 from secpipe.support.errors import InputError
 from secpipe.support.notices import warn
@@ -90,6 +93,8 @@ def plot(
     select: Mapping[str, object] | None = None,
     simulation: xr.Dataset | None = None,
     layers: Sequence[Mapping[str, object]] | None = None,
+    ax: Axes | None = None,
+    customise: str | os.PathLike[str] | Finish | None = None,
     **figure_keys: object,
 ) -> matplotlib.figure.Figure:
     """The Matplotlib figure that a study would draw of a result. Your Matplotlib settings stay as they are.
@@ -104,7 +109,9 @@ def plot(
         select: Values for the parameters that have no role, such as {"alpha": 5}.
         simulation: A result of `secpipe.simulate`, drawn as markers with error bars.
         layers: Further curves, each as {"experiment": a Dataset, "label": ...} or {"data": a CSV file, ...}.
-        **figure_keys: Any other key of a study's figure, such as kind, panel, xlim, yscale or title.
+        ax: Your own axes, to draw one panel into, in your own style. `secpipe.STYLE` is ours.
+        customise: A function of the figure that finishes it, or a file that defines `customise(figure)`.
+        **figure_keys: Any other key of a study's figure, such as kind, panel, yscale, legend or names.
 
     Returns:
         The figure. A notebook shows it, and its `savefig` writes PDF with TrueType fonts, SVG or PNG.
@@ -132,9 +139,23 @@ def plot(
         spec = with_roles_chosen(spec, results[_OWN])
     if "math" not in keys and any(re.search(r"\$.*[_^\\].*\$", text) for text in spec.texts.values()):
         warn("labels are plain text. To typeset $...$, add math=True")
+    if customise is not None and not callable(customise):
+        customise = finish_from(path := os.path.expanduser(customise), read_source(path))  # noqa: PTH111
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(f"give one Axes, and not a {type(ax).__name__}.", "ax")
+    for key in keys.keys() & {"width", "mplstyle", "letters"} if ax else ():
+        raise InputError("with `ax`, the figure and its style are yours. Leave it out.", key)
     settings = read_style(spec.mplstyle)
-    with np.errstate(all="ignore"), styled(settings):
+    with np.errstate(all="ignore"), nullcontext() if ax else styled(settings):
         check_labels(spec)
-        figure = _StyledFigure()
-        figure.style = settings
-        return build_figure(view_of(spec, results).loaded(), figure)
+        view = view_of(spec, results).loaded()
+        if ax:
+            draw_into(ax, view)
+            figure = cast(matplotlib.figure.Figure, ax.get_figure(root=True))
+        else:
+            figure = _StyledFigure()
+            figure.style = settings
+            build_figure(view, figure)
+        if customise:
+            customise(figure)
+    return figure

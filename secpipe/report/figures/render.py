@@ -6,7 +6,8 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from string import ascii_lowercase
+from typing import Any, cast
 
 import matplotlib as mpl
 import matplotlib.style
@@ -14,9 +15,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from secpipe.report.figures.base import VARIABLES, Keys, View, ViewPanel
+from secpipe.report.figures.base import STYLE, VARIABLES, Keys, View, ViewPanel
 from secpipe.report.figures.csv_table import write_table
+from secpipe.report.figures.customise import Finish
 from secpipe.report.figures.labels import fitted_label, typesets, value_axis, value_labels
 from secpipe.report.figures.labels_3d import fit_slanted_labels
 from secpipe.report.figures.legend import add_heading
@@ -26,7 +29,6 @@ from secpipe.study.yaml_text import read_text
 from secpipe.support.errors import InputError, unknown
 
 _WIDTHS = {"column": 3.5, "page": 7.16}
-_HOUSE_STYLE = Path(__file__).with_name("ieee.mplstyle")
 # Publishers refuse Type 3 fonts, which Matplotlib's own styles bring back.
 _ALWAYS = {"pdf.fonttype": 42, "figure.autolayout": False, "figure.constrained_layout.use": False}
 _COMMENT = re.compile(r'("[^"]*")|#.*')
@@ -59,7 +61,7 @@ def read_style(style: str | None) -> dict[str, str]:
 @contextmanager
 def styled(style: Mapping[str, str]) -> Iterator[None]:
     """The house style, with what `read_style` gave on top."""
-    with _MATPLOTLIB, mpl.style.context(["default", _HOUSE_STYLE, style.get("") or dict(style), _ALWAYS]):
+    with _MATPLOTLIB, mpl.style.context(["default", STYLE, style.get("") or dict(style), _ALWAYS]):
         yield
 
 
@@ -92,11 +94,35 @@ def _draw_panel(axes: Axes, view: View, where: Mapping[str, int], legend: Keys) 
         ViewPanel(axes, view.data[view.variable].isel(where), roles, view.options, view, where, legend)
     )
     handles, labels = axes.get_legend_handles_labels()
-    legend.marks.update(zip(labels, handles, strict=True))
+    legend.marks.update(pair for pair in zip(labels, handles, strict=True) if pair[1] not in legend.curves)
     for key, (low, high) in view.limits.items() if view.kind.projection is None else ():
         # As in MATLAB, a log axis that is to start at 0 starts where the values do.
         is_open = low == 0 and getattr(view.spec, f"{key[0]}scale") == "log"
         axes.set(**{key: (None if is_open else low, high)})
+
+
+def draw_into(axes: Axes, view: View) -> None:
+    """In the user's own style. Colours go on from those of the curves that are there."""
+    panel_dim, legend = view.roles.get("panel"), Keys()
+    if panel_dim and view.data.sizes[panel_dim] > 1:
+        raise InputError("`ax` takes one panel. Select one value, and call again for each other.", "panel")
+    if axes.name != (view.kind.projection or axes.name):
+        raise InputError(
+            f'a {view.kind.name} figure needs axes with projection="{view.kind.projection}".', "ax"
+        )
+    earlier, cycle = axes.get_legend_handles_labels()[0], mpl.rcParams["axes.prop_cycle"]
+    taken = len({mpl.colors.to_hex(each.get_color()) for each in earlier if isinstance(each, Line2D)}) % len(
+        cycle
+    )
+    with (
+        _MATPLOTLIB,
+        mpl.rc_context({"axes.prop_cycle": cycle[taken:].concat(cycle[:taken]) if taken else cycle}),
+    ):
+        _label(axes, view, axes.bbox.width / axes.figure.dpi, has_values_label=True)
+        _draw_panel(axes, view, {panel_dim: 0} if panel_dim else {}, legend)
+        if earlier and not (legend.colours or legend.styles):
+            legend.colours.update((curve.get_label(), curve) for curve in legend.curves)
+        add_heading(cast(Figure, axes.get_figure(root=True)), view, legend, axes)
 
 
 def build_figure(view: View, blank: Figure | None = None) -> Figure:
@@ -119,6 +145,8 @@ def build_figure(view: View, blank: Figure | None = None) -> Figure:
         _label(axes, own, width / columns, has_values_label=is_apart or index % columns == 0)
         if panel_dim and not is_apart:
             axes.set_title(value_labels(view.data[panel_dim])[index])
+        if spec.letters:
+            axes.set_title(f"({ascii_lowercase[index]})", loc="left")
         _draw_panel(axes, own, {panel_dim: 0 if is_apart else index} if panel_dim else {}, legend)
     add_heading(figure, view, legend)
     if kind.projection == "3d":
@@ -127,13 +155,15 @@ def build_figure(view: View, blank: Figure | None = None) -> Figure:
 
 
 @np.errstate(all="ignore")
-def save_figure(view: View, style: Mapping[str, str], stem: Path) -> list[Path]:
+def save_figure(view: View, style: Mapping[str, str], stem: Path, finish: Finish | None = None) -> list[Path]:
     """Write the figure as PDF, SVG, PNG and CSV. None replaces its predecessor until all are drawn."""
     view = view.loaded()
     paths = {suffix: stem.with_name(f"{stem.name}.{suffix}") for suffix in (*METADATA, "csv")}
     with styled(style), ExitStack() as stack:
         partials = {suffix: stack.enter_context(replacing(path)) for suffix, path in paths.items()}
         figure = build_figure(view)
+        if finish:
+            finish(figure)
         # Laid out once: left to itself, each format would draw twice, and place things a little differently.
         if engine := figure.get_layout_engine():
             engine.execute(figure)

@@ -68,7 +68,7 @@ class Cells:
         """With as many digits as tell the values apart."""
         listed = values.ravel().tolist()
         if names_plugin(name, values):
-            return [self._notation.text(formatting.plugin_title(value)) for value in listed]
+            return [self._notation.text(formatting.plugin_title(name, value)) for value in listed]
         if values.dtype.kind in "UO":
             short = [Path(value).name if Path(value).is_absolute() else value for value in listed]
             return list(map(self._notation.text, short if len(set(short)) == len(set(listed)) else listed))

@@ -84,7 +84,7 @@ def test_common_and_conditional_means_stand_beside_a_rare_event():
 
     given = [Variable(name, name, given="peak") for name in ("height", "often", "seldom")]
     outputs = ("peak", "mean", *given, Variable("fade", "fade", given="common"), "common")
-    result = rare(lambda b: b.powers("x", 2), per_block, outputs, blocks=1e6)
+    result = rare(lambda b: b.powers("x", 2), per_block, outputs, blocks=2e6)
     for name, exact in {"mean": 1, "height": 16, "often": 1 - np.exp(-1), "common": np.exp(-1)}.items():
         assert_holds(result, name, exact, 0.07)
     for name, exact in {"peak": np.exp(-15), "seldom": 1e-4, "fade": 1e-8}.items():

@@ -17,6 +17,7 @@ class NonAdaptive(Scheme):
     """Both rates are the same in every block, and Alice sends above one threshold (Proposition 4)."""
 
     name = "non_adaptive"
+    title = "Non-adaptive"
     traits = Trait.VERIFIED | Trait.CONSTANT_RATES
     any_link = True
 
