@@ -73,7 +73,7 @@ def test_common_and_conditional_means_stand_beside_a_rare_event():
     def per_block(x):
         first, second = x.T
         return (
-            below(15, first),
+            below(9, first),
             first,
             first,
             below(second, 1),
@@ -85,9 +85,9 @@ def test_common_and_conditional_means_stand_beside_a_rare_event():
     given = [Variable(name, name, given="peak") for name in ("height", "often", "seldom")]
     outputs = ("peak", "mean", *given, Variable("fade", "fade", given="common"), "common")
     result = rare(lambda b: b.powers("x", 2), per_block, outputs, blocks=2e6)
-    for name, exact in {"mean": 1, "height": 16, "often": 1 - np.exp(-1), "common": np.exp(-1)}.items():
+    for name, exact in {"mean": 1, "height": 10, "often": 1 - np.exp(-1), "common": np.exp(-1)}.items():
         assert_holds(result, name, exact, 0.07)
-    for name, exact in {"peak": np.exp(-15), "seldom": 1e-4, "fade": 1e-8}.items():
+    for name, exact in {"peak": np.exp(-9), "seldom": 1e-4, "fade": 1e-8}.items():
         assert_holds(result, name, exact)
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.solvers.sampling.blocks import PointBlocks
@@ -58,6 +59,8 @@ class Ladder(NamedTuple):
     last: Population
     """The pilot's blocks in the last set."""
     chance: float
+    sets: list[tuple[float, Floats]]
+    """Each set's probability, and the normals of the pilot's blocks in it."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ class Splitter:
         return Population(*(np.where(accepted, *pair) for pair in zip(trial, now, strict=True))), accepted
 
     def _overlooked(self, ladder: Ladder, rng: np.random.Generator) -> tuple[Floats, ...]:
-        """Directions in which one or two normals alone cause much of the event, unseen by the pilot.
+        """Directions in which one or two normals alone cause much of the event, and the sets lose them.
 
         The scores ignore a path that is strong on average, even if its deep fades dominate in the end.
         Such a way shows in blocks of which a few normals are drawn far too wide.
@@ -102,14 +105,21 @@ class Splitter:
             1 / (1 - share + share / _WIDER * np.exp(hits**2 / 2 * (1 - _WIDER**-2))).prod(axis=0) / _PROBES
         )
         patterns, group = np.unique(np.sign(hits) * (np.abs(hits) > _FAR), axis=1, return_inverse=True)
-        seen, found = ladder.last.normals[:, ladder.last.happened], []
+        found = []
         for number in np.flatnonzero(np.isin(np.abs(patterns).sum(axis=0), (1, 2))):
             # Without its largest weight, so that one lucky block decides nothing.
             expected = np.sort(weights[group.ravel() == number])[:-1].sum() / ladder.chance
-            pattern = patterns[:, number]
-            if expected > max(0.02, 4 * np.mean((pattern[:, None] * seen > _FAR)[pattern != 0].all(axis=0))):
-                found.append((expected, pattern))
-        return tuple(pattern for _, pattern in sorted(found, key=lambda pair: -pair[0])[:_MOST_DIRECTIONS])
+            direction = patterns[:, number] / np.linalg.norm(patterns[:, number])
+            # Each set should hold the blocks that lie farthest this way, in about their final share.
+            shares = (
+                np.mean(direction @ normals > -special.ndtri(chance * min(expected, 1)))
+                for chance, normals in ladder.sets
+            )
+            if expected > 0.02 and min(shares) < min(expected, 1) / 4:
+                found.append((expected, direction))
+        return tuple(
+            direction for _, direction in sorted(found, key=lambda pair: -pair[0])[:_MOST_DIRECTIONS]
+        )
 
     def pilot(self, rng: np.random.Generator) -> Ladder | None:
         """It has no levels if the event is common. None if the scores do not lead to it."""
@@ -120,7 +130,7 @@ class Splitter:
     def _climbed(self, rng: np.random.Generator) -> Ladder | None:
         now = self._population(rng.standard_normal((self.dimensions, _PILOT_CHAINS * CHAIN)))
         levels, chance, step, ways = list[Level](), 1.0, 0.6, len(now.scores)
-        thresholds = np.full(ways, -np.inf)
+        thresholds, sets = np.full(ways, -np.inf), []
         if now.happened.mean() < COMMON and not np.isfinite(now.scores).any(axis=1).all():
             # Nothing tells how near one of the ways came, so it could hide any part of the event.
             return None
@@ -145,8 +155,8 @@ class Splitter:
                 chain.append(moved)
                 step = min(step * np.exp(accepted.mean() - _ACCEPTANCE), 1)
             levels.append(level)
-            now = _joined(chain[1:])
-        return Ladder(self, levels, now, chance * now.happened.mean())
+            sets.append((chance, (now := _joined(chain[1:])).normals))
+        return Ladder(self, levels, now, chance * now.happened.mean(), sets)
 
     def repeats(
         self, levels: Sequence[Level], rngs: Sequence[np.random.Generator], each: int, chains: int
