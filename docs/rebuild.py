@@ -11,7 +11,7 @@ from pathlib import Path
 import nbformat
 from PIL import Image
 
-DOCS = Path(__file__).resolve().parent
+DOCS = Path(__file__).resolve().parent / "start"
 _CODE = re.compile(r"```(?:python|yaml)\n(.*?)```", re.DOTALL)
 _FILE = re.compile(r"# (\w+\.(?:py|yaml))\n")
 _ENTRY = re.compile(r'```sh\n(.*?)```\s+<img src="gallery/(\w+)-(\w+)\.png"', re.DOTALL)
@@ -41,7 +41,7 @@ def gallery() -> list[tuple[list[list[str]], str, str]]:
 def _draw(commands: list[list[str]], figure: str, picture: str) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        shutil.copytree(DOCS.parent / "examples", folder / "examples")
+        shutil.copytree(DOCS.parents[1] / "examples", folder / "examples")
         for code in _CODE.findall((DOCS / "tutorial.md").read_text()):
             if file := _FILE.match(code):
                 (folder / file[1]).write_text(code)

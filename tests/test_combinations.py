@@ -1,4 +1,4 @@
-"""The table in docs/combinations.md is what really happens."""
+"""The table in docs/reference/combinations.md is what really happens."""
 
 import itertools
 import re
@@ -35,7 +35,7 @@ WORDS = {(True, True): "both", (True, False): "formula", (False, True): "samples
 
 def documented():
     """The cell for each channel, scenario, link and scheme that has one."""
-    lines = (ROOT / "docs" / "combinations.md").read_text().splitlines()
+    lines = (ROOT / "docs" / "reference" / "combinations.md").read_text().splitlines()
     header, _, *rows = (line[2:-2].split(" | ") for line in lines if line.startswith("|"))
     assert header[:3] == [f"`{kind}`" for kind in KINDS[:3]]
 
@@ -72,7 +72,7 @@ def found(combination):
 
 
 def test_the_table_names_every_built_in_plugin_and_no_other():
-    text = (ROOT / "docs" / "combinations.md").read_text()
+    text = (ROOT / "docs" / "reference" / "combinations.md").read_text()
     table = "".join(line for line in text.splitlines() if line.startswith("|"))
     assert set(re.findall(r"`(\w+)`", table)) == {*KINDS[:3], *itertools.chain(*BUILT_IN.values())}
 

@@ -11,7 +11,7 @@ from secpipe.model import registry
 from secpipe.model.parameters import SHARED, Choice
 from secpipe.study import schema
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(language):
@@ -67,7 +67,7 @@ def parameter_rows():
 
 
 def test_the_parameter_reference_is_the_codes():
-    table = (ROOT / "docs" / "model.md").read_text().split("## Parameters")[1]
+    table = (ROOT / "docs" / "reference" / "designs.md").read_text().split("## Parameters")[1]
     assert re.findall(r"^\| `.*", table, re.MULTILINE) == list(parameter_rows())
 
 
@@ -81,7 +81,7 @@ def test_the_parameter_reference_is_the_codes():
     ],
 )
 def test_every_study_key_is_documented(page, sections):
-    quoted = set(re.findall(r"`(\w+)`", (ROOT / "docs" / page).read_text()))
+    quoted = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "tasks" / page).read_text()))
     assert {key for section in sections for key in section.model_fields} <= quoted
 
 

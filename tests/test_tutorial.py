@@ -14,8 +14,8 @@ from helpers import ROOT
 from secpipe.pipeline.plan.planner import make_plan
 from secpipe.results.folders import shipped
 
-DOCS = ROOT / "docs"
-REBUILD = runpy.run_path(str(DOCS / "rebuild.py"))
+DOCS = ROOT / "docs" / "start"
+REBUILD = runpy.run_path(str(DOCS.parent / "rebuild.py"))
 
 
 def test_the_notebook_is_the_page():

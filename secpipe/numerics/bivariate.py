@@ -1,7 +1,7 @@
 """The joint law of U = |A|^2 and V = |B|^2, for unit complex normals with |E[A B*]|^2 = r.
 
 Every function takes 1-D arrays, and takes beta = 1 - r > 0 as well as r, because either may be tiny.
-docs/numerics.md derives the forms used here.
+docs/reference/numerics.md derives the forms used here.
 """
 
 import numpy as np

@@ -1,7 +1,7 @@
 """The Marcum Q function of order one, with both tails to full relative accuracy.
 
 It is written in powers: Q(x, y) = Q1(sqrt(2x), sqrt(2y)) = P(|sqrt(x) + N|^2 > y), where N is a unit
-complex normal. docs/numerics.md derives the two expansions.
+complex normal. docs/reference/numerics.md derives the two expansions.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Result files: NetCDF-4 that plain xarray opens. docs/results.md gives the format."""
+"""Result files: NetCDF-4 that plain xarray opens. docs/reference/results.md gives the format."""
 
 import json
 from collections.abc import Iterator

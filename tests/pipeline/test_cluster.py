@@ -179,7 +179,7 @@ def test_a_signal_cancels_the_job(tmp_path):
 
 @needs_accounting
 def test_the_tutorials_study_goes_to_the_cluster_from_python(tmp_path):
-    page = (ROOT / "docs" / "tutorial.md").read_text()
+    page = (ROOT / "docs" / "start" / "tutorial.md").read_text()
     for name, text in re.findall(r"```\w+\n# (\w+\.\w+)\n(.*?)```", page, re.DOTALL):
         (tmp_path / name).write_text(text)
     study = tmp_path / "jamming.yaml"

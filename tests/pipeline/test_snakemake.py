@@ -40,7 +40,7 @@ def snakemake(folder, *arguments, status=0):
 
 
 def test_the_manuals_workflow_follows_its_trace(tmp_path):
-    page = (ROOT / "docs" / "snakemake.md").read_text()
+    page = (ROOT / "docs" / "tasks" / "snakemake.md").read_text()
     for name, language in (("Snakefile", "snakemake"), ("walk.yaml", "yaml")):
         (tmp_path / name).write_text(re.search(f"```{language}\n(.*?)```", page, re.DOTALL)[1])
     with (tmp_path / "walk.yaml").open("a") as study:

@@ -109,7 +109,7 @@ def test_the_manuals_recipe_converts_a_capture(tmp_path, monkeypatch):
     Path("eve.dat").write_bytes(intel_5300(csi[1, :5]))
     with pytest.raises(InputError, match=r"binary capture.*csiread"):
         read(Path("bob.dat").read_bytes(), "bob.dat")
-    section = (ROOT / "docs" / "traces.md").read_text().split("## Binary captures")[1]
+    section = (ROOT / "docs" / "tasks" / "traces.md").read_text().split("## Binary captures")[1]
     exec(re.search(r"```py\n(.*?)```", section, re.DOTALL)[1], {"__name__": "__main__"})
     recording = read(Path("capture.npz").read_bytes())
     for measured, packed in zip(recording.sides.values(), csi[:, :5], strict=True):
