@@ -270,7 +270,7 @@ SAMPLED = (
 
 
 def with_conventions(variables: Sequence[Variable], is_sampled: bool) -> tuple[Variable, ...]:
-    """Plain variables with the roles that docs/reference/plugins.md gives to `sim_X`, `X_low` and `X_high`."""
+    """Plain variables with the roles that the stage contract gives to `sim_X`, `X_low` and `X_high`."""
     found = {variable.name: variable for variable in variables}
     for name in list(found):
         if {f"{name}_low", f"{name}_high"} <= found.keys():

@@ -78,6 +78,9 @@ class _Splitting:
         sums = np.zeros((len(self.sources), len(Sums._fields)))
         for batch in batches if self.plain_share else ():
             sums += self._plain(batch, size)
+        if size < min(BATCH / 3, self.run.blocks):
+            # The repeats of a short last batch would have so few chains that they added only outliers.
+            return np.where([[own is None] for own, _ in self.sources], sums, 0).ravel()
         each = max(_REPEATS_A_BATCH, -(-_FEWEST_REPEATS * BATCH // max(self.run.blocks, BATCH)))
         found = {}
         for target, (splitter, levels) in self.ladders.items():
