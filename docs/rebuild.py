@@ -56,7 +56,7 @@ def _draw(commands: list[list[str]], figure: str, picture: str) -> None:
 if __name__ == "__main__":
     nbformat.write(notebook(), DOCS / "tutorial.ipynb")
     (DOCS / "gallery").mkdir(exist_ok=True)
-    for commands, study, figure in [([["run", "jamming.yaml"]], "tutorial", "gain"), *gallery()]:
+    for commands, study, figure in [([["run", "jamming.yaml"]], "tutorial", "check"), *gallery()]:
         # Naming some studies redraws only theirs.
         if study in (sys.argv[1:] or [study]):
             _draw(commands, figure, f"{study}-{figure}")

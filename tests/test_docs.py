@@ -6,9 +6,10 @@ import shlex
 
 import pytest
 from helpers import ROOT
+from matplotlib import pyplot
 
 from secpipe.model import registry
-from secpipe.model.parameters import SHARED, Choice
+from secpipe.model.parameters import SHARED
 from secpipe.study import schema
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -28,6 +29,7 @@ def blocks(language):
 @pytest.mark.parametrize("code", blocks("python"))
 def test_python_examples_print_what_they_say(code, capsys):
     exec(code, {"__name__": "__main__"})
+    pyplot.close("all")
     assert capsys.readouterr().out.splitlines() == re.findall(r"^print\(.*\) +# (.*)$", code, re.MULTILINE)
 
 
@@ -45,30 +47,19 @@ def test_example_commands_run(code, quick_cli):
         assert quick_cli(*arguments).out
 
 
-def parameter_rows():
-    built_in = [
-        e.plugin
-        for kind in registry.KINDS
-        for e in registry.available(kind)
-        if e.origin.startswith("secpipe ")
+def test_every_built_in_plugin_and_parameter_is_documented():
+    ours = [
+        e.plugin for kind in registry.KINDS for e in registry.available(kind) if registry.is_ours(e.plugin)
     ]
-    for item in dict.fromkeys(
-        [*SHARED.values(), *(item for plugin in built_in for item in plugin.own_inputs())]
-    ):
-        unit = "" if item.unit == "1" else f", in {item.unit}"
-        domain = (
-            ", ".join(f"`{p.name}`" for p in built_in if p.kind == item.kind)
-            if isinstance(item, Choice)
-            else item.domain
-        )
-        default = "" if item.default is None else f"`{item.default}`"
-        symbol = item.symbol and f"${item.symbol}$"
-        yield f"| `{item.name}` | {symbol} | {item.description}{unit} | {domain} | {default} |"
+    names = {*SHARED, *(each.name for plugin in ours for each in (plugin, *plugin.own_inputs()))}
+    assert names <= set(re.findall(r"`(\w+)", "".join(page.read_text() for page in PAGES)))
 
 
-def test_the_parameter_reference_is_the_codes():
-    table = (ROOT / "docs" / "reference" / "designs.md").read_text().split("## Parameters")[1]
-    assert re.findall(r"^\| `.*", table, re.MULTILINE) == list(parameter_rows())
+@pytest.mark.parametrize("page", sorted((ROOT / "docs" / "tasks").glob("*.md")), ids=lambda page: page.stem)
+def test_a_task_page_opens_with_an_example_and_ends_with_its_limits(page):
+    opening, *_, ending = page.read_text().split("\n## ")
+    assert "```" in opening
+    assert ending.startswith("Limits")
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,11 @@ from secpipe.model import registry
 EXAMPLES = ROOT / "examples"
 
 
-@pytest.mark.parametrize("source", sorted(EXAMPLES.glob("*/*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "source",
+    [path for path in sorted(EXAMPLES.glob("*/*.py")) if path.stem == path.parent.name],
+    ids=lambda path: path.stem,
+)
 def test_an_example_is_short_and_keeps_its_contract(source):
     assert len(source.read_text().splitlines()) <= 35
     registry.load_file(source)

@@ -41,8 +41,11 @@ def test_the_notebook_runs_and_prints_what_it_says(tmp_path, cli):
         assert any("image/png" in shown for shown in cell.displays) == ("secpipe.plot" in code)
     assert b"/FontFile2" in (tmp_path / "jamming.pdf").read_bytes()
     report = tmp_path / "reports" / "jamming"
-    assert json.loads((report / "provenance.json").read_text())["claims"] == {"helper_pays": "holds"}
-    assert "simulation agrees with the formulas" in (report / "index.html").read_text()
+    assert json.loads((report / "provenance.json").read_text())["claims"] == {
+        "right": "holds",
+        "helps": "holds",
+    }
+    assert "Simulation agrees with the formulas" in (report / "index.html").read_text()
     (command,) = re.findall(r"```sh\nsecpipe (.*)", (DOCS / "tutorial.md").read_text())
     assert "201" in cli(*shlex.split(command), "--dry-run").out
 

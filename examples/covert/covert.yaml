@@ -9,6 +9,7 @@ experiments:
 figures:
   window:
     {experiment: curves, simulation: check, x: jam_db, y: [error, outage],
+     ylabel: Probability, customise: finish.py,
      caption: "Bob hears the jammer 20 dB weaker than the warden does, so there is a range that hides Alice and spares him."}
 
 claims:

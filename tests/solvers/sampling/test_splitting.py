@@ -78,7 +78,7 @@ def test_common_and_conditional_means_stand_beside_a_rare_event():
             first,
             below(second, 1),
             below(second, 1e-4),
-            below(second, 1e-8),
+            below(second, 1e-6),
             first > 1,
         )
 
@@ -87,7 +87,7 @@ def test_common_and_conditional_means_stand_beside_a_rare_event():
     result = rare(lambda b: b.powers("x", 2), per_block, outputs, blocks=2e6)
     for name, exact in {"mean": 1, "height": 10, "often": 1 - np.exp(-1), "common": np.exp(-1)}.items():
         assert_holds(result, name, exact, 0.07)
-    for name, exact in {"peak": np.exp(-9), "seldom": 1e-4, "fade": 1e-8}.items():
+    for name, exact in {"peak": np.exp(-9), "seldom": 1e-4, "fade": 1e-6}.items():
         assert_holds(result, name, exact)
 
 

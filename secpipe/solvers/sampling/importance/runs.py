@@ -27,7 +27,8 @@ PointSums = Callable[[range], Iterator[tuple[int, Floats]]]
 # A tilt is kept if its relative variance a block is below this. That of splitting is about 2,000.
 _TILTS_VARIANCE = 500
 _PLAIN_SHARE = 0.15
-_REPEATS_A_BATCH, _FEWEST_REPEATS = 2, 16
+# Small repeats have heavy tails, so a batch is one, unless the interval then has too few.
+_FEWEST_REPEATS = 20
 _NORMALS_AT_ONCE, _BATCHES_AT_ONCE = 2**21, 8
 
 
@@ -81,7 +82,7 @@ class _Splitting:
         if size < min(BATCH / 3, self.run.blocks):
             # The repeats of a short last batch would have so few chains that they added only outliers.
             return np.where([[own is None] for own, _ in self.sources], sums, 0).ravel()
-        each = max(_REPEATS_A_BATCH, -(-_FEWEST_REPEATS * BATCH // max(self.run.blocks, BATCH)))
+        each = -(-_FEWEST_REPEATS * BATCH // max(self.run.blocks, BATCH))
         found = {}
         for target, (splitter, levels) in self.ladders.items():
             blocks = (1 - self.plain_share) * size / len(self.ladders) / each / (len(levels) + 1)
