@@ -41,6 +41,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/solvers.py
 	$(BIN)/python benchmarks/release.py
 	$(BIN)/python benchmarks/links.py
+	$(BIN)/python benchmarks/fading.py
 	$(BIN)/python benchmarks/samples.py
 	$(BIN)/python benchmarks/models.py
 	$(BIN)/python benchmarks/searches.py

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from secpipe.results.folders import SNAKEFILE
     from secpipe.solvers.schemes.base import Decision, Design, Scheme
     from secpipe.stages.functions import (
+        asymptotes,
         best_secrecy,
         design,
         evaluate,
@@ -82,6 +83,7 @@ __all__ = [
     "Stage",
     "Variable",
     "__version__",
+    "asymptotes",
     "below",
     "best_secrecy",
     "design",

@@ -21,11 +21,15 @@ GAINS = rayleigh_gains(np.random.default_rng(0), 800).reshape(2, 200, 1, 2)
 OWN = {
     "rician": {"k_factor": 2},
     "nakagami": {"m": 2},
+    "kappa_mu": {"k_factor": 2, "clusters": 2},
+    "alpha_mu": {"nonlinearity": 3, "clusters": 2},
+    "fisher_f": {"m": 2, "m_s": 3},
+    "lognormal": {"spread_db": 4},
     "trace": {"trace": {"bob": GAINS[0], "eve": GAINS[1]}},
     "artificial_noise": {"alice_antennas": 2, "signal_share": 0.5},
     "correlated_eve": {"correlation": 0.5},
     "many_eves": {"eves": 2},
-    "tas_mrc": {"bob_antennas": 2},
+    "tas_mrc": {"alice_antennas": 2},
     "outdated": {"time_correlation": 0.9},
     "fixed": RATES,
     "quantised": {"feedback_bits": 1},
@@ -40,7 +44,10 @@ def documented():
     assert header[:3] == [f"`{kind}`" for kind in KINDS[:3]]
 
     def names(kind, text):
-        return {"any": BUILT_IN[kind], "none": [None]}.get(text) or re.findall(r"`(\w+)`", text)
+        laws = [name for name in BUILT_IN[kind] if name not in ("rayleigh", "trace")]
+        return {"any": BUILT_IN[kind], "none": [None], "other laws": laws}.get(text) or re.findall(
+            r"`(\w+)`", text
+        )
 
     cells = {}
     for row in rows:
@@ -73,7 +80,7 @@ def found(combination):
 
 def test_the_table_names_every_built_in_plugin_and_no_other():
     text = (ROOT / "docs" / "combinations.md").read_text()
-    table = "".join(line for line in text.splitlines() if line.startswith("|"))
+    table = "".join(line for line in text.splitlines() if line.startswith(("|", "Other laws")))
     assert set(re.findall(r"`(\w+)`", table)) == {*KINDS[:3], *itertools.chain(*BUILT_IN.values())}
 
 

@@ -48,6 +48,8 @@ MODELS = {
         "rayleigh": {},
         "rician": {"k_factor": 2},
         "nakagami": {"m": 2},
+        "kappa_mu": {"k_factor": 2, "clusters": 1.5},
+        "fisher_f": {"m": 2, "m_s": 4},
         "weibull": {"shape": 1.5},
         "two_rays": {},
     },
@@ -67,6 +69,7 @@ STAGES = {
     "leakage": {"rate_b": 2, "rate_s": 1},
     "filled": {"rate_b": 4, "rate_s": 1},
     "two_hops": {},
+    "asymptotes": {"rate_s": 0.5},
 }
 METRICS = ("secrecy_metrics", "leakage", "filled")
 # These search by themselves, and would take minutes with a search, or a dear model, on top.

@@ -98,9 +98,6 @@ def _changed(case: Case, changes: dict[str, Any]) -> Case:
     case = replace(
         case, setting=case.setting.replace(**changes).with_link(None), plugins=plugins, method=method
     )
-    method.require(case.setting["alpha"])
-    if chosen:
-        check_pairs(case.solvers)
     inputs = [SHARED[name] for name in DESIGN_INPUTS]
     inputs += [item for each in (case.scheme, case.scenario, case.link) for item in each.own_inputs()]
     inputs += [*case.fading.own_inputs(), *((SAMPLES, SEED, CONFIDENCE) if method.is_learned else ())]
@@ -116,7 +113,9 @@ def _changed(case: Case, changes: dict[str, Any]) -> Case:
     lacking = (item for item in declared.values() if item.name not in case.setting)
     if defaults := {item.name: item.default for item in lacking if item.default is not None}:
         case = case.on(case.setting.replace(**defaults))
+    method.require(case.setting)
     if chosen:
+        check_pairs(case.solvers)
         vet_case(case)
     return case
 

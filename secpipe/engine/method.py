@@ -1,6 +1,6 @@
 """How a case is solved: by formula, from samples, on a trace, or not at all. It is chosen once, here."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, NamedTuple
@@ -10,8 +10,10 @@ import numpy as np
 from secpipe.engine.compatibility import link_among
 from secpipe.model import registry
 from secpipe.model.channels.fading import RAYLEIGH, Fading
+from secpipe.model.known_gains import KnownEve, KnownLink
 from secpipe.model.plugin import Plugin, Trait, declares
-from secpipe.numerics.arrays import Array
+from secpipe.model.setting import Setting
+from secpipe.numerics.arrays import Array, Bools
 from secpipe.solvers.sampling.designs.scheme import Sampled, learner_of
 from secpipe.solvers.sampling.draws import Purpose
 from secpipe.support.errors import InputError
@@ -28,6 +30,8 @@ class Obstacle(NamedTuple):
     reason: str
     advice: str
     key: str
+    unless: tuple[str, float] | None = None
+    """A parameter, and the value of it at which the formulas hold after all."""
 
 
 @dataclass(frozen=True)
@@ -35,8 +39,8 @@ class Method:
     basis: Basis
     fading: Fading
     """The fading that designs are made for. A simulation may test them on another."""
-    obstacle: Obstacle | None = None
-    """Why the basis is NONE. Beside FORMULA, why the formulas hold only at alpha = inf."""
+    obstacles: tuple[Obstacle, ...] = ()
+    """Why the basis is NONE. Beside FORMULA, why the formulas hold only at some points."""
     purpose: Purpose = Purpose.DESIGN
     """Which draws a design is learned from."""
 
@@ -44,13 +48,16 @@ class Method:
     def is_learned(self) -> bool:
         return self.basis in (Basis.SAMPLES, Basis.TRACE)
 
-    def obstacle_at(self, is_perfect: bool) -> Obstacle | None:
-        """`is_perfect` is whether alpha is inf."""
-        return None if is_perfect and self.basis is Basis.FORMULA else self.obstacle
+    def obstacles_at(self, values: Mapping[str, Array] | Setting) -> Iterator[tuple[Obstacle, Bools]]:
+        """Each obstacle that some of these points meet, and which do."""
+        for obstacle in self.obstacles:
+            name, value = obstacle.unless or ("", 0)
+            if (where := values[name] != value if name in values else np.ones(1, dtype=bool)).any():
+                yield obstacle, where
 
-    def require(self, alpha: Array | None) -> None:
+    def require(self, values: Mapping[str, Array] | Setting) -> None:
         """Refuses a case that it cannot solve. Nothing switches to an approximation unasked."""
-        if self.obstacle and (found := self.obstacle_at(alpha is not None and bool(np.isinf(alpha).all()))):
+        for found, _ in self.obstacles_at(values):
             raise InputError(f"{found.reason}. {found.advice}.", found.key)
 
     def solvers(self, plugins: Mapping[str, Plugin]) -> Mapping[str, Plugin]:
@@ -59,8 +66,11 @@ class Method:
             return {**plugins, "scheme": Sampled(plugins["scheme"], self.fading, self.purpose)}
         if self.basis is Basis.NONE or self.fading.is_rayleigh or "scenario" not in plugins:
             return plugins
-        sides: dict[str, Any] = {"scenario": plugins["scenario"], "link": link_among(plugins)}
-        return {**plugins, **{kind: side.under(self.fading) for kind, side in sides.items()}}
+        link, scenario = (
+            KnownLink(link_among(plugins), self.fading),
+            KnownEve(plugins["scenario"], self.fading),
+        )
+        return {**plugins, "scenario": scenario, "link": link}
 
 
 RAYLEIGH_FORMULAS = Method(Basis.FORMULA, RAYLEIGH)
@@ -75,7 +85,7 @@ def _from_draws(scheme: Plugin, fading: Fading) -> Method:
         return Method(Basis.TRACE if fading.measured_sides else Basis.SAMPLES, fading)
     known = ", ".join(entry.plugin.name for entry in registry.available("scheme") if learner_of(entry.plugin))
     reason = f"the scheme {scheme.name} cannot be learned from samples"
-    return Method(Basis.NONE, fading, Obstacle(reason, f"These can: {known}", "samples"))
+    return Method(Basis.NONE, fading, (Obstacle(reason, f"These can: {known}", "samples"),))
 
 
 def _by_formula(plugins: Mapping[str, Plugin], fading: Fading) -> Method:
@@ -84,13 +94,22 @@ def _by_formula(plugins: Mapping[str, Plugin], fading: Fading) -> Method:
     advice = "Give `samples` to learn the design from draws, as in samples=1e6"
     if "scheme" not in plugins:
         advice = "This stage needs formulas: `design` with `samples`, and `simulate` with `blocks`, do not"
-    sides = link_among(plugins), plugins["scenario"]
+    sides: tuple[Any, Any] = link_among(plugins), plugins["scenario"]
     for plugin in (*sides, fading.bob, fading.eve):
         if not plugin.has_laws():
             reason = f"the {plugin.shown_name()} only draws, and has no laws"
-            return Method(Basis.NONE, fading, Obstacle(reason, advice, plugin.kind))
+            return Method(Basis.NONE, fading, (Obstacle(reason, advice, plugin.kind),))
     if fading.is_rayleigh:
         return Method(Basis.FORMULA, fading)
-    reason = "beyond Rayleigh fading, formulas serve only single_antenna with silent_eve at alpha = inf"
-    basis = Basis.FORMULA if all(declares(side, Trait.ANY_FADING) for side in sides) else Basis.NONE
-    return Method(basis, fading, Obstacle(reason, advice, "channel"))
+    for side in sides:
+        if not declares(side, Trait.ANY_FADING):
+            reason = (
+                f"beyond Rayleigh fading, formulas serve only some models, and not the {side.shown_name()}"
+            )
+            return Method(Basis.NONE, fading, (Obstacle(reason, advice, "channel"),))
+    reason = "beyond Rayleigh fading, formulas serve only alpha = inf"
+    obstacles = [Obstacle(reason, advice, "channel", ("alpha", np.inf))]
+    for side, channel in zip(sides, (fading.bob, fading.eve), strict=True):
+        if reason := side.branches.refusal(channel):
+            obstacles.append(Obstacle(reason, advice, side.branches.combined, (side.branches.combined, 1)))
+    return Method(Basis.FORMULA, fading, tuple(obstacles))

@@ -137,7 +137,7 @@ def _is_whole(declared: Input) -> bool:
 def _check_case(request: Request, case: Case) -> None:
     if "scenario" in case.plugins:
         if request.stage.needs_method(case):
-            case.method.require(request.values.get("alpha"))
+            case.method.require(request.values)
         check_pairs(case.solvers)
         scenario = cast(Scenario, case.plugins["scenario"])
         check_served(request.stage, scenario, request.stage.refusal(scenario))

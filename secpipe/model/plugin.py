@@ -18,7 +18,7 @@ class Trait(Flag):
     ONE_FAILURE_MODE = auto()
     """A link or scenario whose rare events each have one cause, so importance sampling seeks no other."""
     ANY_FADING = auto()
-    """A link or scenario whose `under(fading)` gives its laws under any fading, at alpha = inf."""
+    """A link or scenario whose `branches` give its laws under any fading, at alpha = inf."""
     MIXES_GAINS = auto()
     """A link that adds up independent gains to get a correlated one, unless its parameter is 0 or 1."""
     PAPER_LINK = auto()
@@ -32,6 +32,8 @@ class Trait(Flag):
     """A channel of complex normal gains. The laws of links and scenarios are written for it."""
     RICIAN = auto()
     """The same plus a line of sight, `k_factor` times as strong."""
+    KNOWN_SUMS = auto()
+    """A channel whose `sum_tails` gives the law of a sum of independent powers."""
     MEASURED = auto()
     """A channel that replays the trace which the options name."""
 

@@ -125,7 +125,9 @@ def integrate(
             raise SolverError("an integrand is not finite")
         # A growing number of panels means that the noise exceeds `floor`, so the floor is raised with it.
         noise = floor * np.maximum(panels / 16, 1) ** 2
-        allowed = (tolerance * (np.abs(total + by_point(sums, owner)) + 1e-300) + noise)[:, owner]
+        # Where both are steep, an unresolved panel's sum can be far above the whole, so it sets no scale.
+        trusted = np.where(errors > np.abs(sums), 0, sums) if stieltjes else sums
+        allowed = (tolerance * (np.abs(total + by_point(trusted, owner)) + 1e-300) + noise)[:, owner]
         split = (errors > allowed).any(axis=0) & (high - low > 8 * EPS * np.abs(high))
         total += by_point(sums[:, ~split], owner[~split])
         low, high, owner = low[split], high[split], np.tile(owner[split], 2)

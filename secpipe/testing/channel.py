@@ -4,7 +4,7 @@ import numpy as np
 
 from secpipe.engine.law_diagnostics import closed_forms
 from secpipe.model.blocks import power
-from secpipe.model.channels.base import Channel
+from secpipe.model.channels.base import Channel, is_distributed
 from secpipe.model.plugin import Trait, declares
 from secpipe.model.setting import Setting, each_point
 from secpipe.solvers.sampling.draws import BATCH
@@ -33,8 +33,10 @@ def _check_gains(channel: Channel, point: Setting) -> None:
         not mixed or abs(gains.mean()) <= 6 * gains.std() / np.sqrt(_DRAWS), "its gains need a uniform phase"
     )
     powers = power(gains)
-    # Six standard errors, as in `CONFIDENCE`.
-    unexplained = abs(powers.mean() - 1) - 6 * powers.std() / np.sqrt(_DRAWS)
+    # Six standard errors, as in `CONFIDENCE`. A distribution is scaled by its mean, which draws may not show.
+    unexplained = (
+        0 if is_distributed(channel) else abs(powers.mean() - 1) - 6 * powers.std() / np.sqrt(_DRAWS)
+    )
     require(unexplained <= 0.05, problem := f"its mean power is {powers.mean():.4g}, not 1")
     expect(unexplained <= 1e-9, problem)
     if channel.has_laws():

@@ -214,10 +214,9 @@ def test_a_users_stage_is_told_that_a_formula_does_not_follow_its_change():
 
 def test_a_model_without_the_objective_is_nan_and_the_others_are_optimised():
     call = SILENT | {"snr_bob_db": {"optimise": [0, 10]}, "link": ["single_antenna", "tas_mrc"], "rate_s": 1}
+    call |= {"channel": "alpha_mu", "nonlinearity": 2, "clusters": 1, "bob_antennas": 2}
     with pytest.warns(SecpipeWarning, match="classical_outage has no value at 1 point"):
-        result = secpipe.secrecy_metrics(
-            **call, channel="nakagami", m=1, blocks=100, minimise="classical_outage"
-        )
+        result = secpipe.secrecy_metrics(**call, blocks=100, minimise="classical_outage")
     assert result.classical_outage[0] == pytest.approx(classical_outage(1))
     assert result.snr_bob_db_on_bound.values.tolist() == [True, False]
     assert np.isnan([result.snr_bob_db[1], result.sim_classical_outage[1]]).all()

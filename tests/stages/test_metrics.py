@@ -144,7 +144,7 @@ def test_a_link_with_two_laws_gives_what_the_papers_gives():
 @pytest.mark.parametrize(
     "model",
     [
-        {"channel": "nakagami", "m": 2, "link": "tas_mrc", "bob_antennas": 2},
+        {"channel": "lognormal", "spread_db": 2, "link": "tas_mrc", "bob_antennas": 2},
         {"scenario": "correlated_eve", "correlation": 0.9, "alpha": 1},
     ],
 )

@@ -4,24 +4,27 @@ import numpy as np
 from scipy import special
 
 from secpipe.model.blocks import Gains, power
-from secpipe.model.channels.base import Channel, complex_normal
+from secpipe.model.channels.base import Channel, Tails, complex_normal, random_phase
 from secpipe.model.parameters import Parameter
 from secpipe.model.plugin import Trait
 from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import Floats
+from secpipe.numerics.arrays import Floats, fill, flatten
+from secpipe.numerics.gamma_mixture import mixture_tails
 from secpipe.numerics.marcum import log_tails
 
+K_FACTOR = Parameter("k_factor", "Rician factor (linear)", symbol="K", low=0)
+SHAPE = Parameter("m", "Nakagami shape", symbol="m", low=0.5)
 
-def _random_phase(rng: np.random.Generator, size: int) -> Gains:
-    phases: Gains = np.exp(2j * np.pi * rng.random(size))
-    return phases
+
+def _gamma_tails(shape: Floats, x: Floats) -> Tails:
+    return special.gammainc(shape, x), special.gammaincc(shape, x)
 
 
 class Rayleigh(Channel):
     """Complex normal gains, as the paper assumes."""
 
     name = "rayleigh"
-    traits = Trait.VERIFIED | Trait.RAYLEIGH
+    traits = Trait.VERIFIED | Trait.RAYLEIGH | Trait.KNOWN_SUMS
 
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
         return complex_normal(rng, size)
@@ -35,18 +38,21 @@ class Rayleigh(Channel):
     def power_below(self, setting: Setting, t: Floats) -> Floats:
         return -np.expm1(-t)
 
+    def sum_tails(self, setting: Setting, count: Floats, t: Floats) -> Tails:
+        return _gamma_tails(count, t)
+
 
 class Rician(Channel):
     """A line-of-sight path of unknown phase, K times as strong as the scattered ones."""
 
     name = "rician"
-    traits = Trait.VERIFIED | Trait.RICIAN
-    parameters = (Parameter("k_factor", "Rician factor (linear)", symbol="K", low=0),)
+    traits = Trait.VERIFIED | Trait.RICIAN | Trait.KNOWN_SUMS
+    parameters = (K_FACTOR,)
 
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
         k = setting["k_factor"].item()
         scattered = complex_normal(rng, size)
-        gains: Gains = np.sqrt(1 / (1 + k)) * scattered + np.sqrt(k / (1 + k)) * _random_phase(rng, size)
+        gains: Gains = np.sqrt(1 / (1 + k)) * scattered + np.sqrt(k / (1 + k)) * random_phase(rng, size)
         return gains
 
     def draw_powers(self, setting: Setting, rng: np.random.Generator, size: int) -> Floats:
@@ -59,16 +65,23 @@ class Rician(Channel):
     def power_below(self, setting: Setting, t: Floats) -> Floats:
         return np.exp(log_tails(setting["k_factor"], (1 + setting["k_factor"]) * t)[1])
 
+    def sum_tails(self, setting: Setting, count: Floats, t: Floats) -> Tails:
+        size, (n, k, x) = flatten(count, setting["k_factor"], (1 + setting["k_factor"]) * t)
+        tails = np.empty((2, x.size))
+        fill(tails, n == 1, lambda k, x: np.exp(log_tails(k, x)[::-1]), k, x)
+        fill(tails, n > 1, lambda n, k, x: np.array(mixture_tails(n, n * k, n * np.inf, x)), n, k, x)
+        return tails[0].reshape(size), tails[1].reshape(size)
+
 
 class Nakagami(Channel):
     """Gamma-distributed power of shape m, with a uniform phase."""
 
     name = "nakagami"
-    traits = Trait.VERIFIED
-    parameters = (Parameter("m", "Nakagami shape", symbol="m", low=0.5),)
+    traits = Trait.VERIFIED | Trait.KNOWN_SUMS
+    parameters = (SHAPE,)
 
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
-        gains: Gains = np.sqrt(self.draw_powers(setting, rng, size)) * _random_phase(rng, size)
+        gains: Gains = np.sqrt(self.draw_powers(setting, rng, size)) * random_phase(rng, size)
         return gains
 
     def draw_powers(self, setting: Setting, rng: np.random.Generator, size: int) -> Floats:
@@ -81,3 +94,6 @@ class Nakagami(Channel):
     def power_below(self, setting: Setting, t: Floats) -> Floats:
         values: Floats = special.gammainc(setting["m"], setting["m"] * t)
         return values
+
+    def sum_tails(self, setting: Setting, count: Floats, t: Floats) -> Tails:
+        return _gamma_tails(count * setting["m"], setting["m"] * t)

@@ -71,10 +71,13 @@ class Fading:
     def is_rayleigh(self) -> bool:
         return declares(self.bob, Trait.RAYLEIGH) and declares(self.eve, Trait.RAYLEIGH)
 
+    @property
+    def channels(self) -> dict[Side, Channel]:
+        return {"bob": self.bob, "eve": self.eve}
+
     @cached_property
     def measured_sides(self) -> list[Side]:
-        channels: dict[Side, Channel] = {"bob": self.bob, "eve": self.eve}
-        return [side for side, channel in channels.items() if declares(channel, Trait.MEASURED)]
+        return [side for side, channel in self.channels.items() if declares(channel, Trait.MEASURED)]
 
     def replay(self, setting: Setting) -> Replay | None:
         """The trace behind either side. Both are read together, so that they drop the same rows."""

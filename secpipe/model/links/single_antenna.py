@@ -3,10 +3,9 @@
 import numpy as np
 
 from secpipe.model.blocks import Blocks
-from secpipe.model.channels.fading import Fading
+from secpipe.model.channels.branches import Branches
 from secpipe.model.links.base import Link
 from secpipe.model.links.connection import Connection
-from secpipe.model.links.known_fading import KnownFading
 from secpipe.model.plugin import Trait, declares
 from secpipe.model.receiver import Receiver, log_inverse
 from secpipe.model.setting import Setting
@@ -57,15 +56,13 @@ class SingleAntenna(ExponentialEstimate, ErrorAsNoise):
 
     name = "single_antenna"
     traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE | Trait.ANY_FADING | Trait.PAPER_LINK
+    branches = Branches()
 
     def draw(self, setting: Setting, blocks: Blocks) -> tuple[Floats, Floats]:
         return blocks.bob.estimate, blocks.bob.snr
 
     def connection_outage(self, setting: Setting, x: Floats, mu_b: Floats) -> Floats:
         return connection_at(setting.bob, x, mu_b).outage
-
-    def under(self, fading: Fading) -> Link:
-        return KnownFading(fading.bob)
 
     def relative_cost(self) -> float:
         return 1

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from secpipe.model.blocks import Blocks, power, shared
+from secpipe.model.channels.branches import Branches
 from secpipe.model.links.single_antenna import ErrorAsNoise
 from secpipe.model.parameters import Parameter
 from secpipe.model.plugin import Trait
@@ -16,7 +17,8 @@ class TasMrc(ErrorAsNoise):
     """Alice uses her antenna of greatest estimate, and Bob combines his by their estimates."""
 
     name = "tas_mrc"
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE | Trait.ERROR_AS_NOISE
+    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE | Trait.ERROR_AS_NOISE | Trait.ANY_FADING
+    branches = Branches(selected="alice_antennas", combined="bob_antennas")
     parameters = (
         Parameter("alice_antennas", "Alice's antennas", symbol="M", low=1, high=64, integer=True, default=1),
         Parameter("bob_antennas", "Bob's antennas", symbol="N", low=1, high=64, integer=True, default=1),

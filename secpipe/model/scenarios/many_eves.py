@@ -1,6 +1,7 @@
 """Several eavesdroppers, each with several antennas."""
 
 from secpipe.model.blocks import Blocks, power, shared
+from secpipe.model.channels.branches import Branches
 from secpipe.model.parameters import Parameter
 from secpipe.model.plugin import Trait
 from secpipe.model.scenarios.base import Scenario
@@ -13,7 +14,8 @@ class ManyEves(Scenario):
     """Silent Eves who know their channels, combine their own antennas, and do not collude."""
 
     name = "many_eves"
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
+    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE | Trait.ANY_FADING
+    branches = Branches(selected="eves", combined="eve_antennas")
     parameters = (
         Parameter("eves", "Eavesdroppers", symbol="K", low=1, high=1000, integer=True, default=1),
         Parameter(

@@ -1,11 +1,9 @@
 """Scenario 3."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from secpipe.model.blocks import Blocks, power, shared
-from secpipe.model.channels.fading import Fading
+from secpipe.model.channels.branches import Branches
 from secpipe.model.plugin import Trait
 from secpipe.model.receiver import log_inverse
 from secpipe.model.scenarios.base import Scenario
@@ -18,6 +16,7 @@ class SilentEve(Scenario):
 
     name = "silent_eve"
     traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE | Trait.ANY_FADING
+    branches = Branches()
     aliases = ("3",)
 
     def block_outage(self, setting: Setting, y: Floats, estimate: Floats) -> Floats:
@@ -29,23 +28,3 @@ class SilentEve(Scenario):
 
     def block_redundancy(self, setting: Setting, epsilon: Floats, estimate: Floats) -> Floats:
         return setting.eve.snr * log_inverse(epsilon)
-
-    def under(self, fading: Fading) -> Scenario:
-        return _FadedEve(fading)
-
-
-@dataclass(frozen=True)
-class _FadedEve(Scenario):
-    """The same Eve under any fading that has a law."""
-
-    fading: Fading
-
-    name = SilentEve.name
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
-
-    def block_outage(self, setting: Setting, y: Floats, estimate: Floats) -> Floats:
-        channel, hers = self.fading.of_side("eve", setting)
-        return channel.power_tail(hers, y / setting.eve.snr)
-
-    def draw_eve_snr(self, setting: Setting, blocks: Blocks) -> Floats:
-        return SilentEve().draw_eve_snr(setting, blocks)

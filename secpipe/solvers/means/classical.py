@@ -1,5 +1,7 @@
 """The field's usual metrics, of C = log2(1 + Bob's SNR) - log2(1 + Eve's SNR). Each is one integral."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from secpipe.model.receiver import LN2, snr_for
@@ -18,6 +20,8 @@ def outage(pair: Pair, rate: Floats) -> Floats:
     if bob.is_certain:
         spare = (bob.typical - least) / (1 + least)
         return np.where(spare > 0, eve.tails(np.maximum(spare, 0) * (1 + _TIE), np.arange(spare.size))[1], 1)
+    # A rare outage may come wholly from far out in Eve's tail.
+    eve = eve if np.any(eve.noise) else replace(eve, negligible=1e-300)
     mean: Floats = eve.mean(lambda y, at: bob.tails(least[at] + (1 + least[at]) * y, at)[0][None])[0]
     return np.clip(mean, 0, 1)
 

@@ -17,7 +17,6 @@ Function = Callable[[Floats, Indices], Floats]
 TOLERANCE = 1e-10
 # Panel edges on either side of a typical value, as logarithms.
 _STEPS = np.array([2.0, 4, 7, 12, 20, 32, 50, 75, 110, 160])
-_NEGLIGIBLE = 1e-32
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,8 @@ class Distribution:
     """If not, the lower tail is computed as 1 - upper tail, and has an absolute rounding error."""
     noise: Floats | float = 0.0
     """The absolute tolerance of a mean, to allow for rounding error in the laws."""
+    negligible: float = 1e-32
+    """A tail below this is not integrated over."""
 
     @cached_property
     def log_edges(self) -> Floats:
@@ -47,7 +48,7 @@ class Distribution:
             for column, step in enumerate(_STEPS, start=1):
                 outward[rows, column:] = np.maximum(outward[rows, 0] + sign * step, least[rows])[:, None]
                 if not (
-                    rows := rows[self.tails(np.exp(outward[rows, column]), rows)[tail] > _NEGLIGIBLE]
+                    rows := rows[self.tails(np.exp(outward[rows, column]), rows)[tail] > self.negligible]
                 ).size:
                     break
         return edges

@@ -2,10 +2,11 @@
 
 from secpipe.stages.functions.designs import best_secrecy, design, optimal_pilot
 from secpipe.stages.functions.dispatch import run_stage
-from secpipe.stages.functions.performance import evaluate, secrecy_frontier, secrecy_metrics
+from secpipe.stages.functions.performance import asymptotes, evaluate, secrecy_frontier, secrecy_metrics
 from secpipe.stages.functions.protocol import rate_schedule, simulate
 
 __all__ = [
+    "asymptotes",
     "best_secrecy",
     "design",
     "evaluate",

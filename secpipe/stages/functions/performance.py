@@ -153,3 +153,42 @@ def secrecy_metrics(
         >>> print(f"{ds.p_positive_capacity:.4f}")  # 10 / (10 + 1)
         0.9091
     """
+
+
+@stage_function
+def asymptotes(
+    *,
+    scenario: Names,
+    link: Names = "single_antenna",
+    snr_bob_db: Numbers,
+    snr_eve_db: Numbers,
+    rate_s: Numbers,
+    alpha: Numbers = inf,
+    pilot_length: Numbers = 1,
+    channel: Names = "rayleigh",
+    eve_channel: Names = NOT_GIVEN,
+    maximise: Names = NOT_GIVEN,
+    minimise: Names = NOT_GIVEN,
+    derive: Mapping[str, str] = NOT_GIVEN,
+    subject_to: Names = NOT_GIVEN,
+    **own: object,
+) -> xr.Dataset:
+    """The line (G P)^-d that the classical secrecy outage tends to, as Bob's mean SNR P grows.
+
+    Values, and the other arguments, are given as to `design`.
+
+    Args:
+        rate_s: Secret rate that the outage is measured against, in bit/channel use.
+
+    Returns:
+        `diversity_order` d, `array_gain` G (linear), and the line as `asymptotic_outage`. Where no line is
+        found they are NaN, with a warning.
+
+    Example:
+        >>> import secpipe
+        >>> ds = secpipe.asymptotes(
+        ...     scenario="silent_eve", snr_bob_db=30, snr_eve_db=0, rate_s=1,
+        ... )
+        >>> print(f"{ds.diversity_order:.4f} {ds.array_gain:.4f}")  # 1 / (1 + 2)
+        1.0000 0.3333
+    """

@@ -1,19 +1,20 @@
 """A metric's means at a case's points: by the laws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from secpipe.engine.case import Case
 from secpipe.engine.isolation import failures
+from secpipe.model.blocks import Side
+from secpipe.model.channels.base import is_distributed, power_tails
 from secpipe.model.plugin import Trait, declares, overrides
 from secpipe.model.scenarios.base import clue_of
 from secpipe.model.scenarios.clues import NO_ESTIMATE
 from secpipe.model.setting import Setting
-from secpipe.numerics.arrays import Array, Floats, Indices
+from secpipe.numerics.arrays import EPS, Array, Bools, Floats, Indices
 from secpipe.solvers.means.receivers import Pair, given_estimate, mean_over_estimates, over_sent_blocks
 from secpipe.solvers.schemes.base import Decision
 from secpipe.stages.metric.function import BlockFunction
@@ -36,27 +37,27 @@ class Integrator(NamedTuple):
     """The outputs that are accurate however small they are."""
 
 
-def obstacle_to_means(function: BlockFunction, case: Case, is_perfect: bool) -> str:
-    """Why no formula gives the means, if none does. `is_perfect` is whether alpha is inf."""
-    clue = clue_of(case.scenario)
+def obstacles_to_means(
+    reads_both: bool, case: Case, values: Mapping[str, Array] | Setting
+) -> Iterator[tuple[str, Bools]]:
+    """Each reason why no formula gives the means at some of these points, and at which."""
+    clue, everywhere = clue_of(case.scenario), np.ones(1, dtype=bool)
     if case.method.is_learned:
-        return "a design from samples has no formulas"
-    if obstacle := case.method.obstacle_at(is_perfect):
-        return obstacle.reason
-    if function.reads_both and clue.from_bob and not is_perfect:
-        return (
-            f"under {case.scenario.name} the error of Bob's estimate bears on both SNRs, and no law says how"
-        )
+        yield "a design from samples has no formulas", everywhere
+    yield from ((obstacle.reason, where) for obstacle, where in case.method.obstacles_at(values))
+    if reads_both and clue.from_bob and (where := np.isfinite(values["alpha"])).any():
+        name = case.scenario.name
+        yield f"under {name} the error of Bob's estimate bears on both SNRs, and no law says how", where
     if adapts(case) and clue.from_eve:
-        return "no formula follows rates that adapt to Eve's estimate"
-    return ""
+        yield "no formula follows rates that adapt to Eve's estimate", everywhere
 
 
 def exact_means(function: BlockFunction, integrator: Integrator | None, case: Case, rule: Rule) -> Floats:
     """As (outputs, flat points), and NaN where the laws do not give them."""
     _, flat, (alpha,) = case.setting.flatten(case.setting["alpha"])
-    lacks = partial(obstacle_to_means, function, case)
-    known = rule.feasible & np.where(np.isinf(alpha), not lacks(True), not lacks(False))
+    known = rule.feasible
+    for _, lacking in obstacles_to_means(function.reads_both, case, flat):
+        known = known & ~lacking
     means, where = np.full((len(function.names), alpha.size), np.nan), np.flatnonzero(known)
     # Without a pilot the laws divide by zero, and the weakest pilot gives their limit.
     flat = flat.replace(alpha=np.maximum(flat["alpha"], 1e-300))
@@ -109,8 +110,13 @@ def _by_laws(
     function: BlockFunction, integrator: Integrator | None, case: Case, rule: Rule, at: Indices
 ) -> Floats:
     points, scenario, every = case.setting, case.scenario, np.arange(at.size)
-    with_laws = (case.link, scenario, case.fading.bob, case.fading.eve)
+    with_laws = (
+        case.link,
+        scenario,
+        *(each for each in case.fading.channels.values() if not is_distributed(each)),
+    )
     noise = 0.0 if all(declares(plugin, Trait.VERIFIED) for plugin in with_laws) else _NOISE
+    noise = EPS if any(_loses_tail(case, side) for side in case.fading.channels) else noise
 
     def means(pair: Pair, rows: Indices, decision: Decision) -> Floats:
         here = points.take(rows)
@@ -149,12 +155,26 @@ def _by_laws(
     return np.asarray(np.array(sums) / sent)
 
 
+def _loses_tail(case: Case, side: Side) -> bool:
+    """Whether a user's distribution computes the tail that makes outages rare as 1 minus the other."""
+    channel, setting = case.fading.of_side(side, case.setting)
+    if declares(channel, Trait.VERIFIED) or not is_distributed(channel):
+        return False
+    ladder = np.geomspace(1e-30, 1, 1000).reshape(-1, *[1] * len(setting.shape))
+    tail = power_tails(channel, setting, ladder if side == "bob" else 1 / ladder)[side == "eve"]
+    # Such a tail drops to 0 from a few times the rounding error of 1.
+    least = np.where(tail > 0, tail, 1).min(axis=0)
+    return bool(((tail[0] == 0) & (least > EPS / 4) & (least < 1e-13)).any())
+
+
 def _warn_of_lost_digits(function: BlockFunction, case: Case, means: Floats) -> None:
+    if not (np.abs(means[0]) < _FEW_DIGITS_BELOW).any():
+        return
     fading = case.method.fading
+    start = f"{function.names[0]} is below {_FEW_DIGITS_BELOW:g}, and is good only to about 1e-16, since the"
     owner, law = (case.link, "estimate_below") if fading.is_rayleigh else (fading.bob, "power_below")
-    is_tiny = (np.abs(means[0]) < _FEW_DIGITS_BELOW).any()
-    if is_tiny and "snr_bob" in function.from_block and not overrides(owner, law):
-        warn(
-            f"{function.names[0]} is below {_FEW_DIGITS_BELOW:g}, and is good only to about 1e-16, since the "
-            f"{owner.shown_name()} gives only its upper tail. Give it `{law}` too"
-        )
+    if "snr_bob" in function.from_block and not (overrides(owner, law) or is_distributed(fading.bob)):
+        warn(f"{start} {owner.shown_name()} gives only its upper tail. Give it `{law}` too")
+    for (side, channel), own in zip(fading.channels.items(), ("power_below", "power_tail"), strict=True):
+        if f"snr_{side}" in function.from_block and _loses_tail(case, side):
+            warn(f"{start} distribution of the {channel.shown_name()} loses a tail. Give it `{own}` too")

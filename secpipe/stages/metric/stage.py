@@ -19,7 +19,7 @@ from secpipe.solvers.sampling.sums import Observer
 from secpipe.stages.evaluate import threshold_without_feedback
 from secpipe.stages.link_simulation import check_importance, link_observer
 from secpipe.stages.metric.function import PER_BLOCK, BlockFunction
-from secpipe.stages.metric.means import Integrator, exact_means, obstacle_to_means
+from secpipe.stages.metric.means import Integrator, exact_means, obstacles_to_means
 from secpipe.stages.metric.observations import observe_metric
 from secpipe.stages.metric.rule import adapts, rule_of
 from secpipe.stages.models.outputs import check_declaration, variables_of
@@ -79,18 +79,13 @@ class MetricStage(SimulatingStage):
 
     def outputs_for(self, cases: Sequence[Case], values: Mapping[str, Array]) -> tuple[Variable, ...]:
         simulates = bool(cases[0].setting.options.sampling)
-        obstacles = [
-            obstacle_to_means(self._function, case, is_perfect)
-            for case in cases
-            for is_perfect in np.unique(np.isinf(values["alpha"])).tolist()
-        ]
+        obstacles = [list(obstacles_to_means(self._function.reads_both, case, values)) for case in cases]
         if any(obstacles) and not simulates:
-            reason = next(filter(None, obstacles))
+            reason, _ = next(filter(None, obstacles))[0]
             raise InputError(f"{reason}. Give `blocks` to simulate it, as in blocks=1e6.", "blocks")
+        has_formulas = not all(any(where.all() for _, where in found) for found in obstacles)
         names = self._function.names
-        own = variables_of(
-            self.simulated_means(), () if all(obstacles) else names, names if simulates else ()
-        )
+        own = variables_of(self.simulated_means(), names if has_formulas else (), names if simulates else ())
         return (*([known.FEASIBLE] if "scheme" in cases[0].plugins else ()), *own)
 
     def check_case(self, case: Case, values: Mapping[str, Array]) -> None:

@@ -86,7 +86,7 @@ def test_a_rare_outage_keeps_its_digits():
     [
         ("design", {"alpha": [5, np.inf]}, "formulas serve only .* `samples`"),
         ("design", {"scenario": 2}, "formulas serve only"),
-        ("design", {"link": "tas_mrc"}, "formulas serve only"),
+        ("design", {"link": "outdated", "time_correlation": 0.9}, "formulas serve only"),
         ("simulate", {"alpha": 5, "design_for": "channel"}, "formulas serve only"),
         ("simulate", {"design_for": "bob"}, 'design_for: unknown value "bob"'),
         ("design", {"eve_k_factor": 1}, "eve_k_factor: nothing selected"),
