@@ -41,9 +41,11 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Floats], int]] = {
     "max": (np.maximum, 0),
     "db2pow": (lambda level: 10 ** (level / 10), 1),
     "pow2db": (lambda ratio: 10 * np.log10(ratio), 1),
+    **{name: (getattr(special, name), 1) for name in ("gamma", "erf", "erfc")},
+    "qfunc": (lambda x: special.ndtr(-x), 1),
     "besselj": (special.jv, 2),
 }
-_OSCILLATING = (np.sin, np.cos, np.tan, np.mod, special.jv)
+_OSCILLATING = (np.sin, np.cos, np.tan, np.mod, special.jv, special.gamma)
 Interval = tuple[Array, Array]
 
 # Names get this prefix for the parser, so that `lambda` is a name like any other.

@@ -23,6 +23,7 @@ class KappaMu(Channel):
     """Clusters of paths, whose dominant ones may be shadowed. With one cluster it is shadowed Rician."""
 
     name = "kappa_mu"
+    title = "\u03ba-\u03bc"
     traits = Trait.VERIFIED | Trait.KNOWN_SUMS
     parameters = (
         replace(K_FACTOR, high=1000),
@@ -54,6 +55,7 @@ class AlphaMu(Channel):
     """The power is G(clusters)^(2 / nonlinearity). With one cluster it is Weibull."""
 
     name = "alpha_mu"
+    title = "\u03b1-\u03bc"
     traits = Trait.VERIFIED
     parameters = (Parameter("nonlinearity", "Nonlinearity", symbol="a", low=0.2, high=50), _CLUSTERS)
 
@@ -65,6 +67,7 @@ class FisherF(Channel):
     """Nakagami fading under inverse-gamma shadowing: the power is G(m) / G(m_s)."""
 
     name = "fisher_f"
+    title = "Fisher-Snedecor F"
     traits = Trait.VERIFIED
     parameters = (
         replace(SHAPE, high=1e4),

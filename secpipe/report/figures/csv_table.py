@@ -32,10 +32,12 @@ def _columns(view: View, tables: Mapping[str, xr.DataArray], prefix: Sequence[st
     """
     series = [dim for role, dim in view.roles.items() if role not in view.kind.axes]
     for name, table in tables.items():
-        for place in itertools.product(*(range(table.sizes[dim]) for dim in series)):
+        for place in itertools.product(*(range(view.data.sizes[dim]) for dim in series)):
             where = dict(zip(series, place, strict=True))
             labels = {dim: view.data[dim].values.tolist()[index] for dim, index in where.items()}
-            variable, values = labels.pop(VARIABLES, next(iter(view.shown))), table.isel(where).values.ravel()
+            # Several variables share one x.
+            values = table.isel(where, missing_dims="ignore").values.ravel()
+            variable = labels.pop(VARIABLES, next(iter(view.shown)))
             is_optional = VARIABLES in series and name not in ("{}", view.spec.x)
             if not (is_optional and np.isnan(values).all()):
                 stem = name.replace("{}", variable).replace("{exact}", view.description.exact_name(variable))

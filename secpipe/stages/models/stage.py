@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from math import prod
 
@@ -106,7 +107,7 @@ class ModelStage(SimulatingStage):
             raise InputError(
                 f"the formula of the {methods.owner} gives nothing here. Give `blocks`.", "blocks"
             )
-        return tuple(variables_of(self.simulated_means(), exact, drawn))
+        return tuple(variables_of([replace(each, dtype=float) for each in self.outputs], exact, drawn))
 
     def simulation_of(self, case: Case) -> Simulation:
         return _ModelSimulation(self, case)
