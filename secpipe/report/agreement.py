@@ -52,6 +52,8 @@ class Agreement:
     blocks_needed: float = 0.0
     """The blocks per point that would check the rest of `too_rare`."""
     is_measured: bool = False
+    widest: float = 0.0
+    """The largest relative error that a comparison which agrees leaves possible."""
     first_miss: str = ""
     """In words, one of the comparisons that are `outside_adjusted`."""
 
@@ -93,6 +95,7 @@ def total(rows: Iterable[Agreement]) -> Agreement:
     whole = Agreement("", "")
     for row in rows:
         whole.is_measured |= row.is_measured
+        whole.widest = max(whole.widest, row.widest)
         whole.first_miss = whole.first_miss or row.first_miss
         for name in ("compared", "outside_adjusted", "too_rare", "hopeless"):
             setattr(whole, name, getattr(whole, name) + getattr(row, name))
@@ -276,6 +279,12 @@ def _count(row: Agreement, points: Columns, quantities: Sequence[str], confidenc
         nearest, farthest = np.sort([formula / ERROR_FACTOR, formula * ERROR_FACTOR], axis=0)
         rare = has_formula & ~refuted & ~((low > nearest) & (high < farthest))
         needed = np.maximum(_blocks_needed(points, quantity, interval, confidence), 2 * points["blocks"])
+        # Importance sampling voids an interval whose weights are poor, and its width then says nothing.
+        needed = np.where(
+            (stored.value > 0) & (stored.low == 0) & (stored.high >= 1), 10 * points["blocks"], needed
+        )
+        errors = np.maximum(high - formula, formula - low) / np.abs(formula)
+        row.widest = max(row.widest, float(errors[has_formula & ~refuted & ~rare].max(initial=0)))
         hopeless = rare & ~(needed <= BLOCKS.high)
         if refuted.any() and not row.first_miss:
             row.first_miss = _in_words(points, quantity, int(refuted.argmax()))

@@ -231,7 +231,9 @@ def _agreement(claim: Claim, result: xr.Dataset, quantities: list[str]) -> tuple
         f"agrees with simulation, within a factor of {agreement.ERROR_FACTOR}",
         computed,
         verdict,
-        f"{whole.first_miss} {whole.remedy}".strip(),
+        f"An error of up to {100 * whole.widest:.2g}% could have passed."
+        if verdict == "holds"
+        else f"{whole.first_miss} {whole.remedy}".strip(),
     )
 
 

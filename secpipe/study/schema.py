@@ -209,7 +209,7 @@ class Figure(Section):
     mplstyle: str | None = None
     options: dict[str, Any] = {}
     legend: Annotated[LegendPlace, BeforeValidator(_legend_place)] = "above"
-    names: dict[str, str] = {}
+    names: dict[str, str | dict[str, str]] = {}
     letters: bool = False
     customise: str | None = None
 
@@ -218,7 +218,9 @@ class Figure(Section):
         """The user's own words that are drawn, by their keys."""
         own = {key: getattr(self, key) for key in ("title", "xlabel", "ylabel", "zlabel", "label")}
         own |= {f"layers.{number}.label": layer.label for number, layer in enumerate(self.layers)}
-        own |= {f"names.{name}": words for name, words in self.names.items()}
+        for name, words in self.names.items():
+            each = words if isinstance(words, dict) else {"": words}
+            own |= {f"names.{name}.{value}".rstrip("."): text for value, text in each.items()}
         return {key: text for key, text in own.items() if text}
 
     def named(self, role: str) -> str | None:

@@ -1,5 +1,6 @@
 """Warnings with fields, so that those of many tiles and shards add up to the warning of one call."""
 
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -26,7 +27,16 @@ class Notice(NamedTuple):
         return text.replace("{example}", self.example)
 
 
+_PASSING_THROUGH = ("secpipe", "contextlib", "functools", "numpy")
 _gathered: ContextVar[list[Notice] | None] = ContextVar("gathered", default=None)
+
+
+def _users_level() -> int:
+    """Python shows a warning once for each line, so it must be given the caller's line, and not ours."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSING_THROUGH:
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 def warn(template: str, where: Any = 0, amount: float = 0.0, example: str = "") -> None:
@@ -35,7 +45,7 @@ def warn(template: str, where: Any = 0, amount: float = 0.0, example: str = "") 
         gathered.append(Notice(template, where, amount, example))
     else:
         count = where if isinstance(where, int) else int(where.sum())
-        warnings.warn(Notice(template, count, amount, example).text, SecpipeWarning, 3)
+        warnings.warn(Notice(template, count, amount, example).text, SecpipeWarning, _users_level())
 
 
 @contextmanager

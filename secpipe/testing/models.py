@@ -9,7 +9,7 @@ from secpipe.engine.validation import resolve
 from secpipe.model.parameters import Simulated, simulated
 from secpipe.solvers.sampling.draws import BATCH
 from secpipe.stages.models.stage import ModelStage
-from secpipe.support.notices import gathering
+from secpipe.support.notices import gathering, warn
 from secpipe.testing.requirements import CONFIDENCE, require
 from secpipe.testing.trials import sample_value
 
@@ -26,6 +26,7 @@ def check_model(model: ModelStage, given: Mapping[str, object]) -> None:
     compared = {each.exact for each in request.outputs if isinstance(each, Simulated)} & found.keys()
     for mean in (each for each in model.outputs if each.name in compared):
         exact, (value, low, high) = found[mean.name], (found[each.name] for each in simulated(mean))
+        is_confirmed = np.maximum(np.abs(low - exact), np.abs(high - exact)) < np.abs(exact) / 2
         slack = _ROUNDING * np.abs(value)
         for at in np.flatnonzero((exact < low - slack) | (exact > high + slack)):
             point = {
@@ -36,3 +37,8 @@ def check_model(model: ModelStage, given: Mapping[str, object]) -> None:
                 f"{mean.name} is {exact.flat[at]:.6g} by formula, and {value.flat[at]:.6g} when simulated"
             )
             require(False, f"{problem}{where and ', at '}{where}")
+        if np.nan_to_num(exact).any() and not is_confirmed.any():
+            warn(
+                f"{model.shown_name()}: {mean.name} is too rare to check at these points. Give other values, "
+                'more `blocks`, or sampling="importance"'
+            )

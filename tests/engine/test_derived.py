@@ -46,6 +46,7 @@ def stage_of(function, *parameters):
         ("= 1/2 + lambda", 7.5),
         ("= max(x, 1, 5) - min(x, 2) + round(2.5) + mod(7, x)", 7),
         ("= pow2db(db2pow(x)) \u2212 cos(pi) + besselj(0, 0)", 5),
+        ("= gamma(x + 1) + erf(x) + erfc(x) + qfunc(1.959963984540054)", 7.025),
         ("= 9^9^9^9", np.inf),
     ],
 )

@@ -135,6 +135,15 @@ def test_the_other_shipped_studies_keep_their_claims(quick_cli, tmp_path, monkey
     assert set(json.loads((report / "provenance.json").read_text())["claims"].values()) == {"holds"}
 
 
+def test_the_literature_agrees_but_for_one_known_difference(quick_cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(render, "METADATA", {"svg": render.METADATA["svg"]})
+    assert "warning" not in quick_cli("run", "literature", "--strict").err
+    record = json.loads((tmp_path / "reports" / "literature" / "provenance.json").read_text())
+    assert len(record["figures"]) == 8
+    others = {name: verdict for name, verdict in record["claims"].items() if verdict != "holds"}
+    assert others == {"badarneh7": "known difference"}
+
+
 def test_users_text_stays_text(quick_cli, tmp_path, study):
     text = json.dumps(HOSTILE + "x" * 80)
     figure = f"figures: {{my fig_1: {{x: alpha, title: {text}, caption: {text}}}}}"

@@ -251,3 +251,11 @@ def test_widening_reaches_the_exact_interval_and_does_not_cap_a_mean_at_one():
         slack = 0.1 * (exact.high - exact.low)
         assert low < exact.low + slack and high > exact.high - slack
     assert widened(Estimate(*np.array([0.99, 0.981, 0.999])), np.array(0.95), 0.9999).high > 1.005
+
+
+def test_an_outage_below_what_a_users_laws_are_integrated_to_gets_a_warning():
+    scenario_of("own", lambda _, setting, y, estimate: np.exp(-y))
+    point = {"scenario": "own", "link": "tas_mrc", "bob_antennas": 8, "snr_eve_db": 0, "rate_s": 1}
+    assert secpipe.secrecy_metrics(**point, snr_bob_db=20).classical_outage < 1e-12
+    with pytest.warns(secpipe.SecpipeWarning, match="good only to about 1e-19"):
+        secpipe.secrecy_metrics(**point, snr_bob_db=60)

@@ -283,6 +283,16 @@ def test_check_plugin_finds_a_wrong_formula():
         secpipe.testing.check_plugin(model(formula=lambda self, t: {"event": t}), t=[0.001, 0.1])
 
 
+def test_check_plugin_says_when_it_could_check_nothing_at_the_callers_line():
+    with pytest.warns(SecpipeWarning, match="event is too rare to check") as caught:
+        secpipe.testing.check_plugin(model(formula=lambda self, t: {"event": t / 10}), t=1e-6)
+    assert caught[0].filename == __file__
+    with pytest.raises(secpipe.testing.ContractError):
+        secpipe.testing.check_plugin(
+            model(formula=lambda self, t: {"event": t / 10}), t=1e-6, sampling="importance"
+        )
+
+
 def test_a_metric_takes_given_and_a_dictionary_too():
     @secpipe.register
     class Excess(secpipe.Metric):

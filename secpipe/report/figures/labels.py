@@ -118,8 +118,11 @@ def value_axis(view: View) -> xr.DataArray:
         return own[0]
     units = {formatting.unit_of(each) for each in own}
     attributes = {"units": (units.pop() if len(units) == 1 else "") or "1"}
-    if all(OWN_NAME in each.attrs for each in own):
-        attributes[OWN_NAME] = ", ".join(each.attrs[OWN_NAME] for each in own)
+    if any(OWN_NAME in each.attrs for each in own):
+        words = (
+            each.attrs.get(OWN_NAME) or symbol_of(each) or literal(formatting.name_of(each)) for each in own
+        )
+        attributes[OWN_NAME] = ", ".join(words)
     elif all(map(symbol_of, own)):
         attributes |= {
             "long_name": "",

@@ -3,22 +3,37 @@
 import numpy as np
 import xarray as xr
 
+from secpipe.engine.inputs.values import read_number
 from secpipe.engine.validation import known_inputs
 from secpipe.model import registry
+from secpipe.numerics.arrays import Array
 from secpipe.report.figures.labels import OWN_NAME, OWN_VALUES, user_text
 from secpipe.results.description import described
-from secpipe.results.selection import Results
+from secpipe.results.selection import Results, positions_of
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError
 
 
-def _renamed(result: xr.Dataset, words: dict[str, str]) -> xr.Dataset:
+def _of_numbers(name: str, values: Array, words: dict[str, str]) -> dict[float, str]:
+    try:
+        return {
+            values[at].item(): text
+            for typed, text in words.items()
+            for at in positions_of(values, read_number(typed))
+        }
+    except InputError as error:
+        raise error.under(f"names.{name}") from None
+
+
+def _renamed(result: xr.Dataset, words: dict[str, str], by_value: dict[str, dict[str, str]]) -> xr.Dataset:
     result, description = result.copy(), described(result)
     for name, values in result.variables.items():
         if own := words.get(str(name), words.get(description.exact_name(str(name)))):
             values.attrs[OWN_NAME] = own
         if values.dtype.kind in "UO":
-            values.attrs[OWN_VALUES] = words
+            values.attrs[OWN_VALUES] = words | by_value.get(str(name), {})
+        elif name in by_value:
+            values.attrs[OWN_VALUES] = _of_numbers(str(name), np.unique(values), by_value[str(name)])
     return result
 
 
@@ -35,5 +50,10 @@ def with_own_names(spec: Figure, results: Results) -> Results:
         known = known.union(map(str, result.variables), described(result).simulated.values(), *texts)
     for name in spec.names.keys() - known:
         raise InputError.unknown("parameter, variable or plugin", name, known, f"names.{name}")
-    words = {name: user_text(spec, text) for name, text in spec.names.items()}
-    return {name: _renamed(result, words) for name, result in results.items()}
+    words = {name: user_text(spec, text) for name, text in spec.names.items() if isinstance(text, str)}
+    by_value = {
+        name: {value: user_text(spec, text) for value, text in texts.items()}
+        for name, texts in spec.names.items()
+        if isinstance(texts, dict)
+    }
+    return {name: _renamed(result, words, by_value) for name, result in results.items()}

@@ -106,16 +106,16 @@ def _double_integral(
         return mean(_ROUNDING * sizes.max(axis=(-2, -1)))
 
 
+def _is_verified(case: Case) -> bool:
+    channels = (each for each in case.fading.channels.values() if not is_distributed(each))
+    return all(declares(plugin, Trait.VERIFIED) for plugin in (case.link, case.scenario, *channels))
+
+
 def _by_laws(
     function: BlockFunction, integrator: Integrator | None, case: Case, rule: Rule, at: Indices
 ) -> Floats:
     points, scenario, every = case.setting, case.scenario, np.arange(at.size)
-    with_laws = (
-        case.link,
-        scenario,
-        *(each for each in case.fading.channels.values() if not is_distributed(each)),
-    )
-    noise = 0.0 if all(declares(plugin, Trait.VERIFIED) for plugin in with_laws) else _NOISE
+    noise = 0.0 if _is_verified(case) else _NOISE
     noise = EPS if any(_loses_tail(case, side) for side in case.fading.channels) else noise
 
     def means(pair: Pair, rows: Indices, decision: Decision) -> Floats:
@@ -175,6 +175,8 @@ def _warn_of_lost_digits(function: BlockFunction, case: Case, means: Floats) -> 
     owner, law = (case.link, "estimate_below") if fading.is_rayleigh else (fading.bob, "power_below")
     if "snr_bob" in function.from_block and not (overrides(owner, law) or is_distributed(fading.bob)):
         warn(f"{start} {owner.shown_name()} gives only its upper tail. Give it `{law}` too")
+    elif not _is_verified(case) and ((means[0] > 0) & (means[0] < 100 * _NOISE)).any():
+        warn(f"{function.names[0]} is tiny, and with your own laws it is good only to about {_NOISE:g}")
     for (side, channel), own in zip(fading.channels.items(), ("power_below", "power_tail"), strict=True):
         if f"snr_{side}" in function.from_block and _loses_tail(case, side):
             warn(f"{start} distribution of the {channel.shown_name()} loses a tail. Give it `{own}` too")

@@ -62,6 +62,8 @@ def test_names_reach_axes_panels_and_legend_as_text(curves):
     assert {r"Goodput in \$ (bit/channel use)", "SNR (dB)", "Pilot = $5$", "Ours", "(a)", "(b)"} <= {
         *texts(figure)
     }
+    by_value = secpipe.plot(curves, **ROLES, names={"alpha": {1: "Weak", 5.0: "Strong"}})
+    assert texts(by_value.legends[0]) == ["Non-adaptive", "Adaptive", "Weak", "Strong"]
     assert "secpipe_own_name" not in curves.throughput.attrs
     with pytest.raises(secpipe.InputError, match=r'names\.adaptiv: .*Did you mean "adaptive"'):
         secpipe.plot(curves, **ROLES, names={"adaptiv": "Ours"})
