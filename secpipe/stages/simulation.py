@@ -106,7 +106,9 @@ class Simulation(ABC):
             if self.case.setting.options.uses_importance:
                 # A formula only decides whether an event that never came deserves the warning.
                 is_possible = np.nan_to_num(results.get(mean.name, 1.0), nan=1) > 0
-                is_missed = np.asarray(results.get("feasible", True)) & (sums.size == 0) & is_possible
+                is_missed = (
+                    np.asarray(results.get("feasible", True)) & (sums.size == 0) & (sums.b > 0) & is_possible
+                )
                 if (is_doubtful := has_poor_weights(sums) | is_missed).any():
                     warn(
                         f"importance sampling has poor weights, or never met the event, for {mean.name} at "

@@ -147,6 +147,14 @@ def test_precision_waits_for_an_event_that_has_not_come_yet(draw):
         assert run(t=[2, 20], precision=0.05, blocks=1e5).blocks_used.values.tolist() == [100_000, 2**15]
 
 
+def test_an_output_of_the_formula_alone_neither_holds_a_point_back_nor_counts_as_missed():
+    parts = {"outputs": ("event", "bound"), "formula": lambda self, t: {"bound": t}}
+    model(**parts, **drawing(lambda b: b.rng.random(b.size)))
+    assert run(t=0.5, precision=0.1, blocks=1e6).blocks_used == 2**15
+    model(**parts)
+    assert run(t=1e-6, sampling="importance", blocks=2e5).sim_event == pytest.approx(1e-6, rel=0.4)
+
+
 def test_precision_serves_designs_and_metrics():
     point = POINT | {"alpha": np.inf, "scenario": 3, "scheme": "non_adaptive", "epsilon": [0.01, 0]}
     result = secpipe.simulate(**point, precision=0.05)

@@ -4,6 +4,8 @@ Blocks are drawn with their powers stretched by up to twelve decades, singly and
 still 0 in all of them is taken to be 0 always. Any doubt counts as rare.
 """
 
+from typing import cast
+
 import numpy as np
 
 from secpipe.numerics.arrays import Array, Bools
@@ -17,6 +19,9 @@ _FARTHEST = 12 * np.log(10)
 
 
 class _Stretched(Draws):
+    is_partial = False
+    """Whether some numbers came from `blocks.rng`, which cannot be stretched."""
+
     def fresh(self, key: Key, law: Law) -> Array:
         values, rng = super().fresh(key, law), stream(1, *key)
         logs = np.zeros(values.shape)
@@ -31,7 +36,8 @@ class _Stretched(Draws):
         return np.asarray(values * np.exp(logs if law.kind == "powers" else logs / 2))
 
     def plugin_stream(self) -> np.random.Generator:
-        raise LookupError("these draws cannot be stretched")
+        self.is_partial = True
+        return super().plugin_stream()
 
 
 def may_be_nonzero(observer: Observer, index: int) -> Bools | bool:
@@ -39,6 +45,9 @@ def may_be_nonzero(observer: Observer, index: int) -> Bools | bool:
 
     def seen(_: int, blocks: PointBlocks) -> list[bool]:
         means = observer.observe(index, blocks).means
+        if cast(_Stretched, blocks.draws).is_partial:
+            # Only one number for all blocks is then known to be constant.
+            return [bool(row[0] or row.strides[0]) for row, _ in means]
         return [bool(np.any((row != 0) & (True if among is None else among))) for row, among in means]
 
     try:

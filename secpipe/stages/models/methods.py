@@ -88,7 +88,7 @@ class Methods:
             if (shape := np.shape(row)) == (size, 1):
                 found[name] = np.asanyarray(row)[:, 0]
             elif type(row) in (bool, int, float):
-                found[name] = np.full(size, row)
+                found[name] = np.broadcast_to(row, size)
             elif shape == ():
                 problem = f'per_block gives "{name}" as one number for all blocks, as np.mean and np.max do'
                 raise LawError(

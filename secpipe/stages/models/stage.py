@@ -181,7 +181,7 @@ class _ModelSimulation(Simulation):
             numbers = self.numbers[at]
             drawn = blocks.draws.latest(named[at], lambda: methods.draw(blocks, numbers))
             rows = checked_outputs(self.model, methods.per_block(drawn, numbers, blocks.size))
-            never = np.zeros(blocks.size, dtype=bool)
+            never = np.broadcast_to(False, blocks.size)
             own = [rows.get(each.name, never) for each in self.means]
             among = [rows.get(each.given) if each.name in rows else never for each in self.means]
             targets = [
