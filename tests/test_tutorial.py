@@ -47,7 +47,7 @@ def test_the_notebook_runs_and_prints_what_it_says(tmp_path, cli):
     }
     assert "Simulation agrees with the formulas" in (report / "index.html").read_text()
     (command,) = re.findall(r"```sh\nsecpipe (.*)", (DOCS / "tutorial.md").read_text())
-    assert "201" in cli(*shlex.split(command), "--dry-run").out
+    assert "402" in cli(*shlex.split(command), "--dry-run").out
 
 
 def test_the_gallery_has_every_study_and_example_with_a_figure_that_it_draws(cli, tmp_path):

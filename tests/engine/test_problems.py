@@ -176,6 +176,12 @@ def test_a_constraint_on_two_estimates_keeps_its_risk(two_events):
     assert ((best.either_low < best.s + 0.1) & (best.s + 0.1 < best.either_high)).mean() >= 0.8
 
 
+def test_two_estimates_share_the_risk_of_their_formulas_interval(two_events):
+    result = two_events(s=0.3, t=0.5, derive={"gap": "sim_second - sim_first"}, blocks=1e6)
+    # Each is taken at 97.5%, whose normal quantile is 2.2414.
+    assert result.gap_high - result.gap == pytest.approx(2.2414e-3 * (0.21**0.5 + 0.5), rel=0.01)
+
+
 def test_too_few_blocks_certify_nothing_and_rank_nothing(two_events):
     with pytest.warns(SecpipeWarning, match="fresh draws certify no value"):
         assert not two_events(
