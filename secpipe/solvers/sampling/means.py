@@ -113,7 +113,9 @@ def _from_repeats(sums: Sums, variance: Floats, tail: Floats) -> tuple[Floats, F
     value, count = sums.a / sums.b, np.maximum(sums.b**2 / sums.bb, 2)
     # Repeats that all agree, as when an event always follows from its condition, do not make it certain.
     unseen = -np.log(tail) / (_DRAWS_A_REPEAT * count)
-    spread = -special.stdtrit(count - 1, tail) * np.sqrt(variance * count / (count - 1))
+    # Their heavy tails make the variance less certain than as many normal values would.
+    freedom = np.minimum(count - 1, count / 4 + 4)
+    spread = -special.stdtrit(freedom, tail) * np.sqrt(variance * count / (count - 1))
     spread = np.maximum(spread, unseen * np.abs(value))
     low, high = (
         np.where(sums.size > sums.a, value + sign * spread, value * np.exp(sign * spread / value))
