@@ -1,4 +1,4 @@
-"""Builds a study: `snakemake --cores 2 [--config study=NAME]`. docs/snakemake.md has the other ways."""
+"""Builds a study: `snakemake --cores 2 [--config study=NAME]`. See docs/tasks/snakemake.md."""
 
 from secpipe.pipeline.workflow import StudyJobs
 

@@ -16,9 +16,9 @@ from secpipe.model.parameters import (
     OPTIONAL_BLOCKS,
     PRECISION,
     SAMPLES,
-    Bound,
     Simulated,
     Variable,
+    interval_ends,
 )
 
 ATTRIBUTE = "secpipe_description"
@@ -76,16 +76,12 @@ STATISTICS = (SAMPLES, BLOCKS, OPTIONAL_BLOCKS, PRECISION, CONFIDENCE, FILE, for
 
 
 def of_variables(variables: Sequence[Variable]) -> ResultDescription:
-    bounds: dict[str, dict[str, str]] = {}
-    for each in variables:
-        if isinstance(each, Bound):
-            bounds.setdefault(each.of.name, {})[each.end] = each.name
     names = [each.name for each in variables]
     can_fail = FEASIBLE.name in names
     return ResultDescription(
         variables=names,
         simulated={each.name: each.exact for each in variables if isinstance(each, Simulated)},
-        bounds=bounds,
+        bounds=interval_ends(variables),
         zero_if_infeasible=[each.name for each in variables if each.when_infeasible == 0 and can_fail],
     )
 

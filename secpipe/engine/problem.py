@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from secpipe.engine.inputs.derived import free_input
+from secpipe.engine.inputs.derived import undeclared
 from secpipe.engine.inputs.formulas import Interval
 from secpipe.engine.inputs.problem import Statement
 from secpipe.engine.variables import Results
@@ -19,6 +19,7 @@ from secpipe.model.parameters import (
     Simulated,
     Variable,
     bound,
+    interval_ends,
     is_simulated,
 )
 from secpipe.model.setting import Setting
@@ -45,9 +46,7 @@ class Problem:
 
     @cached_property
     def _ends(self) -> dict[str, dict[str, str]]:
-        ends: dict[str, dict[str, str]] = {}
-        for each in (each for each in self.results if isinstance(each, Bound)):
-            ends.setdefault(each.of.name, {})[each.end] = each.name
+        ends = interval_ends(self.results)
         return ends | ({P_TX.name: {}} if self.is_learned and THROUGHPUT.name in ends else {})
 
     def results_behind(self, names: Collection[str]) -> list[Variable]:
@@ -64,7 +63,7 @@ class Problem:
     def derived_outputs(self) -> tuple[Variable, ...]:
         found: list[Variable] = []
         for name in self.statement.derived:
-            label = free_input(name.removeprefix("sim_"), 0, (), borrows=False)
+            label = undeclared(name.removeprefix("sim_"))
             own = Variable(name, label.description, unit=label.unit)
             if self.is_simulated(self._estimated([name])):
                 own = Simulated(name, own.description, unit=own.unit, exact=name.removeprefix("sim_"))
@@ -126,11 +125,10 @@ class Problem:
 
     def derived(self, setting: Setting, found: Results) -> dict[str, Array]:
         values = self.values(setting, found, self.statement.derived)
-        ends = (each for each in self.derived_outputs if isinstance(each, Bound))
-        return {name: values[name] for name in self.statement.derived} | {
-            each.name: self._ranges(setting, found, [each.of.name], None)[each.of.name][each.end == "high"]
-            for each in ends
-        }
+        derived = {name: values[name] for name in self.statement.derived}
+        for name, ends in interval_ends(self.derived_outputs).items():
+            derived[ends["low"]], derived[ends["high"]] = self._ranges(setting, found, [name], None)[name]
+        return derived
 
     @cached_property
     def _varying(self) -> set[str]:
@@ -152,7 +150,7 @@ class Problem:
     def violations(self, setting: Setting, found: Results, margin: Array | float | None) -> list[Floats]:
         """Of each constraint: at most 0 where it is met, and about the relative excess near its limit.
 
-        Estimates count at the worse end of their ranges, for which see `margin` there.
+        An estimate counts at the worse end of its interval, or with a `margin`, that many half-widths out.
         """
         rows, known = [], self.values(setting, found, self.statement.constrained_names)
         for (_, smaller, larger), is_estimated in zip(

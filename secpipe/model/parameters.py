@@ -1,6 +1,6 @@
 """What goes into a stage and what comes out: names, symbols, units and domains, each declared once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from math import inf, nan
 from typing import Literal
@@ -50,6 +50,15 @@ class Bound(Variable):
 
     of: Variable
     end: Literal["low", "high"]
+
+
+def interval_ends(variables: Iterable[Variable]) -> dict[str, dict[str, str]]:
+    """For each variable that has an interval, the names of its `low` and `high` ends."""
+    ends: dict[str, dict[str, str]] = {}
+    for each in variables:
+        if isinstance(each, Bound):
+            ends.setdefault(each.of.name, {})[each.end] = each.name
+    return ends
 
 
 @dataclass(frozen=True, kw_only=True)

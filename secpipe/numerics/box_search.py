@@ -58,6 +58,11 @@ def _merit(measured: Floats) -> Floats:
     return np.asarray(np.where(measured[1] <= 0, measured[0], _BELOW_ANY_HEIGHT - measured[1]))
 
 
+def _heights(measured: Floats) -> Floats:
+    """The objective where the constraints are met, and -inf elsewhere."""
+    return np.where(measured[1] <= 0, measured[0], -np.inf)
+
+
 class _Trials(NamedTuple):
     """Sorted by their point, and then by their place."""
 
@@ -67,7 +72,7 @@ class _Trials(NamedTuple):
 
     @property
     def heights(self) -> Floats:
-        return np.where(self.measured[1] <= 0, self.measured[0], -np.inf)
+        return _heights(self.measured)
 
     def added(self, measure: Measure, place: Floats, owner: Indices) -> "_Trials":
         if not place.size:
@@ -137,8 +142,7 @@ def _best_share(measure: Measure, count: int, samples: int, is_rough: bool) -> t
     """On [0, 1]. Where it is feasible, the violation that it gives is the least that it met."""
 
     def height(share: Floats, at: Indices) -> Floats:
-        measured = measure(share, at)
-        return np.where(measured[1] <= 0, measured[0], -np.inf)
+        return _heights(measure(share, at))
 
     tolerance = _ROUGH if is_rough else _FINE
     trials = _on_grid(measure, np.tile(scanned_shares(samples, 0.01 if is_rough else 1e-6), (count, 1)))

@@ -120,16 +120,19 @@ def names_in_formulas(supplied: Mapping[str, object], among: Iterable[str]) -> l
     return list(used)
 
 
-def free_input(
-    name: str, typed: object, declared_elsewhere: Iterable[Input], borrows: bool = True
-) -> Parameter:
+def free_input(name: str, typed: object, declared_elsewhere: Iterable[Input]) -> Parameter:
     """A name that only formulas use. It borrows the label of a namesake whose domain holds its values."""
-    for item in (SHARED.get(name), *declared_elsewhere) if borrows else ():
+    for item in (SHARED.get(name), *declared_elsewhere):
         if isinstance(item, Parameter) and item.name == name:
             with suppress(InputError):
                 if is_derived(typed) or read_argument(item, typed).values.size:
                     # A copy, so that it is never taken for the input itself.
                     return replace(item)
+    return undeclared(name)
+
+
+def undeclared(name: str) -> Parameter:
+    """Labelled by its own name, and in dB if that ends in `_db`."""
     words = name.removesuffix("_db").replace("_", " ")
     return Parameter(
         name, words[:1].upper() + words[1:], unit="dB" if name.endswith("_db") else "1", allow_inf=True

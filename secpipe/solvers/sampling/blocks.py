@@ -25,10 +25,6 @@ class _TooManyGains(BaseException):
     """Starts a batch again in smaller pieces. Not an Exception, so that no plugin catches it."""
 
 
-def _is_of_its_side(path: Path) -> bool:
-    return path.kind == "gains" and path.channel is None
-
-
 def _described(path: Path) -> str:
     own = "".join(f", {name} = {value:g}" for name, value in path.parameters)
     fading = f" ({path.channel}{own})" if path.channel else ""
@@ -90,7 +86,7 @@ class PointBlocks:
 
     def _use_side(self, side: Side) -> None:
         self._sides_used.add(side)
-        if side in self._named and not _is_of_its_side(self._named[side][0]):
+        if side in self._named and not self._named[side][0].is_of_its_side:
             raise InputError(
                 f'"{side}" names the gains behind blocks.{side}, so `powers`, `uniform`, `normal` and a path '
                 "with its own `channel` need another name."

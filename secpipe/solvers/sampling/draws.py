@@ -21,7 +21,7 @@ BATCH = 2**15
 """Blocks per random stream. Changing it, or a stream's key, changes what a seed gives."""
 
 _BOB_GAIN, _BOB_NOISE, _EVE_GAIN, _EVE_NOISE, _PLUGINS, _NAMED_GAIN, _NAMED_NOISE, _PIECE = range(8)
-_PATH = 10
+_PATH = 10  # The stream of a named `Path`; 8 and 9 are values of `Purpose`.
 _KEPT_BYTES = 2**26
 
 Kept = TypeVar("Kept")
@@ -38,6 +38,11 @@ class Path(NamedTuple):
     side: Side = "bob"
     channel: str | None = None
     parameters: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def is_of_its_side(self) -> bool:
+        """Whether these are the gains that Bob's or Eve's own channel gives under this name."""
+        return self.kind == "gains" and self.channel is None
 
 
 class Law(NamedTuple):
@@ -135,7 +140,7 @@ class Draws:
     def path(self, path: Path) -> Array:
         """As (blocks, *shape)."""
         count = prod(path.shape)
-        if path.kind == "gains" and path.channel is None:
+        if path.is_of_its_side:
             values = self.gains(path.name, count, path.side)
         else:
             values = self.remember(path, lambda: frozen(self._own_path(path, count)))

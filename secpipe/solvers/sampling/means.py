@@ -14,8 +14,10 @@ from secpipe.solvers.sampling.intervals import Estimate, proportion
 # relative variance is above the second, as when one block dominates it.
 _FEWEST_EVENTS = 30
 _LARGEST_SHARE = 0.1
-# The first, for the repeats of splitting; and the fewest independent blocks that one of them is worth.
-_FEWEST_REPEATS, _DRAWS_A_REPEAT = 7, 10
+# Under splitting, the effective sample size counts whole repeats, and this is its limit.
+_FEWEST_EFFECTIVE_REPEATS = 7
+# One repeat is worth at least this many independent blocks.
+_DRAWS_A_REPEAT = 10
 
 
 class Observed(NamedTuple):
@@ -24,7 +26,7 @@ class Observed(NamedTuple):
     means: Sequence[tuple[Array, Bools | None]]
     """For each mean: the blocks' values, and which blocks it is taken over, if not all."""
     targets: Sequence[tuple[Bools, Callable[[], Floats]]]
-    """The events that may be rare: where each happened, and a score that rises towards it, a row a way."""
+    """For each event that may be rare: where it happened, and a rising score for each way to reach it."""
     sources: Sequence[tuple[int, int | None]] = ()
     """For each mean, the target outside which its values are 0, and the one that it is taken over."""
 
@@ -102,7 +104,7 @@ def sums_of_repeats(a: Floats, b: Floats, is_graded: bool) -> list[float]:
 
 
 def has_poor_weights(sums: Sums) -> Bools:
-    fewest = np.where(sums.repeats > 0, _FEWEST_REPEATS, _FEWEST_EVENTS)
+    fewest = np.where(sums.repeats > 0, _FEWEST_EFFECTIVE_REPEATS, _FEWEST_EVENTS)
     return (sums.size > 0) & ~(
         (sums.size**2 >= fewest * sums.aa) & (sums.aaaa <= _LARGEST_SHARE * sums.aa**2)
     )

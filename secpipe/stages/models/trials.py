@@ -17,7 +17,9 @@ from secpipe.support.errors import LawError
 from secpipe.support.notices import warn
 
 # A prime, so that no count of antennas is likely to be taken for the number of blocks.
-_BLOCKS, _KEPT = 37, 12
+_BLOCKS = 37
+# This many blocks must keep their values when the others are redrawn or left out.
+_KEPT = 12
 # Random numbers in one piece of a batch, so that they stay in the cache. It decides what a seed gives.
 _HELD = 2**18
 _ADVICE = "Draw through `blocks`: its gains, powers, uniform, normal, or rng."

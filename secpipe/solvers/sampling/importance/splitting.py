@@ -21,8 +21,11 @@ _PILOT_CHAINS = 300
 COMMON = 0.04
 """An event that is at least this likely needs no help."""
 _HOPELESS, _MOST_LEVELS = 1e-40, 60
+# The share of accepted Markov moves that the step size is tuned to.
 _ACCEPTANCE = 0.35
+# A normal whose spread among the survivors is below this takes smaller steps.
 _PINNED = 0.6
+# To find other ways to the event: blocks drawn, how much wider, what counts as far out, and ways kept.
 _PROBES, _WIDER, _FAR, _MOST_DIRECTIONS = 8000, 4.0, 3.0, 4
 
 
