@@ -1,4 +1,4 @@
-"""The study and plugins of the second release give what they gave there, and stored results stay usable."""
+"""The studies and plugins of later releases give what they gave there, and stored results stay usable."""
 
 import io
 import json
@@ -22,39 +22,45 @@ from secpipe.report.tables.layout import lay_out
 from secpipe.study.compose import compose
 from secpipe.study.schema import Study, Table, validated
 
-PINNED = DATA / "release2"
-STUDY = validated(Study, compose(PINNED / "study.yaml"))
-VERDICTS = json.loads((PINNED / "verdicts.json").read_text())
 FIRST_RELEASE = [DATA / "format1" / "pilot.nc", DATA / "release1" / "simulated.nc"]
+EXPECTED_WARNINGS = {"release2": {"too few samples to certify a design"}, "release3": set()}
 
 
-@pytest.fixture(autouse=True)
-def old_plugins():
-    assert registry.load_file(PINNED / "plugins.py")
-
-
-@pytest.fixture(scope="module")
-def stored():
-    return {name: xr.load_dataset(PINNED / "results" / f"{name}.nc") for name in STUDY.experiments}
+@pytest.fixture(scope="module", params=EXPECTED_WARNINGS)
+def pinned(request):
+    return DATA / request.param
 
 
 @pytest.fixture(scope="module")
-def rebuilt():
+def old_study(pinned):
+    return validated(Study, compose(pinned / "study.yaml"))
+
+
+@pytest.fixture(scope="module")
+def verdicts(pinned):
+    return json.loads((pinned / "verdicts.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def stored(pinned, old_study):
+    return {name: xr.load_dataset(pinned / "results" / f"{name}.nc") for name in old_study.experiments}
+
+
+@pytest.fixture(scope="module")
+def rebuilt(pinned, stored):
     with (
         warnings.catch_warnings(record=True, action="always") as caught,
         pytest.MonkeyPatch.context() as patch,
     ):
         patch.setattr(registry, "_registered", {})
         patch.setattr(registry, "_files", {})
-        patch.chdir(PINNED)
-        registry.load_file(PINNED / "plugins.py")
-        results = {}
-        for name in STUDY.experiments:
-            old = xr.load_dataset(PINNED / "results" / f"{name}.nc")
-            results[name] = secpipe.run_stage(old.stage, **json.loads(old.parameters))[list(old.data_vars)]
-    assert {str(warning.message).split(" at ")[0] for warning in caught} == {
-        "too few samples to certify a design"
-    }
+        patch.chdir(pinned)
+        registry.load_file(pinned / "plugins.py")
+        results = {
+            name: secpipe.run_stage(old.stage, **json.loads(old.parameters))[list(old.data_vars)]
+            for name, old in stored.items()
+        }
+    assert {str(warning.message).split(" at ")[0] for warning in caught} == EXPECTED_WARNINGS[pinned.name]
     return results
 
 
@@ -79,39 +85,42 @@ def test_its_calls_keep_their_labels_values_and_counts(stored, rebuilt):
         assert_same_result(rebuilt[name], old)
 
 
-def test_its_study_keeps_its_results_and_verdicts(stored, quick_cli, tmp_path):
-    quick_cli("run", PINNED / "study.yaml")
+def test_its_study_keeps_its_results_and_verdicts(pinned, stored, verdicts, quick_cli, tmp_path):
+    quick_cli("run", pinned / "study.yaml")
     for name, old in stored.items():
         assert_same_result(xr.load_dataset(tmp_path / "data" / "study" / f"{name}.nc"), old)
     record = json.loads((tmp_path / "reports" / "study" / "provenance.json").read_text())
-    assert record["claims"] == {name: verdict for name, (_, verdict) in VERDICTS["claims"].items()}
+    assert record["claims"] == {name: verdict for name, (_, verdict) in verdicts["claims"].items()}
 
 
 @pytest.mark.parametrize("source", ["stored", "rebuilt"])
-def test_old_and_new_results_give_the_same_figures_tables_and_verdicts(source, request):
-    results = request.getfixturevalue(source)
-    for name, spec in STUDY.figures.items():
+def test_old_and_new_results_give_the_same_figures_tables_and_verdicts(
+    source, pinned, old_study, verdicts, stored, rebuilt
+):
+    assert registry.load_file(pinned / "plugins.py")
+    results = stored if source == "stored" else rebuilt
+    for name, spec in old_study.figures.items():
         write_table(view_of(spec, results).loaded(), text := io.StringIO())
         found, old = (
             pd.read_csv(io.StringIO(text.getvalue())),
-            pd.read_csv(PINNED / "figures" / f"{name}.csv"),
+            pd.read_csv(pinned / "figures" / f"{name}.csv"),
         )
         pd.testing.assert_frame_equal(found, old, rtol=1e-6)
-    for name, spec in STUDY.tables.items():
+    for name, spec in old_study.tables.items():
         written = as_latex(lay_out(spec, results[spec.experiment]), name)
-        assert written == (PINNED / "tables" / f"{name}.tex").read_text()
-    findings = [check_claim(name, claim, results) for name, claim in STUDY.claims.items()]
-    assert {each.name: [each.computed, each.verdict] for each in findings} == VERDICTS["claims"]
-    assert headline(agreements(results)) == VERDICTS["agreement"]
+        assert written == (pinned / "tables" / f"{name}.tex").read_text()
+    findings = [check_claim(name, claim, results) for name, claim in old_study.claims.items()]
+    assert {each.name: [each.computed, each.verdict] for each in findings} == verdicts["claims"]
+    assert headline(agreements(results)) == verdicts["agreement"]
 
 
 @pytest.mark.parametrize(
-    "path", [*FIRST_RELEASE, *sorted(PINNED.glob("results/*"))], ids=lambda path: path.stem
+    "path", [*FIRST_RELEASE, *sorted(DATA.glob("release*/results/*"))], ids=lambda path: path.stem
 )
 def test_a_stored_result_plots_tabulates_and_exports(path, cli):
     result = xr.load_dataset(path)
     figure = secpipe.plot(result)
-    is_simulated = "blocks" in result.coords
+    is_simulated = any(name.startswith("sim_") for name in result.data_vars)
     assert figure.axes[0].has_data()
     assert is_simulated == any("Simulated" in key for key in (legend_of(figure) if figure.legends else ()))
     points = result[next(iter(result.data_vars))].size
