@@ -9,8 +9,8 @@ from solvers import RATES, scattered
 from timing import best_time, hardware, show, use_cores
 
 import secpipe
-from secpipe.model.links.outdated import Outdated
-from secpipe.model.links.tas_mrc import TasMrc
+from secpipe.wiretap.links.outdated import Outdated
+from secpipe.wiretap.links.tas_mrc import TasMrc
 
 COUNT = 1000
 _rng = np.random.default_rng(2)

@@ -10,22 +10,23 @@ from secpipe._version import __version__
 from secpipe.support.errors import InputError, SecpipeWarning, SolverError
 
 if TYPE_CHECKING:
-    from secpipe.engine.case import Case
-    from secpipe.engine.stage import Stage
-    from secpipe.model.blocks import Blocks
-    from secpipe.model.channels.base import Channel
-    from secpipe.model.events import below
-    from secpipe.model.links.base import Link
-    from secpipe.model.parameters import Parameter, Variable
-    from secpipe.model.registry import register
-    from secpipe.model.scenarios.base import Scenario
-    from secpipe.model.setting import Setting
+    from secpipe.channels.base import Channel
+    from secpipe.core.blocks import Blocks
+    from secpipe.core.events import below
+    from secpipe.core.parameters import Parameter, Variable
+    from secpipe.core.registry import register
+    from secpipe.core.setting import Setting
+    from secpipe.models.base import Model
     from secpipe.pipeline.python_run import run
     from secpipe.report.figures.base import STYLE, FigureKind, Panel
     from secpipe.report.figures.plot import plot
     from secpipe.results.folders import SNAKEFILE
-    from secpipe.solvers.schemes.base import Decision, Design, Scheme
-    from secpipe.stages.functions import (
+    from secpipe.wiretap.case import Case
+    from secpipe.wiretap.links.base import Link
+    from secpipe.wiretap.scenarios.base import Scenario
+    from secpipe.wiretap.schemes.base import Decision, Design, Scheme
+    from secpipe.wiretap.stage import Stage
+    from secpipe.wiretap.stages.functions import (
         asymptotes,
         best_secrecy,
         design,
@@ -37,28 +38,27 @@ if TYPE_CHECKING:
         secrecy_metrics,
         simulate,
     )
-    from secpipe.stages.metric.base import Metric
-    from secpipe.stages.models.base import Model
+    from secpipe.wiretap.stages.metric.base import Metric
 
 # Imported on first use, so that a job or `--help` pays only for what it needs.
 _HOMES = {
-    "model.channels.base": ("Channel",),
-    "model.links.base": ("Link",),
+    "channels.base": ("Channel",),
+    "wiretap.links.base": ("Link",),
     "results.folders": ("SNAKEFILE",),
-    "model.blocks": ("Blocks",),
-    "model.parameters": ("Parameter", "Variable"),
-    "model.setting": ("Setting",),
+    "core.blocks": ("Blocks",),
+    "core.parameters": ("Parameter", "Variable"),
+    "core.setting": ("Setting",),
     "pipeline.python_run": ("run",),
-    "model.registry": ("register",),
+    "core.registry": ("register",),
     "report.figures.base": ("STYLE", "FigureKind", "Panel"),
     "report.figures.plot": ("plot",),
-    "model.scenarios.base": ("Scenario",),
-    "solvers.schemes.base": ("Decision", "Design", "Scheme"),
-    "engine.case": ("Case",),
-    "stages.metric.base": ("Metric",),
-    "stages.models.base": ("Model",),
-    "model.events": ("below",),
-    "engine.stage": ("Stage",),
+    "wiretap.scenarios.base": ("Scenario",),
+    "wiretap.schemes.base": ("Decision", "Design", "Scheme"),
+    "wiretap.case": ("Case",),
+    "wiretap.stages.metric.base": ("Metric",),
+    "models.base": ("Model",),
+    "core.events": ("below",),
+    "wiretap.stage": ("Stage",),
 }
 
 __all__ = [
@@ -106,7 +106,7 @@ def __getattr__(name: str) -> object:
         return import_module("secpipe.testing")
     if name not in __all__:
         raise AttributeError(f"module 'secpipe' has no attribute {name!r}")
-    home = next((module for module, names in _HOMES.items() if name in names), "stages.functions")
+    home = next((module for module, names in _HOMES.items() if name in names), "wiretap.stages.functions")
     return getattr(import_module(f"secpipe.{home}"), name)
 
 

@@ -6,7 +6,7 @@ from helpers import SMALL_STUDY
 from studies import without_snakemake
 
 from secpipe.cli import main
-from secpipe.model import registry
+from secpipe.core import registry
 
 
 @pytest.fixture(autouse=True)

@@ -9,8 +9,8 @@ import pytest
 from helpers import LINK, RATES, ROOT, rayleigh_gains
 
 import secpipe
+from secpipe.core import registry
 from secpipe.engine.datasets import solve
-from secpipe.model import registry
 
 KINDS = ("channel", "scenario", "link", "scheme")
 BUILT_IN = {

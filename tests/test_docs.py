@@ -8,8 +8,8 @@ import pytest
 from helpers import ROOT
 from matplotlib import pyplot
 
-from secpipe.model import registry
-from secpipe.model.parameters import SHARED
+from secpipe.core import registry
+from secpipe.core.parameters import SHARED
 from secpipe.study import schema
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

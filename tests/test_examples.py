@@ -5,7 +5,7 @@ import pytest
 from helpers import POINT, ROOT
 
 import secpipe
-from secpipe.model import registry
+from secpipe.core import registry
 
 EXAMPLES = ROOT / "examples"
 

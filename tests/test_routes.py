@@ -20,7 +20,7 @@ import xarray as xr
 from helpers import DATA
 
 import secpipe
-from secpipe.model import registry
+from secpipe.core import registry
 from secpipe.pipeline.jobs import outcome
 
 SEEDS = range(*map(int, os.environ.get("SECPIPE_ROUTE_SEEDS", "0:40").split(":")))

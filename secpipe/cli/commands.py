@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from secpipe._version import __version__
-from secpipe.model import registry
+from secpipe.core import registry
 
 Out = Annotated[Path, typer.Option(help="The folder for data/ and reports/.", metavar="DIR")]
 PluginFiles = Annotated[

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from secpipe.engine.stage import Stage
-from secpipe.model import registry
-from secpipe.model.parameters import SHARED, Input
-from secpipe.model.plugin import Plugin
+from secpipe.core import registry
+from secpipe.core.parameters import SHARED, Input
+from secpipe.core.plugin import Plugin
 from secpipe.results.folders import CONF, shipped
+from secpipe.wiretap.stage import Stage
 
 
 def _describe(declared: Input) -> str:

@@ -9,15 +9,15 @@ import xarray as xr
 from secpipe.cli.columns import print_aligned
 from secpipe.engine.datasets import solve
 from secpipe.engine.inputs.problem import DERIVE
-from secpipe.engine.trace_diagnostics import trace_lines
 from secpipe.pipeline.progress_bar import progress_display
 from secpipe.report.agreement import agreements, headline
 from secpipe.results import rows
-from secpipe.results.description import RAYLEIGH_NOTE, described, shows_rayleigh_values
+from secpipe.results.meanings import RAYLEIGH_NOTE, described, shows_rayleigh_values
 from secpipe.results.selection import variable_named
 from secpipe.study import yaml_text
 from secpipe.support import progress
 from secpipe.support.errors import InputError
+from secpipe.wiretap.trace_diagnostics import trace_lines
 
 _MOST_TABLE_ROWS = 1000
 

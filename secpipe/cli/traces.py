@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from secpipe.channels.trace import FILE, replay_of
 from secpipe.cli.columns import print_aligned
 from secpipe.cli.stages import read_assignments
+from secpipe.core.options import Options
 from secpipe.engine.inputs.arguments import read_argument
-from secpipe.engine.trace_defaults import TRACE_INPUTS
-from secpipe.model.channels.trace import FILE, replay_of
-from secpipe.model.options import Options
-from secpipe.model.traces.description import describe
-from secpipe.model.traces.summary import summary
 from secpipe.report.figures.distribution import save_distribution
 from secpipe.report.figures.render import METADATA
 from secpipe.results.atomic import replacing
 from secpipe.support.errors import InputError
 from secpipe.support.notices import warn
+from secpipe.traces.description import describe
+from secpipe.traces.summary import summary
+from secpipe.wiretap.trace_defaults import TRACE_INPUTS
 
 
 def show_trace(file: Path, assignments: Sequence[str], plot: Path | None) -> None:

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from secpipe.engine.case import Case
+from secpipe.core.parameters import Parameter, Variable
 from secpipe.engine.isolation import UNSOLVED, explanation, failures, is_local
 from secpipe.engine.request import Request, combinations, places_of
 from secpipe.engine.solution import Work, solve_case
-from secpipe.engine.stage import computed
 from secpipe.engine.tiles import Box, box_shape, tiles
-from secpipe.engine.variables import Results
-from secpipe.model.parameters import Parameter, Variable
+from secpipe.engine.writing import Results
 from secpipe.numerics.arrays import Array, Bools, Indices, empty_rows
 from secpipe.support import progress
 from secpipe.support.errors import SolverError
 from secpipe.support.notices import Notice, gathering, warn
 from secpipe.support.tracebacks import naming_plugin_lines
+from secpipe.wiretap.case import Case
+from secpipe.wiretap.stage import computed
 
 # The most points that are solved at once, so that a solver's arrays stay in the processor's cache.
 _SOLVED_POINTS = 16384

@@ -7,19 +7,19 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from secpipe.engine.choices import is_a_users
+from secpipe.core.parameters import Parameter, Quantity
 from secpipe.engine.compute import compute_box
-from secpipe.engine.description import result_attributes
 from secpipe.engine.inputs.arguments import Labelled, read_argument
 from secpipe.engine.inputs.derived import names_in_formulas
+from secpipe.engine.labels import result_attributes
 from secpipe.engine.request import Request
-from secpipe.engine.trace_defaults import with_data_labelled
+from secpipe.engine.selection import is_a_users
 from secpipe.engine.validation import find_stage, resolve
-from secpipe.model.parameters import Parameter, Quantity
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import InputError
 from secpipe.support.notices import warning_once
 from secpipe.support.threads import using_cores
+from secpipe.wiretap.trace_defaults import with_data_labelled
 
 _CORES = Parameter("cores", "Threads of a simulation", low=1, high=1024, integer=True)
 _ALWAYS_FITS = 2**26

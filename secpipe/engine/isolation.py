@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from secpipe.engine.case import Case
 from secpipe.numerics.arrays import Indices
 from secpipe.support.errors import LawError, SolverError, UndefinedValue
 from secpipe.support.notices import gathering, warn
+from secpipe.wiretap.case import Case
 
 UNSOLVED = "{points} could not be solved, and the results there are NaN. One is at {example}"
 _ADVICE = "Move the point slightly, or use draws: `samples` for a design, or `blocks` for a metric"

@@ -6,11 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from secpipe.engine.inputs.derived import undeclared
-from secpipe.engine.inputs.formulas import Interval
-from secpipe.engine.inputs.problem import Statement
-from secpipe.engine.variables import Results
-from secpipe.model.parameters import (
+from secpipe.core.parameters import (
     CONFIDENCE,
     FEASIBLE,
     P_TX,
@@ -22,9 +18,13 @@ from secpipe.model.parameters import (
     interval_ends,
     is_simulated,
 )
-from secpipe.model.setting import Setting
+from secpipe.core.setting import Setting
+from secpipe.engine.inputs.derived import undeclared
+from secpipe.engine.inputs.formulas import Interval
+from secpipe.engine.inputs.problem import Statement
+from secpipe.engine.writing import Results
 from secpipe.numerics.arrays import Array, Floats
-from secpipe.solvers.sampling.intervals import Estimate, widened
+from secpipe.sampling.intervals import Estimate, widened
 
 CONSTRAINTS_MET = replace(FEASIBLE, description="The constraints are met")
 # A constraint that holds with equality, such as a design's own limit, may miss by this share in rounding.

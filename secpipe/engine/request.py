@@ -10,19 +10,10 @@ from math import prod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from secpipe.engine.case import Case
-from secpipe.engine.inputs.arguments import Argument
-from secpipe.engine.inputs.derived import Inputs
-from secpipe.engine.inputs.problem import PROBLEM_KEYS, SUBJECT_TO, Statement
-from secpipe.engine.method import Basis, choose_method
-from secpipe.engine.problem import CONSTRAINTS_MET, Problem
-from secpipe.engine.search import GOALS, Search, search_of
-from secpipe.engine.stage import Stage
-from secpipe.engine.stage_hooks import Chosen
-from secpipe.model.channels.fading import RAYLEIGH, Fading, for_eve
-from secpipe.model.channels.trace import DROPPING
-from secpipe.model.options import Options
-from secpipe.model.parameters import (
+from secpipe.channels.fading import RAYLEIGH, Fading, for_eve
+from secpipe.channels.trace import DROPPING
+from secpipe.core.options import Options
+from secpipe.core.parameters import (
     BLOCKS,
     BLOCKS_USED,
     DESIGN_FOR,
@@ -40,10 +31,19 @@ from secpipe.model.parameters import (
     output_for,
     with_conventions,
 )
-from secpipe.model.plugin import Plugin
-from secpipe.model.setting import Setting
+from secpipe.core.plugin import Plugin
+from secpipe.core.setting import Setting
+from secpipe.engine.inputs.arguments import Argument
+from secpipe.engine.inputs.derived import Inputs
+from secpipe.engine.inputs.problem import PROBLEM_KEYS, SUBJECT_TO, Statement
+from secpipe.engine.problem import CONSTRAINTS_MET, Problem
+from secpipe.engine.search import GOALS, Search, search_of
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.support.errors import InputError
+from secpipe.wiretap.adapter import Chosen
+from secpipe.wiretap.case import Case
+from secpipe.wiretap.method import Basis, choose_method
+from secpipe.wiretap.stage import Stage
 
 UNDER_RAYLEIGH = "The design's value under Rayleigh fading. Only simulated values are those of the channel."
 

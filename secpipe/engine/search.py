@@ -9,19 +9,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from secpipe.engine.case import Case, vet_case
+from secpipe.core.parameters import OPTIMISED_NOTE, Text, Variable, is_simulated, output_for
+from secpipe.core.setting import Setting
 from secpipe.engine.inputs.derived import Inputs
 from secpipe.engine.isolation import failures
 from secpipe.engine.problem import Problem, confidence_in
-from secpipe.engine.stage import Stage, computed
-from secpipe.engine.variables import Results
-from secpipe.model.parameters import OPTIMISED_NOTE, Text, Variable, is_simulated, output_for
-from secpipe.model.setting import Setting
+from secpipe.engine.writing import Results
 from secpipe.numerics.arrays import Array, Bools, Floats, Indices
 from secpipe.numerics.box_search import Axis, best_in_box
 from secpipe.support import progress
 from secpipe.support.errors import InputError, UndefinedValue
 from secpipe.support.notices import gathering, warn
+from secpipe.wiretap.case import Case, vet_case
+from secpipe.wiretap.stage import Stage, computed
 
 _SIGNS = {"maximise": 1, "minimise": -1, "maximize": 1, "minimize": -1}
 GOALS = {

@@ -4,16 +4,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from secpipe.engine.case import Case, vet_case
+from secpipe.core.parameters import BLOCKS_USED, DROPPED_ROWS, FEASIBLE, Variable
 from secpipe.engine.problem import blanked
 from secpipe.engine.request import Request
 from secpipe.engine.search import Optimum
-from secpipe.engine.trace_diagnostics import dropped_rows
-from secpipe.engine.variables import Results, finished, write_results
-from secpipe.model.parameters import BLOCKS_USED, DROPPED_ROWS, FEASIBLE, Variable
+from secpipe.engine.writing import Results, finished, write_results
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.support.errors import LawError
 from secpipe.support.notices import gathering, warn
+from secpipe.wiretap.case import Case, vet_case
+from secpipe.wiretap.trace_diagnostics import dropped_rows
 
 Work = Callable[[Results, Case], Results]
 """Takes whatever arrays were passed `alongside`, at the points of a case, and that case."""

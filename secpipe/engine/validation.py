@@ -5,22 +5,9 @@ from contextlib import suppress
 from math import prod
 from typing import cast
 
-from secpipe.engine.assumptions import warn_of_assumptions
-from secpipe.engine.case import Case
-from secpipe.engine.choices import Selection
-from secpipe.engine.compatibility import check_pairs, check_served
-from secpipe.engine.inputs.arguments import Argument, read_argument
-from secpipe.engine.inputs.derived import free_input, is_derived, names_in_formulas, read_inputs
-from secpipe.engine.inputs.problem import PROBLEM_KEYS, read_statement
-from secpipe.engine.inputs.values import search_key
-from secpipe.engine.request import Request
-from secpipe.engine.search import GOALS
-from secpipe.engine.stage import Stage
-from secpipe.engine.trace_defaults import implied_by_trace
-from secpipe.engine.trace_diagnostics import warn_of_traces
-from secpipe.model import registry
-from secpipe.model.channels.fading import for_eve
-from secpipe.model.parameters import (
+from secpipe.channels.fading import for_eve
+from secpipe.core import registry
+from secpipe.core.parameters import (
     BLOCKS,
     BLOCKS_FOR_PRECISION,
     PRECISION,
@@ -30,10 +17,23 @@ from secpipe.model.parameters import (
     Input,
     Parameter,
 )
-from secpipe.model.plugin import Plugin
-from secpipe.model.scenarios.base import Scenario
+from secpipe.core.plugin import Plugin
+from secpipe.engine.inputs.arguments import Argument, read_argument
+from secpipe.engine.inputs.derived import free_input, is_derived, names_in_formulas, read_inputs
+from secpipe.engine.inputs.problem import PROBLEM_KEYS, read_statement
+from secpipe.engine.inputs.values import search_key
+from secpipe.engine.request import Request
+from secpipe.engine.search import GOALS
+from secpipe.engine.selection import Selection
 from secpipe.support.errors import InputError
 from secpipe.support.notices import gathering, warn, warning_once
+from secpipe.wiretap.assumptions import warn_of_assumptions
+from secpipe.wiretap.case import Case
+from secpipe.wiretap.compatibility import check_pairs, check_served
+from secpipe.wiretap.scenarios.base import Scenario
+from secpipe.wiretap.stage import Stage
+from secpipe.wiretap.trace_defaults import implied_by_trace
+from secpipe.wiretap.trace_diagnostics import warn_of_traces
 
 MAX_POINTS = 10**9
 

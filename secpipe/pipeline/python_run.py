@@ -19,7 +19,7 @@ from typing import IO, Any
 
 import xarray as xr
 
-from secpipe.model import registry
+from secpipe.core import registry
 from secpipe.pipeline import result_transfer
 from secpipe.pipeline.local.processes import require_posix
 from secpipe.pipeline.progress_bar import progress_display

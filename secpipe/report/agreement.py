@@ -12,14 +12,14 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from secpipe.model.channels.trace import Trace
-from secpipe.model.parameters import BLOCKS, BLOCKS_USED, PERFORMANCE, PRECISION
+from secpipe.channels.trace import Trace
+from secpipe.core.parameters import BLOCKS, BLOCKS_USED, PERFORMANCE, PRECISION
 from secpipe.numerics.arrays import Array
-from secpipe.results.description import bounds_in, described
+from secpipe.results.meanings import bounds_in, described
 from secpipe.results.rows import pieces
 from secpipe.results.selection import Results
-from secpipe.solvers.sampling.designs.sample import LEARNING_SHARE
-from secpipe.solvers.sampling.intervals import Estimate, implied_worth, proportion, widened
+from secpipe.sampling.intervals import Estimate, implied_worth, proportion, widened
+from secpipe.wiretap.learned.sample import LEARNING_SHARE
 
 FAMILY_CONFIDENCE = 0.99
 ERROR_FACTOR = 1.5

@@ -12,7 +12,7 @@ from secpipe.report import agreement
 from secpipe.report.operands import claimed, difference, exact, operand, paired, steps
 from secpipe.report.point_comparison import compared, gaps, title_of
 from secpipe.results import formatting
-from secpipe.results.description import RAYLEIGH_NOTE, described, shows_rayleigh_values
+from secpipe.results.meanings import RAYLEIGH_NOTE, described, shows_rayleigh_values
 from secpipe.results.selection import Results, result_named, select, variable_named
 from secpipe.study.schema import TRENDS, Claim, Points, Values
 from secpipe.support.errors import InputError

@@ -7,12 +7,12 @@ value's is its interval.
 import numpy as np
 import xarray as xr
 
-from secpipe.results.description import bounds_in, described
+from secpipe.results.meanings import bounds_in, described
 from secpipe.results.selection import Results, result_named, select, variable_named
-from secpipe.solvers.sampling.designs.sample import LEARNING_SHARE
-from secpipe.solvers.sampling.intervals import proportion
+from secpipe.sampling.intervals import proportion
 from secpipe.study.schema import Values
 from secpipe.support.errors import InputError
+from secpipe.wiretap.learned.sample import LEARNING_SHARE
 
 _MOST_POINTS = 10**7
 _TERM_ROUNDING = 1e-12

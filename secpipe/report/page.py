@@ -11,8 +11,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from secpipe.model.channels.trace import FIT
-from secpipe.model.traces.description import Antenna
+from secpipe.channels.trace import FIT
 from secpipe.report.agreement import ERROR_FACTOR, FAMILY_CONFIDENCE, Agreement, headline
 from secpipe.report.claims import Finding
 from secpipe.report.summary import summarise
@@ -20,10 +19,11 @@ from secpipe.report.tables.cells import Cells, Notation
 from secpipe.report.tables.latex import as_latex
 from secpipe.report.tables.layout import Layout, write_csv
 from secpipe.results import formatting
-from secpipe.results.description import RAYLEIGH_NOTE, described, shows_rayleigh_values
 from secpipe.results.folders import FIGURE_FORMATS, TABLE_FORMATS, Folders
+from secpipe.results.meanings import RAYLEIGH_NOTE, described, shows_rayleigh_values
 from secpipe.results.selection import Results, result_named, select
 from secpipe.study.schema import Figure, Study
+from secpipe.traces.description import Antenna
 
 
 def table_files(name: str, layout: Layout) -> dict[str, str]:

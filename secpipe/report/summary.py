@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from secpipe.model.parameters import EPSILON_MIN
+from secpipe.core.parameters import EPSILON_MIN
 from secpipe.results import formatting
-from secpipe.results.description import bounds_in, described
+from secpipe.results.meanings import bounds_in, described
 from secpipe.results.rows import dimensions, pieces
 
 _POINTS_AT_ONCE = 2**21

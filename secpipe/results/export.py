@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 import xarray as xr
 
-from secpipe.engine.description import ATTRIBUTE
+from secpipe.engine.labels import ATTRIBUTE
 from secpipe.engine.tiles import runs
 from secpipe.results.atomic import replacing
 from secpipe.results.folders import nearest_existing

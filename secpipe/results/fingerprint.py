@@ -12,16 +12,16 @@ import numpy as np
 import scipy
 
 from secpipe._version import __version__
+from secpipe.core import registry
+from secpipe.core.parameters import FileParameter
+from secpipe.core.plugin import Plugin
 from secpipe.engine.request import Request
-from secpipe.model import registry
-from secpipe.model.parameters import FileParameter
-from secpipe.model.plugin import Plugin
 from secpipe.results.folders import PACKAGE
 from secpipe.support.checksums import digest, file_digest
 from secpipe.support.errors import InputError
 
 SOLVER_CODE = (
-    *("numerics", "files", "model", "solvers", "engine", "stages"),
+    *("numerics", "files", "core", "traces", "channels", "sampling", "engine", "models", "wiretap"),
     *("support/text.py", "results/shards.py", "results/storage.py"),
 )
 _CODE_SUFFIXES = (".py", ".so", ".pyd", ".html", ".css", ".mplstyle")

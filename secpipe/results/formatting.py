@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from secpipe.model import registry
-from secpipe.model.parameters import EVE_PREFIX
+from secpipe.core import registry
+from secpipe.core.parameters import EVE_PREFIX
 
 
 def number(value: float, digits: int = 7) -> str:

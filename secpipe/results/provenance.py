@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
-from secpipe.model import registry
-from secpipe.model.plugin import Plugin
+from secpipe.core import registry
+from secpipe.core.plugin import Plugin
 from secpipe.results.fingerprint import code_of
 from secpipe.results.folders import PACKAGE, WORKFLOW
 

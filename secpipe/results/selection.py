@@ -6,12 +6,12 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import xarray as xr
 
+from secpipe.core import registry
+from secpipe.core.parameters import EVE_PREFIX, names_plugin
 from secpipe.engine.inputs.values import count, expand, read_number, read_values
-from secpipe.model import registry
-from secpipe.model.parameters import EVE_PREFIX, names_plugin
 from secpipe.numerics.arrays import Array
 from secpipe.results import formatting
-from secpipe.results.description import described, main_variable
+from secpipe.results.meanings import described, main_variable
 from secpipe.support.errors import InputError
 
 Value = TypeVar("Value")

@@ -12,19 +12,19 @@ from typing import NamedTuple
 import netCDF4
 import numpy as np
 
-from secpipe.engine.case import Case
+from secpipe.core.parameters import PRECISION, SAMPLES, Variable
 from secpipe.engine.compute import compute_box
 from secpipe.engine.isolation import UNSOLVED
 from secpipe.engine.request import Request
 from secpipe.engine.tiles import Box, box_shape, runs
-from secpipe.engine.variables import Results
-from secpipe.model.parameters import PRECISION, SAMPLES, Variable
+from secpipe.engine.writing import Results
 from secpipe.numerics.arrays import Array
 from secpipe.results.storage import new_file, new_result, stored_type
-from secpipe.solvers.sampling.draws import BATCH
+from secpipe.sampling.draws import BATCH
 from secpipe.support import progress
 from secpipe.support.errors import SolverError
 from secpipe.support.notices import Notice, gathering, merged
+from secpipe.wiretap.case import Case
 
 MAX_SHARDS = 10_000
 _SHARD_SECONDS = 10

@@ -10,7 +10,7 @@ import netCDF4
 import numpy as np
 
 from secpipe._version import __version__
-from secpipe.engine.description import result_attributes
+from secpipe.engine.labels import result_attributes
 from secpipe.engine.request import Request
 from secpipe.results.atomic import replacing
 from secpipe.support.errors import InputError

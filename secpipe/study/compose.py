@@ -19,8 +19,8 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from secpipe.core import registry
 from secpipe.engine.inputs.values import RANGE_KEYS, search_key
-from secpipe.model import registry
 from secpipe.results.folders import CONF, shipped
 from secpipe.study import yaml_text
 from secpipe.study.paths import with_paths_found

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from secpipe.core.parameters import OVERHEAD, RATE_UNIT
 from secpipe.engine.inputs.formulas import is_formula
 from secpipe.engine.request import Request
 from secpipe.engine.validation import find_stage, known_inputs, names_used, resolve
-from secpipe.model.parameters import OVERHEAD, RATE_UNIT
 from secpipe.study.schema import Experiment, Study
 from secpipe.support.errors import InputError
 from secpipe.support.notices import warn

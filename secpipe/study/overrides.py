@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from secpipe.model import registry
+from secpipe.core import registry
 from secpipe.results.folders import shipped
 from secpipe.study import yaml_text
 from secpipe.study.compose import compose

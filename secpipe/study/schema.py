@@ -15,10 +15,10 @@ from pydantic import (
     model_validator,
 )
 
+from secpipe.core.parameters import SHARED
 from secpipe.engine.inputs.problem import PROBLEM_KEYS
 from secpipe.engine.inputs.values import read_number
 from secpipe.engine.search import GOALS
-from secpipe.model.parameters import SHARED
 from secpipe.results.shards import MAX_SHARDS
 from secpipe.support.errors import InputError, unknown
 

@@ -1,8 +1,8 @@
 """Checks a plugin against its contract."""
 
-from secpipe.model import registry
-from secpipe.model.plugin import Plugin
-from secpipe.stages.models.stage import ModelStage
+from secpipe.core import registry
+from secpipe.core.plugin import Plugin
+from secpipe.models.adapter import ModelStage
 from secpipe.testing.checks import CHECKS, check_sweeps, checking
 from secpipe.testing.models import check_model
 from secpipe.testing.requirements import ContractError

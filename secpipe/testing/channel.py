@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from secpipe.engine.law_diagnostics import closed_forms
-from secpipe.model.blocks import power
-from secpipe.model.channels.base import Channel, is_distributed
-from secpipe.model.plugin import Trait, declares
-from secpipe.model.setting import Setting, each_point
-from secpipe.solvers.sampling.draws import BATCH
+from secpipe.channels.base import Channel, is_distributed
+from secpipe.core.blocks import power
+from secpipe.core.plugin import Trait, declares
+from secpipe.core.setting import Setting, each_point
+from secpipe.sampling.draws import BATCH
 from secpipe.testing.laws import expect_agreement, probabilities, require_as_fallback, require_direction
 from secpipe.testing.requirements import expect, require
 from secpipe.testing.trials import Trial
+from secpipe.wiretap.law_diagnostics import closed_forms
 
 _DRAWS = 400_000
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from secpipe.model.parameters import Input, Parameter
-from secpipe.model.plugin import Plugin
-from secpipe.model.setting import Setting
+from secpipe.core.parameters import Input, Parameter
+from secpipe.core.plugin import Plugin
+from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import LawError
 from secpipe.support.tracebacks import naming_plugin_lines

@@ -14,8 +14,8 @@ def check_figure(kind: FigureKind, trial: Trial) -> None:
     # Most checks need no Matplotlib.
     from secpipe.report.figures.layers import view_of
     from secpipe.report.figures.render import build_figure
-    from secpipe.stages.functions import design
     from secpipe.study.schema import Figure
+    from secpipe.wiretap.stages.functions import design
 
     require(kind.axes in (("x",), ("x", "y")), '`axes` must be ("x",) or ("x", "y")')
     require(set(kind.series) <= {"color", "style"}, '`series` may hold only "color" and "style"')

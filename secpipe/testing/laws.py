@@ -5,15 +5,15 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from secpipe.engine.law_diagnostics import LOST_TAIL, has_lost_tail
-from secpipe.model.blocks import Blocks
-from secpipe.model.setting import Setting
+from secpipe.core.blocks import Blocks
+from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
-from secpipe.solvers.sampling.blocks import over_batch
-from secpipe.solvers.sampling.draws import BATCH, Run
-from secpipe.solvers.sampling.intervals import proportion
+from secpipe.sampling.blocks import over_batch
+from secpipe.sampling.draws import BATCH, Run
+from secpipe.sampling.intervals import proportion
 from secpipe.testing.requirements import CONFIDENCE, expect, require, spread
 from secpipe.testing.trials import Trial
+from secpipe.wiretap.law_diagnostics import LOST_TAIL, has_lost_tail
 
 ROUNDING = 1e-8
 _NOT_DRAWN_BY = {"epsilon", "delta", "overhead", "pilot_length", "blocks", "seed", "confidence"}

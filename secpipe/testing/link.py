@@ -6,13 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from secpipe.engine.law_diagnostics import closed_forms
-from secpipe.model.blocks import Blocks
-from secpipe.model.links.base import Link
-from secpipe.model.plugin import overrides
-from secpipe.model.setting import Setting, each_point
+from secpipe.core.blocks import Blocks
+from secpipe.core.plugin import overrides
+from secpipe.core.setting import Setting, each_point
 from secpipe.numerics.arrays import Array, Floats
-from secpipe.solvers.sampling.protocol import draw_link
 from secpipe.testing.laws import (
     drawn_rows,
     expect_agreement,
@@ -22,6 +19,9 @@ from secpipe.testing.laws import (
 )
 from secpipe.testing.requirements import expect, require, require_pointwise
 from secpipe.testing.trials import Trial
+from secpipe.wiretap.law_diagnostics import closed_forms
+from secpipe.wiretap.links.base import Link
+from secpipe.wiretap.protocol import draw_link
 
 _LEVELS = [0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99]
 

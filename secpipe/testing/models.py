@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from secpipe.core.parameters import Simulated, simulated
 from secpipe.engine.compute import compute_box
 from secpipe.engine.validation import resolve
-from secpipe.model.parameters import Simulated, simulated
-from secpipe.solvers.sampling.draws import BATCH
-from secpipe.stages.models.stage import ModelStage
+from secpipe.models.adapter import ModelStage
+from secpipe.sampling.draws import BATCH
 from secpipe.support.notices import gathering, warn
 from secpipe.testing.requirements import CONFIDENCE, require
 from secpipe.testing.trials import sample_value

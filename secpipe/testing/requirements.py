@@ -7,7 +7,7 @@ from contextvars import ContextVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from secpipe.model.setting import Setting, each_point
+from secpipe.core.setting import Setting, each_point
 from secpipe.numerics.arrays import Array
 
 CONFIDENCE = 1 - 1e-8

@@ -6,14 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from secpipe.model.blocks import Blocks
-from secpipe.model.links.single_antenna import link_of
-from secpipe.model.plugin import overrides
-from secpipe.model.scenarios.base import Scenario, brought_link, clue_of
-from secpipe.model.scenarios.clues import CLUES, NO_THRESHOLD
-from secpipe.model.setting import Setting, each_point
+from secpipe.core.blocks import Blocks
+from secpipe.core.plugin import overrides
+from secpipe.core.setting import Setting, each_point
 from secpipe.numerics.arrays import Array, Floats
-from secpipe.solvers.sampling.protocol import draw_model
 from secpipe.testing.laws import (
     drawn_rows,
     expect_agreement,
@@ -24,6 +20,10 @@ from secpipe.testing.laws import (
 from secpipe.testing.link import check_link, link_values
 from secpipe.testing.requirements import expect, require, require_pointwise
 from secpipe.testing.trials import Trial
+from secpipe.wiretap.links.single_antenna import link_of
+from secpipe.wiretap.protocol import draw_model
+from secpipe.wiretap.scenarios.base import Scenario, brought_link, clue_of
+from secpipe.wiretap.scenarios.clues import CLUES, NO_THRESHOLD
 
 
 def check_scenario(scenario: Scenario, trial: Trial) -> None:

@@ -6,14 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from secpipe.engine.case import Case
-from secpipe.engine.compatibility import misses_link
-from secpipe.engine.stage import Stage, computed
-from secpipe.engine.variables import Results, finished
-from secpipe.model import registry
-from secpipe.model.channels.fading import Fading
-from secpipe.model.links.tas_mrc import TasMrc
-from secpipe.model.parameters import (
+from secpipe.channels.fading import Fading
+from secpipe.core import registry
+from secpipe.core.parameters import (
     BLOCKS,
     PERFORMANCE,
     SCENARIO,
@@ -23,17 +18,22 @@ from secpipe.model.parameters import (
     Variable,
     simulated,
 )
-from secpipe.model.plugin import Plugin
-from secpipe.model.scenarios.correlated_eve import CorrelatedEve
-from secpipe.model.scenarios.estimating_eve import EstimatingEve
-from secpipe.model.scenarios.informed_eve import InformedEve
-from secpipe.model.scenarios.silent_eve import SilentEve
-from secpipe.model.setting import Setting
-from secpipe.solvers.sampling.draws import BATCH
-from secpipe.solvers.schemes.base import Scheme
-from secpipe.stages.simulate import Simulate
+from secpipe.core.plugin import Plugin
+from secpipe.core.setting import Setting
+from secpipe.engine.writing import Results, finished
+from secpipe.sampling.draws import BATCH
 from secpipe.testing.requirements import CONFIDENCE, expect, require, require_pointwise, spread
 from secpipe.testing.trials import LINKS, Trial, sample_value
+from secpipe.wiretap.case import Case
+from secpipe.wiretap.compatibility import misses_link
+from secpipe.wiretap.links.tas_mrc import TasMrc
+from secpipe.wiretap.scenarios.correlated_eve import CorrelatedEve
+from secpipe.wiretap.scenarios.estimating_eve import EstimatingEve
+from secpipe.wiretap.scenarios.informed_eve import InformedEve
+from secpipe.wiretap.scenarios.silent_eve import SilentEve
+from secpipe.wiretap.schemes.base import Scheme
+from secpipe.wiretap.stage import Stage, computed
+from secpipe.wiretap.stages.simulate import Simulate
 
 _SLACK = 1 + 1e-8
 _COMPANIONS_VALUES = {"correlation": 0.5, "alice_antennas": 2, "bob_antennas": 2}

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from secpipe.core.parameters import Parameter
+from secpipe.core.plugin import Plugin, Trait, declares
+from secpipe.core.setting import Setting
 from secpipe.engine.request import Request
-from secpipe.model.parameters import Parameter
-from secpipe.model.plugin import Plugin, Trait, declares
-from secpipe.model.setting import Setting
 from secpipe.support.tracebacks import explained
 from secpipe.testing.checks import CHECKS, checking
 from secpipe.testing.requirements import ContractError, collecting_doubts

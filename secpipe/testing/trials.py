@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from secpipe.channels.fading import Fading
+from secpipe.core.options import Options
+from secpipe.core.parameters import SHARED, FileParameter, Input, Parameter
+from secpipe.core.plugin import Plugin
+from secpipe.core.registry import find
+from secpipe.core.setting import Setting
 from secpipe.engine.inputs.arguments import read_argument
-from secpipe.engine.method import RAYLEIGH_FORMULAS, Method
-from secpipe.model.channels.fading import Fading
-from secpipe.model.options import Options
-from secpipe.model.parameters import SHARED, FileParameter, Input, Parameter
-from secpipe.model.plugin import Plugin
-from secpipe.model.registry import find
-from secpipe.model.setting import Setting
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import InputError
+from secpipe.wiretap.method import RAYLEIGH_FORMULAS, Method
 
 LINKS: Mapping[str, ArrayLike] = {
     "snr_bob_db": [10.0, 18.0, 14.0],

@@ -7,7 +7,7 @@ from scipy import integrate, special
 
 import secpipe
 from secpipe import InputError, SecpipeWarning, SolverError, Variable
-from secpipe.model import registry
+from secpipe.core import registry
 from secpipe.report.claims import check_claim
 from secpipe.study.schema import Claim, validated
 

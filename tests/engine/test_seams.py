@@ -9,13 +9,13 @@ from scipy import integrate, special, stats
 
 import secpipe
 from secpipe import InputError, Parameter, SecpipeWarning, Variable
+from secpipe.core import registry
 from secpipe.engine.validation import find_stage, resolve
-from secpipe.model import registry
 from secpipe.report.agreement import agreements
 from secpipe.report.claims import check_claim
 from secpipe.report.summary import summarise
 from secpipe.report.tables.layout import all_variables
-from secpipe.results.description import described
+from secpipe.results.meanings import described
 from secpipe.study.schema import Claim, validated
 
 SILENT = {"scenario": "silent_eve", "snr_bob_db": 10, "snr_eve_db": 0}

@@ -17,9 +17,9 @@ import xarray as xr
 from scipy.io import savemat
 
 from secpipe.files import raw_bytes
-from secpipe.model.traces.reading.sources import Source, read_recording
-from secpipe.model.traces.recording import Layout
 from secpipe.support.errors import InputError
+from secpipe.traces.reading.sources import Source, read_recording
+from secpipe.traces.recording import Layout
 
 BOB = np.array([1.5 - 2j, 0.25 + 1j, -3 + 0.5j, 2j])
 EVE = np.array([0.5 + 0.5j, -1.25j, 2 - 1j, 0.75 + 3j])

@@ -7,7 +7,7 @@ import pytest
 from helpers import DATA, without
 
 import secpipe
-from secpipe.model import registry
+from secpipe.core import registry
 
 PINNED = DATA / "release1"
 CALLS = [json.loads(line) for line in (PINNED / "calls.jsonl").read_text().splitlines()]

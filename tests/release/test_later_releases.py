@@ -12,7 +12,7 @@ from helpers import DATA, legend_of, without
 from scipy.io import loadmat
 
 import secpipe
-from secpipe.model import registry
+from secpipe.core import registry
 from secpipe.report.agreement import agreements, headline
 from secpipe.report.claims import check_claim
 from secpipe.report.figures.csv_table import write_table

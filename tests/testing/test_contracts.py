@@ -6,11 +6,11 @@ from helpers import MRC_PLUGIN, PAPER, POINT, BareLink, own_parameters, scenario
 from scipy import special, stats
 
 import secpipe
-from secpipe.model import registry
-from secpipe.model.channels.classical import Rayleigh
-from secpipe.model.scenarios.silent_eve import SilentEve
-from secpipe.solvers.schemes.non_adaptive import NonAdaptive
+from secpipe.channels.classical import Rayleigh
+from secpipe.core import registry
 from secpipe.testing import ContractError, check_plugin
+from secpipe.wiretap.scenarios.silent_eve import SilentEve
+from secpipe.wiretap.schemes.non_adaptive import NonAdaptive
 
 BUILT_IN = [
     e.plugin for kind in registry.KINDS for e in registry.available(kind) if e.origin.startswith("secpipe ")

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from secpipe.core import registry
+from secpipe.core.parameters import Choice, Input, Option, Parameter, Text
 from secpipe.engine.inputs.values import (
     Number,
     Range,
@@ -19,8 +21,6 @@ from secpipe.engine.inputs.values import (
     refuse_masked,
     spec_of,
 )
-from secpipe.model import registry
-from secpipe.model.parameters import Choice, Input, Option, Parameter, Text
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import InputError
 

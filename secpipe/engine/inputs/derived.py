@@ -8,11 +8,8 @@ from math import prod
 
 import numpy as np
 
-from secpipe.engine.inputs.arguments import MAX_AXIS, Argument, read_argument, sizes_of
-from secpipe.engine.inputs.formulas import CONSTANTS, Formula, is_formula, read_formula
-from secpipe.engine.inputs.values import read_values, search_key
-from secpipe.model.law_checks import described_point
-from secpipe.model.parameters import (
+from secpipe.core.law_checks import described_point
+from secpipe.core.parameters import (
     BLOCKS,
     CONFIDENCE,
     OPTIONAL_BLOCKS,
@@ -23,7 +20,10 @@ from secpipe.model.parameters import (
     Input,
     Parameter,
 )
-from secpipe.model.setting import Setting
+from secpipe.core.setting import Setting
+from secpipe.engine.inputs.arguments import MAX_AXIS, Argument, read_argument, sizes_of
+from secpipe.engine.inputs.formulas import CONSTANTS, Formula, is_formula, read_formula
+from secpipe.engine.inputs.values import read_values, search_key
 from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.support.errors import InputError, unknown
 

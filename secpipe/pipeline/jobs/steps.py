@@ -15,9 +15,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from secpipe.core import registry
 from secpipe.engine.request import Request
 from secpipe.engine.validation import restore
-from secpipe.model import registry
 from secpipe.pipeline.jobs.receipts import read_json, read_receipt, write_receipt
 from secpipe.pipeline.plan.frozen import (
     FAILED,

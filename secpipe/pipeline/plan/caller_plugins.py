@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import TypedDict
 
-from secpipe.model import registry
-from secpipe.model.parameters import EVE_PREFIX
+from secpipe.core import registry
+from secpipe.core.parameters import EVE_PREFIX
 from secpipe.pipeline.plan.frozen import Plan
 from secpipe.pipeline.plan.planner import make_plan
 from secpipe.support.errors import InputError

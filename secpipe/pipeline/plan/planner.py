@@ -14,12 +14,11 @@ from typing import Any
 import matplotlib
 import numpy as np
 
+from secpipe.core import registry
+from secpipe.core.parameters import FileParameter
+from secpipe.core.plugin import Trait, declares
 from secpipe.engine.datasets import skeleton
 from secpipe.engine.request import Request
-from secpipe.engine.trace_diagnostics import descriptions, facts
-from secpipe.model import registry
-from secpipe.model.parameters import FileParameter
-from secpipe.model.plugin import Trait, declares
 from secpipe.pipeline.plan.frozen import Job, Plan, plain_name
 from secpipe.report.claims import check_claim
 from secpipe.report.figures.automatic import automatic_figures
@@ -40,6 +39,7 @@ from secpipe.support import user_code
 from secpipe.support.checksums import digest, file_digest
 from secpipe.support.errors import InputError, SecpipeWarning
 from secpipe.support.notices import warn
+from secpipe.wiretap.trace_diagnostics import descriptions, facts
 
 REPORT_CODE = (
     *("report", "files", "testing", "pipeline/jobs/steps.py"),

@@ -3,8 +3,8 @@
 import xarray as xr
 
 from secpipe.report.figures.view import MOST_VALUES, find_kind
-from secpipe.results.description import default_variable
 from secpipe.results.formatting import in_a_sentence, name_of
+from secpipe.results.meanings import default_variable
 from secpipe.results.selection import Results, select
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError

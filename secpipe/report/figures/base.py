@@ -8,13 +8,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from secpipe.model.plugin import Plugin
+from secpipe.core.plugin import Plugin
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
-    from secpipe.engine.description import ResultDescription
+    from secpipe.engine.labels import ResultDescription
     from secpipe.study.schema import Figure
 
 

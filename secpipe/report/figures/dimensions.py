@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from secpipe.report.figures.base import VARIABLES
-from secpipe.results.description import described
+from secpipe.results.meanings import described
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError
 

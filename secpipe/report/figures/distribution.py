@@ -7,8 +7,8 @@ from typing import BinaryIO
 import numpy as np
 from matplotlib.figure import Figure
 
-from secpipe.model.traces.description import Antenna
 from secpipe.report.figures.render import METADATA, styled
+from secpipe.traces.description import Antenna
 
 _MOST_A_SIDE = 4
 _DEEPEST_DB = -60.0

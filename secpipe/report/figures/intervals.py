@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import CARETDOWNBASE
 from matplotlib.patches import Patch
 
-from secpipe.model.parameters import names_plugin
+from secpipe.core.parameters import names_plugin
 from secpipe.numerics.arrays import Bools, Floats
 from secpipe.report.figures.axis_scale import Ruler
 from secpipe.report.figures.base import ABSCISSA, VARIABLES, View, ViewPanel

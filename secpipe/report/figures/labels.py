@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from secpipe.model.parameters import DESIGN_FOR, OPTIMISED_NOTE, SIMULATED_NOTE, names_plugin
+from secpipe.core.parameters import DESIGN_FOR, OPTIMISED_NOTE, SIMULATED_NOTE, names_plugin
 from secpipe.report.figures.base import VARIABLES, View
 from secpipe.results import formatting
 from secpipe.study.schema import Figure

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from secpipe.model.parameters import Variable, simulated
+from secpipe.core.parameters import Variable, simulated
 from secpipe.report.figures.base import MARKER_ENDS, VARIABLES
 from secpipe.report.figures.dimensions import along_formulas, stacked
 from secpipe.results import formatting
-from secpipe.results.description import bounds_in, described
+from secpipe.results.meanings import bounds_in, described
 from secpipe.results.selection import Results, positions_of, result_named, within
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError

@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
+from secpipe.core import registry
 from secpipe.engine.inputs.values import read_number
 from secpipe.engine.validation import known_inputs
-from secpipe.model import registry
 from secpipe.numerics.arrays import Array
 from secpipe.report.figures.labels import OWN_NAME, OWN_VALUES, user_text
-from secpipe.results.description import described
+from secpipe.results.meanings import described
 from secpipe.results.selection import Results, positions_of
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError

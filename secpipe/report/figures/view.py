@@ -8,14 +8,14 @@ from typing import cast
 import numpy as np
 import xarray as xr
 
+from secpipe.core import registry
 from secpipe.engine.inputs.arguments import read_argument
 from secpipe.engine.inputs.values import read_number
-from secpipe.model import registry
 from secpipe.report.figures.base import ABSCISSA, VALUES, VARIABLES, FigureKind, View
 from secpipe.report.figures.dimensions import SERIES, along_formulas, spread, stacked
 from secpipe.report.figures.markers import markers_of
 from secpipe.results import formatting
-from secpipe.results.description import bounds_in, described, shows_rayleigh_values
+from secpipe.results.meanings import bounds_in, described, shows_rayleigh_values
 from secpipe.results.selection import Results, result_named, select, variable_named
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError

@@ -13,11 +13,11 @@ from secpipe.files.formats import open_tables
 from secpipe.files.percent_cells import percent_cells
 from secpipe.files.raw_bytes import read_content
 from secpipe.files.table import Fault
-from secpipe.model.traces.reading.headings import RADIO_WORDS
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.report.points.units import divisor, is_unit, name_and_unit
 from secpipe.results.selection import as_labelled
 from secpipe.support.errors import InputError
+from secpipe.traces.reading.headings import RADIO_WORDS
 
 _INFINITY = re.compile(r"\+?(\.?inf(inity)?|\\infty|\u221e)", re.IGNORECASE)
 _MOST_LISTED = 12

@@ -10,8 +10,8 @@ import xarray as xr
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.report.points.columns import Columns
 from secpipe.results import formatting
-from secpipe.results.description import described
 from secpipe.results.folders import data_path
+from secpipe.results.meanings import described
 from secpipe.results.selection import indexer, positions_of, select
 from secpipe.study.schema import Points
 from secpipe.support.errors import InputError

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from secpipe.model.parameters import names_plugin
+from secpipe.core.parameters import names_plugin
 from secpipe.numerics.arrays import Array
 from secpipe.report.tables.layout import Column, Layout
 from secpipe.results import formatting
-from secpipe.results.description import RAYLEIGH_NOTE
+from secpipe.results.meanings import RAYLEIGH_NOTE
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "\u207b\u2070\xb9\xb2\xb3\u2074\u2075\u2076\u2077\u2078\u2079")
 

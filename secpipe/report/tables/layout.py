@@ -11,7 +11,7 @@ import xarray as xr
 
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.report.figures.csv_table import heading_of
-from secpipe.results.description import bounds_in, default_variable, described, shows_rayleigh_values
+from secpipe.results.meanings import bounds_in, default_variable, described, shows_rayleigh_values
 from secpipe.results.rows import csv_cells, dimensions
 from secpipe.results.selection import select, variable_named
 from secpipe.study.schema import Table

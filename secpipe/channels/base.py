@@ -1,0 +1,115 @@
+"""The channel contract."""
+
+from abc import ABC
+from typing import Any, Self
+
+import numpy as np
+
+from secpipe.core.blocks import Gains, power
+from secpipe.core.plugin import Plugin, Trait, declares, law, overrides
+from secpipe.core.setting import Setting
+from secpipe.numerics.arrays import Floats
+from secpipe.support.errors import InputError, LawError
+
+Tails = tuple[Floats, Floats]
+"""The chances below and above some values, each accurate where it is small."""
+
+
+class Channel(Plugin, ABC):
+    """A fading law. Estimators stay those for Rayleigh fading."""
+
+    kind = "channel"
+
+    def distribution(self, setting: Setting) -> Any:
+        """In place of `draw` and the laws: a frozen SciPy distribution of the power, on any scale."""
+        raise NotImplementedError
+
+    def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
+        """`size` independent complex gains of unit mean power and uniform phase.
+
+        The setting holds one value of each of the channel's own parameters.
+        """
+        gains: Gains = np.sqrt(drawn_powers(self, setting, rng, size)) * random_phase(rng, size)
+        return gains
+
+    @law(required=True)
+    def power_tail(self, setting: Setting, t: Floats) -> Floats:
+        """An optional law: P(|gain|^2 > t)."""
+        if is_distributed(self):
+            return _distributed_tails(self, setting, t)[1]
+        raise InputError("it has no law `power_tail`.", self.shown_name())
+
+    @law()
+    def power_below(self, setting: Setting, t: Floats) -> Floats:
+        """P(|gain|^2 <= t). Override it for outages below 1e-9, where 1 - tail loses precision."""
+        if is_distributed(self):
+            return _distributed_tails(self, setting, t)[0]
+        return 1 - self.power_tail(setting, t)
+
+    def has_laws(self) -> bool:
+        return is_distributed(self) or super().has_laws()
+
+    def __new__(cls, *arguments: object, **keywords: object) -> Self:
+        if cls.draw is Channel.draw and cls.distribution is Channel.distribution:
+            raise TypeError(f"{cls.__name__} needs a method `distribution` or `draw`")
+        return super().__new__(cls)
+
+
+def is_distributed(channel: Channel) -> bool:
+    """Whether it is given by its `distribution`. Beside `draw`, a member of that name is the user's own."""
+    return not overrides(channel, "draw")
+
+
+def _distribution_and_mean(channel: Channel, setting: Setting) -> tuple[Any, Floats]:
+    given = channel.distribution(setting)
+    if not all(hasattr(given, name) for name in ("cdf", "sf", "rvs", "mean", "support")):
+        problem = "must give a frozen SciPy distribution, such as scipy.stats.gamma(2)"
+    elif np.any(given.support()[0] < 0):
+        problem = "has mass below 0, where no power lies"
+    # Some of SciPy's formulas give a number where the mean is infinite. Markov's inequality exposes it.
+    elif not np.all(((mean := given.mean()) > 0) & (mean < np.inf)) or np.any(given.sf(1e3 * mean) > 1e-3):
+        problem = "has no finite mean above 0 at these parameters, so it cannot be scaled to unit power"
+    else:
+        return given, mean
+    raise LawError(f"`distribution` {problem}.", channel.shown_name())
+
+
+def _distributed_tails(channel: Channel, setting: Setting, t: Floats) -> Tails:
+    given, mean = _distribution_and_mean(channel, setting)
+    below = given.cdf(t * mean)
+    # SciPy's upper tails can overflow where they are near 1, so they are asked for only where they are small.
+    above = np.where(below > 0.9, given.sf(np.where(below > 0.9, t * mean, np.inf)), 1 - below)
+    above[np.isnan(above) & (below == 1)] = 0
+    if (np.isnan(above) & ~np.isnan(t)).any():
+        raise LawError("the cdf or sf of its `distribution` is not a number.", channel.shown_name())
+    return np.clip(below, 0, 1), np.clip(above, 0, 1)
+
+
+def power_tails(channel: Channel, setting: Setting, t: Floats) -> Tails:
+    if is_distributed(channel) and not (
+        overrides(channel, "power_tail") or overrides(channel, "power_below")
+    ):
+        return _distributed_tails(channel, setting, t)
+    return channel.power_below(setting, t), channel.power_tail(setting, t)
+
+
+def drawn_powers(channel: Channel, setting: Setting, rng: np.random.Generator, size: int) -> Floats:
+    """Without the cost of a phase, where the channel has a distribution, or is ours and has `draw_powers`."""
+    if is_distributed(channel):
+        given, mean = _distribution_and_mean(channel, setting)
+        return np.ravel(given.rvs(size=size, random_state=rng) / mean)
+    if declares(channel, Trait.VERIFIED) and hasattr(channel, "draw_powers"):
+        return np.asarray(channel.draw_powers(setting, rng, size))
+    return power(np.asarray(channel.draw(setting, rng, size)))
+
+
+def random_phase(rng: np.random.Generator, size: int) -> Gains:
+    phases: Gains = np.exp(2j * np.pi * rng.random(size))
+    return phases
+
+
+def complex_normal(rng: np.random.Generator, size: int) -> Gains:
+    """Draws of CN(0, 1)."""
+    parts = rng.standard_normal(2 * size)
+    parts *= np.sqrt(0.5)
+    return parts.view(np.complex128)

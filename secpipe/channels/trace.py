@@ -1,0 +1,58 @@
+"""Replay of measured gains."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from secpipe.channels.base import Channel
+from secpipe.core.blocks import Gains, Side, Source
+from secpipe.core.options import Options
+from secpipe.core.parameters import FileParameter, Option, Text
+from secpipe.core.plugin import Trait
+from secpipe.core.setting import Setting
+from secpipe.traces.loading import load
+from secpipe.traces.recording import FORMS
+from secpipe.traces.replay import Replay
+
+FILE = FileParameter("trace", "Measured gains (.csv, .npy, .npz or .mat)")
+FIT = Option(
+    "trace_fit",
+    "A plain design takes the rows as independent, and promises nothing",
+    words=("certified", "plain"),
+    only_if_given=True,
+    serves_both_sides=True,
+)
+DROPPING = (
+    Text("trace_missing", "Drops lost packets", domain="drop, or the codes that mark them", is_list=True),
+    Text("trace_skip_rows", "Rows to leave out", domain="numbers and ranges", is_list=True),
+    Text("trace_skip_subcarriers", "Subcarriers to leave out", domain="numbers and ranges", is_list=True),
+    Text("trace_floor_db", "Level below which rows are left out", domain="a number"),
+)
+
+
+class Trace(Channel):
+    """Measured gains, a row per block, each antenna scaled to unit mean power."""
+
+    name = "trace"
+    traits = Trait.VERIFIED | Trait.MEASURED
+    parameters = (
+        FILE,
+        Text("trace_bob", "Bob's columns or variables", domain="names or numbers"),
+        Text("trace_eve", "Eve's columns or variables", domain="names or numbers"),
+        Text("trace_form", "What their numbers are", domain=", ".join(FORMS), serves_both_sides=False),
+        Text("trace_sheet", "A workbook's sheet", domain="its name"),
+        Text(
+            "trace_subcarriers", "Rows to a packet, where each subcarrier is a row", domain="a whole number"
+        ),
+        *DROPPING,
+        FIT,
+    )
+
+    def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
+        return replay_of(setting.options).gains(range(size), Source("bob", "bob", range(1)))[:, 0]
+
+
+def replay_of(options: Options, sides: Sequence[Side] = ("bob", "eve")) -> Replay:
+    """These sides of the trace that the options name."""
+    files = {"bob": options.trace, "eve": options.eve_trace or options.trace}
+    return load({side: files[side] for side in sides}, options.layout)

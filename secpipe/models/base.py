@@ -1,0 +1,29 @@
+"""The model contract."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from secpipe.models.adapter import ModelStage
+
+
+class Model(ModelStage):
+    """Any system that can be drawn. Its `outputs` are means over blocks: simulated, by formula, or both.
+
+    Each method names the `parameters` that it needs, and gets them as Python numbers, for one point. `draw`
+    and `per_block` may be called from several threads.
+    """
+
+    draw: Callable[..., Mapping[str, Any]]
+    """`draw(self, blocks, ...)` gives a dictionary of arrays with a row a block, all drawn from `blocks`.
+
+    It is called once for all the points that agree in the parameters which it names.
+    """
+
+    per_block: Callable[..., Any]
+    """`per_block(self, ...)` also names what `draw` gave. It gives the outputs in order, or by name.
+
+    True or false makes a probability.
+    """
+
+    formula: Callable[..., Mapping[str, Any]]
+    """Optional. `formula(self, ...)` gives a dictionary of closed forms, for any of the outputs."""

@@ -1,5 +1,0 @@
-"""The scheme `non_adaptive`, and its solvers."""
-
-from secpipe.solvers.schemes.non_adaptive.scheme import NonAdaptive
-
-__all__ = ["NonAdaptive"]

@@ -1,0 +1,93 @@
+"""What reading a trace takes, and what it gives."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from secpipe.core.blocks import Gains, Side
+from secpipe.numerics.arrays import Floats, Indices
+
+FORMS = ("db", "power", "amplitude", "complex", "re_im", "magnitude_phase", "magnitude_degrees")
+
+
+def as_ranges(numbers: Indices) -> str:
+    """Rising numbers as a key takes them, such as 1:3,33 or 2:2:600."""
+    steps = np.diff(numbers)
+    if steps.size > 4 and steps.min() == steps.max() > 1:
+        return f"{numbers[0]}:{steps[0]}:{numbers[-1]}"
+    ends = zip(numbers[np.append(True, steps > 1)], numbers[np.append(steps > 1, True)], strict=True)
+    return ",".join(f"{first}:{last}" if last > first else str(first) for first, last in ends)
+
+
+def rows_in_words(rows: Indices, most: int = 5) -> str:
+    rows = np.unique(rows)
+    more = f" and {rows.size - most:,} more" if rows.size > most else ""
+    return f"row{'s' * (rows.size > 1)} {', '.join(map(str, rows[:most].tolist()))}{more}"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the user says of a file, as typed. Each field is the key `trace_FIELD`, and empty if not given."""
+
+    bob: str = ""
+    eve: str = ""
+    form: str = ""
+    eve_form: str = ""
+    """The key `eve_trace_form`. Empty means Bob's."""
+    sheet: str = ""
+    subcarriers: str = ""
+    missing: str = ""
+    skip_rows: str = ""
+    skip_subcarriers: str = ""
+    floor_db: str = ""
+
+    def adding(self, field: str, items: str) -> str:
+        """A list's key with more items, ready to paste. It repeats the items that were given."""
+        given = re.sub(r"\s*([:-])\s+|\s+(:)", r"\1\2", getattr(self, field))
+        kept = [item for item in re.split(r"[,;\s\[\]]+", given) if item.lower() not in ("", "drop")]
+        return f"trace_{field}={','.join([*kept, items])}"
+
+    def skipping(self, rows: Indices) -> str:
+        """The key that leaves out these rows too; empty if it would be too long to show."""
+        ranges = as_ranges(np.unique(rows))
+        return self.adding("skip_rows", ranges) if len(ranges) <= 300 else ""
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """One receiver's gains. A block is a row of the file, or one subcarrier of a row, in the file's order."""
+
+    gains: Gains
+    """(blocks, antennas), each antenna scaled to unit mean power."""
+    levels_db: Floats
+    """Each antenna's mean power, on the file's own scale."""
+    unit: str
+    """Of the levels: "dBm" where the file says so, and otherwise "dB"."""
+    has_phase: bool
+    origin: str
+    """Its columns or variables and their form, in words, such as "rssi_1, as db"."""
+    rows: Indices
+    """Each block's row, as the user's editor numbers it."""
+    subcarriers: Indices | None
+    """Each block's subcarrier, counted from 1; None if a row is one block."""
+    blocks_read: int
+    """With those that were then dropped."""
+
+    @property
+    def size(self) -> int:
+        return len(self.gains)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The measured sides. If they have equally many blocks, these are paired."""
+
+    name: str
+    sides: Mapping[Side, Measured]
+    notes: tuple[str, ...] = ()
+    """What reading found doubtful or left out, each a sentence for a warning."""
+    flawed: frozenset[Side] = frozenset()
+    """The sides whose numbers cannot all be one link's received power. A note says why."""
+    layout: Layout = Layout()

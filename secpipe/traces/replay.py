@@ -1,0 +1,125 @@
+"""A recording as the simulator and the learner use it: its gains, and their effective sample size."""
+
+import zlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from secpipe.core.blocks import Gains, Side, Source, power
+from secpipe.numerics.arrays import Floats
+from secpipe.support.errors import InputError
+from secpipe.traces.dependence import blocks_per_draw
+from secpipe.traces.diagnostics import halves_differ
+from secpipe.traces.recording import Measured, Recording
+
+# Antennas beyond these add little to what is known of a side's dependence, and cost time.
+_ANTENNAS_EXAMINED = 8
+
+
+def examined_powers(measured: Measured) -> list[Floats]:
+    return [power(column) for column in measured.gains.T[:_ANTENNAS_EXAMINED]]
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    recording: Recording
+    whole: "Replay | None" = None
+    """The full trace, if this is one of its `halves`."""
+
+    @property
+    def size(self) -> int:
+        """The number of blocks. If two files differ in length, it is Bob's, and Eve's is cut or repeated."""
+        return next(iter(self.recording.sides.values())).size
+
+    @property
+    def bytes(self) -> int:
+        return sum(side.gains.nbytes + side.rows.nbytes for side in self.recording.sides.values())
+
+    @property
+    def dropped(self) -> int:
+        return max(side.blocks_read - side.size for side in self.recording.sides.values())
+
+    @cached_property
+    def _draws_by_side(self) -> list[tuple[int, float]]:
+        return [
+            (side.size, max(blocks_per_draw(powers, side.subcarriers) for powers in examined_powers(side)))
+            for side in self.recording.sides.values()
+        ]
+
+    def independent_draws(self, blocks: int) -> float:
+        """How many independent draws the first `blocks` replayed blocks are worth."""
+
+        def distinct(size: int) -> float:
+            # Kish's effective size, since the last pass may weigh some blocks more than others.
+            passes, extra = divmod(blocks, size)
+            return blocks**2 / (extra * (passes + 1) ** 2 + (size - extra) * passes**2)
+
+        return float(max(min(distinct(size) / each for size, each in self._draws_by_side), 1))
+
+    @cached_property
+    def unsteady_sides(self) -> list[Side]:
+        """The sides whose halves differ by more than chance."""
+        sides = self.recording.sides.items()
+        return [name for name, side in sides if halves_differ(power(side.gains).sum(axis=1))]
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether later rows can be expected to follow the law of these."""
+        is_doubtful = self.recording.flawed or self.unsteady_sides
+        return not is_doubtful and (self.whole is None or self.whole.is_steady)
+
+    @cached_property
+    def halves(self) -> tuple["Replay", "Replay"]:
+        """The training and test halves, both scaled by the first's mean powers so that no test data leaks."""
+        pairs = {name: _halves(name, side) for name, side in self.recording.sides.items()}
+        first, second = (
+            Replay(replace(self.recording, sides={name: pair[half] for name, pair in pairs.items()}), self)
+            for half in (0, 1)
+        )
+        return first, second
+
+    def gains(self, blocks: range, source: Source) -> Gains:
+        side, whose = self.recording.sides[source.side], source.side.title()
+        held = side.gains.shape[1]
+        if source.name != source.side:
+            problem = f"this model draws the gains \"{source.name}\", and a trace holds only Bob's and Eve's."
+            raise InputError(problem, "trace")
+        if source.antennas.stop > held:
+            raise InputError(
+                f"the trace holds {'one antenna' if held == 1 else f'{held} antennas'} of {whose}'s, "
+                "and this model draws more. "
+                f'Name a column or variable for each, as in trace_{source.side}="a,b".',
+                "trace",
+            )
+        places = np.arange(blocks.start, blocks.stop) % side.size
+        gains = side.gains[places, source.antennas.start : source.antennas.stop]
+        if side.has_phase or source.antennas.stop == 1:
+            return gains
+        # The file has no phases, and equal ones would aim every beam at Eve, so draw them at random.
+        # The first antenna needs none, since the pilot's noise is circularly symmetric.
+        key = zlib.crc32(source.side.encode()), blocks.start
+        turns = [
+            np.random.default_rng([*key, antenna]).random(len(blocks)) * (antenna > 0)
+            for antenna in source.antennas
+        ]
+        phased: Gains = gains * np.exp(2j * np.pi * np.transpose(turns))
+        return phased
+
+
+def _halves(name: Side, side: Measured) -> tuple[Measured, Measured]:
+    # A packet's subcarriers stay together.
+    middle = int(np.searchsorted(side.rows, side.rows[side.size // 2])) or side.size // 2
+    scale = np.sqrt(power(side.gains[: max(middle, 1)]).mean(axis=0))
+    if not (middle and scale.all()):
+        raise InputError(f"the first half holds no gain of {name.title()}'s to learn from.", "trace")
+    first, second = (
+        replace(
+            side,
+            gains=side.gains[part] / scale,
+            rows=side.rows[part],
+            subcarriers=None if side.subcarriers is None else side.subcarriers[part],
+        )
+        for part in (slice(middle), slice(middle, None))
+    )
+    return first, second

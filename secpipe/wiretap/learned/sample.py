@@ -1,0 +1,118 @@
+"""Columns of draws, split into blocks that choose a design and blocks that certify it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from secpipe.core.receiver import LN2
+from secpipe.numerics.arrays import Floats, Indices
+from secpipe.wiretap.protocol import Drawn
+
+LEARNING_SHARE = 0.15
+"""Most blocks go to certifying: throughput is flat near its optimum, but a wide bound costs rate."""
+
+# Quantiles at even steps of their log odds: fine in the bulk, and far into both tails.
+_HALF = np.concatenate([np.arange(0, 3, 0.03), np.arange(3, 16, 0.1)])
+_SHARES = special.expit(np.concatenate([-_HALF[:0:-1], _HALF]))
+
+
+def quantile_grid(values: Floats) -> Floats:
+    """Distinct values that cut a column into cells."""
+    ordered = np.sort(values)
+    return np.unique(ordered[(_SHARES * ordered.size).astype(np.intp)]) if ordered.size else ordered
+
+
+def cells_of(edges: Floats, values: Floats) -> Indices:
+    """Cell i holds the values above edge i - 1, up to and with edge i."""
+    return np.searchsorted(edges, values)
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some blocks: what Alice hears, and the rates that the receivers could decode, in bits."""
+
+    estimate_bob: Floats
+    estimate_eve: Floats
+    """One zero if Eve sends nothing."""
+    bits_bob: Floats
+    bits_eve: Floats
+    bob_edges: Floats
+    eve_edges: Floats
+
+    @property
+    def size(self) -> int:
+        return self.bits_bob.size
+
+    @cached_property
+    def bob_cells(self) -> Indices:
+        return cells_of(self.bob_edges, self.estimate_bob)
+
+    @cached_property
+    def eve_cells(self) -> Indices:
+        return np.broadcast_to(cells_of(self.eve_edges, self.estimate_eve), self.size)
+
+    @cached_property
+    def cells(self) -> Indices:
+        """Each block's place in a table of Bob's cells by Eve's."""
+        cells = cells_of(self.bob_edges, self.estimate_bob)
+        if self.eve_edges.size:
+            cells *= self.eve_edges.size + 1
+            cells += cells_of(self.eve_edges, self.estimate_eve)
+        return cells
+
+    @cached_property
+    def cell_counts(self) -> Indices:
+        return np.bincount(self.cells, minlength=(self.bob_edges.size + 1) * (self.eve_edges.size + 1))
+
+
+@dataclass(frozen=True)
+class Sample:
+    learning: Part
+    testing: Part
+    memo: dict[Hashable, Any] = field(default_factory=dict)
+    """What a learner derived from these draws, for the next point of a sweep."""
+
+    @property
+    def size(self) -> int:
+        return self.learning.size + self.testing.size
+
+    @property
+    def tests_per_lesson(self) -> float:
+        return self.testing.size / self.learning.size
+
+    @property
+    def bob_stride(self) -> int:
+        """Thresholds are tried at every so many cells, since throughput is flat near its peak."""
+        return self.learning.bob_edges.size // 120 + 1
+
+    @property
+    def eve_stride(self) -> int:
+        return self.learning.eve_edges.size // 45 + 1
+
+    @property
+    def has_feedback(self) -> bool:
+        return bool(self.learning.eve_edges.size)
+
+
+def split(drawn: Drawn, is_plain_fit: bool = False) -> Sample:
+    """Turns the SNRs of `drawn` into bits in place, since the columns may fill much of the memory.
+
+    A plain fit has no guarantee to keep, so all blocks are used both to learn and to test.
+    """
+    for snr in (drawn.snr_bob, drawn.snr_eve):
+        np.log1p(np.minimum(snr, 1e300, out=snr), out=snr)
+        snr /= LN2
+    count = round((1 if is_plain_fit else LEARNING_SHARE) * drawn.snr_bob.size)
+    bob_edges, eve_edges = (
+        quantile_grid(row[:count])[:-1] for row in (drawn.estimate_bob, drawn.estimate_eve)
+    )
+
+    def part(rows: slice) -> Part:
+        bob, eve, bits_bob, bits_eve = (column[rows] if column.size > 1 else column for column in drawn)
+        return Part(bob, eve, bits_bob, bits_eve, bob_edges, eve_edges)
+
+    return Sample(part(slice(count)), part(slice(0 if is_plain_fit else count, None)))

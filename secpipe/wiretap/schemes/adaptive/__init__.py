@@ -1,0 +1,5 @@
+"""The scheme `adaptive`, and its solvers."""
+
+from secpipe.wiretap.schemes.adaptive.scheme import Adaptive
+
+__all__ = ["Adaptive"]

@@ -1,0 +1,130 @@
+"""The stage `simulate`."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from secpipe.core import parameters as known
+from secpipe.core.blocks import Blocks
+from secpipe.core.parameters import PERFORMANCE, Input, Variable
+from secpipe.core.plugin import Trait
+from secpipe.core.setting import each_point
+from secpipe.engine.writing import Results, design_results
+from secpipe.models.simulation import SimulatingStage, Simulation, seconds_simulating
+from secpipe.numerics.arrays import Array, Floats
+from secpipe.sampling import intervals
+from secpipe.sampling.intervals import Estimate
+from secpipe.sampling.observer import Observer
+from secpipe.sampling.sums import Observed, Sums
+from secpipe.wiretap.adapter import Chosen
+from secpipe.wiretap.case import DESIGN_INPUTS, Case
+from secpipe.wiretap.learned.scheme import learned_rate_range
+from secpipe.wiretap.protocol import draw_model, observed
+from secpipe.wiretap.schemes.base import secret_rate_range
+from secpipe.wiretap.stages.link_simulation import check_importance, design_of, flattened, link_observer
+
+
+class Simulate(SimulatingStage):
+    """The design, and what a block-by-block simulation of it delivers."""
+
+    name = "simulate"
+    traits = Trait.VERIFIED
+    any_link = True
+    gives_design = True
+    simulation_kind = "protocol"
+    takes = (*DESIGN_INPUTS, known.CHANNEL.name)
+    parameters = (
+        known.BLOCKS,
+        known.PRECISION,
+        known.SEED,
+        known.CONFIDENCE,
+        known.DESIGN_FOR,
+        known.SAMPLING,
+    )
+    outputs = (*known.DESIGN, *(each for variable in PERFORMANCE for each in known.simulated(variable)))
+
+    def simulation_of(self, case: Case) -> Simulation:
+        return _Protocol(self, case)
+
+    def simulated_means(self) -> Sequence[Variable]:
+        return PERFORMANCE
+
+    def seconds_per_point(self, case: Case) -> float:
+        design_cost = super().seconds_per_point(case)
+        simulating = seconds_simulating(case, 1.2e-7 if design_cost < 1e-6 else 3e-7)
+        return design_cost + (simulating and design_cost + simulating)
+
+    def declared_inputs(self, chosen: Chosen) -> list[Input]:
+        *others, samples = super().declared_inputs(chosen)
+        return [*others, known.EVE_CHANNEL, samples]
+
+    def check_case(self, case: Case, values: Mapping[str, Array]) -> None:
+        check_importance(case)
+
+
+def _blank(variable: Variable) -> float:
+    return cast(float, variable.when_infeasible)
+
+
+class _Protocol(Simulation):
+    def __init__(self, stage: Simulate, case: Case) -> None:
+        super().__init__(case, PERFORMANCE)
+        self.stage, self.design = stage, design_of(case)
+        self.results = design_results(self.design, case.setting)
+
+    def exact(self) -> Results:
+        # An exact design may stand beside learned ones, and is its own bound.
+        return self.results | {
+            end.name: np.where(self.results["feasible"], self.results[end.of.name], _blank(end.of))
+            for end in (() if self.case.method.is_learned else known.SAMPLED)
+        }
+
+    def make_observer(self) -> Observer:
+        case, design_at = self.case, flattened(self.design, self.case.setting.shape)
+        points = each_point(case.setting, self.results["feasible"])
+        designs = {index: design_at(np.array([index])) for index in points}
+
+        def observe(at: int, blocks: Blocks) -> Observed:
+            drawn = draw_model(case.scenario, points[at], blocks)
+            estimates = drawn.estimate_bob, drawn.estimate_eve
+            return observed(
+                drawn, case.scheme.decide(case.scenario, points[at], designs[at], *estimates), designs[at]
+            )
+
+        return link_observer(self.stage, case, points, observe)
+
+    def intervals(self, sums: Sequence[Sums], blocks: Array, worths: Floats) -> list[Estimate]:
+        if not self.case.setting.options.uses_importance:
+            return self._from_counts(sums, blocks, worths)
+        throughput, *others = (
+            Estimate(*(np.where(self.results["feasible"], row, _blank(mean)) for row in estimate))
+            for mean, estimate in zip(PERFORMANCE, super().intervals(sums, blocks, worths), strict=True)
+        )
+        return [Estimate(*(row / (1 + self.case.setting["overhead"]) for row in throughput)), *others]
+
+    def _from_counts(self, sums: Sequence[Sums], blocks: Array, worths: Floats) -> list[Estimate]:
+        setting, (rates, (sent, *_), (lost, *_), (leaked, *_)) = self.case.setting, sums
+        confidence, decoded, (top, varies) = setting["confidence"], sent - lost, self._rate_range
+        counts = (decoded, blocks), (sent, blocks), (lost, sent), (leaked, sent)
+        share, *others = (
+            intervals.proportion(*own, confidence, worth) for own, worth in zip(counts, worths, strict=True)
+        )
+        sampled = intervals.mean_rate(decoded, rates.a, rates.aa, top, confidence, worths[0])
+        rate = Estimate(*(np.where(varies, row, top) / (1 + setting["overhead"]) for row in sampled))
+        return [intervals.product(share, rate), *others]
+
+    @cached_property
+    def _rate_range(self) -> tuple[Floats, Array]:
+        """The highest secret rate that the rule gives in practice, and whether it gives any other."""
+        case, shape = self.case, self.case.setting.shape
+        top, varies, design_at = np.zeros(shape), np.zeros(shape, dtype=bool), flattened(self.design, shape)
+        for index, point in self.observer.points.items():
+            design = design_at(np.array([index]))
+            top.flat[index], varies.flat[index] = (
+                learned_rate_range(design)
+                if case.method.is_learned
+                else secret_rate_range(case.scheme, case.scenario, point, design)
+            )
+        return top, varies
