@@ -10,6 +10,7 @@ from matplotlib import pyplot
 
 from secpipe.core import registry
 from secpipe.core.parameters import SHARED
+from secpipe.core.plugin import own_inputs
 from secpipe.study import schema
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -51,7 +52,7 @@ def test_every_built_in_plugin_and_parameter_is_documented():
     ours = [
         e.plugin for kind in registry.KINDS for e in registry.available(kind) if registry.is_ours(e.plugin)
     ]
-    names = {*SHARED, *(each.name for plugin in ours for each in (plugin, *plugin.own_inputs()))}
+    names = {*SHARED, *(each.name for plugin in ours for each in (plugin, *own_inputs(plugin)))}
     assert names <= set(re.findall(r"`(\w+)", "".join(page.read_text() for page in PAGES)))
 
 

@@ -1,12 +1,12 @@
 """The channel contract."""
 
 from abc import ABC
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
 from secpipe.core.blocks import Gains, power
-from secpipe.core.plugin import Plugin, Trait, declares, law, overrides
+from secpipe.core.plugin import Plugin, Trait, declares, has_laws, law, overrides, shown_name
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Floats
 from secpipe.support.errors import InputError, LawError
@@ -37,7 +37,7 @@ class Channel(Plugin, ABC):
         """An optional law: P(|gain|^2 > t)."""
         if is_distributed(self):
             return _distributed_tails(self, setting, t)[1]
-        raise InputError("it has no law `power_tail`.", self.shown_name())
+        raise InputError("it has no law `power_tail`.", shown_name(self))
 
     @law()
     def power_below(self, setting: Setting, t: Floats) -> Floats:
@@ -46,13 +46,15 @@ class Channel(Plugin, ABC):
             return _distributed_tails(self, setting, t)[0]
         return 1 - self.power_tail(setting, t)
 
-    def has_laws(self) -> bool:
-        return is_distributed(self) or super().has_laws()
-
     def __new__(cls, *arguments: object, **keywords: object) -> Self:
         if cls.draw is Channel.draw and cls.distribution is Channel.distribution:
             raise TypeError(f"{cls.__name__} needs a method `distribution` or `draw`")
         return super().__new__(cls)
+
+
+@has_laws.register
+def _channel_has_laws(channel: Channel) -> bool:
+    return is_distributed(channel) or overrides(channel, "power_tail")
 
 
 def is_distributed(channel: Channel) -> bool:
@@ -71,7 +73,7 @@ def _distribution_and_mean(channel: Channel, setting: Setting) -> tuple[Any, Flo
         problem = "has no finite mean above 0 at these parameters, so it cannot be scaled to unit power"
     else:
         return given, mean
-    raise LawError(f"`distribution` {problem}.", channel.shown_name())
+    raise LawError(f"`distribution` {problem}.", shown_name(channel))
 
 
 def _distributed_tails(channel: Channel, setting: Setting, t: Floats) -> Tails:
@@ -81,7 +83,7 @@ def _distributed_tails(channel: Channel, setting: Setting, t: Floats) -> Tails:
     above = np.where(below > 0.9, given.sf(np.where(below > 0.9, t * mean, np.inf)), 1 - below)
     above[np.isnan(above) & (below == 1)] = 0
     if (np.isnan(above) & ~np.isnan(t)).any():
-        raise LawError("the cdf or sf of its `distribution` is not a number.", channel.shown_name())
+        raise LawError("the cdf or sf of its `distribution` is not a number.", shown_name(channel))
     return np.clip(below, 0, 1), np.clip(above, 0, 1)
 
 
@@ -94,12 +96,12 @@ def power_tails(channel: Channel, setting: Setting, t: Floats) -> Tails:
 
 
 def drawn_powers(channel: Channel, setting: Setting, rng: np.random.Generator, size: int) -> Floats:
-    """Without the cost of a phase, where the channel has a distribution, or is ours and has `draw_powers`."""
+    """Draws powers, and skips the phases if the channel allows that."""
     if is_distributed(channel):
         given, mean = _distribution_and_mean(channel, setting)
         return np.ravel(given.rvs(size=size, random_state=rng) / mean)
-    if declares(channel, Trait.VERIFIED) and hasattr(channel, "draw_powers"):
-        return np.asarray(channel.draw_powers(setting, rng, size))
+    if declares(channel, Trait.DRAWS_POWERS):
+        return np.asarray(cast(Any, channel).draw_powers(setting, rng, size))
     return power(np.asarray(channel.draw(setting, rng, size)))
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from secpipe.channels.base import Channel, Tails, power_tails
-from secpipe.core.plugin import Trait, declares
+from secpipe.core.plugin import Trait, declares, shown_name
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Floats
 from secpipe.support.errors import InputError
@@ -24,7 +24,7 @@ class Branches(NamedTuple):
         """Why `combined` must be 1 under this channel, if it must."""
         if not self.combined or declares(channel, Trait.KNOWN_SUMS):
             return ""
-        return f"no formula combines antennas under the {channel.shown_name()}"
+        return f"no formula combines antennas under the {shown_name(channel)}"
 
     def tails(self, channel: Channel, setting: Setting, t: Floats) -> Tails:
         selected, combined = self.counts(setting)

@@ -6,7 +6,7 @@ from scipy import special
 from secpipe.channels.base import Channel, Tails, complex_normal, random_phase
 from secpipe.core.blocks import Gains, power
 from secpipe.core.parameters import Parameter
-from secpipe.core.plugin import Trait
+from secpipe.core.plugin import TESTED_CHANNEL, Trait
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Floats, fill, flatten
 from secpipe.numerics.gamma_mixture import mixture_tails
@@ -24,7 +24,8 @@ class Rayleigh(Channel):
     """Complex normal gains, as the paper assumes."""
 
     name = "rayleigh"
-    traits = Trait.VERIFIED | Trait.RAYLEIGH | Trait.KNOWN_SUMS
+    traits = TESTED_CHANNEL | Trait.RAYLEIGH | Trait.KNOWN_SUMS | Trait.DRAWS_POWERS
+    thread_safe = True
 
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
         return complex_normal(rng, size)
@@ -46,7 +47,8 @@ class Rician(Channel):
     """A line-of-sight path of unknown phase, K times as strong as the scattered ones."""
 
     name = "rician"
-    traits = Trait.VERIFIED | Trait.RICIAN | Trait.KNOWN_SUMS
+    traits = TESTED_CHANNEL | Trait.RICIAN | Trait.KNOWN_SUMS | Trait.DRAWS_POWERS
+    thread_safe = True
     parameters = (K_FACTOR,)
 
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
@@ -77,7 +79,8 @@ class Nakagami(Channel):
     """Gamma-distributed power of shape m, with a uniform phase."""
 
     name = "nakagami"
-    traits = Trait.VERIFIED | Trait.KNOWN_SUMS
+    traits = TESTED_CHANNEL | Trait.KNOWN_SUMS | Trait.DRAWS_POWERS
+    thread_safe = True
     parameters = (SHAPE,)
 
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:

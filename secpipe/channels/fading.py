@@ -10,9 +10,9 @@ import numpy as np
 from secpipe.channels.base import Channel, drawn_powers
 from secpipe.channels.classical import Rayleigh
 from secpipe.channels.trace import replay_of
-from secpipe.core.blocks import Gains, Side, Source, power
+from secpipe.core.blocks import Antennas, Gains, Side, power
 from secpipe.core.parameters import EVE_PREFIX, Input
-from secpipe.core.plugin import Plugin, Trait, declares
+from secpipe.core.plugin import Plugin, Trait, declares, shown_name
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Array
 from secpipe.support.notices import warn
@@ -49,7 +49,7 @@ def warn_of_mixing(channel: Channel, cause: str, whose: str) -> None:
     if not (declares(channel, Trait.RAYLEIGH) or declares(channel, Trait.MEASURED)):
         warn(
             f"{cause} makes {whose}'s gain a weighted sum of two draws, which keeps their law only under "
-            f"Rayleigh fading. So it does not follow the {channel.shown_name()}, but lies closer to Rayleigh"
+            f"Rayleigh fading. So it does not follow the {shown_name(channel)}, but lies closer to Rayleigh"
         )
 
 
@@ -93,7 +93,7 @@ class Fading:
         hers = {name: setting[EVE_PREFIX + name] for name in self.eves_own if EVE_PREFIX + name in setting}
         return self.eve, setting.replace(**hers) if hers else setting
 
-    def own_inputs(self) -> tuple[Input, ...]:
+    def inputs(self) -> tuple[Input, ...]:
         return (
             *self.bob.parameters,
             *(for_eve(item) if item.name in self.eves_own else item for item in self.eve.parameters),
@@ -105,19 +105,19 @@ class Fading:
         for side in ("bob", "eve"):
             channel, setting = self.of_side(side, point)
             read = {item.name for item in channel.parameters}
-            if not declares(channel, Trait.VERIFIED):
+            if not declares(channel, Trait.READS_OWN_PARAMETERS):
                 channel.draw(_Watched(setting, read), np.random.default_rng(0), 2)
             key.append(tuple((name, setting[name].item()) for name in sorted(read) if name in setting))
         return tuple(key)
 
     def drawn(
-        self, setting: Setting, rng: np.random.Generator, blocks: range, source: Source, as_powers: bool
+        self, setting: Setting, rng: np.random.Generator, blocks: range, antennas: Antennas, as_powers: bool
     ) -> Array:
-        """The gains of `source` in these blocks, or their powers, as (blocks, antennas)."""
-        if source.side in self.measured_sides and (replay := self.replay(setting)):
-            gains = replay.gains(blocks, source)
+        """The gains of `antennas` in these blocks, or their powers, as (blocks, antennas)."""
+        if antennas.side in self.measured_sides and (replay := self.replay(setting)):
+            gains = replay.gains(blocks, antennas)
             return power(gains) if as_powers else gains
-        (channel, own), count = self.of_side(source.side, setting), len(source.antennas)
+        (channel, own), count = self.of_side(antennas.side, setting), len(antennas.numbers)
         draw = partial(drawn_powers, channel) if as_powers else channel.draw
         return np.reshape(draw(own, rng, count * len(blocks)), (count, len(blocks))).T
 

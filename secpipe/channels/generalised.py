@@ -11,7 +11,7 @@ from secpipe.channels.base import Channel, Tails, random_phase
 from secpipe.channels.classical import K_FACTOR, SHAPE
 from secpipe.core.blocks import Gains
 from secpipe.core.parameters import Parameter
-from secpipe.core.plugin import Trait
+from secpipe.core.plugin import TESTED_CHANNEL, Trait
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Floats
 from secpipe.numerics.gamma_mixture import mixture_tails
@@ -24,7 +24,8 @@ class KappaMu(Channel):
 
     name = "kappa_mu"
     title = "\u03ba-\u03bc"
-    traits = Trait.VERIFIED | Trait.KNOWN_SUMS
+    traits = TESTED_CHANNEL | Trait.KNOWN_SUMS | Trait.DRAWS_POWERS
+    thread_safe = True
     parameters = (
         replace(K_FACTOR, high=1000),
         _CLUSTERS,
@@ -56,7 +57,8 @@ class AlphaMu(Channel):
 
     name = "alpha_mu"
     title = "\u03b1-\u03bc"
-    traits = Trait.VERIFIED
+    traits = TESTED_CHANNEL
+    thread_safe = True
     parameters = (Parameter("nonlinearity", "Nonlinearity", symbol="a", low=0.2, high=50), _CLUSTERS)
 
     def distribution(self, setting: Setting) -> Any:
@@ -68,7 +70,8 @@ class FisherF(Channel):
 
     name = "fisher_f"
     title = "Fisher-Snedecor F"
-    traits = Trait.VERIFIED
+    traits = TESTED_CHANNEL
+    thread_safe = True
     parameters = (
         replace(SHAPE, high=1e4),
         Parameter("m_s", "Shape of the inverse shadowing", symbol="m_s", low=1, exclude_low=True, high=1e9),
@@ -83,7 +86,8 @@ class Lognormal(Channel):
     """The power is normal in dB."""
 
     name = "lognormal"
-    traits = Trait.VERIFIED
+    traits = TESTED_CHANNEL
+    thread_safe = True
     parameters = (
         Parameter("spread_db", "Standard deviation", symbol=r"\sigma", unit="dB", low=0.01, high=30),
     )

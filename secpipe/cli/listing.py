@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from secpipe.core import registry
 from secpipe.core.parameters import SHARED, Input
-from secpipe.core.plugin import Plugin
+from secpipe.core.plugin import Plugin, own_inputs, summary_of
 from secpipe.results.folders import CONF, shipped
 from secpipe.wiretap.stage import Stage
 
@@ -19,7 +19,7 @@ def _details(plugin: Plugin) -> Iterator[str]:
     if isinstance(plugin, Stage):
         shared = (item.name for item in plugin.declared_inputs({}) if item not in plugin.parameters)
         yield f"takes: {', '.join(shared)}"
-    for declared in plugin.own_inputs():
+    for declared in own_inputs(plugin):
         yield f"{declared.name}: {_describe(declared)}"
     if isinstance(plugin, Stage):
         yield f"gives: {', '.join(variable.name for variable in plugin.outputs)}"
@@ -28,7 +28,7 @@ def _details(plugin: Plugin) -> Iterator[str]:
 def stage_help() -> dict[str, str]:
     closing = "`secpipe list` shows the shared parameters, and those of each plugin."
     return {
-        entry.plugin.name: "\n\n".join([entry.plugin.summary, *_details(entry.plugin), closing])
+        entry.plugin.name: "\n\n".join([summary_of(entry.plugin), *_details(entry.plugin), closing])
         for entry in registry.available("stage")
     }
 
@@ -41,7 +41,7 @@ def print_listing() -> None:
         for entry in registry.available(kind):
             plugin = registry.find(kind, entry.plugin.name).plugin
             origin = "" if registry.is_ours(plugin) else f" [{entry.origin}]"
-            print(f"  {plugin.name:<18} {plugin.summary}{origin}")
+            print(f"  {plugin.name:<18} {summary_of(plugin)}{origin}")
             for line in _details(plugin):
                 print(f"  {'':<20} {line}")
         print()

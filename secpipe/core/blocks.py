@@ -15,12 +15,12 @@ Side = Literal["bob", "eve"]
 Count = int | tuple[int, ...]
 
 
-class Source(NamedTuple):
+class Antennas(NamedTuple):
     """Some antennas of the gains called `name`, which come from the channel of `side`."""
 
     name: str
     side: Side
-    antennas: range
+    numbers: range
 
 
 @dataclass(frozen=True)

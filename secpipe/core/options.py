@@ -1,12 +1,8 @@
 """The inputs of a call that are not numbers and name no plugin."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any, Self
-
-from secpipe.traces.recording import Layout
-
-_LAYOUT_KEYS = {f"trace_{each.name}": each.name for each in fields(Layout)} | {"eve_trace_form": "eve_form"}
 
 
 @dataclass(frozen=True)
@@ -19,7 +15,8 @@ class Options:
     trace: str = ""
     eve_trace: str = ""
     trace_fit: str = ""
-    layout: Layout = field(default_factory=Layout)
+    layout: tuple[tuple[str, str], ...] = ()
+    """The other keys that say how to read the trace."""
     skips_formulas: bool = False
     """Whether only simulated values are wanted, as by a search for one."""
     stops_when_precise: bool = False
@@ -28,8 +25,7 @@ class Options:
     @classmethod
     def from_keys(cls, texts: Mapping[str, str]) -> Self:
         own: dict[str, Any] = {each.name: texts[each.name] for each in fields(cls) if each.name in texts}
-        layout = {name: texts[key] for key, name in _LAYOUT_KEYS.items() if key in texts}
-        return cls(**own, layout=Layout(**layout))
+        return cls(**own, layout=tuple((key, text) for key, text in texts.items() if key not in own))
 
     @property
     def is_plain_fit(self) -> bool:

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from enum import Flag, auto
+from functools import singledispatch
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from secpipe.core.law_checks import checked
@@ -11,12 +12,20 @@ from secpipe.support.tracebacks import plugin_files
 
 
 class Trait(Flag):
-    """A class lists its own under `traits`. A subclass may change anything, so none is inherited."""
+    """Facts that a class lists under `traits`. None is inherited, since a subclass may change anything."""
 
-    VERIFIED = auto()
-    """Tests hold its laws to its draws and to full relative accuracy, so a run need not check them."""
+    TESTED = auto()
+    """secpipe's own tests hold it to its contract, so a run does not check it again."""
+    ACCURATE_TAILS = auto()
+    """Its laws keep their relative accuracy, however small their values are."""
+    READS_OWN_PARAMETERS = auto()
+    """A channel whose draws depend on its own parameters alone."""
+    DRAWS_POWERS = auto()
+    """A channel whose `draw_powers` gives powers without the cost of a phase."""
+    KEEPS_ARGUMENTS = auto()
+    """A metric that never writes into its arguments, so they need not be copied."""
     ONE_FAILURE_MODE = auto()
-    """A link or scenario whose rare events each have one cause, so importance sampling seeks no other."""
+    """Each of its rare events has one cause, so importance sampling seeks no other."""
     ANY_FADING = auto()
     """A link or scenario whose `branches` give its laws under any fading, at alpha = inf."""
     MIXES_GAINS = auto()
@@ -44,7 +53,11 @@ class Trait(Flag):
     ADAPTIVE_RATES = auto()
 
 
-class Law(NamedTuple):
+TESTED_LAWS = Trait.TESTED | Trait.ACCURATE_TAILS
+TESTED_CHANNEL = TESTED_LAWS | Trait.READS_OWN_PARAMETERS
+
+
+class LawRange(NamedTuple):
     high: float
     is_required: bool
 
@@ -56,14 +69,14 @@ def law(high: float = 1.0, *, required: bool = False) -> Callable[[Function], Fu
     """Marks a contract's method whose values lie from 0 to `high`. Formulas need the `required` ones."""
 
     def mark(method: Function) -> Function:
-        vars(method)["law"] = Law(high, required)
+        vars(method)["law"] = LawRange(high, required)
         return method
 
     return mark
 
 
 class Plugin:
-    """The first line of a plugin's docstring describes it."""
+    """The base of every plugin. `secpipe list` shows the first line of its docstring."""
 
     kind: ClassVar[str]
     name: ClassVar[str]
@@ -71,27 +84,39 @@ class Plugin:
     """Its name in a legend or a table, where `name` with a capital letter will not do."""
     aliases: ClassVar[tuple[str, ...]] = ()
     parameters: ClassVar[tuple[Input, ...]] = ()
+    thread_safe: ClassVar[bool] = False
+    """Whether a simulation may call it from several threads at once."""
     traits: ClassVar[Trait]
 
-    @property
-    def summary(self) -> str:
-        return (type(self).__doc__ or "").strip().split("\n")[0]
 
-    def own_inputs(self) -> tuple[Input, ...]:
-        """The parameters that choosing this plugin brings."""
-        return tuple(self.parameters)
+# What secpipe asks of any plugin is a function, so that a user's class has only its contract's members.
 
-    def has_laws(self) -> bool:
-        """False if it can only draw."""
-        return all(overrides(self, name) for name, each in _laws(self).items() if each.is_required)
 
-    def shown_name(self) -> str:
-        """Its kind and name, for messages. A link that a scenario brings needs no name."""
-        return f"{self.kind} {getattr(self, 'name', type(self).__name__)}"
+def summary_of(plugin: Plugin) -> str:
+    return (type(plugin).__doc__ or "").strip().split("\n")[0]
 
-    def deciding_names(self) -> list[str]:
-        """The parameters that a message lists to say at which point a law went wrong."""
-        return [*(declared.name for declared in self.own_inputs()), "snr_bob_db", "snr_eve_db", "alpha"]
+
+@singledispatch
+def shown_name(plugin: Plugin) -> str:
+    """The plugin's kind and name, for messages. A link that a scenario brings may have no name."""
+    return f"{plugin.kind} {getattr(plugin, 'name', type(plugin).__name__)}"
+
+
+@singledispatch
+def own_inputs(plugin: Plugin) -> tuple[Input, ...]:
+    """The parameters that a call gains by choosing this plugin."""
+    return tuple(plugin.parameters)
+
+
+@singledispatch
+def has_laws(plugin: Plugin) -> bool:
+    """False if the plugin can only draw."""
+    return all(overrides(plugin, name) for name, each in _laws(plugin).items() if each.is_required)
+
+
+def deciding_names(plugin: Plugin) -> list[str]:
+    """The parameters that a message lists, to say at which point a law went wrong."""
+    return [*(declared.name for declared in own_inputs(plugin)), "snr_bob_db", "snr_eve_db", "alpha"]
 
 
 def declares(plugin: object, trait: Trait) -> bool:
@@ -105,7 +130,7 @@ def _contract(plugin: Plugin) -> type:
     return next(base for base in reversed(type(plugin).__mro__) if "kind" in vars(base))
 
 
-def _laws(plugin: Plugin) -> dict[str, Law]:
+def _laws(plugin: Plugin) -> dict[str, LawRange]:
     return {name: each.law for name, each in vars(_contract(plugin)).items() if hasattr(each, "law")}
 
 
@@ -119,13 +144,13 @@ AnyPlugin = TypeVar("AnyPlugin", bound=Plugin)
 
 def with_checked_laws(plugin: AnyPlugin) -> AnyPlugin:
     """`plugin`, with the range of each of its own laws checked at every call."""
-    if declares(plugin, Trait.VERIFIED):
+    if declares(plugin, Trait.TESTED):
         return plugin
     plugin_files.add(getattr(sys.modules.get(type(plugin).__module__), "__file__", None) or "")
     for name, (high, _) in _laws(plugin).items():
         contract, method = getattr(_contract(plugin), name), getattr(plugin, name)
         if getattr(method, "__func__", None) is not contract and not hasattr(method, "is_checked"):
-            wrapped = checked(method, plugin.shown_name(), plugin.deciding_names(), contract, high)
+            wrapped = checked(method, shown_name(plugin), deciding_names(plugin), contract, high)
             vars(wrapped)["is_checked"] = True
             vars(plugin)[name] = wrapped
     return plugin

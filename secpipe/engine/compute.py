@@ -12,8 +12,7 @@ from secpipe.engine.isolation import UNSOLVED, explanation, failures, is_local
 from secpipe.engine.request import Request, combinations, places_of
 from secpipe.engine.solution import Work, solve_case
 from secpipe.engine.tiles import Box, box_shape, tiles
-from secpipe.engine.writing import Results
-from secpipe.numerics.arrays import Array, Bools, Indices, empty_rows
+from secpipe.numerics.arrays import Array, Arrays, Bools, Indices, empty_rows
 from secpipe.support import progress
 from secpipe.support.errors import SolverError
 from secpipe.support.notices import Notice, gathering, warn
@@ -38,7 +37,7 @@ def compute_box(
     box: Box,
     variables: Sequence[Variable] | None = None,
     work: Work | None = None,
-    alongside: Results | None = None,
+    alongside: Arrays | None = None,
 ) -> dict[str, Array]:
     """The request's outputs on `box`; or `variables`, as some other `work` gives them."""
     variables = variables or request.outputs
@@ -73,7 +72,7 @@ def compute_box(
 
 
 def _solve_case(
-    request: Request, work: Work, variables: Sequence[Variable], case: Case, given: Results, targets: Results
+    request: Request, work: Work, variables: Sequence[Variable], case: Case, given: Arrays, targets: Arrays
 ) -> None:
     with gathering() as notices:
         solve_case(request, work, variables, case, given, targets)
@@ -82,10 +81,10 @@ def _solve_case(
 
 def _solve_apart(
     request: Request,
-    solve: Callable[[Case, Results, Results], None],
+    solve: Callable[[Case, Arrays, Arrays], None],
     case: Case,
-    given: Results,
-    targets: Results,
+    given: Arrays,
+    targets: Arrays,
 ) -> list[tuple[SolverError, str]]:
     """Solves a case that failed as a whole. Returns each failing point's error, and its explanation."""
     like = next(iter(targets.values()))

@@ -22,8 +22,7 @@ from secpipe.core.setting import Setting
 from secpipe.engine.inputs.derived import undeclared
 from secpipe.engine.inputs.formulas import Interval
 from secpipe.engine.inputs.problem import Statement
-from secpipe.engine.writing import Results
-from secpipe.numerics.arrays import Array, Floats
+from secpipe.numerics.arrays import Array, Arrays, Floats
 from secpipe.sampling.intervals import Estimate, widened
 
 CONSTRAINTS_MET = replace(FEASIBLE, description="The constraints are met")
@@ -71,7 +70,7 @@ class Problem:
             found += [own, *ends] if self._estimated([name]) else [own]
         return tuple(found)
 
-    def values(self, setting: Setting, found: Results, wanted: Collection[str]) -> dict[str, Array]:
+    def values(self, setting: Setting, found: Arrays, wanted: Collection[str]) -> dict[str, Array]:
         """Those of the `wanted` names, and of all that they are derived from."""
         behind = self.statement.behind(wanted)
         known = {name: setting[name] for name in behind if name in setting}
@@ -81,7 +80,7 @@ class Problem:
                 known[name] = formula.evaluate(known)
         return known
 
-    def _interval(self, name: str, found: Results) -> Estimate:
+    def _interval(self, name: str, found: Arrays) -> Estimate:
         value, ends = found[name], self._ends[name]
         if not ends:
             # A learned p_tx has no interval of its own, and is no less certain than the throughput.
@@ -93,7 +92,7 @@ class Problem:
         return Estimate(value, found[ends["low"]] if "low" in ends else np.maximum(2 * value - high, 0), high)
 
     def _ranges(
-        self, setting: Setting, found: Results, wanted: Collection[str], margin: Array | float | None
+        self, setting: Setting, found: Arrays, wanted: Collection[str], margin: Array | float | None
     ) -> dict[str, Interval]:
         """They hold together at the confidence; or with a `margin`, each is that many half-widths."""
         ranges = {name: (row, row) for name, row in self.values(setting, found, wanted).items()}
@@ -118,12 +117,12 @@ class Problem:
                 ranges[name] = formula.enclose(ranges)
         return ranges
 
-    def is_vague(self, setting: Setting, found: Results, name: str) -> Array:
+    def is_vague(self, setting: Setting, found: Arrays, name: str) -> Array:
         """Where the interval of a simulated value is wider than the value itself."""
         low, high = self._ranges(setting, found, [name], None)[name]
         return np.asarray(high - low > np.abs(self.values(setting, found, [name])[name]))
 
-    def derived(self, setting: Setting, found: Results) -> dict[str, Array]:
+    def derived(self, setting: Setting, found: Arrays) -> dict[str, Array]:
         values = self.values(setting, found, self.statement.derived)
         derived = {name: values[name] for name in self.statement.derived}
         for name, ends in interval_ends(self.derived_outputs).items():
@@ -147,7 +146,7 @@ class Problem:
             self.is_simulated(own) or (self.is_learned and bool(self.results_behind(own))) for own in names
         ]
 
-    def violations(self, setting: Setting, found: Results, margin: Array | float | None) -> list[Floats]:
+    def violations(self, setting: Setting, found: Arrays, margin: Array | float | None) -> list[Floats]:
         """Of each constraint: at most 0 where it is met, and about the relative excess near its limit.
 
         An estimate counts at the worse end of its interval, or with a `margin`, that many half-widths out.

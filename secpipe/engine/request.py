@@ -31,7 +31,7 @@ from secpipe.core.parameters import (
     output_for,
     with_conventions,
 )
-from secpipe.core.plugin import Plugin
+from secpipe.core.plugin import Plugin, own_inputs
 from secpipe.core.setting import Setting
 from secpipe.engine.inputs.arguments import Argument
 from secpipe.engine.inputs.derived import Inputs
@@ -194,9 +194,9 @@ class Request:
     def unused_in(self, case: Case) -> set[str]:
         """The inputs that have no effect on one case: such as the parameters of other models."""
         chosen = {key: [plugin] for key, plugin in case.plugins.items()}
-        used = [*self.stage.declared_inputs(chosen), *case.fading.own_inputs()]
+        used = [*self.stage.declared_inputs(chosen), *case.fading.inputs()]
         used += [
-            item for key, (plugin,) in chosen.items() if key != "eve_channel" for item in plugin.own_inputs()
+            item for key, (plugin,) in chosen.items() if key != "eve_channel" for item in own_inputs(plugin)
         ]
         ignored = {each.declared.name for each in self.stage.ignored_inputs(chosen)}
         brought = {item.name for item in self.taken}

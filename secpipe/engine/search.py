@@ -14,8 +14,7 @@ from secpipe.core.setting import Setting
 from secpipe.engine.inputs.derived import Inputs
 from secpipe.engine.isolation import failures
 from secpipe.engine.problem import Problem, confidence_in
-from secpipe.engine.writing import Results
-from secpipe.numerics.arrays import Array, Bools, Floats, Indices
+from secpipe.numerics.arrays import Array, Arrays, Bools, Floats, Indices
 from secpipe.numerics.box_search import Axis, best_in_box
 from secpipe.support import progress
 from secpipe.support.errors import InputError, UndefinedValue
@@ -47,7 +46,7 @@ _UNCERTIFIED = (
     "is false. More `blocks` or `samples` may certify one"
 )
 
-Trial = Callable[[Setting, Results], Floats]
+Trial = Callable[[Setting, Arrays], Floats]
 """Takes some settings and the stage's results there. Gives rows that are NaN where they have no value."""
 
 
@@ -70,7 +69,7 @@ def bound_flag(name: str) -> str:
 class Optimum(NamedTuple):
     case: Case
     """At the best values of the optimised parameters."""
-    found: Results
+    found: Arrays
     """The variables that give those values."""
     voided: Mapping[str, Bools]
     """Where a variable only reflects the values that the search happened to end on, and must be NaN."""
@@ -186,7 +185,7 @@ class Search:
         """The places, their violation, and where the stage is feasible but the problem never has a value."""
         has_gaps, has_values = np.zeros((2, count), dtype=bool)
 
-        def trial(setting: Setting, found: Results) -> Floats:
+        def trial(setting: Setting, found: Arrays) -> Floats:
             values = self.problem.values(setting, found, [self.objective.name])[self.objective.name]
             margin = 1 + _SAFETY / special.ndtri((1 + confidence_in(setting)) / 2) if is_safe else 0
             rows = np.broadcast_arrays(values, -1e300, *self.problem.violations(setting, found, margin))
@@ -222,7 +221,7 @@ class Search:
             np.arange(safe[0].size),
         )
 
-        def trial(setting: Setting, found: Results) -> Floats:
+        def trial(setting: Setting, found: Arrays) -> Floats:
             return np.stack(np.broadcast_arrays(*self.problem.violations(setting, found, None)))
 
         for share in np.linspace(0, 1, _CANDIDATES):
@@ -294,7 +293,7 @@ class Search:
             found[bound_flag(name)] = is_on_bound & exists & (not has_no_effect)
         return Optimum(case.on(setting), found, voided, exists)
 
-    def warn_if_vague(self, optimum: Optimum, found: Results) -> None:
+    def warn_if_vague(self, optimum: Optimum, found: Arrays) -> None:
         """Where a simulated objective has few events, many values tie with the best, or beat it by luck."""
         name = self.objective.name
         if self.problem.is_simulated([name]):

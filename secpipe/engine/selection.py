@@ -23,7 +23,7 @@ from secpipe.core.parameters import (
     Input,
     Parameter,
 )
-from secpipe.core.plugin import Plugin
+from secpipe.core.plugin import Plugin, own_inputs, shown_name
 from secpipe.engine.inputs.arguments import Argument
 from secpipe.engine.inputs.derived import names_in_formulas
 from secpipe.support.notices import warn
@@ -41,7 +41,7 @@ def is_a_users(name: str) -> bool:
 def _owners(name: str, among: Iterable[Plugin]) -> list[Plugin]:
     """The users' plugins that declare a parameter of this name."""
     theirs = (plugin for plugin in among if not registry.is_ours(plugin))
-    return [plugin for plugin in theirs if any(item.name == name for item in plugin.own_inputs())]
+    return [plugin for plugin in theirs if any(item.name == name for item in own_inputs(plugin))]
 
 
 @dataclass
@@ -71,13 +71,13 @@ class Selection:
         for declared in (*self.stage.declared_inputs({}), *map(for_eve, self._eve_parameters())):
             if declared.only_if_given and (owners := _owners(declared.name, [self.stage, *self.used])):
                 message = (
-                    f'secpipe has a parameter "{declared.name}" too. That of the {owners[0].shown_name()}'
+                    f'secpipe has a parameter "{declared.name}" too. That of the {shown_name(owners[0])}'
                 )
                 warn(f"{message} is used; rename it to reach secpipe's")
 
     def warn_of_shared_names(self, taken: Sequence[Input]) -> None:
         """A name has one value, so a user's parameter that is named like one of ours sets that too."""
-        brought = [(plugin, item) for plugin in (self.stage, *self.used) for item in plugin.own_inputs()]
+        brought = [(plugin, item) for plugin in (self.stage, *self.used) for item in own_inputs(plugin)]
         theirs = [(plugin, item) for plugin, item in brought if not registry.is_ours(plugin)]
         if not theirs:
             return
@@ -90,7 +90,7 @@ class Selection:
             is_declared_alike = (ours.description, ours.unit) == (item.description, item.unit)
             if not (is_declared_alike or (isinstance(item, Parameter) and item.shared)):
                 warn(
-                    f'"{item.name}" is both the parameter of the {plugin.shown_name()} ({item.description}) '
+                    f'"{item.name}" is both the parameter of the {shown_name(plugin)} ({item.description}) '
                     f"and secpipe's own ({ours.description}), and one value sets both. If they differ, the "
                     "results are wrong: rename yours. If they are the same, declare yours with shared=True"
                 )
@@ -102,7 +102,7 @@ class Selection:
         if name not in self.supplied or any(
             name == item.name and item is not declared
             for p in (self.stage, *self.used)
-            for item in p.own_inputs()
+            for item in own_inputs(p)
         ):
             return False
         if declared is PRECISION and name in names_in_formulas(self.supplied, self.supplied):
@@ -143,7 +143,7 @@ class Selection:
             for kind, chosen in self.chosen.items()
             if kind != "eve_channel"
             for p in chosen
-            for item in p.own_inputs()
+            for item in own_inputs(p)
             if self.applies(item)
         ]
         # Eve's channel takes Bob's value of a parameter, unless she has her own.

@@ -8,20 +8,18 @@ from secpipe.core.parameters import BLOCKS_USED, DROPPED_ROWS, FEASIBLE, Variabl
 from secpipe.engine.problem import blanked
 from secpipe.engine.request import Request
 from secpipe.engine.search import Optimum
-from secpipe.engine.writing import Results, finished, write_results
-from secpipe.numerics.arrays import Array, Bools
+from secpipe.engine.writing import finished, write_results
+from secpipe.numerics.arrays import Array, Arrays, Bools
 from secpipe.support.errors import LawError
 from secpipe.support.notices import gathering, warn
 from secpipe.wiretap.case import Case, vet_case
 from secpipe.wiretap.trace_diagnostics import dropped_rows
 
-Work = Callable[[Results, Case], Results]
+Work = Callable[[Arrays, Case], Arrays]
 """Takes whatever arrays were passed `alongside`, at the points of a case, and that case."""
 
 
-def _worked(
-    request: Request, work: Work, given: Results, case: Case, variables: Sequence[Variable]
-) -> Results:
+def _worked(request: Request, work: Work, given: Arrays, case: Case, variables: Sequence[Variable]) -> Arrays:
     vet_case(case)
     found = {**work(given, case), **(dropped_rows(case) if DROPPED_ROWS in variables else {})}
     if missing := [variable.name for variable in variables if variable.name not in found]:
@@ -31,7 +29,7 @@ def _worked(
 
 def _where_feasible(
     request: Request, work: Work, case: Case, variables: Sequence[Variable], exists: Bools
-) -> Results:
+) -> Arrays:
     """Elsewhere the search may have ended outside the stage's domain."""
     rows: dict[str, Array] = {variable.name: np.zeros(exists.shape, variable.dtype) for variable in variables}
     if exists.any():
@@ -47,7 +45,7 @@ def _where_feasible(
     return blanked(rows, variables, exists)
 
 
-def _with_problem(request: Request, work: Work, given: Results, optimum: Optimum) -> Results:
+def _with_problem(request: Request, work: Work, given: Arrays, optimum: Optimum) -> Arrays:
     problem, case, setting = request.problem, optimum.case, optimum.case.setting
     variables = [
         *request.stage_outputs,
@@ -67,7 +65,7 @@ def _with_problem(request: Request, work: Work, given: Results, optimum: Optimum
 
 
 def solve_case(
-    request: Request, work: Work, variables: Sequence[Variable], case: Case, given: Results, targets: Results
+    request: Request, work: Work, variables: Sequence[Variable], case: Case, given: Arrays, targets: Arrays
 ) -> None:
     optimum = Optimum(case, {}, {}, np.ones(1, dtype=bool))
     if request.search:

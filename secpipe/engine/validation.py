@@ -17,7 +17,7 @@ from secpipe.core.parameters import (
     Input,
     Parameter,
 )
-from secpipe.core.plugin import Plugin
+from secpipe.core.plugin import Plugin, own_inputs
 from secpipe.engine.inputs.arguments import Argument, read_argument
 from secpipe.engine.inputs.derived import free_input, is_derived, names_in_formulas, read_inputs
 from secpipe.engine.inputs.problem import PROBLEM_KEYS, read_statement
@@ -176,7 +176,7 @@ def _further_inputs(
         if name not in taken
     ]
     ours = (e.plugin for kind in registry.SOLVER_KINDS for e in registry.available(kind)) if free else ()
-    declared = [item for plugin in ours for item in plugin.own_inputs()]
+    declared = [item for plugin in ours for item in own_inputs(plugin)]
     found: list[Input] = [free_input(name, supplied[name], declared) for name in free]
     if any(search_key(supplied.get(name)) for name in (*numeric, *free)):
         found += [goal for name, goal in GOALS.items() if name in supplied and name not in taken]
@@ -195,7 +195,7 @@ def known_inputs() -> dict[str, list[Plugin]]:
     for kind in registry.SOLVER_KINDS:
         for entry in registry.available(kind):
             plugin = entry.plugin
-            for declared in plugin.declared_inputs({}) if isinstance(plugin, Stage) else plugin.own_inputs():
+            for declared in plugin.declared_inputs({}) if isinstance(plugin, Stage) else own_inputs(plugin):
                 users.setdefault(declared.name, []).append(plugin)
                 if kind == "channel":
                     users.setdefault(for_eve(declared).name, []).append(plugin)

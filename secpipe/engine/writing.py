@@ -7,11 +7,9 @@ import numpy as np
 from secpipe.core.parameters import DESIGN, Variable
 from secpipe.core.setting import Setting
 from secpipe.engine.inputs.values import refuse_masked
-from secpipe.numerics.arrays import Array, combine
+from secpipe.numerics.arrays import Array, Arrays, combine
 from secpipe.support.errors import SolverError
 from secpipe.wiretap.schemes.base import Design
-
-Results = Mapping[str, Array]
 
 # A threshold that is not one number is NaN, even in a feasible design.
 _MAY_BE_NAN = ("mu_b", "mu_e")
@@ -32,7 +30,7 @@ def design_results(design: Design, setting: Setting) -> dict[str, Array]:
     return results
 
 
-def write_results(results: Results, variables: Sequence[Variable], targets: Mapping[str, Array]) -> None:
+def write_results(results: Arrays, variables: Sequence[Variable], targets: Mapping[str, Array]) -> None:
     """Spread `results` over `targets`, blanking infeasible points and refusing NaN at feasible ones."""
     feasible = np.asarray(results.get("feasible", True))
     # 0 where feasible, and NaN elsewhere. Adding it is quicker than assigning through a mask.
@@ -54,7 +52,7 @@ def write_results(results: Results, variables: Sequence[Variable], targets: Mapp
             target[...] = np.where(feasible, values, fill)
 
 
-def finished(results: Results, variables: Sequence[Variable], shape: tuple[int, ...]) -> dict[str, Array]:
+def finished(results: Arrays, variables: Sequence[Variable], shape: tuple[int, ...]) -> dict[str, Array]:
     targets: dict[str, Array] = {variable.name: np.empty(shape, variable.dtype) for variable in variables}
     write_results(results, variables, targets)
     return targets

@@ -11,13 +11,13 @@ import numpy as np
 from secpipe.core import parameters as known
 from secpipe.core.events import ways_to
 from secpipe.core.parameters import Input, Parameter, Variable
+from secpipe.core.plugin import shown_name
 from secpipe.core.setting import Setting, each_point
-from secpipe.engine.writing import Results
 from secpipe.models.methods import Methods
 from secpipe.models.outputs import check_declaration, checked_outputs, variables_of
 from secpipe.models.simulation import SimulatingStage, Simulation, seconds_simulating
 from secpipe.models.trials import check_draw, check_per_block, trial_draw
-from secpipe.numerics.arrays import Array
+from secpipe.numerics.arrays import Array, Arrays
 from secpipe.sampling.blocks import PointBlocks
 from secpipe.sampling.importance.normals import Space
 from secpipe.sampling.observer import Observer
@@ -37,9 +37,6 @@ class ModelStage(SimulatingStage):
     takes = ()
     simulation_kind = "means"
     checks_itself = True
-
-    def shown_name(self) -> str:
-        return f"model {self.name}"
 
     @cached_property
     def _methods(self) -> Methods:
@@ -133,7 +130,7 @@ class _ModelSimulation(Simulation):
         }
         self.numbers = [{name: row[at] for name, row in rows.items()} for at in range(prod(shape))]
 
-    def exact(self) -> Results:
+    def exact(self) -> Arrays:
         setting, methods = self.case.setting, self.methods
         found = {mean.name: np.full(setting.shape, np.nan) for mean in self.means}
         if "formula" not in methods or setting.options.skips_formulas:
@@ -199,3 +196,8 @@ class _ModelSimulation(Simulation):
             all(trial.allows_threads for trial in trials.values()),
             pieces={at: trials[key].pieces for at, key in enumerate(named)},
         )
+
+
+@shown_name.register
+def _model_name(model: ModelStage) -> str:
+    return f"model {model.name}"

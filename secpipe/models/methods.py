@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from secpipe.core.blocks import Blocks, frozen
+from secpipe.core.plugin import shown_name
 from secpipe.models.outputs import named_outputs
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import InputError, LawError, UndefinedValue, unknown
@@ -19,7 +20,7 @@ Numbers = Mapping[str, float]
 
 class Methods:
     def __init__(self, model: Stage) -> None:
-        self.model, self.owner = model, model.shown_name()
+        self.model, self.owner = model, shown_name(model)
         self._signatures = {
             # The first argument of `draw` is the blocks.
             name: list(inspect.signature(getattr(model, name)).parameters.values())[name == "draw" :]

@@ -7,13 +7,14 @@ import numpy as np
 
 from secpipe.core.events import Event, is_decided
 from secpipe.core.parameters import FEASIBLE, Variable, simulated
+from secpipe.core.plugin import shown_name
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import LawError, UndefinedValue, unknown
 from secpipe.wiretap.stage import Stage
 
 
 def check_declaration(stage: Stage) -> None:
-    outputs, owner = getattr(stage, "outputs", None), stage.shown_name()
+    outputs, owner = getattr(stage, "outputs", None), shown_name(stage)
     if not (isinstance(outputs, tuple | list) and outputs and all(isinstance(v, Variable) for v in outputs)):
         raise LawError("`outputs` must be a tuple of Variable. A single one needs a comma after it.", owner)
     by_name = {variable.name: variable for variable in outputs}
@@ -40,14 +41,14 @@ def named_outputs(stage: Stage, returned: Any) -> dict[str, Any]:
     names = [variable.name for variable in stage.outputs]
     if isinstance(returned, Mapping):
         for name in returned.keys() - set(names):
-            raise LawError(f"per_block gives an {unknown('output', name, names)}", stage.shown_name())
+            raise LawError(f"per_block gives an {unknown('output', name, names)}", shown_name(stage))
         return dict(returned)
     rows = list(returned) if isinstance(returned, tuple | list) else [returned]
     if len(rows) > len(names):
         problem = (
             f"per_block gives {len(rows)} values, and must give real values for each of: {', '.join(names)}."
         )
-        raise LawError(problem, stage.shown_name())
+        raise LawError(problem, shown_name(stage))
     return dict(zip(names, rows, strict=False))
 
 
@@ -59,14 +60,14 @@ def checked_outputs(stage: Stage, found: Mapping[str, Any]) -> dict[str, Array]:
             problem = (
                 f'per_block must give real values for each of: {", ".join(rows)}. "{name}" is {row.dtype}.'
             )
-            raise LawError(problem, stage.shown_name())
+            raise LawError(problem, shown_name(stage))
     conditions = {each.name: each.given for each in stage.outputs if each.name in rows}
     for name, condition in conditions.items():
         row, among = rows[name], rows.get(condition) if condition else np.True_
         if among is None or among.dtype != bool:
             problem = f'"{name}" is given "{condition}", so per_block must give true or false for that'
             raise LawError(
-                f"{problem}, and gives {'nothing' if among is None else among.dtype}.", stage.shown_name()
+                f"{problem}, and gives {'nothing' if among is None else among.dtype}.", shown_name(stage)
             )
         if condition:
             rows[name] = row = among & row if row.dtype == bool else np.where(among, row, 0)
@@ -77,6 +78,6 @@ def checked_outputs(stage: Stage, found: Mapping[str, Any]) -> dict[str, Array]:
             raise UndefinedValue(
                 f'per_block gives a value that is masked or not finite, for "{name}". '
                 "Define it there, as with np.where.",
-                stage.shown_name(),
+                shown_name(stage),
             )
     return rows

@@ -9,8 +9,7 @@ from math import ceil, prod
 import numpy as np
 
 from secpipe.core.parameters import BLOCKS_USED, Variable, simulated
-from secpipe.engine.writing import Results
-from secpipe.numerics.arrays import Array, Floats
+from secpipe.numerics.arrays import Array, Arrays, Floats
 from secpipe.sampling.draws import BATCH, Run
 from secpipe.sampling.effective_size import worth_by_mean
 from secpipe.sampling.importance.runs import WeightedSums
@@ -37,7 +36,7 @@ class Simulation(ABC):
         self.case, self.means = case, means
 
     @abstractmethod
-    def exact(self) -> Results:
+    def exact(self) -> Arrays:
         """All that needs no blocks."""
 
     @abstractmethod
@@ -97,7 +96,7 @@ class Simulation(ABC):
             )
         return tallies, used.reshape(shape)
 
-    def conclude(self, tallies: Floats, blocks: Array) -> Results:
+    def conclude(self, tallies: Floats, blocks: Array) -> Arrays:
         results = {**self.exact(), BLOCKS_USED.name: blocks}
         for mean, sums, estimate in zip(
             self.means, *self._estimates(tallies, np.maximum(blocks, 1)), strict=True
@@ -134,7 +133,7 @@ class SimulatingStage(Stage):
     def tallies(self) -> tuple[Variable, ...]:  # type: ignore[override]
         return tally_variables(self.simulated_means())
 
-    def compute(self, case: Case) -> Results:
+    def compute(self, case: Case) -> Arrays:
         simulation, options = self.simulation_of(case), case.setting.options
         if not options.sampling:
             return simulation.exact()
@@ -142,13 +141,13 @@ class SimulatingStage(Stage):
             return simulation.conclude(*simulation.tally_to_precision())
         return simulation.conclude(simulation.tally(Run.batches), case.setting["blocks"])
 
-    def tally(self, case: Case, part: int, parts: int) -> Results:
+    def tally(self, case: Case, part: int, parts: int) -> Arrays:
         rows = self.simulation_of(case).tally(lambda run: run.batches(part, parts))
         return dict(
             zip((each.name for each in self.tallies), rows.reshape(-1, *case.setting.shape), strict=True)
         )
 
-    def conclude(self, case: Case, tallies: Results) -> Results:
+    def conclude(self, case: Case, tallies: Arrays) -> Arrays:
         rows = np.array([tallies[each.name].ravel() for each in self.tallies])
         if (failed := np.flatnonzero(np.isnan(rows).any(axis=0))).size:
             # A shard left NaN there. Running that point again raises the same error, with its cause.

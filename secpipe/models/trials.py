@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from secpipe.channels.fading import RAYLEIGH
-from secpipe.core.plugin import Trait, declares
 from secpipe.core.setting import Setting
 from secpipe.models.methods import Methods, Numbers
 from secpipe.numerics.arrays import Array
@@ -75,7 +74,7 @@ def trial_draw(methods: Methods, numbers: Numbers, seed: int = 0, is_mixed: bool
     blocks = PointBlocks(draws, Setting({}), may_be_cut=False)
     arrays = methods.draw(blocks, numbers)
     pieces = min(2 ** max(blocks.held * BATCH // (_HELD + 1), 0).bit_length(), BATCH)
-    allows_threads = all(declares(each, Trait.VERIFIED) for each in draws.channels_read)
+    allows_threads = all(each.thread_safe for each in draws.channels_read)
     return TrialDraw(arrays, pieces, allows_threads, draws.rng.singles if draws.rng else 0, blocks.held)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import chdir, suppress
 from pathlib import Path
 
+from secpipe.core.plugin import shown_name
 from secpipe.engine.validation import restore
 from secpipe.pipeline.jobs.receipts import read_json
 from secpipe.pipeline.plan.frozen import Plan
@@ -62,7 +63,7 @@ def check_plugins(plan: Plan, out: Path) -> None:
         except ContractError as error:
             advice = "Mend the plugin, or set `check_plugins: false` in the study."
             raise InputError(f"{str(error).rstrip('.')}. {advice}", f"experiments.{name}") from None
-        doubts |= {f"{check.plugin.shown_name()}: {problem}": details for problem, details in found.items()}
+        doubts |= {f"{shown_name(check.plugin)}: {problem}": details for problem, details in found.items()}
     for problem, details in doubts.items():
         warn(problem + details)
         plan.provenance["warnings"].append(problem + details)

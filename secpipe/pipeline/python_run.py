@@ -20,6 +20,7 @@ from typing import IO, Any
 import xarray as xr
 
 from secpipe.core import registry
+from secpipe.core.plugin import own_inputs
 from secpipe.pipeline import result_transfer
 from secpipe.pipeline.local.processes import require_posix
 from secpipe.pipeline.progress_bar import progress_display
@@ -93,7 +94,7 @@ def _order(study: object, overrides: tuple[object, ...], out: object, cores: obj
             {
                 "kind": plugin.kind,
                 "names": [plugin.name, *vars(type(plugin)).get("aliases", ())],
-                "parameters": [declared.name for declared in plugin.own_inputs()],
+                "parameters": [declared.name for declared in own_inputs(plugin)],
             }
             for plugin in registry.registered()
         ],

@@ -17,8 +17,7 @@ from secpipe.engine.compute import compute_box
 from secpipe.engine.isolation import UNSOLVED
 from secpipe.engine.request import Request
 from secpipe.engine.tiles import Box, box_shape, runs
-from secpipe.engine.writing import Results
-from secpipe.numerics.arrays import Array
+from secpipe.numerics.arrays import Array, Arrays
 from secpipe.results.storage import new_file, new_result, stored_type
 from secpipe.sampling.draws import BATCH
 from secpipe.support import progress
@@ -101,7 +100,7 @@ def _collecting() -> Iterator[list[Notice]]:
 def solve_shard(request: Request, shard: Shard, path: Path) -> None:
     variables = _stored(request, shard)
 
-    def tally(_: Results, case: Case) -> Results:
+    def tally(_: Arrays, case: Case) -> Arrays:
         return request.stage.tally(case, shard.part, shard.parts)
 
     with new_file(path) as file:
@@ -134,7 +133,7 @@ def _notices_in(path: Path) -> list[Notice]:
 def merge_shards(request: Request, shards: Sequence[tuple[Shard, Path]], path: Path) -> list[str]:
     """Join shards by position, adding up those that split the same points. Returns their warnings."""
 
-    def conclude(tallies: Results, case: Case) -> Results:
+    def conclude(tallies: Arrays, case: Case) -> Arrays:
         return request.stage.conclude(case, tallies)
 
     with new_result(path, request) as result, _collecting() as notices:

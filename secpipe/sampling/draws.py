@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from secpipe.channels.base import Channel, complex_normal
 from secpipe.channels.fading import Fading
 from secpipe.channels.paths import fading_of_path
-from secpipe.core.blocks import Estimation, Gains, Side, Source, frozen, power
+from secpipe.core.blocks import Antennas, Estimation, Gains, Side, frozen, power
 from secpipe.core.receiver import PILOT_SNR_RANGE
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Array
@@ -49,7 +49,7 @@ class Law(NamedTuple):
     """What an array of independent numbers is drawn from. Only gains and powers depend on the fading."""
 
     kind: Kind
-    source: Source
+    antennas: Antennas
     fading: Fading
     setting: Setting
 
@@ -124,18 +124,18 @@ class Draws:
 
     def fresh(self, key: Key, law: Law) -> Array:
         """As (blocks, count). Apart from `plugin_stream`, every random number comes from here."""
-        rng, shape = self._stream(*key), (len(law.source.antennas), len(self.blocks))
+        rng, shape = self._stream(*key), (len(law.antennas.numbers), len(self.blocks))
         if law.kind in ("gains", "powers"):
-            self.channels_read.append(law.fading.bob if law.source.side == "bob" else law.fading.eve)
-            return law.fading.drawn(law.setting, rng, self.blocks, law.source, law.kind == "powers")
+            self.channels_read.append(law.fading.bob if law.antennas.side == "bob" else law.fading.eve)
+            return law.fading.drawn(law.setting, rng, self.blocks, law.antennas, law.kind == "powers")
         if law.kind == "noise":
             return complex_normal(rng, prod(shape)).reshape(shape).T
         return (rng.random if law.kind == "uniform" else rng.standard_normal)(shape).T
 
-    def _from_channel(self, source: Source, *key: int) -> Gains:
-        self.sides_read.add(source.side)
-        law = Law("gains", source, self._fading, self._setting)
-        return self.remember((*key, len(source.antennas)), lambda: frozen(self.fresh(key, law)))
+    def _from_channel(self, antennas: Antennas, *key: int) -> Gains:
+        self.sides_read.add(antennas.side)
+        law = Law("gains", antennas, self._fading, self._setting)
+        return self.remember((*key, len(antennas.numbers)), lambda: frozen(self.fresh(key, law)))
 
     def path(self, path: Path) -> Array:
         """As (blocks, *shape)."""
@@ -157,13 +157,13 @@ class Draws:
             fading, setting = fading_of_path(path.channel, dict(path.parameters))
         elif path.kind == "powers":
             self.sides_read.add(path.side)
-        source = Source(path.name, path.side, range(count))
-        return self.fresh((_PATH, *_name_key(path.name)), Law(path.kind, source, fading, setting))
+        antennas = Antennas(path.name, path.side, range(count))
+        return self.fresh((_PATH, *_name_key(path.name)), Law(path.kind, antennas, fading, setting))
 
     def antenna(self, side: Side, number: int = 0) -> Gains:
         """The gain of one of a receiver's own antennas."""
         key = (_BOB_GAIN,) if side == "bob" else (_EVE_GAIN, int(number))
-        return self._from_channel(Source(side, side, range(number, number + 1)), *key)[:, 0]
+        return self._from_channel(Antennas(side, side, range(number, number + 1)), *key)[:, 0]
 
     def correlated_gain(self, antenna: int, correlation: float) -> Gains:
         return self.remember(
@@ -177,14 +177,14 @@ class Draws:
         """Gains named after their side begin with that receiver's first antenna, as in the paper's model."""
         key = (_NAMED_GAIN, *_name_key(name))
         if name != side:
-            return self._from_channel(Source(name, side, range(count)), *key, side == "eve")
+            return self._from_channel(Antennas(name, side, range(count)), *key, side == "eve")
         first = self.antenna(side)[:, None]
         if count == 1:
             return first
 
         def joined() -> Gains:
             others = self.fresh(
-                key, Law("gains", Source(name, side, range(1, count)), self._fading, self._setting)
+                key, Law("gains", Antennas(name, side, range(1, count)), self._fading, self._setting)
             )
             return frozen(np.vstack([first.T, others.T]).T)
 
@@ -196,7 +196,7 @@ class Draws:
         def draw() -> Gains:
             key = {"bob": (_BOB_NOISE,), "eve": (_EVE_NOISE,)}.get(name, (_NAMED_NOISE, *_name_key(name)))
             return self.fresh(
-                key, Law("noise", Source(name, "bob", range(count)), self._fading, self._setting)
+                key, Law("noise", Antennas(name, "bob", range(count)), self._fading, self._setting)
             )
 
         return self.remember(("noise", name, count), draw)

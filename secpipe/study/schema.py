@@ -135,7 +135,7 @@ class Experiment(Section):
     ) = None
 
 
-class Source(Section):
+class Overlay(Section):
     """What a layer and a claim's file of points both have, so that one YAML anchor serves the two."""
 
     label: str = ""
@@ -148,11 +148,11 @@ class Source(Section):
     optional: bool = False
 
 
-class Points(Source):
+class Points(Overlay):
     data: str
 
 
-class Layer(Source):
+class Layer(Overlay):
     data: str | None = None
     experiment: str | None = None
     simulation: str | None = None

@@ -4,7 +4,7 @@ import numpy as np
 
 from secpipe.channels.base import Channel, is_distributed
 from secpipe.core.blocks import power
-from secpipe.core.plugin import Trait, declares
+from secpipe.core.plugin import Trait, declares, has_laws
 from secpipe.core.setting import Setting, each_point
 from secpipe.sampling.draws import BATCH
 from secpipe.testing.laws import expect_agreement, probabilities, require_as_fallback, require_direction
@@ -39,7 +39,7 @@ def _check_gains(channel: Channel, point: Setting) -> None:
     )
     require(unexplained <= 0.05, problem := f"its mean power is {powers.mean():.4g}, not 1")
     expect(unexplained <= 1e-9, problem)
-    if channel.has_laws():
+    if has_laws(channel):
         t = np.geomspace(1e-4, 1e4, 481)
         require_direction(
             probabilities(channel.power_tail(point, t), t.shape, "power_tail"),

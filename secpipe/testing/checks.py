@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from secpipe.core.parameters import Input, Parameter
-from secpipe.core.plugin import Plugin
+from secpipe.core.plugin import Plugin, has_laws, own_inputs, shown_name
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import LawError
@@ -45,15 +45,15 @@ def checking(plugin: Plugin) -> Iterator[None]:
         with np.errstate(all="ignore"), naming_plugin_lines():
             yield
     except ContractError as error:
-        raise ContractError(f"{plugin.shown_name()}: {error}") from None
+        raise ContractError(f"{shown_name(plugin)}: {error}") from None
     except LawError as error:
-        own = error.key == plugin.shown_name()
-        raise ContractError(f"{plugin.shown_name()}: {error.problem if own else error}") from None
+        own = error.key == shown_name(plugin)
+        raise ContractError(f"{shown_name(plugin)}: {error.problem if own else error}") from None
 
 
 def check_sweeps(plugin: Plugin, others: Mapping[str, Plugin], axes: Mapping[Input, Array]) -> None:
     """Checks that sweeping each of the plugin's parameters gives the same as one value at a time."""
-    own = plugin.own_inputs() if plugin.kind in _VALUES and plugin.has_laws() else ()
+    own = own_inputs(plugin) if plugin.kind in _VALUES and has_laws(plugin) else ()
     for declared in (item for item in own if isinstance(item, Parameter) and item in axes):
         setting = swept_along(axes, declared, with_another_value(declared, axes[declared]))
         compute = partial(_VALUES[plugin.kind], plugin, Trial(setting, others))

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from secpipe.core.blocks import Blocks
-from secpipe.core.plugin import overrides
+from secpipe.core.plugin import has_laws, overrides
 from secpipe.core.setting import Setting, each_point
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.testing.laws import (
@@ -28,7 +28,7 @@ _LEVELS = [0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99]
 
 def check_link(link: Link, trial: Trial) -> None:
     setting = trial.setting.with_link(link)
-    if not link.has_laws():
+    if not has_laws(link):
         laws = overrides(link, "estimate_tail"), overrides(link, "block_outage")
         expect(not any(laws), "it gives only one of its two laws, estimate_tail and block_outage")
         for point in each_point(setting).values():

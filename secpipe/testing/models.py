@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from secpipe.core.parameters import Simulated, simulated
+from secpipe.core.plugin import shown_name
 from secpipe.engine.compute import compute_box
 from secpipe.engine.validation import resolve
 from secpipe.models.adapter import ModelStage
@@ -39,6 +40,6 @@ def check_model(model: ModelStage, given: Mapping[str, object]) -> None:
             require(False, f"{problem}{where and ', at '}{where}")
         if np.nan_to_num(exact).any() and not is_confirmed.any():
             warn(
-                f"{model.shown_name()}: {mean.name} is too rare to check at these points. Give other values, "
+                f"{shown_name(model)}: {mean.name} is too rare to check at these points. Give other values, "
                 'more `blocks`, or sampling="importance"'
             )

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from secpipe.core.blocks import Blocks
-from secpipe.core.plugin import overrides
+from secpipe.core.plugin import has_laws, overrides
 from secpipe.core.setting import Setting, each_point
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.testing.laws import (
@@ -31,7 +31,7 @@ def check_scenario(scenario: Scenario, trial: Trial) -> None:
     if link := brought_link(scenario):
         check_link(link, trial)
     setting = trial.setting.with_link(link or trial.others.get("link"))
-    if not scenario.has_laws() or (clue_of(scenario).from_bob and not link_of(setting).has_laws()):
+    if not has_laws(scenario) or (clue_of(scenario).from_bob and not has_laws(link_of(setting))):
         for point in each_point(setting).values():
             drawn_rows(replace(trial, batches=2), point, partial(_draw_rows, scenario, point), "draw_eve_snr")
         return
@@ -84,7 +84,7 @@ def _check_law(scenario: Scenario, setting: Setting) -> None:
 
 def _thresholds(scenario: Scenario, setting: Setting, share: float) -> tuple[Floats, Floats]:
     mu_e = share * setting.eve.estimate_snr if clue_of(scenario).from_eve else NO_THRESHOLD
-    if not link_of(setting).has_laws():
+    if not has_laws(link_of(setting)):
         return np.zeros(1), mu_e
     return link_of(setting).estimate_quantile(setting, np.full(1, np.exp(-share / 2))), mu_e
 

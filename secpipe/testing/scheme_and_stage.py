@@ -18,9 +18,10 @@ from secpipe.core.parameters import (
     Variable,
     simulated,
 )
-from secpipe.core.plugin import Plugin
+from secpipe.core.plugin import Plugin, own_inputs
 from secpipe.core.setting import Setting
-from secpipe.engine.writing import Results, finished
+from secpipe.engine.writing import finished
+from secpipe.numerics.arrays import Arrays
 from secpipe.sampling.draws import BATCH
 from secpipe.testing.requirements import CONFIDENCE, expect, require, require_pointwise, spread
 from secpipe.testing.trials import LINKS, Trial, sample_value
@@ -60,9 +61,9 @@ def _completed(setting: Setting, inputs: Iterable[Input]) -> Setting:
     )
 
 
-def _design(chosen: Mapping[str, Plugin], setting: Setting) -> Results:
+def _design(chosen: Mapping[str, Plugin], setting: Setting) -> Arrays:
     return Case(
-        _completed(setting, (item for p in chosen.values() for item in p.own_inputs())), chosen
+        _completed(setting, (item for p in chosen.values() for item in own_inputs(p))), chosen
     ).design()
 
 
@@ -70,7 +71,7 @@ def _simulating(setting: Setting, simulates: bool) -> Setting:
     return setting.with_options(replace(setting.options, sampling="plain" if simulates else ""))
 
 
-def scheme_values(scheme: Scheme, trial: Trial, setting: Setting) -> Results:
+def scheme_values(scheme: Scheme, trial: Trial, setting: Setting) -> Arrays:
     return _design(_companions(scheme, trial)[0] | {"scheme": scheme}, setting)
 
 
@@ -78,7 +79,7 @@ def check_scheme(scheme: Scheme, trial: Trial) -> None:
     for others in _companions(scheme, trial):
         chosen = others | {"scheme": scheme}
         setting = _completed(
-            trial.setting, (item for plugin in chosen.values() for item in plugin.own_inputs())
+            trial.setting, (item for plugin in chosen.values() for item in own_inputs(plugin))
         )
         where = f"with {' and '.join(plugin.name for plugin in others.values())}, "
         design = require_pointwise(partial(_design, chosen), setting)
@@ -106,7 +107,7 @@ def check_scheme(scheme: Scheme, trial: Trial) -> None:
             )
 
 
-def stage_values(stage: Stage, trial: Trial, setting: Setting) -> Results:
+def stage_values(stage: Stage, trial: Trial, setting: Setting) -> Arrays:
     inputs = [declared for declared in stage.declared_inputs({}) if not declared.only_if_given]
     companions = _companions(stage, trial)[0] if SCENARIO in inputs else trial.others
     chosen = {
@@ -115,7 +116,7 @@ def stage_values(stage: Stage, trial: Trial, setting: Setting) -> Results:
     chosen, shape = chosen | dict(companions), setting.shape
     declared = stage.declared_inputs({kind: [plugin] for kind, plugin in chosen.items()})
     inputs = [item for item in declared if not item.only_if_given]
-    inputs += [item for plugin in chosen.values() for item in plugin.own_inputs()]
+    inputs += [item for plugin in chosen.values() for item in own_inputs(plugin)]
     unused = {*LINKS, "blocks"} - {item.name for item in inputs}
     setting = _simulating(_completed(setting.without(*unused), inputs), BLOCKS in inputs)
     results = computed(stage, Case(setting, chosen, Fading.among(chosen), trial.method))

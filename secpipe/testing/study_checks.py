@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from secpipe.core.parameters import Parameter
-from secpipe.core.plugin import Plugin, Trait, declares
+from secpipe.core.plugin import Plugin, Trait, declares, own_inputs, shown_name
 from secpipe.core.setting import Setting
 from secpipe.engine.request import Request
 from secpipe.support.tracebacks import explained
@@ -29,8 +29,8 @@ class QuickCheck(NamedTuple):
         setting = self.trial.setting
         values = {name: setting[name].tolist() for name in sorted(setting.names())}
         return (
-            self.plugin.shown_name(),
-            [p.shown_name() for p in self.trial.others.values()],
+            shown_name(self.plugin),
+            [shown_name(p) for p in self.trial.others.values()],
             values,
             repr(setting.options),
             self.trial.method.basis.name,
@@ -59,7 +59,7 @@ def _needed(plugin: Plugin, chosen: Mapping[str, Plugin]) -> dict[str, Plugin]:
     )
     others = {kind: chosen[kind] for kind in kinds if kind in chosen}
     # A law that shares a parameter with the channel was written for it, and any other for Rayleigh fading.
-    names = {item.name for each in (plugin, *others.values()) for item in each.own_inputs()}
+    names = {item.name for each in (plugin, *others.values()) for item in own_inputs(each)}
     channel = chosen.get("channel")
     if channel and plugin is not channel and names & {item.name for item in channel.parameters}:
         others["channel"] = channel
@@ -71,11 +71,11 @@ def quick_checks(request: Request) -> Iterator[QuickCheck]:
     for case in request.cases:
         for plugin in (*case.plugins.values(), request.stage):
             slow = plugin is request.stage and 2 * _POINTS * request.seconds_per_point > _LONGEST_SECONDS
-            is_checked = declares(plugin, Trait.VERIFIED) or (
+            is_checked = declares(plugin, Trait.TESTED) or (
                 plugin is request.stage and request.stage.checks_itself
             )
-            if not (is_checked or slow or plugin.shown_name() in seen):
-                seen.add(plugin.shown_name())
+            if not (is_checked or slow or shown_name(plugin) in seen):
+                seen.add(shown_name(plugin))
                 here = setting.with_options(case.setting.options)
                 yield QuickCheck(plugin, Trial(here, _needed(plugin, case.plugins), _BATCHES, case.method))
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from secpipe.channels.fading import Fading
 from secpipe.core.options import Options
 from secpipe.core.parameters import SHARED, FileParameter, Input, Parameter
-from secpipe.core.plugin import Plugin
+from secpipe.core.plugin import Plugin, own_inputs
 from secpipe.core.registry import find
 from secpipe.core.setting import Setting
 from secpipe.engine.inputs.arguments import read_argument
@@ -80,13 +80,13 @@ def companions_and_axes(
     plugin: Plugin, given: Mapping[str, object]
 ) -> tuple[dict[str, Plugin], dict[Input, Array]]:
     """The other plugins that `given` names, and the values of their parameters and the plugin's own."""
-    own = {declared.name for declared in plugin.own_inputs()}
+    own = {declared.name for declared in own_inputs(plugin)}
     kinds = [kind for kind in _COMPANIONS.get(plugin.kind, ()) if kind in given and kind not in own]
     others = {kind: find(kind, given[kind]).plugin for kind in kinds}
     declared = {
         item.name: item
         for each in (*others.values(), plugin)
-        for item in each.own_inputs()
+        for item in own_inputs(each)
         if not item.only_if_given
     }
     declared |= {name: SHARED[name] for name in LINKS if name in given and name not in declared}

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from secpipe.core.blocks import Gains, Side, Source, power
+from secpipe.core.blocks import Antennas, Gains, Side, power
 from secpipe.numerics.arrays import Floats
 from secpipe.support.errors import InputError
 from secpipe.traces.dependence import blocks_per_draw
@@ -79,29 +79,31 @@ class Replay:
         )
         return first, second
 
-    def gains(self, blocks: range, source: Source) -> Gains:
-        side, whose = self.recording.sides[source.side], source.side.title()
+    def gains(self, blocks: range, antennas: Antennas) -> Gains:
+        side, whose = self.recording.sides[antennas.side], antennas.side.title()
         held = side.gains.shape[1]
-        if source.name != source.side:
-            problem = f"this model draws the gains \"{source.name}\", and a trace holds only Bob's and Eve's."
+        if antennas.name != antennas.side:
+            problem = (
+                f"this model draws the gains \"{antennas.name}\", and a trace holds only Bob's and Eve's."
+            )
             raise InputError(problem, "trace")
-        if source.antennas.stop > held:
+        if antennas.numbers.stop > held:
             raise InputError(
                 f"the trace holds {'one antenna' if held == 1 else f'{held} antennas'} of {whose}'s, "
                 "and this model draws more. "
-                f'Name a column or variable for each, as in trace_{source.side}="a,b".',
+                f'Name a column or variable for each, as in trace_{antennas.side}="a,b".',
                 "trace",
             )
         places = np.arange(blocks.start, blocks.stop) % side.size
-        gains = side.gains[places, source.antennas.start : source.antennas.stop]
-        if side.has_phase or source.antennas.stop == 1:
+        gains = side.gains[places, antennas.numbers.start : antennas.numbers.stop]
+        if side.has_phase or antennas.numbers.stop == 1:
             return gains
         # The file has no phases, and equal ones would aim every beam at Eve, so draw them at random.
         # The first antenna needs none, since the pilot's noise is circularly symmetric.
-        key = zlib.crc32(source.side.encode()), blocks.start
+        key = zlib.crc32(antennas.side.encode()), blocks.start
         turns = [
             np.random.default_rng([*key, antenna]).random(len(blocks)) * (antenna > 0)
-            for antenna in source.antennas
+            for antenna in antennas.numbers
         ]
         phased: Gains = gains * np.exp(2j * np.pi * np.transpose(turns))
         return phased

@@ -5,8 +5,7 @@ from typing import ClassVar, Literal, NamedTuple
 
 from secpipe.core.parameters import DESIGN_CHANNEL, EVE_CHANNEL, SAMPLES, SHARED, Input, Parameter, Variable
 from secpipe.core.plugin import Plugin
-from secpipe.engine.writing import Results
-from secpipe.numerics.arrays import Array
+from secpipe.numerics.arrays import Array, Arrays
 from secpipe.wiretap.case import Case
 
 Chosen = Mapping[str, Sequence[Plugin]]
@@ -41,11 +40,11 @@ class StageHooks(Plugin):
     tallies: ClassVar[tuple[Variable, ...]]
     """Sums over blocks, which add up across shards."""
 
-    def tally(self, case: Case, part: int, parts: int) -> Results:
+    def tally(self, case: Case, part: int, parts: int) -> Arrays:
         """The `tallies` of one of `parts` equal shares of the blocks."""
         raise NotImplementedError
 
-    def conclude(self, case: Case, tallies: Results) -> Results:
+    def conclude(self, case: Case, tallies: Arrays) -> Arrays:
         """The outputs, from the tallies of all blocks."""
         raise NotImplementedError
 

@@ -11,7 +11,7 @@ from scipy import special
 from secpipe.channels.fading import warn_of_mixing
 from secpipe.core.blocks import Blocks
 from secpipe.core.law_checks import described_point
-from secpipe.core.plugin import Trait, declares
+from secpipe.core.plugin import Trait, declares, own_inputs, shown_name
 from secpipe.core.setting import Setting
 from secpipe.engine.request import Request
 from secpipe.numerics.arrays import Floats
@@ -39,8 +39,8 @@ def warn_of_assumptions(request: Request, case: Case) -> None:
     if "scenario" not in case.plugins:
         return
     _warn_of_mixing(request, case)
-    is_verified = all(declares(side, Trait.VERIFIED) for side in (case.link, case.scenario))
-    if case.method.basis is Basis.FORMULA and not (is_verified or clue_of(case.scenario).from_bob):
+    is_tested = all(declares(side, Trait.TESTED) for side in (case.link, case.scenario))
+    if case.method.basis is Basis.FORMULA and not (is_tested or clue_of(case.scenario).from_bob):
         # Formulas need no draws, so a draw that fails is an error only once something is simulated.
         try:
             with gathering(), np.errstate(all="ignore"):
@@ -54,7 +54,7 @@ def warn_of_assumptions(request: Request, case: Case) -> None:
                 else "`blocks` to a metric, and use its simulated values"
             )
             warn(
-                f"under the {case.link.shown_name()} and the {case.scenario.shown_name()}, {found}. "
+                f"under the {shown_name(case.link)} and the {shown_name(case.scenario)}, {found}. "
                 "Each law describes one side, so the formulas take the two as independent, and their values "
                 f"are wrong. Give {advice}"
             )
@@ -66,7 +66,7 @@ def _warn_of_mixing(request: Request, case: Case) -> None:
         np.any(request.values[item.name] % 1) for item in case.link.parameters
     ):
         for fading in drawn:
-            warn_of_mixing(fading.bob, f"the {case.link.shown_name()}", "Bob")
+            warn_of_mixing(fading.bob, f"the {shown_name(case.link)}", "Bob")
 
 
 def _models(request: Request, case: Case, names: Iterable[str]) -> list[Setting]:
@@ -131,7 +131,7 @@ def _dependence(request: Request, case: Case) -> str:
     """In words, the first dependence between the two sides that the draws show, and where; or empty."""
     of_bob = request.stage.independent_of_eve(case)
     of_eve = ("snr_eve", "estimate_eve") if clue_of(case.scenario).from_eve else ("snr_eve",)
-    own = [item.name for side in (case.link, case.scenario) for item in side.own_inputs()]
+    own = [item.name for side in (case.link, case.scenario) for item in own_inputs(side)]
     if not of_bob or not any(_shares_a_stream(case, point) for point in _models(request, case, own)):
         return ""
     names = list(dict.fromkeys([*own, *LINK_INPUTS]))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from secpipe.channels.base import Channel
 from secpipe.channels.fading import RAYLEIGH, Fading
 from secpipe.core.parameters import CONFIDENCE, DESIGN, SAMPLED, SAMPLES, SEED, SHARED, Parameter
-from secpipe.core.plugin import Plugin
+from secpipe.core.plugin import Plugin, own_inputs
 from secpipe.core.registry import find
 from secpipe.core.setting import Setting
 from secpipe.engine.inputs.values import refuse_masked
@@ -89,7 +89,7 @@ class Case:
 
 
 def _changed(case: Case, changes: dict[str, Any]) -> Case:
-    own = {item.name for plugin in case.plugins.values() for item in plugin.own_inputs()}
+    own = {item.name for plugin in case.plugins.values() for item in own_inputs(plugin)}
     kinds = [kind for kind in ("scheme", "scenario", "link") if kind in changes and kind not in own]
     chosen: dict[str, Plugin] = {kind: find(kind, changes.pop(kind)).plugin for kind in kinds}
     plugins, method = {**case.plugins, **chosen}, case.method
@@ -99,8 +99,8 @@ def _changed(case: Case, changes: dict[str, Any]) -> Case:
         case, setting=case.setting.replace(**changes).with_link(None), plugins=plugins, method=method
     )
     inputs = [SHARED[name] for name in DESIGN_INPUTS]
-    inputs += [item for each in (case.scheme, case.scenario, case.link) for item in each.own_inputs()]
-    inputs += [*case.fading.own_inputs(), *((SAMPLES, SEED, CONFIDENCE) if method.is_learned else ())]
+    inputs += [item for each in (case.scheme, case.scenario, case.link) for item in own_inputs(each)]
+    inputs += [*case.fading.inputs(), *((SAMPLES, SEED, CONFIDENCE) if method.is_learned else ())]
     declared = {item.name: item for item in inputs if isinstance(item, Parameter)}
     for name in changes:
         if name not in declared:

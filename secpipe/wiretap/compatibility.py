@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import cast
 
-from secpipe.core.plugin import Plugin, Trait, declares
+from secpipe.core.plugin import Plugin, Trait, declares, has_laws, shown_name
 from secpipe.core.registry import available
 from secpipe.support.errors import InputError
 from secpipe.wiretap.links.base import Link
@@ -28,7 +28,7 @@ def misses_link(plugin: Plugin, link: Link) -> str:
         return ""
     return (
         f"the {plugin.kind} {plugin.name} was written for single_antenna, and cannot serve the "
-        f"{link.shown_name()}: setting.bob describes one antenna. "
+        f"{shown_name(link)}: setting.bob describes one antenna. "
         "Once it uses the laws of setting.link, give it `any_link = True`."
     )
 
@@ -48,7 +48,7 @@ def check_pairs(plugins: Mapping[str, Plugin]) -> None:
     ]:
         raise InputError(
             f'its `link` must be a class. To use "{named}", remove it and give link={named}.',
-            scenario.shown_name(),
+            shown_name(scenario),
         )
     if brought_link(scenario):
         if "link" in plugins:
@@ -57,7 +57,7 @@ def check_pairs(plugins: Mapping[str, Plugin]) -> None:
                 "with it. Remove `link`, or use an experiment for each.",
                 "link",
             )
-    elif clue_of(scenario).from_bob and scenario.has_laws() and not link.has_paper_estimate:
+    elif clue_of(scenario).from_bob and has_laws(scenario) and not link.has_paper_estimate:
         raise InputError(
             f"{link.name} cannot go with the scenario {scenario.name}, whose law is for an estimate of one "
             "antenna. Choose another link or scenario.",

@@ -8,11 +8,12 @@ import numpy as np
 from secpipe.channels.base import Tails
 from secpipe.channels.fading import Fading
 from secpipe.core.blocks import Blocks
-from secpipe.core.plugin import Trait
+from secpipe.core.plugin import TESTED_LAWS, Plugin, Trait, shown_name
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Floats
 from secpipe.wiretap.links.base import Link
 from secpipe.wiretap.links.connection import Connection
+from secpipe.wiretap.links.thresholds import ThresholdSolver
 from secpipe.wiretap.scenarios.base import Scenario
 
 
@@ -25,13 +26,11 @@ class _Side:
         vars(self).update(name=self.plugin.name, parameters=self.plugin.parameters)
 
 
-class KnownLink(_Side, Link):
+class KnownLink(_Side, Link, ThresholdSolver):
     """Bob's estimate is his SNR."""
 
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
-
-    def shown_name(self) -> str:
-        return f"link {self.name} under {self.fading.bob.name} fading"
+    traits = TESTED_LAWS | Trait.ONE_FAILURE_MODE
+    thread_safe = True
 
     def draw(self, setting: Setting, blocks: Blocks) -> tuple[Floats, Floats]:
         drawn: tuple[Floats, Floats] = self.plugin.draw(setting, blocks)
@@ -69,14 +68,20 @@ class KnownLink(_Side, Link):
         outage, success = np.fmin(between / sends, 1), np.fmin(np.fmax(above / sends, 0), 1)
         return Connection(threshold, np.where(is_safe, 0, outage), np.where(is_safe, 1, success))
 
-    def relative_cost(self) -> float:
+    def relative_cost(self, link: Plugin) -> float:
         return 100
+
+
+@shown_name.register
+def _name_with_fading(link: KnownLink) -> str:
+    return f"link {link.name} under {link.fading.bob.name} fading"
 
 
 class KnownEve(_Side, Scenario):
     """Eve knows her gains, and Alice knows only their law."""
 
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
+    traits = TESTED_LAWS | Trait.ONE_FAILURE_MODE
+    thread_safe = True
 
     def block_outage(self, setting: Setting, y: Floats, estimate: Floats) -> Floats:
         tails: Tails = self.plugin.branches.tails(*self.fading.of_side("eve", setting), y / setting.eve.snr)

@@ -11,7 +11,7 @@ import numpy as np
 
 from secpipe.channels.base import Channel
 from secpipe.core.law_checks import described_point
-from secpipe.core.plugin import Plugin, Trait, declares, overrides
+from secpipe.core.plugin import Plugin, Trait, deciding_names, declares, has_laws, overrides, shown_name
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Floats
 from secpipe.support.errors import LawError
@@ -107,7 +107,7 @@ def _along(profile: Profile, setting: Setting, ladder: Floats) -> Floats:
     if wrong.any():
         point = described_point(
             setting,
-            profile.plugin.deciding_names(),
+            deciding_names(profile.plugin),
             {name: row[:-1] if name == profile.argument else row for name, row in arguments.items()},
             wrong,
         )
@@ -115,7 +115,7 @@ def _along(profile: Profile, setting: Setting, ladder: Floats) -> Floats:
             f"{profile.law} {'falls' if profile.rises else 'rises'} with {profile.argument}: from "
             f"{values[:-1][wrong][0]:.6g} at {point}, to {values[1:][wrong][0]:.6g} at "
             f"{profile.argument} = {places[1:][wrong][0]:.6g}. {profile.meaning}",
-            profile.plugin.shown_name(),
+            shown_name(profile.plugin),
         )
     return np.where(pilot, values, 0)
 
@@ -132,17 +132,17 @@ def _vet(profile: Profile, setting: Setting) -> None:
         )
         alone, swept = _along(profile, point, _FINE)[:, 0], np.moveaxis(together, 0, -1)[place]
         if (differs := ~np.isclose(alone[_COARSE], swept, rtol=1e-6, atol=1e-12)).any():
-            where = described_point(point, profile.plugin.deciding_names(), {}, np.ones(1, dtype=bool))
+            where = described_point(point, deciding_names(profile.plugin), {}, np.ones(1, dtype=bool))
             raise LawError(
                 f"{profile.law} at a point depends on the other points of the array: at {where} it is "
                 f"{alone[_COARSE][differs][0]:.6g} alone, and {swept[differs][0]:.6g} in the sweep. "
                 "Each parameter holds a value for every point, so use the whole array, and not its first "
                 "value.",
-                profile.plugin.shown_name(),
+                shown_name(profile.plugin),
             )
         limit = "epsilon" if isinstance(profile.plugin, Scenario) else "delta"
         if limit in setting and setting[limit].min() < 1e-12 and has_lost_tail(alone):
-            warn(f"{profile.plugin.shown_name()}: {profile.law} {LOST_TAIL}")
+            warn(f"{shown_name(profile.plugin)}: {profile.law} {LOST_TAIL}")
 
 
 def closed_forms(plugin: Plugin, setting: Setting, chances: Floats) -> Iterator[tuple[str, Floats, Floats]]:
@@ -181,13 +181,13 @@ def _vet_closed_forms(plugin: Plugin, setting: Setting) -> None:
     for name, own, implied in closed_forms(plugin, point, np.array([0.05, 0.4])) if alpha.any() else ():
         own, implied = np.broadcast_arrays(own, implied)
         if (differs := ~np.isclose(own, implied, rtol=1e-2, atol=1e-12)).any():
-            where = described_point(point, plugin.deciding_names(), {}, differs)
+            where = described_point(point, deciding_names(plugin), {}, differs)
             problem = f"{name} gives {own[differs][0]:.6g} where its laws imply {implied[differs][0]:.6g}"
-            raise LawError(f"{problem}, at {where}.", plugin.shown_name())
+            raise LawError(f"{problem}, at {where}.", shown_name(plugin))
 
 
 def vet_laws(plugin: Plugin | None, setting: Setting) -> None:
-    if plugin is None or declares(plugin, Trait.VERIFIED) or not plugin.has_laws():
+    if plugin is None or declares(plugin, Trait.TESTED) or not has_laws(plugin):
         return
     setting = setting if "alpha" in setting else setting.replace(alpha=1.0)
     checks = [partial(_vet, profile) for profile in profiles(plugin)]

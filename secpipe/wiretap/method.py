@@ -9,7 +9,7 @@ import numpy as np
 
 from secpipe.channels.fading import RAYLEIGH, Fading
 from secpipe.core import registry
-from secpipe.core.plugin import Plugin, Trait, declares
+from secpipe.core.plugin import Plugin, Trait, declares, has_laws, shown_name
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.sampling.draws import Purpose
@@ -96,15 +96,15 @@ def _by_formula(plugins: Mapping[str, Plugin], fading: Fading) -> Method:
         advice = "This stage needs formulas: `design` with `samples`, and `simulate` with `blocks`, do not"
     sides: tuple[Any, Any] = link_among(plugins), plugins["scenario"]
     for plugin in (*sides, fading.bob, fading.eve):
-        if not plugin.has_laws():
-            reason = f"the {plugin.shown_name()} only draws, and has no laws"
+        if not has_laws(plugin):
+            reason = f"the {shown_name(plugin)} only draws, and has no laws"
             return Method(Basis.NONE, fading, (Obstacle(reason, advice, plugin.kind),))
     if fading.is_rayleigh:
         return Method(Basis.FORMULA, fading)
     for side in sides:
         if not declares(side, Trait.ANY_FADING):
             reason = (
-                f"beyond Rayleigh fading, formulas serve only some models, and not the {side.shown_name()}"
+                f"beyond Rayleigh fading, formulas serve only some models, and not the {shown_name(side)}"
             )
             return Method(Basis.NONE, fading, (Obstacle(reason, advice, "channel"),))
     reason = "beyond Rayleigh fading, formulas serve only alpha = inf"

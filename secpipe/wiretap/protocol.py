@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from secpipe.core.blocks import Blocks, Side
-from secpipe.core.plugin import Plugin
+from secpipe.core.plugin import Plugin, shown_name
 from secpipe.core.receiver import snr_for
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Bools, Floats
@@ -52,13 +52,13 @@ def _snrs(
     row = np.atleast_1d(np.asarray(values))
     if row.size == 1 < blocks.size and not _is_constant(again, row, blocks):
         problem = "gives one random number for all blocks. Draw `blocks.size` of them, and sum along axis=1"
-        raise LawError(f"{method} {problem}.", plugin.shown_name())
+        raise LawError(f"{method} {problem}.", shown_name(plugin))
     if np.ma.is_masked(values) or row.shape not in ((blocks.size,), (1,)) or row.dtype.kind not in "biuf":
         problem = f"must give one real SNR a block, as an array of shape ({blocks.size},), and none masked"
-        raise LawError(f"{method} {problem}; it gave {row.dtype} of shape {row.shape}.", plugin.shown_name())
+        raise LawError(f"{method} {problem}; it gave {row.dtype} of shape {row.shape}.", shown_name(plugin))
     if not (least := row.min()) >= 0:
         what = "is not a number" if np.isnan(least) else f"is negative ({least:.6g})"
-        raise LawError(f"{method} gives an SNR that {what}. SNRs are linear.", plugin.shown_name())
+        raise LawError(f"{method} gives an SNR that {what}. SNRs are linear.", shown_name(plugin))
     return np.broadcast_to(row, blocks.size)
 
 
@@ -66,7 +66,7 @@ def draw_link(setting: Setting, blocks: Blocks) -> tuple[Floats, Floats]:
     link = link_of(setting)
     pair = link.draw(setting, blocks)
     if not (isinstance(pair, tuple | list) and len(pair) == 2):
-        raise LawError("draw must give two arrays: Bob's estimate and his SNR.", link.shown_name())
+        raise LawError("draw must give two arrays: Bob's estimate and his SNR.", shown_name(link))
     # Bob's estimate may be a constant even if his SNR is random, so it skips the test for a true constant.
     estimate = _snrs(pair[0], lambda _: pair[0], blocks, link, "draw")
     return estimate, _snrs(pair[1], lambda other: link.draw(setting, other)[1], blocks, link, "draw")

@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from secpipe.core.parameters import Variable
-from secpipe.engine.writing import Results
+from secpipe.numerics.arrays import Arrays
 from secpipe.wiretap.adapter import StageHooks
 from secpipe.wiretap.case import DESIGN_INPUTS, Case
 from secpipe.wiretap.compatibility import misses_link, serves_any_link
+from secpipe.wiretap.links.single_antenna import thresholds_of
 from secpipe.wiretap.scenarios.base import Scenario
 
 
@@ -27,7 +28,7 @@ class Stage(StageHooks, ABC):
     """The same, if less is better. It takes the place of `maximises`."""
 
     @abstractmethod
-    def compute(self, case: Case) -> Results:
+    def compute(self, case: Case) -> Arrays:
         """Each output, as an array that broadcasts to `case.setting.shape`."""
 
     def seconds_per_point(self, case: Case) -> float:
@@ -35,7 +36,7 @@ class Stage(StageHooks, ABC):
         if case.method.is_learned:
             return 3e-7 * float(case.setting["samples"].item()) + 0.02
         own = case.scheme.seconds_per_point(case.scenario) if "scheme" in case.plugins else 1e-6
-        if (dearer := case.link.relative_cost()) == 1:
+        if (dearer := thresholds_of(case.setting).relative_cost(case.link)) == 1:
             return own
         # Another link needs integrals on Bob's side. They matter less to a scheme that is slow anyway.
         return own + dearer * min(10 * own, 1e-5 + 0.1 * own)
@@ -45,7 +46,7 @@ class Stage(StageHooks, ABC):
         return None
 
 
-def computed(stage: Stage, case: Case) -> Results:
+def computed(stage: Stage, case: Case) -> Arrays:
     """`stage.compute(case)`, which fails if the stage reads `setting.bob` where that is not Bob's side."""
     refusal = misses_link(stage, case.link)
     if case.method.is_learned and not (refusal or case.fading.is_rayleigh or serves_any_link(stage)):

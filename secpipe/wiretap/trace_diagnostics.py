@@ -8,7 +8,7 @@ import numpy as np
 from secpipe.channels.trace import FIT
 from secpipe.core.blocks import Blocks, Side
 from secpipe.core.parameters import BLOCKS, DROPPED_ROWS, SAMPLES
-from secpipe.core.plugin import Trait, declares
+from secpipe.core.plugin import Trait, declares, shown_name
 from secpipe.engine.request import Request, places_of
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.sampling.blocks import PointBlocks, over_run
@@ -90,10 +90,10 @@ def _unread_sides(request: Request, case: Case) -> list[str]:
     first = {name: request.values[name].flat[0] for name in case.setting.names()}
     point, told = case.setting.replace(**first | {"alpha": 1.0}), []
     for side, (plugin, draw) in draws_by_side(case.solvers.get("scenario"), point).items():
-        if side not in case.fading.measured_sides or declares(plugin, Trait.VERIFIED):
+        if side not in case.fading.measured_sides or declares(plugin, Trait.TESTED):
             continue
         if side not in next(over_run(case.fading, point, Run(8), partial(_sides_read, draw))):
-            message = f"the {plugin.shown_name()} never reads {side.title()}'s gains from `blocks`"
+            message = f"the {shown_name(plugin)} never reads {side.title()}'s gains from `blocks`"
             told.append(f"{message}, so those columns of the trace go unused")
     return told
 

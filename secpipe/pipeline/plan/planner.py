@@ -117,7 +117,7 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
     for name, request in requests.items():
         with _at(f"experiments.{name}.sweep"):
             experiments[name] = _frozen(request)
-        theirs = not all(declares(plugin, Trait.VERIFIED) for plugin in request.plugins)
+        theirs = not all(declares(plugin, Trait.TESTED) for plugin in request.plugins)
         experiments[name]["is_checked"] = study.check_plugins and theirs
         limit = 60 * study.executor.time if study.executor.name == "slurm" else inf
         pieces = shards.cut(request, study.experiments[name].shards, limit)

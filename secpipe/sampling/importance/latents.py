@@ -87,7 +87,7 @@ class _Supplied(Draws):
 
 
 @dataclass
-class Model:
+class GainArrays:
     """The arrays of gains that one point's link and scenario draw, as found by a trial run."""
 
     fading: Fading

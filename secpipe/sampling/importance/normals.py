@@ -15,7 +15,7 @@ from scipy import special
 from secpipe.channels.base import Channel
 from secpipe.channels.fading import Fading
 from secpipe.core.blocks import Gains
-from secpipe.core.plugin import Trait, declares
+from secpipe.core.plugin import Trait, declares, has_laws, shown_name
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.numerics.inverses import LARGEST, SMALLEST, greatest_within, least_within
@@ -37,8 +37,8 @@ def rayleigh_powers(normals: Floats) -> Floats:
 def _powers_of(channel: Channel, setting: Setting) -> Convert:
     if declares(channel, Trait.RAYLEIGH):
         return rayleigh_powers
-    if not channel.has_laws():
-        problem = f"importance sampling needs a law, and the {channel.shown_name()} only draws."
+    if not has_laws(channel):
+        problem = f"importance sampling needs a law, and the {shown_name(channel)} only draws."
         raise InputError(f"{problem} Use sampling=plain.", "sampling")
     chances = special.ndtr(np.arange(-_REACH * _STEPS_A_UNIT, 1) / _STEPS_A_UNIT)
     ones = np.ones(chances.size)
@@ -65,7 +65,7 @@ def _conversion(law: Law) -> tuple[int, Convert]:
     """How many normals one number takes, and what makes numbers of them."""
     if law.kind in ("uniform", "normal"):
         return 1, special.ndtr if law.kind == "uniform" else np.array
-    side = law.fading.of_side(law.source.side, law.setting)
+    side = law.fading.of_side(law.antennas.side, law.setting)
     powers = rayleigh_powers if law.kind == "noise" else _powers_of(*side)
     return (1, powers) if law.kind == "powers" else (2, partial(gains_from, powers))
 
@@ -76,7 +76,7 @@ class _Converted(Draws):
         self.blocks, self._supply = range(size), supply
 
     def fresh(self, key: Key, law: Law) -> Array:
-        return self._supply((*key, len(law.source.antennas)), law).T
+        return self._supply((*key, len(law.antennas.numbers)), law).T
 
     def plugin_stream(self) -> NoReturn:
         raise InputError(

@@ -111,23 +111,23 @@ class _Splitting:
 
 def _covers_all_ways(sampler: Sampler, proposals: list[Proposal]) -> bool:
     """Whether the tilts favour all of the blocks that splitting finds in each event."""
-    model = sampler.model
+    drawn = sampler.drawn
     keys = [
         (name, part)
-        for name, array in model.arrays.items()
+        for name, array in drawn.arrays.items()
         for part in range(1 + (array.error_share is not None))
     ]
-    ends = np.cumsum([model.arrays[name].columns for name, _ in keys])
+    ends = np.cumsum([drawn.arrays[name].columns for name, _ in keys])
 
     def latents(normals: Floats) -> Latents:
         return dict(zip(keys, np.split(gains_from(rayleigh_powers, normals), ends), strict=False))
 
     def blocks(normals: Floats) -> PointBlocks:
-        return model.blocks(latents(normals), normals.shape[1])
+        return drawn.blocks(latents(normals), normals.shape[1])
 
     for target in range(sampler.targets):
-        rng = stream(model.point["seed"].item(), Purpose.PILOT, target)
-        ladder = Splitter(2 * model.columns, blocks, sampler.observe, target).pilot(rng)
+        rng = stream(drawn.point["seed"].item(), Purpose.PILOT, target)
+        ladder = Splitter(2 * drawn.columns, blocks, sampler.observe, target).pilot(rng)
         if ladder and ladder.levels:
             normals = ladder.last.normals[:, ladder.last.happened]
             weights = sampler.weights(proposals, latents(normals), normals.shape[1])
@@ -148,7 +148,7 @@ def _tilted(observer: Observer, index: int) -> PointSums | None:
     with suppress(InputError):
         sampler = Sampler(surveyed(fading, point, observe), observe)
         proposals = sampler.tune(not is_trusted)
-        if is_trusted or (sampler.model.columns and _covers_all_ways(sampler, proposals)):
+        if is_trusted or (sampler.drawn.columns and _covers_all_ways(sampler, proposals)):
             return lambda batches: (
                 (batch, sums) for batch in batches for sums in sampler.batch(proposals, batch)
             )

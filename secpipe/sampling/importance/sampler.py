@@ -16,7 +16,7 @@ from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Floats
 from secpipe.sampling.blocks import PointBlocks
 from secpipe.sampling.draws import BATCH, Purpose, stream
-from secpipe.sampling.importance.latents import Latents, Model
+from secpipe.sampling.importance.latents import GainArrays, Latents
 from secpipe.sampling.importance.tilts import LEAST_GAIN, Tilt, best_tilt
 from secpipe.sampling.sums import Observed, sums_of
 
@@ -37,28 +37,28 @@ Proposal = Sequence[Tilt]
 
 @dataclass
 class Sampler:
-    model: Model
+    drawn: GainArrays
     observe: Callable[[PointBlocks], Observed]
     chances: dict[int, float] = field(default_factory=dict)
     """Each target's probability, as `tune` found it."""
 
     def _stream(self, *key: int) -> np.random.Generator:
-        return stream(self.model.point["seed"].item(), *key)
+        return stream(self.drawn.point["seed"].item(), *key)
 
     def _draw(self, rng: np.random.Generator, size: int, parts: Sequence[tuple[Proposal, slice]]) -> Latents:
         tilted = defaultdict(list)
         for proposal, blocks in parts:
             for tilt in proposal:
                 tilted[tilt.key[0]].append(blocks)
-        latents = self.model.draw(rng, size, tilted)
+        latents = self.drawn.draw(rng, size, tilted)
         for proposal, blocks in parts:
             for tilt in proposal:
                 tilt.apply(latents, blocks, rng)
         return latents
 
     def _log_density(self, latents: Latents, name: str) -> Floats | float:
-        array = self.model.arrays[name]
-        return array.log_density(self.model.gains_and_noise(latents, name)[0]) if array.k_factor else 0.0
+        array = self.drawn.arrays[name]
+        return array.log_density(self.drawn.gains_and_noise(latents, name)[0]) if array.k_factor else 0.0
 
     def _log_ratio(self, proposal: Proposal, latents: Latents, size: int) -> Floats:
         """The log likelihood ratio of the proposal to the true law, in each block."""
@@ -73,7 +73,7 @@ class Sampler:
         # The few largest weights are capped, or one block could decide the fit.
         weights = np.minimum(weights, np.sort(weights)[-_CAPPED])
         weights, proposal = weights / weights.sum(), []
-        for name in self.model.arrays:
+        for name in self.drawn.arrays:
             found = [best_tilt(key, latents, weights) for key in latents if key[0] == name]
             if (
                 sum(gain for _, gain in found) - np.sum(weights * self._log_density(latents, name))
@@ -91,7 +91,7 @@ class Sampler:
         refits, reached, ordinary = 0, -np.inf, dict[int, float]()
         for _ in range(_MOST_LEVELS):
             latents = self._draw(rng, size, [(proposal, slice(None))])
-            happened, score = self.observe(self.model.blocks(latents, size)).targets[target]
+            happened, score = self.observe(self.drawn.blocks(latents, size)).targets[target]
             weights, is_open = np.exp(-self._log_ratio(proposal, latents, size)), np.ones(size, dtype=bool)
             for number, other in enumerate(known):
                 # To find a new failure mode, ignore blocks that the proposals found so far already favour.
@@ -120,7 +120,7 @@ class Sampler:
 
     @property
     def targets(self) -> int:
-        return len(self.observe(self.model.blocks(self._draw(self._stream(Purpose.PILOT), 2, []), 2)).targets)
+        return len(self.observe(self.drawn.blocks(self._draw(self._stream(Purpose.PILOT), 2, []), 2)).targets)
 
     def tune(self, seeks_further_ways: bool) -> list[Proposal]:
         proposals: list[Proposal] = []
@@ -136,15 +136,15 @@ class Sampler:
         return proposals
 
     def batch(self, proposals: Sequence[Proposal], batch: int) -> Iterator[Floats]:
-        total = min(BATCH, self.model.point["blocks"].item() - batch * BATCH)
-        most = max(min(_BLOCKS_AT_ONCE, _NORMALS_AT_ONCE // max(self.model.columns, 1)), 64)
+        total = min(BATCH, self.drawn.point["blocks"].item() - batch * BATCH)
+        most = max(min(_BLOCKS_AT_ONCE, _NORMALS_AT_ONCE // max(self.drawn.columns, 1)), 64)
         for piece, start in enumerate(range(0, total, most)):
             size = min(most, total - start)
             each = int((1 - UNTILTED) * size / max(len(proposals), 1))
             parts = [(p, slice(n * each, (n + 1) * each)) for n, p in enumerate(proposals) if each]
             latents = self._draw(self._stream(Purpose.TILTED, batch, piece), size, parts)
             weights = self.weights(proposals if each else [], latents, size, each * len(parts) / size)
-            yield sums_of(self.observe(self.model.blocks(latents, size)), weights)
+            yield sums_of(self.observe(self.drawn.blocks(latents, size)), weights)
 
     def weights(
         self, proposals: Sequence[Proposal], latents: Latents, size: int, tilted: float = 1 - UNTILTED
@@ -155,7 +155,7 @@ class Sampler:
         return np.asarray(1 / density)
 
 
-def surveyed(fading: Fading, point: Setting, run: Callable[[PointBlocks], object]) -> Model:
-    model = Model(fading, point)
-    model.survey(run)
-    return model
+def surveyed(fading: Fading, point: Setting, run: Callable[[PointBlocks], object]) -> GainArrays:
+    drawn = GainArrays(fading, point)
+    drawn.survey(run)
+    return drawn

@@ -17,8 +17,8 @@ from secpipe.core.blocks import Gains, power
 from secpipe.numerics.arrays import Array, Floats, Indices
 from secpipe.sampling.importance.latents import Latents
 
-Key = tuple[str, int]
-Law = tuple[float, float]
+Latent = tuple[str, int]
+Fit = tuple[float, float]
 """Location and scale: of Student's t (2 degrees of freedom) for a log power, or of Cauchy for a phase."""
 
 _WIDTH = 1.2
@@ -34,15 +34,15 @@ def _summed(values: Array) -> Array:
 
 @dataclass(frozen=True)
 class Tilt:
-    key: Key
+    key: Latent
     group: int
-    guide: Key | None = None
+    guide: Latent | None = None
     follows_guide: bool = False
     """Whether it picks the group in which the guide is strongest, as antenna selection does."""
-    along: Law | None = None
-    across: Law | None = None
+    along: Fit | None = None
+    across: Fit | None = None
     """Without a guide, this is of the group's whole power."""
-    phase: Law | None = None
+    phase: Fit | None = None
 
     def _grouped(self, values: Gains) -> Gains:
         return values.reshape(-1, self.group, values.shape[-1])
@@ -54,7 +54,7 @@ class Tilt:
     def _parts(self, latents: Latents, blocks: slice, picked: Indices | None) -> tuple[Gains, Gains, Gains]:
         """The guide's direction, the component along it, and the rest: of all groups, or those `picked`."""
 
-        def groups(key: Key) -> Gains:
+        def groups(key: Latent) -> Gains:
             values = self._grouped(latents[key][:, blocks])
             return values if picked is None else np.take_along_axis(values, picked[None, None], axis=0)
 
@@ -78,7 +78,7 @@ class Tilt:
         found = {"across": _summed(power(rest))[:, 0]} if self._freedom else {}
         return found | ({"along": power(along[:, 0]), "phase": np.angle(along[:, 0])} if self.guide else {})
 
-    def _log_ratio_of(self, name: str, law: Law, values: Floats) -> Floats:
+    def _log_ratio_of(self, name: str, law: Fit, values: Floats) -> Floats:
         centre, width = law
         if name == "phase":
             gap = np.sinh(width / 2) ** 2 + np.sin((values - centre) / 2) ** 2
@@ -110,7 +110,7 @@ class Tilt:
             )
         direction, along, rest = self._parts(latents, blocks, picked)
 
-        def scale(law: Law | None, powers: Floats) -> Floats | float:
+        def scale(law: Fit | None, powers: Floats) -> Floats | float:
             if law is None:
                 return 1.0
             share = rng.random(size) + 2**-55
@@ -147,7 +147,7 @@ class Tilt:
         return replace(self, **laws)  # type: ignore[arg-type]
 
 
-def _shapes(key: Key, latents: Latents) -> Iterator[Tilt]:
+def _shapes(key: Latent, latents: Latents) -> Iterator[Tilt]:
     columns = len(latents[key])
     estimates = dict.fromkeys([(key[0], 0), ("bob", 0)])
     guides = [guide for guide in estimates if guide != key and len(latents.get(guide, ())) == columns]
@@ -156,7 +156,7 @@ def _shapes(key: Key, latents: Latents) -> Iterator[Tilt]:
         yield from (Tilt(key, group, guide, follows_guide=True) for guide in guides if group < columns)
 
 
-def best_tilt(key: Key, latents: Latents, weights: Floats) -> tuple[Tilt | None, float]:
+def best_tilt(key: Latent, latents: Latents, weights: Floats) -> tuple[Tilt | None, float]:
     """The tilt under which these blocks are likeliest, and its gain over the normal law."""
     best, score, gain = None, 0.0, 0.0
     for shape in _shapes(key, latents):

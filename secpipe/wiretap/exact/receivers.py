@@ -12,7 +12,7 @@ from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Floats, Indices
 from secpipe.numerics.inverses import SMALLEST
 from secpipe.wiretap.exact.distribution import Distribution, Function
-from secpipe.wiretap.links.single_antenna import link_of
+from secpipe.wiretap.links.single_antenna import link_of, thresholds_of
 from secpipe.wiretap.scenarios.base import Scenario, clue_of
 from secpipe.wiretap.scenarios.clues import NO_ESTIMATE
 
@@ -48,7 +48,7 @@ def over_sent_blocks(scenario: Scenario, points: Setting, mu_b: Floats, mu_e: Fl
     def bob_tails(x: Floats, at: Indices) -> tuple[Floats, Floats]:
         here, x, share = points.take(at), np.maximum(x, SMALLEST), unreported[at]
         # If Bob's estimate is always 0, no block exceeds the threshold, so nothing is conditioned on it.
-        _, below, above = link.connection_at(here, x, np.where(share < 1, mu_b[at], np.inf))
+        _, below, above = thresholds_of(here).connection_at(here, x, np.where(share < 1, mu_b[at], np.inf))
         if not unreported.any():
             return below, above
         fails = link.block_outage(here, x, np.zeros_like(x))

@@ -10,7 +10,7 @@ import numpy as np
 
 from secpipe.channels.fading import Fading
 from secpipe.core.parameters import DESIGN, PILOT_AND_SNRS, SAMPLED, Input
-from secpipe.core.plugin import Plugin, Trait, declares
+from secpipe.core.plugin import Plugin, Trait, declares, own_inputs
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.sampling.blocks import over_run
@@ -96,9 +96,6 @@ class Sampled(Scheme):
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.exact.name)
 
-    def own_inputs(self) -> tuple[Input, ...]:
-        return self.exact.own_inputs()
-
     def _blocks_and_worth(self, point: Setting) -> tuple[int, float]:
         """How many blocks to draw, and the effective sample size per block."""
         count = point["samples"].item()
@@ -130,9 +127,9 @@ class Sampled(Scheme):
         # A draw sees only its model's parameters, so points that differ in nothing else share one sample.
         inputs = (
             *PILOT_AND_SNRS,
-            *scenario.own_inputs(),
-            *link_of(setting).own_inputs(),
-            *self.fading.own_inputs(),
+            *own_inputs(scenario),
+            *own_inputs(link_of(setting)),
+            *self.fading.inputs(),
         )
         drawn_by = sorted({"seed", "samples", *(item.name for item in inputs)} & flat.names())
         sharing: dict[tuple[float, ...], list[tuple[int, Setting]]] = defaultdict(list)
@@ -206,3 +203,8 @@ def _as_design(outcomes: list[Outcome], shape: tuple[int, ...]) -> Design:
         table={"rule": rules.reshape(*shape, 1)},
         bounds={variable.name: column(variable.name) for variable in SAMPLED},
     )
+
+
+@own_inputs.register
+def _inputs_of_learned_scheme(sampled: Sampled) -> tuple[Input, ...]:
+    return own_inputs(sampled.exact)

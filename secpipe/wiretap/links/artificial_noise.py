@@ -9,7 +9,7 @@ from scipy import special
 
 from secpipe.core.blocks import Blocks, Gains, power
 from secpipe.core.parameters import Parameter
-from secpipe.core.plugin import Trait
+from secpipe.core.plugin import TESTED_LAWS, Trait
 from secpipe.core.receiver import log_inverse
 from secpipe.core.setting import Setting
 from secpipe.numerics import gamma
@@ -43,7 +43,8 @@ class NoisyBeam(Link):
     """Alice beams along Bob's estimate, and spreads the rest of her power over its null space."""
 
     name = "artificial_noise"
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
+    traits = TESTED_LAWS | Trait.ONE_FAILURE_MODE
+    thread_safe = True
     parameters = (
         Parameter("alice_antennas", "Alice's antennas", symbol="M", low=2, high=64, integer=True),
         Parameter("signal_share", "Signal's share of power", symbol=r"\phi", low=0, high=1, exclude_low=True),

@@ -6,19 +6,19 @@ from typing import ClassVar
 import numpy as np
 
 from secpipe.core.blocks import Blocks
-from secpipe.core.plugin import law
+from secpipe.core.plugin import Plugin, law, shown_name
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, Indices
 from secpipe.numerics.inverses import SMALLEST, greatest_within, least_within
 from secpipe.support.errors import InputError
 from secpipe.wiretap.links.connection import Reception
-from secpipe.wiretap.links.thresholds import ThresholdSolver
+from secpipe.wiretap.links.thresholds import where_estimated
 
 # An outage closer to 1 than this counts as certain.
 _ALMOST_CERTAIN = 1 - 4 * EPS
 
 
-class Link(ThresholdSolver, ABC):
+class Link(Plugin, ABC):
     """What Bob reports, and the SNR that he then has. Without its two laws, designs need `samples`.
 
     Throughout, `x` is 2^R_b - 1, the SNR that he needs. SNRs are linear, and all arrays broadcast against
@@ -37,12 +37,12 @@ class Link(ThresholdSolver, ABC):
     @law(required=True)
     def estimate_tail(self, setting: Setting, estimate: Floats) -> Floats:
         """A law: P(his estimate > `estimate`)."""
-        raise InputError("it has no law `estimate_tail`.", self.shown_name())
+        raise InputError("it has no law `estimate_tail`.", shown_name(self))
 
     @law(required=True)
     def block_outage(self, setting: Setting, x: Floats, estimate: Floats) -> Floats:
         """A law: P(his SNR < x | his estimate). It never falls with x, and never rises with the estimate."""
-        raise InputError("it has no law `block_outage`.", self.shown_name())
+        raise InputError("it has no law `block_outage`.", shown_name(self))
 
     @law()
     def estimate_below(self, setting: Setting, estimate: Floats) -> Floats:
@@ -88,4 +88,4 @@ class Link(ThresholdSolver, ABC):
         def solve(bob: Reception, x: Floats, mu_b: Floats, at: Indices) -> Floats:
             return bob.integrated_failure(x, mu_b, None, at)
 
-        return self._where_estimated(setting, solve, x, mu_b, (1.0,))[0]
+        return where_estimated(setting.with_link(self), solve, x, mu_b, (1.0,))[0]

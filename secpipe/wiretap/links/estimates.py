@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from secpipe.core.plugin import overrides
+from secpipe.core.plugin import overrides, shown_name
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, Indices
 from secpipe.numerics.inverses import LARGEST
@@ -176,7 +176,7 @@ class Estimates:
                 return np.maximum(sums, 0)
             rows = rows[going]
             start = stretch(rows, start[going], left[going])
-        raise SolverError(f"the estimate's tail of the {self.link.shown_name()} does not fall to zero")
+        raise SolverError(f"the estimate's tail of the {shown_name(self.link)} does not fall to zero")
 
 
 def _reach(fall: OfEstimate, least: Floats, guess: Floats, most: Floats) -> Floats:

@@ -7,19 +7,21 @@ import numpy as np
 
 from secpipe.core.blocks import Blocks, power
 from secpipe.core.parameters import Parameter
-from secpipe.core.plugin import Trait
+from secpipe.core.plugin import TESTED_LAWS, Plugin, Trait
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, fill, flatten
 from secpipe.numerics.bivariate import log_below_given_above
 from secpipe.numerics.marcum import log_tails, marcum_centre, marcum_lower_quantile
 from secpipe.wiretap.links.single_antenna import ExponentialEstimate
+from secpipe.wiretap.links.thresholds import ThresholdSolver
 
 
-class Outdated(ExponentialEstimate):
+class Outdated(ExponentialEstimate, ThresholdSolver):
     """The channel changes between the pilot and the data. Bob knows the data's gain, and Alice does not."""
 
     name = "outdated"
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE | Trait.MIXES_GAINS | Trait.RICIAN_BLOCKS
+    traits = TESTED_LAWS | Trait.ONE_FAILURE_MODE | Trait.MIXES_GAINS | Trait.RICIAN_BLOCKS
+    thread_safe = True
     parameters = (Parameter("time_correlation", "Correlation in time", symbol=r"\rho_t", low=0, high=1),)
 
     def draw(self, setting: Setting, blocks: Blocks) -> tuple[Floats, Floats]:
@@ -64,7 +66,7 @@ class Outdated(ExponentialEstimate):
         fill(outage, (r > 0) & (beta > 0) & (u > 0), _outage_above, u, v, r, beta)
         return outage.reshape(shape)
 
-    def relative_cost(self) -> float:
+    def relative_cost(self, link: Plugin) -> float:
         return 300
 
 

@@ -4,13 +4,14 @@ import numpy as np
 
 from secpipe.channels.branches import Branches
 from secpipe.core.blocks import Blocks
-from secpipe.core.plugin import Trait, declares
+from secpipe.core.plugin import TESTED_LAWS, Plugin, Trait, declares
 from secpipe.core.receiver import Receiver, log_inverse
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, fill, flatten
 from secpipe.numerics.roots import crossing
 from secpipe.wiretap.links.base import Link
 from secpipe.wiretap.links.connection import Connection
+from secpipe.wiretap.links.thresholds import ThresholdSolver
 
 
 class ExponentialEstimate(Link):
@@ -51,11 +52,12 @@ def _rounding(bob: Receiver, delta: Floats) -> Floats:
     return 1 + 4 * EPS * ((bob.error_snr > 0) & (delta < 1))
 
 
-class SingleAntenna(ExponentialEstimate, ErrorAsNoise):
+class SingleAntenna(ExponentialEstimate, ErrorAsNoise, ThresholdSolver):
     """The paper's link: one antenna each, and Bob decodes with his estimate."""
 
     name = "single_antenna"
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE | Trait.ANY_FADING | Trait.PAPER_LINK
+    traits = TESTED_LAWS | Trait.ONE_FAILURE_MODE | Trait.ANY_FADING | Trait.PAPER_LINK
+    thread_safe = True
     branches = Branches()
 
     def draw(self, setting: Setting, blocks: Blocks) -> tuple[Floats, Floats]:
@@ -64,7 +66,7 @@ class SingleAntenna(ExponentialEstimate, ErrorAsNoise):
     def connection_outage(self, setting: Setting, x: Floats, mu_b: Floats) -> Floats:
         return connection_at(setting.bob, x, mu_b).outage
 
-    def relative_cost(self) -> float:
+    def relative_cost(self, link: Plugin) -> float:
         return 1
 
     def connection_at(self, setting: Setting, x: Floats, threshold: Floats) -> Connection:
@@ -82,6 +84,11 @@ PAPER_LINK = SingleAntenna()
 
 def link_of(setting: Setting) -> Link:
     return setting.link or PAPER_LINK
+
+
+def thresholds_of(setting: Setting) -> ThresholdSolver:
+    link = link_of(setting)
+    return link if isinstance(link, ThresholdSolver) else ThresholdSolver()
 
 
 def has_paper_link(setting: Setting) -> bool:

@@ -6,7 +6,7 @@ from scipy import special
 from secpipe.channels.branches import Branches
 from secpipe.core.blocks import Blocks, power, shared
 from secpipe.core.parameters import Parameter
-from secpipe.core.plugin import Trait
+from secpipe.core.plugin import TESTED_LAWS, Trait
 from secpipe.core.setting import Setting
 from secpipe.numerics import gamma
 from secpipe.numerics.arrays import Floats
@@ -18,7 +18,8 @@ class TasMrc(ErrorAsNoise):
 
     name = "tas_mrc"
     title = "TAS/MRC"
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE | Trait.ERROR_AS_NOISE | Trait.ANY_FADING
+    traits = TESTED_LAWS | Trait.ONE_FAILURE_MODE | Trait.ERROR_AS_NOISE | Trait.ANY_FADING
+    thread_safe = True
     branches = Branches(selected="alice_antennas", combined="bob_antennas")
     parameters = (
         Parameter("alice_antennas", "Alice's antennas", symbol="M", low=1, high=64, integer=True, default=1),

@@ -13,16 +13,19 @@ from secpipe.wiretap.links.connection import Connection, Reception
 _NOT_BOBS = ("epsilon", "overhead", "rate_s", "mu_e")
 
 
-class ThresholdSolver(Plugin):
-    """Throughout, `x` is 2^R_b - 1, and a threshold is on Bob's estimate."""
+class ThresholdSolver:
+    """Solves for the link of a setting. A link with closed forms subclasses it.
 
-    def relative_cost(self) -> float:
+    Throughout, `x` is 2^R_b - 1, and a threshold is on Bob's estimate.
+    """
+
+    def relative_cost(self, link: Plugin) -> float:
         """Roughly how many times slower a design is with this link than with the paper's."""
-        return 1000 if overrides(self, "block_quantile") else 4000
+        return 1000 if overrides(link, "block_quantile") else 4000
 
     def connection_at(self, setting: Setting, x: Floats, threshold: Floats) -> Connection:
         """Bob's outage, given that his estimate exceeds `threshold`."""
-        found = self._where_estimated(setting, Reception.connection_at, x, threshold, (np.inf, 1, 0))
+        found = where_estimated(setting, Reception.connection_at, x, threshold, (np.inf, 1, 0))
         return Connection(threshold, *found[1:])
 
     def best_connection(self, setting: Setting, x: Floats, delta: Floats) -> Connection:
@@ -36,24 +39,24 @@ class ThresholdSolver(Plugin):
                 found.outage[slack] = bob.failure(x[slack], found.threshold[slack], None, at[slack])
             return found
 
-        return Connection(*self._where_estimated(setting, solve, x, delta, (np.inf, 1, 0)))
+        return Connection(*where_estimated(setting, solve, x, delta, (np.inf, 1, 0)))
 
     def highest_needed_snr(self, setting: Setting, threshold: Floats, delta: Floats) -> Floats:
         """The largest x that meets delta, and at which no block above `threshold` is certain to fail."""
-        return self._where_estimated(setting, Reception.highest_needed_snr, threshold, delta, (0.0,))[0]
+        return where_estimated(setting, Reception.highest_needed_snr, threshold, delta, (0.0,))[0]
 
-    def _where_estimated(
-        self,
-        setting: Setting,
-        solve: Callable[[Reception, Floats, Floats, Indices], Floats | Connection],
-        first: Floats,
-        second: Floats,
-        otherwise: tuple[float, ...],
-    ) -> list[Floats]:
-        """`solve` on the points that have a pilot and finite arguments, and `otherwise` on the rest."""
-        own = setting.with_link(self).without(*_NOT_BOBS)
-        shape, flat, (first, second, alpha) = own.flatten(first, second, setting["alpha"])
-        found = np.repeat(np.array(otherwise, dtype=np.float64)[:, None], alpha.size, axis=1)
-        if (at := np.flatnonzero((alpha > 0) & np.isfinite(first + second))).size:
-            found[:, at] = solve(Reception(flat), first[at], second[at], at)
-        return list(found.reshape(-1, *shape))
+
+def where_estimated(
+    setting: Setting,
+    solve: Callable[[Reception, Floats, Floats, Indices], Floats | Connection],
+    first: Floats,
+    second: Floats,
+    otherwise: tuple[float, ...],
+) -> list[Floats]:
+    """`solve` on the points that have a pilot and finite arguments, and `otherwise` on the rest."""
+    own = setting.without(*_NOT_BOBS)
+    shape, flat, (first, second, alpha) = own.flatten(first, second, setting["alpha"])
+    found = np.repeat(np.array(otherwise, dtype=np.float64)[:, None], alpha.size, axis=1)
+    if (at := np.flatnonzero((alpha > 0) & np.isfinite(first + second))).size:
+        found[:, at] = solve(Reception(flat), first[at], second[at], at)
+    return list(found.reshape(-1, *shape))

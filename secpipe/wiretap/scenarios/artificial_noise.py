@@ -3,7 +3,7 @@
 import numpy as np
 
 from secpipe.core.blocks import Blocks
-from secpipe.core.plugin import Trait
+from secpipe.core.plugin import TESTED_LAWS, Trait
 from secpipe.core.receiver import log_inverse
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Floats, fill, flatten
@@ -16,7 +16,8 @@ class ArtificialNoise(Scenario):
     """Alice beams at Bob and sends noise in every other direction. Eve is silent, and knows her channels."""
 
     name = "artificial_noise"
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
+    traits = TESTED_LAWS | Trait.ONE_FAILURE_MODE
+    thread_safe = True
     link = NoisyBeam
 
     def block_outage(self, setting: Setting, y: Floats, estimate: Floats) -> Floats:

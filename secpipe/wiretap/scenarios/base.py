@@ -7,13 +7,13 @@ import numpy as np
 
 from secpipe.core.blocks import Blocks
 from secpipe.core.parameters import Input
-from secpipe.core.plugin import Plugin, law, overrides, with_checked_laws
+from secpipe.core.plugin import Plugin, law, overrides, own_inputs, shown_name, with_checked_laws
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Floats, Indices
 from secpipe.numerics.inverses import SMALLEST, last_within, least_within
 from secpipe.support.errors import InputError, unknown
 from secpipe.wiretap.links.base import Link
-from secpipe.wiretap.scenarios.clues import CLUES, ESTIMATE_EDGES, NO_ESTIMATE, NO_THRESHOLD, Clue, Law
+from secpipe.wiretap.scenarios.clues import CLUES, ESTIMATE_EDGES, NO_ESTIMATE, NO_THRESHOLD, Clue, OutageLaw
 
 
 class Scenario(Plugin, ABC):
@@ -33,7 +33,7 @@ class Scenario(Plugin, ABC):
     @law(required=True)
     def block_outage(self, setting: Setting, y: Floats, estimate: Floats) -> Floats:
         """P(Eve's SNR > y | the clue equals `estimate`). It falls with y, and never falls with the clue."""
-        raise InputError("it has no law `block_outage`.", self.shown_name())
+        raise InputError("it has no law `block_outage`.", shown_name(self))
 
     @abstractmethod
     def draw_eve_snr(self, setting: Setting, blocks: Blocks) -> Floats:
@@ -81,9 +81,11 @@ class Scenario(Plugin, ABC):
             mu_e[doubtful] = np.where(np.isfinite(least_y), np.inf, 0)
         return mu_e.reshape(shape), self.secrecy_outage(flat, y, np.zeros(1), mu_e).reshape(shape)
 
-    def own_inputs(self) -> tuple[Input, ...]:
-        brought = brought_link(self)
-        return (*self.parameters, *(brought.parameters if brought else ()))
+
+@own_inputs.register
+def _with_inputs_of_link(scenario: Scenario) -> tuple[Input, ...]:
+    brought = brought_link(scenario)
+    return (*scenario.parameters, *(brought.parameters if brought else ()))
 
 
 def relative_cost(scenario: Scenario) -> float:
@@ -107,6 +109,6 @@ def clue_of(scenario: Scenario) -> Clue:
     return CLUES[scenario.clue]
 
 
-def _least_y(outage: Law, setting: Setting, epsilon: Floats, given: Floats) -> Floats:
+def _least_y(outage: OutageLaw, setting: Setting, epsilon: Floats, given: Floats) -> Floats:
     shape, flat, (epsilon, given, typical) = setting.flatten(epsilon, given, setting.eve.snr)
     return least_within(lambda y, at: outage(flat.take(at), y, given[at]), epsilon, typical).reshape(shape)

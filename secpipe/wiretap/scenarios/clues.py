@@ -19,7 +19,7 @@ ESTIMATE_EDGES = np.array([0, 1, 6, 25, 100, 745])
 """Panels for an exponential estimate, in units of its mean; past the last edge its density underflows."""
 _TOLERANCE = np.array([1e-11])
 
-Law = Callable[[Setting, Floats, Floats], Floats]
+OutageLaw = Callable[[Setting, Floats, Floats], Floats]
 
 
 class Clue(ABC):
@@ -38,7 +38,7 @@ class Clue(ABC):
         """The estimate that the scenario's law is given."""
 
     @abstractmethod
-    def mean_outage(self, law: Law, setting: Setting, y: Floats, mu_b: Floats, mu_e: Floats) -> Floats:
+    def mean_outage(self, law: OutageLaw, setting: Setting, y: Floats, mu_b: Floats, mu_e: Floats) -> Floats:
         """The mean of a block's secrecy outage over the blocks that pass both thresholds."""
 
 
@@ -48,7 +48,7 @@ class NoClue(Clue):
     def pick(self, estimate_bob: Floats, estimate_eve: Floats) -> Floats:
         return NO_ESTIMATE
 
-    def mean_outage(self, law: Law, setting: Setting, y: Floats, mu_b: Floats, mu_e: Floats) -> Floats:
+    def mean_outage(self, law: OutageLaw, setting: Setting, y: Floats, mu_b: Floats, mu_e: Floats) -> Floats:
         return law(setting, y, NO_ESTIMATE)
 
 
@@ -59,7 +59,7 @@ class EveEstimate(Clue):
     def pick(self, estimate_bob: Floats, estimate_eve: Floats) -> Floats:
         return estimate_eve
 
-    def mean_outage(self, law: Law, setting: Setting, y: Floats, mu_b: Floats, mu_e: Floats) -> Floats:
+    def mean_outage(self, law: OutageLaw, setting: Setting, y: Floats, mu_b: Floats, mu_e: Floats) -> Floats:
         mean = setting.eve.estimate_snr
         return _exponential_mean(law, setting, y, mean, NO_ESTIMATE, mu_e / mean)
 
@@ -71,7 +71,7 @@ class BobEstimate(Clue):
     def pick(self, estimate_bob: Floats, estimate_eve: Floats) -> Floats:
         return estimate_bob
 
-    def mean_outage(self, law: Law, setting: Setting, y: Floats, mu_b: Floats, mu_e: Floats) -> Floats:
+    def mean_outage(self, law: OutageLaw, setting: Setting, y: Floats, mu_b: Floats, mu_e: Floats) -> Floats:
         if link_of(setting).has_paper_estimate:
             return _exponential_mean(law, setting, y, setting.bob.estimate_snr, mu_b, NO_THRESHOLD)
         shape, flat, (y, mu_b, alpha) = setting.flatten(y, mu_b, setting["alpha"])
@@ -85,7 +85,7 @@ class BobEstimate(Clue):
 
 
 def _exponential_mean(
-    law: Law, setting: Setting, y: Floats, mean: Floats, lowest: Floats, span: Floats
+    law: OutageLaw, setting: Setting, y: Floats, mean: Floats, lowest: Floats, span: Floats
 ) -> Floats:
     """The law's mean over an exponential estimate, truncated to [lowest, lowest + span * mean]."""
     shape, flat, (y, mean, lowest, span) = setting.flatten(y, mean, lowest, np.fmax(span, 1e-200))

@@ -9,7 +9,7 @@ from scipy import special
 
 from secpipe.core.blocks import Blocks, power
 from secpipe.core.parameters import Parameter
-from secpipe.core.plugin import Trait
+from secpipe.core.plugin import TESTED_LAWS, Trait
 from secpipe.core.receiver import log_inverse
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, fill, flatten
@@ -23,7 +23,8 @@ class CorrelatedEve(Scenario):
     """A silent Eve who knows her channel, which is correlated with Bob's."""
 
     name = "correlated_eve"
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
+    traits = TESTED_LAWS | Trait.ONE_FAILURE_MODE
+    thread_safe = True
     clue = "bob_estimate"
     parameters = (Parameter("correlation", "Channel correlation", symbol=r"\rho", low=0, high=1),)
 

@@ -8,7 +8,7 @@ n = 1 + kappa.
 import numpy as np
 
 from secpipe.core.blocks import Blocks
-from secpipe.core.plugin import Trait
+from secpipe.core.plugin import TESTED_LAWS, Trait
 from secpipe.core.receiver import log_inverse
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import EPS, Bools, Floats, fill, flatten
@@ -25,7 +25,8 @@ class EstimatingEve(Scenario):
     """Scenario 1: Eve feeds back her estimate, and decodes with it."""
 
     name = "estimating_eve"
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
+    traits = TESTED_LAWS | Trait.ONE_FAILURE_MODE
+    thread_safe = True
     aliases = ("1",)
     clue = "eve_estimate"
 

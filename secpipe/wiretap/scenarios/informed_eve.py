@@ -3,7 +3,7 @@
 import numpy as np
 
 from secpipe.core.blocks import Blocks, power
-from secpipe.core.plugin import Trait
+from secpipe.core.plugin import TESTED_LAWS, Trait
 from secpipe.core.receiver import Receiver, log_inverse
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import EPS, Floats, fill, flatten
@@ -21,7 +21,8 @@ class InformedEve(Scenario):
     """Scenario 2: Eve feeds back her estimate, but knows her channel."""
 
     name = "informed_eve"
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE
+    traits = TESTED_LAWS | Trait.ONE_FAILURE_MODE
+    thread_safe = True
     aliases = ("2",)
     clue = "eve_estimate"
 

@@ -3,7 +3,7 @@
 from secpipe.channels.branches import Branches
 from secpipe.core.blocks import Blocks, power, shared
 from secpipe.core.parameters import Parameter
-from secpipe.core.plugin import Trait
+from secpipe.core.plugin import TESTED_LAWS, Trait
 from secpipe.core.setting import Setting
 from secpipe.numerics import gamma
 from secpipe.numerics.arrays import Floats
@@ -14,7 +14,8 @@ class ManyEves(Scenario):
     """Silent Eves who know their channels, combine their own antennas, and do not collude."""
 
     name = "many_eves"
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE | Trait.ANY_FADING
+    traits = TESTED_LAWS | Trait.ONE_FAILURE_MODE | Trait.ANY_FADING
+    thread_safe = True
     branches = Branches(selected="eves", combined="eve_antennas")
     parameters = (
         Parameter("eves", "Eavesdroppers", symbol="K", low=1, high=1000, integer=True, default=1),

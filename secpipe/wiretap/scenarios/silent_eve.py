@@ -4,7 +4,7 @@ import numpy as np
 
 from secpipe.channels.branches import Branches
 from secpipe.core.blocks import Blocks, power, shared
-from secpipe.core.plugin import Trait
+from secpipe.core.plugin import TESTED_LAWS, Trait
 from secpipe.core.receiver import log_inverse
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Floats
@@ -15,7 +15,8 @@ class SilentEve(Scenario):
     """Scenario 3: Eve knows her channel, and Alice knows only its mean SNR."""
 
     name = "silent_eve"
-    traits = Trait.VERIFIED | Trait.ONE_FAILURE_MODE | Trait.ANY_FADING
+    traits = TESTED_LAWS | Trait.ONE_FAILURE_MODE | Trait.ANY_FADING
+    thread_safe = True
     branches = Branches()
     aliases = ("3",)
 

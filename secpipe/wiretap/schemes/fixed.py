@@ -6,7 +6,7 @@ from secpipe.core.parameters import RATE_B, RATE_S
 from secpipe.core.plugin import Trait
 from secpipe.core.receiver import snr_for
 from secpipe.core.setting import Setting
-from secpipe.wiretap.links.single_antenna import link_of
+from secpipe.wiretap.links.single_antenna import thresholds_of
 from secpipe.wiretap.scenarios.base import Scenario, clue_of, relative_cost
 from secpipe.wiretap.schemes.base import Design, Scheme, answered, eve_gate, finite_threshold, on_off_design
 
@@ -15,14 +15,15 @@ class Fixed(Scheme):
     """Both rates are given, and only the thresholds are chosen (Propositions 1 to 3)."""
 
     name = "fixed"
-    traits = Trait.VERIFIED | Trait.GIVEN_RATES
+    traits = Trait.TESTED | Trait.GIVEN_RATES
+    thread_safe = True
     any_link = True
     parameters = (RATE_B, RATE_S)
 
     def design(self, scenario: Scenario, setting: Setting) -> Design:
         rate_b, rate_s, epsilon = setting["rate_b"], setting["rate_s"], setting["epsilon"]
         y = snr_for(np.maximum(rate_b - rate_s, 0))
-        connection = link_of(setting).best_connection(setting, snr_for(rate_b), setting["delta"])
+        connection = thresholds_of(setting).best_connection(setting, snr_for(rate_b), setting["delta"])
         mu_e, p_so = eve_gate(scenario, setting, y, connection.threshold)
         if not clue_of(scenario).from_eve:
             # Raising mu_b never lowers p_so, so the lowest threshold decides whether epsilon is met.

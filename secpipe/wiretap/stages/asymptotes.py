@@ -9,11 +9,10 @@ from scipy.special import gammaln
 
 from secpipe.channels.base import power_tails
 from secpipe.core.parameters import CHANNEL, EVE_CHANNEL, SHARED, Input, Variable
-from secpipe.core.plugin import Trait, declares, overrides
+from secpipe.core.plugin import Trait, declares, overrides, own_inputs
 from secpipe.core.receiver import snr_for
 from secpipe.core.setting import Setting
-from secpipe.engine.writing import Results
-from secpipe.numerics.arrays import Array, Floats, Indices, fill
+from secpipe.numerics.arrays import Array, Arrays, Floats, Indices, fill
 from secpipe.support.errors import InputError
 from secpipe.support.notices import warn
 from secpipe.wiretap.adapter import Chosen
@@ -32,7 +31,7 @@ class Asymptotes(Stage):
     """The line (G P)^-d that the classical secrecy outage tends to, as Bob's mean SNR P grows."""
 
     name = "asymptotes"
-    traits = Trait.VERIFIED
+    traits = Trait.TESTED
     any_link = takes_offered_fading = True
     takes = ("scenario", "link", *LINK_INPUTS)
     parameters = SecrecyMetrics.parameters
@@ -64,7 +63,7 @@ class Asymptotes(Stage):
     def seconds_per_point(self, case: Case) -> float:
         return 5e-3
 
-    def compute(self, case: Case) -> Results:
+    def compute(self, case: Case) -> Arrays:
         # Without a pilot the laws divide by zero, and the weakest pilot gives their limit.
         shape, flat, (rate, alpha) = case.setting.replace(
             snr_bob_db=0.0, alpha=np.maximum(case.setting["alpha"], 1e-300)
@@ -99,8 +98,8 @@ class Asymptotes(Stage):
 
 
 def _names_read(case: Case) -> set[str]:
-    own = (item.name for each in (case.link, case.scenario, case.fading) for item in each.own_inputs())
-    return {*own, *LINK_INPUTS, "rate_s"} - {"snr_bob_db"}
+    inputs = (*own_inputs(case.link), *own_inputs(case.scenario), *case.fading.inputs())
+    return {*(item.name for item in inputs), *LINK_INPUTS, "rate_s"} - {"snr_bob_db"}
 
 
 def _line_of_branches(case: Case, points: Setting, size: int) -> Floats:

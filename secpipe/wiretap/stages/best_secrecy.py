@@ -4,8 +4,7 @@ import numpy as np
 
 from secpipe.core.parameters import DESIGN, EPSILON_MIN, RATE_UNIT, SAMPLED, Parameter
 from secpipe.core.plugin import Trait
-from secpipe.engine.writing import Results
-from secpipe.numerics.arrays import Floats, Indices
+from secpipe.numerics.arrays import Arrays, Floats, Indices
 from secpipe.numerics.roots import crossing
 from secpipe.support.notices import gathering, warn
 from secpipe.wiretap.case import DESIGN_INPUTS, Case
@@ -21,7 +20,7 @@ class BestSecrecy(Stage):
     """The tightest secrecy limit that still reaches a target throughput, and the design there."""
 
     name = "best_secrecy"
-    traits = Trait.VERIFIED
+    traits = Trait.TESTED
     any_link = True
     gives_design = True
     varied_inputs = ("epsilon",)
@@ -34,7 +33,7 @@ class BestSecrecy(Stage):
     )
     outputs = (EPSILON_MIN, *DESIGN)
 
-    def compute(self, case: Case) -> Results:
+    def compute(self, case: Case) -> Arrays:
         if case.method.is_learned:
             return _from_samples(case)
         shape, points, (target,) = case.setting.flatten(case.setting["target_throughput"])
@@ -58,7 +57,7 @@ class BestSecrecy(Stage):
         return (8 if case.method.is_learned else 25) * super().seconds_per_point(case)
 
 
-def _from_samples(case: Case) -> Results:
+def _from_samples(case: Case) -> Arrays:
     """Searches on draws of its own, then certifies a few limits near the one found, which share the risk."""
     confidence = 1 - (1 - case.setting["confidence"]) / _LOOSER.size
     shape, points, (target,) = case.setting.replace(confidence=confidence).flatten(

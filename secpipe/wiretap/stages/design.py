@@ -2,7 +2,8 @@
 
 from secpipe.core.parameters import DESIGN
 from secpipe.core.plugin import Trait, declares
-from secpipe.engine.writing import Results, design_results
+from secpipe.engine.writing import design_results
+from secpipe.numerics.arrays import Arrays
 from secpipe.wiretap.case import Case
 from secpipe.wiretap.links.single_antenna import has_paper_link
 from secpipe.wiretap.scenarios.base import clue_of, relative_cost
@@ -15,12 +16,12 @@ class DesignStage(Stage):
     """The design of greatest throughput within both outage limits."""
 
     name = "design"
-    traits = Trait.VERIFIED
+    traits = Trait.TESTED
     any_link = True
     gives_design = True
     outputs = DESIGN
 
-    def compute(self, case: Case) -> Results:
+    def compute(self, case: Case) -> Arrays:
         return design_results(case.scheme.design(case.scenario, case.setting), case.setting)
 
     def independent_sides(self, case: Case) -> list[set[str]]:

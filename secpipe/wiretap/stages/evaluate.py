@@ -7,10 +7,11 @@ import numpy as np
 from secpipe.core.parameters import MU_E, PERFORMANCE
 from secpipe.core.plugin import Trait
 from secpipe.core.receiver import snr_for
-from secpipe.engine.writing import Results, design_results
-from secpipe.numerics.arrays import Floats
+from secpipe.engine.writing import design_results
+from secpipe.numerics.arrays import Arrays, Floats
 from secpipe.wiretap.adapter import Chosen, Ignored
 from secpipe.wiretap.case import LINK_INPUTS, Case
+from secpipe.wiretap.links.single_antenna import thresholds_of
 from secpipe.wiretap.scenarios.base import Scenario, clue_of
 from secpipe.wiretap.scenarios.clues import NO_THRESHOLD
 from secpipe.wiretap.schemes.base import on_off_design
@@ -48,14 +49,14 @@ class Evaluate(AtThresholds):
     """Throughput and outage probabilities at any thresholds and rates."""
 
     name = "evaluate"
-    traits = Trait.VERIFIED
+    traits = Trait.TESTED
     any_link = True
     takes = ("scenario", "link", *LINK_INPUTS, "mu_b", "mu_e", "rate_b", "rate_s", "overhead")
     outputs = PERFORMANCE
 
-    def compute(self, case: Case) -> Results:
+    def compute(self, case: Case) -> Arrays:
         setting = case.setting
         rate_b, rate_s = setting["rate_b"], setting["rate_s"]
         mu_e, p_so = self.outage_at_thresholds(case, snr_for(np.maximum(rate_b - rate_s, 0)))
-        connection = case.link.connection_at(setting, snr_for(rate_b), setting["mu_b"])
+        connection = thresholds_of(setting).connection_at(setting, snr_for(rate_b), setting["mu_b"])
         return design_results(on_off_design(setting, connection, mu_e, p_so, rate_b, rate_s), setting)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from secpipe.core.parameters import BLOCKS, CONFIDENCE, DESIGN, PRECISION, SAMPLING, SEED
-from secpipe.core.plugin import Plugin, Trait, declares
+from secpipe.core.plugin import Plugin, Trait, declares, own_inputs, shown_name
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Array
 from secpipe.sampling.blocks import PointBlocks
@@ -21,9 +21,10 @@ from secpipe.wiretap.schemes.base import Design
 
 def design_of(case: Case) -> Design:
     """The case's design, solved once for all points that differ only in how they are simulated."""
-    unread = {item.name for item in (BLOCKS, PRECISION, SEED, CONFIDENCE, *case.fading.own_inputs())}
-    readers = (case.scheme, case.scenario, case.link, case.method.fading)
-    unread -= {item.name for reader in readers for item in reader.own_inputs()}
+    unread = {item.name for item in (BLOCKS, PRECISION, SEED, CONFIDENCE, *case.fading.inputs())}
+    unread -= {item.name for item in case.method.fading.inputs()}
+    readers = (case.scheme, case.scenario, case.link)
+    unread -= {item.name for reader in readers for item in own_inputs(reader)}
     unread -= {SEED.name, CONFIDENCE.name} if case.method.is_learned else set()
     return case.scheme.design(case.scenario, case.setting.without(*unread))
 
@@ -45,12 +46,9 @@ def flattened(design: Design, shape: tuple[int, ...]) -> Callable[[Array], Desig
 def link_observer(
     stage: Plugin, case: Case, points: Mapping[int, Setting], observe: Callable[[int, PointBlocks], Observed]
 ) -> Observer:
-    """Users' links, scenarios, schemes, channels and metrics were never promised threads."""
-    are_ours = all(declares(each, Trait.VERIFIED) for each in (stage, case.link, *case.plugins.values()))
-    has_one_mode = declares(stage, Trait.VERIFIED) and all(
-        declares(side, Trait.ONE_FAILURE_MODE) for side in (case.link, case.scenario)
-    )
-    return Observer(case.fading, points, observe, are_ours and not case.fading.measured_sides, has_one_mode)
+    are_safe = all(each.thread_safe for each in (stage, case.link, *case.plugins.values()))
+    has_one_mode = all(declares(each, Trait.ONE_FAILURE_MODE) for each in (stage, case.link, case.scenario))
+    return Observer(case.fading, points, observe, are_safe and not case.fading.measured_sides, has_one_mode)
 
 
 @np.errstate(all="ignore")
@@ -64,5 +62,5 @@ def check_importance(case: Case) -> None:
             with naming_plugin_lines():
                 Space(case.fading, point).survey(draw)
         except InputError as error:
-            problem = f"the {plugin.shown_name()}: {error.problem}"
+            problem = f"the {shown_name(plugin)}: {error.problem}"
             raise (InputError(problem, error.key) if error.key == SAMPLING.name else error) from None

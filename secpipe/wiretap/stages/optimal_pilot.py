@@ -6,8 +6,7 @@ import numpy as np
 
 from secpipe.core.parameters import DESIGN, Parameter, Variable
 from secpipe.core.plugin import Trait
-from secpipe.engine.writing import Results
-from secpipe.numerics.arrays import Bools, Floats, Indices
+from secpipe.numerics.arrays import Arrays, Bools, Floats, Indices
 from secpipe.numerics.box_search import REAL_GAIN, Axis, best_in_box, least_gain, unconstrained
 from secpipe.wiretap.case import DESIGN_INPUTS, Case
 from secpipe.wiretap.stage import Stage
@@ -21,7 +20,7 @@ class OptimalPilot(Stage):
     """The pilot power of greatest throughput, and the design there."""
 
     name = "optimal_pilot"
-    traits = Trait.VERIFIED
+    traits = Trait.TESTED
     any_link = True
     gives_design = True
     varied_inputs = ("alpha",)
@@ -41,7 +40,7 @@ class OptimalPilot(Stage):
         *DESIGN,
     )
 
-    def compute(self, case: Case) -> Results:
+    def compute(self, case: Case) -> Arrays:
         setting = case.setting
         strong_db = np.maximum(np.maximum(setting["snr_bob_db"], setting["snr_eve_db"]), 0)
         weak_db = np.minimum(np.minimum(setting["snr_bob_db"], setting["snr_eve_db"]), 0)

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from secpipe.core.parameters import CODEWORD_RATE, OVERHEAD, SECRET_RATE, Input, Parameter, Variable
 from secpipe.core.plugin import Trait
-from secpipe.engine.writing import Results, design_results
+from secpipe.engine.writing import design_results
+from secpipe.numerics.arrays import Arrays
 from secpipe.wiretap.adapter import Chosen, Ignored
 from secpipe.wiretap.case import Case
 from secpipe.wiretap.scenarios.base import clue_of
@@ -20,7 +21,7 @@ class RateSchedule(Stage):
     """What Alice does for given estimates: the table that a radio would load."""
 
     name = "rate_schedule"
-    traits = Trait.VERIFIED
+    traits = Trait.TESTED
     any_link = True
     spread_points = 2**17
     parameters = (_ESTIMATE_BOB, _ESTIMATE_EVE)
@@ -30,7 +31,7 @@ class RateSchedule(Stage):
         replace(SECRET_RATE, when_infeasible=0),
     )
 
-    def compute(self, case: Case) -> Results:
+    def compute(self, case: Case) -> Arrays:
         setting = case.setting.without("estimate_bob", "estimate_eve")
         design = case.scheme.design(case.scenario, setting)
         estimate_eve = case.setting["estimate_eve"] if clue_of(case.scenario).from_eve else NO_ESTIMATE

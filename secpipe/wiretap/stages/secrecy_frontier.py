@@ -4,8 +4,9 @@ import numpy as np
 
 from secpipe.core.parameters import EPSILON_MIN
 from secpipe.core.plugin import Trait
-from secpipe.engine.writing import Results
+from secpipe.numerics.arrays import Arrays
 from secpipe.wiretap.case import LINK_INPUTS, Case
+from secpipe.wiretap.links.single_antenna import thresholds_of
 from secpipe.wiretap.stages.evaluate import AtThresholds
 
 
@@ -13,16 +14,16 @@ class SecrecyFrontier(AtThresholds):
     """The secrecy limit above which a positive secret rate exists, for a given mu_b and delta."""
 
     name = "secrecy_frontier"
-    traits = Trait.VERIFIED
+    traits = Trait.TESTED
     any_link = True
     takes = ("scenario", "link", *LINK_INPUTS, "mu_b", "mu_e", "delta")
     outputs = (EPSILON_MIN,)
     minimises = EPSILON_MIN.name
 
-    def compute(self, case: Case) -> Results:
+    def compute(self, case: Case) -> Arrays:
         setting = case.setting
         # As R_s falls to zero, the whole of the highest reliable R_b becomes redundancy.
-        x = case.link.highest_needed_snr(setting, setting["mu_b"], setting["delta"])
+        x = thresholds_of(setting).highest_needed_snr(setting, setting["mu_b"], setting["delta"])
         mu_e, p_so = self.outage_at_thresholds(case, np.where(np.isfinite(x), x, 0))
         transmits = np.isfinite(setting["mu_b"]) & (mu_e > 0) & (setting["alpha"] > 0)
         return {"epsilon_min": p_so, "feasible": transmits}

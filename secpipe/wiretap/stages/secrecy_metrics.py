@@ -26,7 +26,8 @@ class SecrecyMetrics(Metric):
     """The classical secrecy outage and the ergodic secrecy capacity, when Alice always transmits."""
 
     name = "secrecy_metrics"
-    traits = Trait.VERIFIED
+    traits = Trait.TESTED | Trait.ONE_FAILURE_MODE | Trait.KEEPS_ARGUMENTS
+    thread_safe = True
     always_transmits = True
     own_integrator = Integrator(_means, keeps_digits=("classical_outage",))
     parameters = (replace(RATE_S, exclude_low=False),)

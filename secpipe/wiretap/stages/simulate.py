@@ -11,9 +11,9 @@ from secpipe.core.blocks import Blocks
 from secpipe.core.parameters import PERFORMANCE, Input, Variable
 from secpipe.core.plugin import Trait
 from secpipe.core.setting import each_point
-from secpipe.engine.writing import Results, design_results
+from secpipe.engine.writing import design_results
 from secpipe.models.simulation import SimulatingStage, Simulation, seconds_simulating
-from secpipe.numerics.arrays import Array, Floats
+from secpipe.numerics.arrays import Array, Arrays, Floats
 from secpipe.sampling import intervals
 from secpipe.sampling.intervals import Estimate
 from secpipe.sampling.observer import Observer
@@ -30,7 +30,8 @@ class Simulate(SimulatingStage):
     """The design, and what a block-by-block simulation of it delivers."""
 
     name = "simulate"
-    traits = Trait.VERIFIED
+    traits = Trait.TESTED | Trait.ONE_FAILURE_MODE
+    thread_safe = True
     any_link = True
     gives_design = True
     simulation_kind = "protocol"
@@ -74,7 +75,7 @@ class _Protocol(Simulation):
         self.stage, self.design = stage, design_of(case)
         self.results = design_results(self.design, case.setting)
 
-    def exact(self) -> Results:
+    def exact(self) -> Arrays:
         # An exact design may stand beside learned ones, and is its own bound.
         return self.results | {
             end.name: np.where(self.results["feasible"], self.results[end.of.name], _blank(end.of))

@@ -90,7 +90,7 @@ def _release(y: Floats, b: Floats, level: Floats, top: Floats) -> Floats:
 
 
 def mean_over_blocks(bob: Receiver, y: Floats, level: Floats) -> BlockMeans:
-    """Means over the blocks whose estimate allows a secret rate. `y` and `level` must be finite."""
+    """Performance over the blocks whose estimate allows a secret rate. `y` and `level` must be finite."""
     shape, (y, a, b, level) = flatten(y, bob.estimate_snr, bob.error_snr, level)
     # While delta binds, s = ln(1 + t/z) at an excess of t means, and its integral is E1.
     z = (1 + y) * (1 + b * level) / a

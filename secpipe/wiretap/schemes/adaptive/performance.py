@@ -1,4 +1,4 @@
-"""Means over the transmitted blocks of an adaptive design, for each kind of clue, at flat points."""
+"""Performance over the transmitted blocks of an adaptive design, for each kind of clue, at flat points."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -21,8 +21,8 @@ from secpipe.wiretap.schemes.feasibility import windows_above
 _TOLERANCE = np.array([1e-9, 1e-7, 1e-7, 1e-7, np.inf, 1e-9])
 
 
-class Means(NamedTuple):
-    """Means over the transmitted blocks, then how often and when Alice transmits."""
+class Performance(NamedTuple):
+    """Performance over the transmitted blocks, then how often and when Alice transmits."""
 
     delivered_nats: Floats
     secret_nats: Floats
@@ -42,9 +42,9 @@ def _redundancy(scenario: Scenario, points: Setting, clue: Floats) -> Floats:
     return scenario.block_redundancy(points, points["epsilon"], clue)
 
 
-def _with_no_clue(solver: BlockSolver, scenario: Scenario, points: Setting, y: Floats) -> Means:
+def _with_no_clue(solver: BlockSolver, scenario: Scenario, points: Setting, y: Floats) -> Performance:
     mu_b = solver.threshold(points, y)
-    return Means(
+    return Performance(
         *solver.mean_over_blocks(points, y),
         redundancy_bits=capacity(y),
         p_so=scenario.block_outage(points, y, NO_ESTIMATE),
@@ -54,7 +54,7 @@ def _with_no_clue(solver: BlockSolver, scenario: Scenario, points: Setting, y: F
     )
 
 
-def _with_feedback(solver: BlockSolver, scenario: Scenario, points: Setting, least_y: Floats) -> Means:
+def _with_feedback(solver: BlockSolver, scenario: Scenario, points: Setting, least_y: Floats) -> Performance:
     """Each estimate of Eve's gives a redundancy, and so one design of Proposition 5: their average."""
     _, _, (mean, lowest) = points.flatten(points.eve.estimate_snr, solver.threshold(points, least_y))
 
@@ -108,10 +108,12 @@ def _with_feedback(solver: BlockSolver, scenario: Scenario, points: Setting, lea
     )
     p_tx = np.minimum(mass * _passing(points, lowest), 1)
     not_one_number = np.full(1, np.nan)
-    return Means._make([*(row / mass for row in sums), p_tx, not_one_number, not_one_number])
+    return Performance._make([*(row / mass for row in sums), p_tx, not_one_number, not_one_number])
 
 
-def _with_correlation(solver: BlockSolver, scenario: Scenario, points: Setting, least_y: Floats) -> Means:
+def _with_correlation(
+    solver: BlockSolver, scenario: Scenario, points: Setting, least_y: Floats
+) -> Performance:
     """Bob's estimate sets the redundancy too, so Alice may transmit only in some windows of estimates."""
 
     def redundancy(x: Floats, at: Indices) -> Floats:
@@ -122,7 +124,7 @@ def _with_correlation(solver: BlockSolver, scenario: Scenario, points: Setting, 
 
     owner, *ends = windows_above(redundancy, least_y, solver.typical_snr(points))
     if not owner.size:
-        return Means._make(np.zeros((len(Means._fields), 1)))
+        return Performance._make(np.zeros((len(Performance._fields), 1)))
     windows = points.take(owner)
     first, last = (solver.threshold(windows, x) for x in ends)
 
@@ -148,10 +150,12 @@ def _with_correlation(solver: BlockSolver, scenario: Scenario, points: Setting, 
     *totals, mass = (by_point(row * weight) for row in sums)
     p_tx = by_point(_passing(windows, first) * -np.expm1(solver.log_passing(windows, last, first)))
     mu_b = by_point(np.where(np.isinf(last), first, np.nan))
-    return Means._make([*(np.where(mass > 0, row / mass, 0) for row in totals), p_tx, mu_b, NO_THRESHOLD])
+    return Performance._make(
+        [*(np.where(mass > 0, row / mass, 0) for row in totals), p_tx, mu_b, NO_THRESHOLD]
+    )
 
 
-BY_CLUE: dict[str, Callable[[BlockSolver, Scenario, Setting, Floats], Means]] = {
+BY_CLUE: dict[str, Callable[[BlockSolver, Scenario, Setting, Floats], Performance]] = {
     "none": _with_no_clue,
     "eve_estimate": _with_feedback,
     "bob_estimate": _with_correlation,

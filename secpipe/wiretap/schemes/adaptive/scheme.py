@@ -10,7 +10,7 @@ from secpipe.wiretap.links.single_antenna import has_paper_link
 from secpipe.wiretap.scenarios.base import Scenario, clue_of, relative_cost
 from secpipe.wiretap.schemes.adaptive.law_blocks import LawBlocks
 from secpipe.wiretap.schemes.adaptive.paper_blocks import PaperBlocks
-from secpipe.wiretap.schemes.adaptive.performance import BY_CLUE, Means
+from secpipe.wiretap.schemes.adaptive.performance import BY_CLUE, Performance
 from secpipe.wiretap.schemes.adaptive.solver import BlockSolver
 from secpipe.wiretap.schemes.base import Decision, Design, Scheme, within_limit
 from secpipe.wiretap.schemes.feasibility import solvable_points
@@ -24,17 +24,18 @@ class Adaptive(Scheme):
     """Both rates follow the estimates, block by block (Proposition 5)."""
 
     name = "adaptive"
-    traits = Trait.VERIFIED | Trait.ADAPTIVE_RATES
+    traits = Trait.TESTED | Trait.ADAPTIVE_RATES
+    thread_safe = True
     any_link = True
 
     def design(self, scenario: Scenario, setting: Setting) -> Design:
         shape, index, points, least_y = solvable_points(scenario, setting)
-        found = np.zeros((len(Means._fields), int(np.prod(shape))))
+        found = np.zeros((len(Performance._fields), int(np.prod(shape))))
         if index.size:
             averaged = BY_CLUE[clue_of(scenario).name](_solver(setting), scenario, points, least_y)
             for row, values in zip(found, averaged, strict=True):
                 row[index] = values
-        means = Means(*found.reshape(-1, *shape))
+        means = Performance(*found.reshape(-1, *shape))
         feasible = means.secret_nats > 0
         return Design(
             feasible=feasible,

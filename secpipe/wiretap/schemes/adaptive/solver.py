@@ -31,7 +31,7 @@ class BlockSolver(ABC):
 
     @abstractmethod
     def mean_over_blocks(self, setting: Setting, y: Floats) -> BlockMeans:
-        """Means over the blocks above the threshold. `y` must be finite."""
+        """Performance over the blocks above the threshold. `y` must be finite."""
 
     @abstractmethod
     def log_passing(self, setting: Setting, estimate: Floats, given: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from secpipe.core.plugin import Trait
 from secpipe.core.receiver import snr_for
 from secpipe.core.setting import Setting
-from secpipe.wiretap.links.single_antenna import has_paper_link, link_of
+from secpipe.wiretap.links.single_antenna import has_paper_link, thresholds_of
 from secpipe.wiretap.scenarios.base import Scenario, clue_of, relative_cost
 from secpipe.wiretap.schemes.base import Design, Scheme, constant_rates, eve_gate, on_off_design, within_limit
 from secpipe.wiretap.schemes.non_adaptive import law_searches, paper_searches
@@ -18,7 +18,8 @@ class NonAdaptive(Scheme):
 
     name = "non_adaptive"
     title = "Non-adaptive"
-    traits = Trait.VERIFIED | Trait.CONSTANT_RATES
+    traits = Trait.TESTED | Trait.CONSTANT_RATES
+    thread_safe = True
     any_link = True
 
     def design(self, scenario: Scenario, setting: Setting) -> Design:
@@ -26,7 +27,7 @@ class NonAdaptive(Scheme):
         y, secret_nats = searches.BY_CLUE[clue_of(scenario).name](scenario, setting)
         feasible = secret_nats > 0
         rate_b, rate_s = constant_rates(np.where(feasible, y, 1), secret_nats)
-        connection = link_of(setting).best_connection(setting, snr_for(rate_b), setting["delta"])
+        connection = thresholds_of(setting).best_connection(setting, snr_for(rate_b), setting["delta"])
         mu_e, p_so = eve_gate(scenario, setting, snr_for(rate_b - rate_s), connection.threshold)
         if not feasible.all():
             mu_e = np.where(feasible, mu_e, 0)

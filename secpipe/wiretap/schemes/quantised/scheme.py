@@ -25,7 +25,8 @@ class Quantised(Scheme):
     """Bob reports one of 2^B intervals of his estimate; the lowest is off, and each other has its rates."""
 
     name = "quantised"
-    traits = Trait.VERIFIED | Trait.QUANTISED_RATES
+    traits = Trait.TESTED | Trait.QUANTISED_RATES
+    thread_safe = True
     any_link = True
     parameters = (Parameter("feedback_bits", "Feedback bits", symbol="B", low=1, high=6, integer=True),)
 

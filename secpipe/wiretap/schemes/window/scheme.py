@@ -23,7 +23,8 @@ class Window(Scheme):
     """Both rates are constant, and Alice sends while Bob's estimate lies between two thresholds."""
 
     name = "window"
-    traits = Trait.VERIFIED
+    traits = Trait.TESTED
+    thread_safe = True
     any_link = True
 
     def design(self, scenario: Scenario, setting: Setting) -> Design:

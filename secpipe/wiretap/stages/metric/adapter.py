@@ -9,11 +9,11 @@ import numpy as np
 
 from secpipe.core import parameters as known
 from secpipe.core.parameters import Input, Variable
+from secpipe.core.plugin import shown_name
 from secpipe.core.setting import each_point
-from secpipe.engine.writing import Results
 from secpipe.models.outputs import check_declaration, variables_of
 from secpipe.models.simulation import SimulatingStage, Simulation, seconds_simulating
-from secpipe.numerics.arrays import Array
+from secpipe.numerics.arrays import Array, Arrays
 from secpipe.sampling.observer import Observer
 from secpipe.support.errors import InputError
 from secpipe.wiretap.adapter import Chosen, Ignored
@@ -93,7 +93,7 @@ class MetricStage(SimulatingStage):
         for name in self._function.reads:
             if name not in (*values, *PER_BLOCK):
                 problem = f'per_block asks for "{name}". It may name the SNRs, the rates and parameters.'
-                raise InputError(problem, self.shown_name())
+                raise InputError(problem, shown_name(self))
         check_importance(case)
 
     def simulation_of(self, case: Case) -> Simulation:
@@ -121,7 +121,7 @@ class _MetricSimulation(Simulation):
         super().__init__(case, metric.simulated_means())
         self.metric, self.function, self.rule = metric, metric._function, rule_of(case, metric._rule_inputs)
 
-    def exact(self) -> Results:
+    def exact(self) -> Arrays:
         shape = self.case.setting.shape
         means = exact_means(self.function, self.metric.own_integrator, self.case, self.rule).reshape(
             -1, *shape

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from secpipe.core.plugin import Trait, declares
+from secpipe.core.plugin import Trait, declares, shown_name
 from secpipe.core.setting import Setting
 from secpipe.models.outputs import checked_outputs, named_outputs
 from secpipe.numerics.arrays import Array
@@ -19,7 +19,7 @@ PER_BLOCK = ("snr_bob", "snr_eve", "rate_b", "rate_s")
 
 class BlockFunction:
     def __init__(self, per_block: Callable[..., Any], owner: Stage) -> None:
-        self._per_block, self._stage, self.owner = per_block, owner, owner.shown_name()
+        self._per_block, self._stage, self.owner = per_block, owner, shown_name(owner)
         self.names = [variable.name for variable in owner.outputs]
         self.conditions = [
             self.names.index(v.given) if v.given in self.names else None for v in owner.outputs
@@ -27,7 +27,7 @@ class BlockFunction:
         """For each output, the number of the one that it is `given`."""
         self.reads = list(inspect.signature(per_block).parameters)
         self.from_block = set(self.reads).intersection(PER_BLOCK) - {item.name for item in owner.parameters}
-        self.is_ours = declares(owner, Trait.VERIFIED)
+        self.keeps_arguments = declares(owner, Trait.KEEPS_ARGUMENTS)
         self.reads_both = {"snr_bob", "snr_eve"} <= self.from_block
 
     def outputs(self, points: Setting, block: Mapping[str, Array]) -> dict[str, Array]:

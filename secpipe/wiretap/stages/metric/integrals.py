@@ -8,7 +8,7 @@ import numpy as np
 
 from secpipe.channels.base import is_distributed, power_tails
 from secpipe.core.blocks import Side
-from secpipe.core.plugin import Trait, declares, overrides
+from secpipe.core.plugin import Trait, declares, overrides, shown_name
 from secpipe.core.setting import Setting
 from secpipe.engine.isolation import failures
 from secpipe.numerics.arrays import EPS, Array, Bools, Floats, Indices
@@ -106,16 +106,16 @@ def _double_integral(
         return mean(_ROUNDING * sizes.max(axis=(-2, -1)))
 
 
-def _is_verified(case: Case) -> bool:
+def _has_accurate_tails(case: Case) -> bool:
     channels = (each for each in case.fading.channels.values() if not is_distributed(each))
-    return all(declares(plugin, Trait.VERIFIED) for plugin in (case.link, case.scenario, *channels))
+    return all(declares(plugin, Trait.ACCURATE_TAILS) for plugin in (case.link, case.scenario, *channels))
 
 
 def _by_laws(
     function: BlockFunction, integrator: Integrator | None, case: Case, rule: Rule, at: Indices
 ) -> Floats:
     points, scenario, every = case.setting, case.scenario, np.arange(at.size)
-    noise = 0.0 if _is_verified(case) else _NOISE
+    noise = 0.0 if _has_accurate_tails(case) else _NOISE
     noise = EPS if any(_loses_tail(case, side) for side in case.fading.channels) else noise
 
     def means(pair: Pair, rows: Indices, decision: Decision) -> Floats:
@@ -158,7 +158,7 @@ def _by_laws(
 def _loses_tail(case: Case, side: Side) -> bool:
     """Whether a user's distribution computes the tail that makes outages rare as 1 minus the other."""
     channel, setting = case.fading.of_side(side, case.setting)
-    if declares(channel, Trait.VERIFIED) or not is_distributed(channel):
+    if declares(channel, Trait.ACCURATE_TAILS) or not is_distributed(channel):
         return False
     ladder = np.geomspace(1e-30, 1, 1000).reshape(-1, *[1] * len(setting.shape))
     tail = power_tails(channel, setting, ladder if side == "bob" else 1 / ladder)[side == "eve"]
@@ -174,9 +174,9 @@ def _warn_of_lost_digits(function: BlockFunction, case: Case, means: Floats) -> 
     start = f"{function.names[0]} is below {_FEW_DIGITS_BELOW:g}, and is good only to about 1e-16, since the"
     owner, law = (case.link, "estimate_below") if fading.is_rayleigh else (fading.bob, "power_below")
     if "snr_bob" in function.from_block and not (overrides(owner, law) or is_distributed(fading.bob)):
-        warn(f"{start} {owner.shown_name()} gives only its upper tail. Give it `{law}` too")
-    elif not _is_verified(case) and ((means[0] > 0) & (means[0] < 100 * _NOISE)).any():
+        warn(f"{start} {shown_name(owner)} gives only its upper tail. Give it `{law}` too")
+    elif not _has_accurate_tails(case) and ((means[0] > 0) & (means[0] < 100 * _NOISE)).any():
         warn(f"{function.names[0]} is tiny, and with your own laws it is good only to about {_NOISE:g}")
     for (side, channel), own in zip(fading.channels.items(), ("power_below", "power_tail"), strict=True):
         if f"snr_{side}" in function.from_block and _loses_tail(case, side):
-            warn(f"{start} distribution of the {channel.shown_name()} loses a tail. Give it `{own}` too")
+            warn(f"{start} distribution of the {shown_name(channel)} loses a tail. Give it `{own}` too")

@@ -50,7 +50,7 @@ def observe_metric(
     def values(shift: Floats | None = None) -> list[Array]:
         bob, eve = drawn.snr_bob, drawn.snr_eve
         # A user's function may write into its arguments, which other points share.
-        if shift is not None or not function.is_ours:
+        if shift is not None or not function.keeps_arguments:
             factor = 1.0 if shift is None else np.exp(shift)
             bob, eve = bob / factor, eve * factor
         return function(point, rates | {"snr_bob": bob, "snr_eve": eve})
