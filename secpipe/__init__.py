@@ -1,5 +1,6 @@
-"""Secure on-off transmission design with channel estimation errors (He and Zhou, 2013).
+"""Simulate a model of a wiretap channel, check its formulas, optimise it, and draw it for a paper.
 
+The designs of He and Zhou (2013) are built in.
 The names here and in `secpipe.testing` are the public interface; every other module is internal.
 """
 
@@ -13,9 +14,11 @@ if TYPE_CHECKING:
     from secpipe.channels.base import Channel
     from secpipe.core.blocks import Blocks
     from secpipe.core.events import below
-    from secpipe.core.parameters import Parameter, Variable
+    from secpipe.core.parameters import Parameter
     from secpipe.core.registry import register
     from secpipe.core.setting import Setting
+    from secpipe.core.variables import Variable
+    from secpipe.engine.datasets import run_stage
     from secpipe.models.base import Model
     from secpipe.pipeline.python_run import run
     from secpipe.report.figures.base import STYLE, FigureKind, Panel
@@ -33,7 +36,6 @@ if TYPE_CHECKING:
         evaluate,
         optimal_pilot,
         rate_schedule,
-        run_stage,
         secrecy_frontier,
         secrecy_metrics,
         simulate,
@@ -46,7 +48,9 @@ _HOMES = {
     "wiretap.links.base": ("Link",),
     "results.folders": ("SNAKEFILE",),
     "core.blocks": ("Blocks",),
-    "core.parameters": ("Parameter", "Variable"),
+    "core.parameters": ("Parameter",),
+    "core.variables": ("Variable",),
+    "engine.datasets": ("run_stage",),
     "core.setting": ("Setting",),
     "pipeline.python_run": ("run",),
     "core.registry": ("register",),

@@ -6,15 +6,16 @@ from helpers import SMALL_STUDY
 from studies import without_snakemake
 
 from secpipe.cli import main
-from secpipe.core import registry
+from secpipe.core import plugin_files, registry
 
 
 @pytest.fixture(autouse=True)
 def own_registry(monkeypatch):
     """What a test registers is gone when it ends."""
     monkeypatch.setattr(registry, "_registered", {})
-    monkeypatch.setattr(registry, "_files", {})
     monkeypatch.setattr("sys.path", list(sys.path))
+    yield
+    plugin_files.unload()
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import secpipe
+from secpipe.core import plugin_files
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
@@ -40,6 +41,11 @@ experiments:
     sweep: {alpha: [1, 5, inf], epsilon: 0.05}
 figures: {}
 """
+
+
+def load_plugins(*paths):
+    """Loads these files in place of any earlier ones."""
+    assert list(plugin_files.load(plugin_files.read(paths))) == list(paths)
 
 
 def without(mapping, *names):

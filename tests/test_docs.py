@@ -9,9 +9,9 @@ from helpers import ROOT
 from matplotlib import pyplot
 
 from secpipe.core import registry
-from secpipe.core.parameters import SHARED
 from secpipe.core.plugin import own_inputs
 from secpipe.study import schema
+from secpipe.wiretap.quantities import SHARED
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import POINT, ROOT
+from helpers import POINT, ROOT, load_plugins
 
 import secpipe
 from secpipe.core import registry
@@ -17,7 +17,7 @@ EXAMPLES = ROOT / "examples"
 )
 def test_an_example_is_short_and_keeps_its_contract(source):
     assert len(source.read_text().splitlines()) <= 35
-    registry.load_file(source)
+    load_plugins(source)
     (theirs,) = [e for kind in registry.KINDS for e in registry.available(kind) if e.origin == str(source)]
     secpipe.testing.check_plugin(theirs.plugin)
 
@@ -34,7 +34,7 @@ def test_an_examples_study_keeps_its_claims(quick_cli, study):
 
 
 def test_feedback_bits_gain_even_where_the_snr_is_almost_at_its_ceiling():
-    registry.load_file(EXAMPLES / "impaired_bob" / "impaired_bob.py")
+    load_plugins(EXAMPLES / "impaired_bob" / "impaired_bob.py")
     point = POINT | {"link": "impaired_bob", "evm": 0.57, "scenario": 3, "snr_bob_db": 90}
     throughput = secpipe.design(scheme=["quantised", "adaptive"], feedback_bits=2, **point).throughput
     # Any edges give a lower bound, with each interval at the rate that its lowest block allows.

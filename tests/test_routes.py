@@ -17,7 +17,7 @@ import numpy as np
 import pytest
 import studies
 import xarray as xr
-from helpers import DATA
+from helpers import DATA, load_plugins
 
 import secpipe
 from secpipe.core import registry
@@ -235,8 +235,7 @@ def points_alone(stage, call, swept):
 
 @pytest.fixture(autouse=True)
 def users_plugins():
-    for path in PLUGIN_FILES:
-        assert registry.load_file(path)
+    load_plugins(*PLUGIN_FILES)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -282,7 +281,7 @@ def assert_sweep_may_accept(refusal, call, whole, indices):
             values.isnull().all() for values in whole.result.isel(indices).values() if values.dtype == float
         )
         return {told for told in whole.warnings if "could not be solved" in told} or {refusal}
-    assert re.match("Alice has no estimate of Eve's|the selected scenarios do not use it", refusal), refusal
+    assert re.match("Alice has no estimate of Eve's|the selected plugins do not use it", refusal), refusal
     assert "scenario" in indices
     return set()
 

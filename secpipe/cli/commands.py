@@ -1,5 +1,6 @@
 """The subcommands and their options. Each imports its work only when called, so that help is quick."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from enum import StrEnum
@@ -9,7 +10,9 @@ from typing import Annotated
 import typer
 
 from secpipe._version import __version__
-from secpipe.core import registry
+from secpipe.core import plugin_files, registry
+from secpipe.support.errors import InputError
+from secpipe.support.notices import warn
 
 Out = Annotated[Path, typer.Option(help="The folder for data/ and reports/.", metavar="DIR")]
 PluginFiles = Annotated[
@@ -111,13 +114,16 @@ def list_plugins(plugin: PluginFiles = None) -> None:
     """Show the plugins with their parameters, and the shipped studies."""
     from secpipe.cli.listing import print_listing
 
-    _load(plugin)
+    try:
+        _load(plugin or [])
+    except registry.NameTaken as clash:
+        warn(str(clash))
     print_listing()
 
 
-def _load(files: list[Path] | None) -> None:
-    for file in files or ():
-        registry.load_file(file.resolve())
+def _load(files: Sequence[Path]) -> None:
+    if files:
+        plugin_files.load(plugin_files.read(file.resolve() for file in files))
 
 
 def _add_stage(commands: typer.Typer, name: str, text: str) -> None:
@@ -130,7 +136,6 @@ def _add_stage(commands: typer.Typer, name: str, text: str) -> None:
     ) -> None:
         from secpipe.cli.stages import call_stage
 
-        _load(plugin)
         call_stage(name, assignments or [], output.value, variables.replace(",", " ").split())
 
 
@@ -140,9 +145,9 @@ def _version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def _is_for_a_stage(arguments: Sequence[str]) -> bool:
-    has_file = any(argument.startswith("--plugin") for argument in arguments)
-    return has_file or any(entry.plugin.name == arguments[0] for entry in registry.available("stage"))
+def _plugin_files(arguments: Sequence[str]) -> list[Path]:
+    words = [word for each in arguments for word in (each.split("=", 1) if each[:2] == "--" else [each])]
+    return [Path(value) for option, value in itertools.pairwise(words) if option == "--plugin"]
 
 
 def app(arguments: Sequence[str]) -> typer.Typer:
@@ -159,7 +164,7 @@ def app(arguments: Sequence[str]) -> typer.Typer:
             bool, typer.Option("--version", callback=_version, help="Show the version.")
         ] = False,
     ) -> None:
-        """Secure on-off transmission design with channel estimation errors (He and Zhou, 2013)."""
+        """Simulate a model of a wiretap channel, check its formulas, optimise it, and draw it for a paper."""
 
     own: dict[str, Callable[..., None]] = {
         "run": run,
@@ -169,8 +174,11 @@ def app(arguments: Sequence[str]) -> typer.Typer:
         "clean": clean,
     }
     first = arguments[0] if arguments else ""
+    if first not in own and first != "--version":
+        # Before the options are parsed, since a file's stage is a subcommand, with its own help.
+        _load(_plugin_files(arguments))
     # A user's stage called `trace` takes precedence over this subcommand.
-    if first != "trace" or not _is_for_a_stage(arguments):
+    if first != "trace" or all(entry.plugin.name != first for entry in registry.available("stage")):
         own["trace"] = trace
     for name, command in own.items():
         commands.command(name)(command)
@@ -178,8 +186,9 @@ def app(arguments: Sequence[str]) -> typer.Typer:
         from secpipe.cli.listing import stage_help
 
         texts = stage_help()
-        if any(argument.startswith("--plugin") for argument in arguments):
-            texts.setdefault(first, "A stage from a plugin file.")
+        if first and not first.startswith("-") and first not in texts:
+            advice = " If it is a model in a file, name that file with --plugin FILE."
+            raise InputError.unknown("command or stage", first, [*own, *texts]).advising(advice)
         for name, text in texts.items():
             if name not in own:
                 _add_stage(commands, name, text)

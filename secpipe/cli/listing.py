@@ -1,12 +1,15 @@
 """`secpipe list`, and the help of each stage."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from secpipe.core import registry
-from secpipe.core.parameters import SHARED, Input
+from secpipe.core.parameters import Input
 from secpipe.core.plugin import Plugin, own_inputs, summary_of
+from secpipe.engine.adapter import AnyStage, possible_inputs
 from secpipe.results.folders import CONF, shipped
-from secpipe.wiretap.stage import Stage
+from secpipe.support.notices import warn
+from secpipe.wiretap.quantities import SHARED
 
 
 def _describe(declared: Input) -> str:
@@ -16,13 +19,13 @@ def _describe(declared: Input) -> str:
 
 
 def _details(plugin: Plugin) -> Iterator[str]:
-    if isinstance(plugin, Stage):
-        shared = (item.name for item in plugin.declared_inputs({}) if item not in plugin.parameters)
+    shared = [item.name for item in possible_inputs(plugin) if item not in plugin.parameters]
+    if shared and isinstance(plugin, AnyStage):
         yield f"takes: {', '.join(shared)}"
     for declared in own_inputs(plugin):
         yield f"{declared.name}: {_describe(declared)}"
-    if isinstance(plugin, Stage):
-        yield f"gives: {', '.join(variable.name for variable in plugin.outputs)}"
+    if isinstance(plugin, AnyStage):
+        yield f"gives: {', '.join(variable.name for variable in getattr(plugin, 'outputs', ()))}"
 
 
 def stage_help() -> dict[str, str]:
@@ -38,8 +41,12 @@ def print_listing() -> None:
 
     for kind in registry.KINDS:
         print(f"{kind.title()}s")
-        for entry in registry.available(kind):
-            plugin = registry.find(kind, entry.plugin.name).plugin
+        entries = registry.available(kind)
+        for name, count in Counter(entry.plugin.name for entry in entries).items():
+            if count > 1:
+                warn(f'{count} {kind} plugins are named "{name}", so none of them can be used. Rename one')
+        for entry in entries:
+            plugin = entry.plugin
             origin = "" if registry.is_ours(plugin) else f" [{entry.origin}]"
             print(f"  {plugin.name:<18} {summary_of(plugin)}{origin}")
             for line in _details(plugin):

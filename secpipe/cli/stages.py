@@ -12,7 +12,7 @@ from secpipe.engine.inputs.problem import DERIVE
 from secpipe.pipeline.progress_bar import progress_display
 from secpipe.report.agreement import agreements, headline
 from secpipe.results import rows
-from secpipe.results.meanings import RAYLEIGH_NOTE, described, shows_rayleigh_values
+from secpipe.results.mismatch import RAYLEIGH_NOTE, shows_rayleigh_values
 from secpipe.results.selection import variable_named
 from secpipe.study import yaml_text
 from secpipe.support import progress
@@ -62,7 +62,7 @@ def call_stage(stage: str, assignments: Sequence[str], output: str, variables: S
         print(line, file=sys.stderr)
     if shows_rayleigh_values(result, variables or list(result.data_vars)):
         print(RAYLEIGH_NOTE, file=sys.stderr)
-    compared = agreements({stage: result}) if described(result).simulation else []
+    compared = agreements({stage: result})
     if any(row.verdict == "disagrees" for row in compared):
         print(headline(compared), file=sys.stderr)
     names = [variable_named(result, name, "--variables") for name in dict.fromkeys(variables)]

@@ -30,7 +30,7 @@ def show_trace(file: Path, assignments: Sequence[str], plot: Path | None) -> Non
     target = plot or Path(f"{file.name}.png")
     if (suffix := target.suffix.lower().lstrip(".")) not in METADATA:
         raise InputError(f"the name must end in one of: {', '.join(METADATA)}.", "--plot")
-    trace = describe(replay_of(Options.from_keys(texts)))
+    trace = describe(replay_of(Options().with_keys(texts)))
     print(trace.name)
     print_aligned(list(summary(trace, {}).items()))
     for warning in trace.warnings:

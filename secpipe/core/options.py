@@ -1,7 +1,7 @@
 """The inputs of a call that are not numbers and name no plugin."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 
@@ -22,10 +22,11 @@ class Options:
     stops_when_precise: bool = False
     """Whether `precision` is secpipe's, and not a user's parameter."""
 
-    @classmethod
-    def from_keys(cls, texts: Mapping[str, str]) -> Self:
-        own: dict[str, Any] = {each.name: texts[each.name] for each in fields(cls) if each.name in texts}
-        return cls(**own, layout=tuple((key, text) for key, text in texts.items() if key not in own))
+    def with_keys(self, texts: Mapping[str, str]) -> Self:
+        own: dict[str, Any] = {each.name: texts[each.name] for each in fields(self) if each.name in texts}
+        return replace(
+            self, **own, layout=tuple((key, text) for key, text in texts.items() if key not in own)
+        )
 
     @property
     def is_plain_fit(self) -> bool:

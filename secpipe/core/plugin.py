@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from secpipe.core.law_checks import checked
 from secpipe.core.parameters import Input
-from secpipe.support.tracebacks import plugin_files
+from secpipe.support.tracebacks import plugin_sources
 
 
 class Trait(Flag):
@@ -146,7 +146,7 @@ def with_checked_laws(plugin: AnyPlugin) -> AnyPlugin:
     """`plugin`, with the range of each of its own laws checked at every call."""
     if declares(plugin, Trait.TESTED):
         return plugin
-    plugin_files.add(getattr(sys.modules.get(type(plugin).__module__), "__file__", None) or "")
+    plugin_sources.add(getattr(sys.modules.get(type(plugin).__module__), "__file__", None) or "")
     for name, (high, _) in _laws(plugin).items():
         contract, method = getattr(_contract(plugin), name), getattr(plugin, name)
         if getattr(method, "__func__", None) is not contract and not hasattr(method, "is_checked"):

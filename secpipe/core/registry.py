@@ -1,22 +1,20 @@
 """The registry of plugins. They arrive by entry point, from a file, or through `register`."""
 
-import hashlib
 import inspect
+import os
 import re
 import sys
 from collections import defaultdict
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import entry_points
-from pathlib import Path
-from types import ModuleType
+from importlib.metadata import EntryPoint, entry_points
 from typing import TypeVar
 
 from secpipe.core.parameters import Input
 from secpipe.core.plugin import Plugin, with_checked_laws
 from secpipe.support.errors import InputError
 from secpipe.support.notices import warn
-from secpipe.support.text import decode
 from secpipe.support.tracebacks import explained
 
 KINDS = ("scenario", "link", "scheme", "stage", "channel", "figure")
@@ -39,30 +37,22 @@ PluginType = TypeVar("PluginType", bound=type[Plugin])
 
 
 @dataclass(frozen=True)
-class PluginFile:
-    """A plugin file as it was when loaded."""
-
-    path: Path
-    source: bytes
-
-
-@dataclass(frozen=True)
 class Entry:
     plugin: Plugin
     origin: str
+    identity: tuple[str, str]
 
 
-class _NameTaken(InputError):
+class NameTaken(InputError):
     """Unlike a broken plugin, this cannot be skipped: either of the two might be the one that was meant."""
 
 
 _registered: dict[tuple[str, str], Entry] = {}
-_files: dict[str, PluginFile] = {}
 _ours: set[type] = set()
 
 
 def is_ours(plugin: Plugin) -> bool:
-    """Whether it came with secpipe. This only settles name clashes; see `Trait` for all else."""
+    """Whether the plugin came with secpipe. This only settles whose a name is; traits say all else."""
     return type(plugin) in _ours
 
 
@@ -84,7 +74,7 @@ def instantiate(plugin_class: object) -> Plugin:
     return plugin_class()
 
 
-def _warn_broken(what: str, error: BaseException) -> None:
+def warn_broken(what: str, error: BaseException) -> None:
     warn(f"skipped the broken plugin {what}: {explained(error)}")
 
 
@@ -93,30 +83,43 @@ _entry_points = cache(entry_points)
 
 
 @cache
-def _installed(kind: str) -> list[Entry]:
-    entries = []
-    for point in _entry_points().select(group=f"secpipe.{kind}s"):
-        try:
-            plugin = with_checked_laws(instantiate(point.load()))
-            if (plugin.kind, plugin.name) != (kind, canonical(point.name)):
-                raise TypeError(f'it is the {plugin.kind} "{plugin.name}", not the {kind} "{point.name}"')
-        except (Exception, SystemExit) as error:
-            _warn_broken(f'"{point.name}" ({point.value})', error)
-        else:
-            if point.dist and point.dist.name == "secpipe":
-                _ours.add(type(plugin))
-            entries.append(Entry(plugin, f"{point.dist.name} {point.dist.version}" if point.dist else ""))
-    return entries
+def _points(kind: str) -> list[tuple[EntryPoint, bool]]:
+    """The entry points of one kind, each with whether it is secpipe's own."""
+    points = _entry_points().select(group=f"secpipe.{kind}s")
+    return [(point, bool(point.dist and point.dist.name == "secpipe")) for point in points]
+
+
+@cache
+def _installed(kind: str, number: int) -> Entry | None:
+    point, is_own = _points(kind)[number]
+    try:
+        plugin = with_checked_laws(instantiate(point.load()))
+        if (plugin.kind, plugin.name) != (kind, canonical(point.name)):
+            raise TypeError(f'it is the {plugin.kind} "{plugin.name}", not the {kind} "{point.name}"')
+    except (Exception, SystemExit) as error:
+        warn_broken(f'"{point.name}" ({point.value})', error)
+        return None
+    if is_own:
+        _ours.add(type(plugin))
+    return Entry(plugin, f"{point.dist.name} {point.dist.version}" if point.dist else "", _identity(plugin))
 
 
 def _identity(plugin: Plugin) -> tuple[str, str]:
-    return type(plugin).__module__, type(plugin).__qualname__
+    """Where its class is defined. One file may be imported under several names."""
+    module = type(plugin).__module__
+    file = getattr(sys.modules.get(module), "__file__", None)
+    return os.path.realpath(file) if file and module != "__main__" else module, type(plugin).__qualname__
 
 
-def _by_name(kind: str) -> dict[str, list[Entry]]:
-    installed = {_identity(entry.plugin): entry for entry in _installed(kind)}
+def _by_name(kind: str, wanted: str = "") -> dict[str, list[Entry]]:
+    """The plugins of one kind. If one name is `wanted`, secpipe's others are not even imported."""
+    loaded = (
+        _installed(kind, number)
+        for number, (point, is_own) in enumerate(_points(kind))
+        if not (wanted and is_own and point.name != wanted)
+    )
     named = defaultdict(list)
-    for entry in (_registered | installed).values():
+    for entry in (_registered | {entry.identity: entry for entry in loaded if entry}).values():
         if entry.plugin.kind == kind:
             named[entry.plugin.name].append(entry)
     return named
@@ -135,7 +138,7 @@ def _only(entries: list[Entry]) -> Entry:
     if len(entries) > 1:
         plugin = entries[0].plugin
         origins = " and ".join(f"{type(entry.plugin).__name__} ({entry.origin})" for entry in entries)
-        raise _NameTaken(f'two {plugin.kind} plugins are named "{plugin.name}": {origins}. Rename one.')
+        raise NameTaken(f'two {plugin.kind} plugins are named "{plugin.name}": {origins}. Rename one.')
     return entries[0]
 
 
@@ -145,21 +148,26 @@ def available(kind: str) -> list[Entry]:
 
 
 def find(kind: str, name: object) -> Entry:
-    named, wanted = _by_name(kind), canonical(name)
+    wanted = canonical(name)
+    # The only aliases of secpipe's own plugins are numbers, which no entry point is named after.
     matches = [
         entry
-        for known in named.values()
+        for known in _by_name(kind, wanted if _NAME.fullmatch(wanted) else "").values()
         for entry in known
-        if wanted in (entry.plugin.name, *vars(type(entry.plugin)).get("aliases", ()))
+        if wanted in _names_of(entry.plugin)
     ]
     if not matches:
-        raise InputError.unknown(kind, name, named)
+        raise InputError.unknown(kind, name, _by_name(kind))
     return _only(matches)
 
 
+def _names_of(plugin: Plugin) -> tuple[str, ...]:
+    return plugin.name, *vars(type(plugin)).get("aliases", ())
+
+
 def warn_if_it_hides_ours(plugin: Plugin) -> None:
-    ours = [entry.plugin.name for entry in _installed(plugin.kind) if is_ours(entry.plugin)]
-    hidden = [name for name in (plugin.name, *vars(type(plugin)).get("aliases", ())) if name in ours]
+    ours = [point.name for point, is_own in _points(plugin.kind) if is_own]
+    hidden = [name for name in _names_of(plugin) if name in ours]
     if hidden and not is_ours(plugin):
         warn(
             f'secpipe has a {plugin.kind} "{hidden[0]}" too. Yours ({type(plugin).__name__}) is used; '
@@ -167,9 +175,9 @@ def warn_if_it_hides_ours(plugin: Plugin) -> None:
         )
 
 
-def _is_redefined(earlier: Plugin, later: Plugin) -> bool:
-    (home, name), (new_home, new_name) = _identity(earlier), _identity(later)
-    has_moved = "__main__" in (home, new_home) and _identity(earlier) in _registered
+def _is_redefined(earlier: Entry, later: Entry) -> bool:
+    (home, name), (new_home, new_name) = earlier.identity, later.identity
+    has_moved = "__main__" in (home, new_home) and earlier.identity in _registered
     return name == new_name and (home == new_home or has_moved)
 
 
@@ -181,12 +189,12 @@ def register(plugin_class: PluginType) -> PluginType:
     """
     plugin = with_checked_laws(instantiate(plugin_class))
     module = sys.modules.get(plugin_class.__module__)
-    entry = Entry(plugin, getattr(module, "__file__", None) or plugin_class.__module__)
-    rivals = _by_name(plugin.kind).get(plugin.name, [])
-    _only([*(rival for rival in rivals if not _is_redefined(rival.plugin, plugin)), entry])
+    entry = Entry(plugin, getattr(module, "__file__", None) or plugin_class.__module__, _identity(plugin))
+    rivals = _by_name(plugin.kind, plugin.name).get(plugin.name, [])
+    _only([*(rival for rival in rivals if not _is_redefined(rival, entry)), entry])
     for rival in rivals:
-        _registered.pop(_identity(rival.plugin), None)
-    _registered[_identity(plugin)] = entry
+        _registered.pop(rival.identity, None)
+    _registered[entry.identity] = entry
     return plugin_class
 
 
@@ -195,39 +203,26 @@ def registered() -> list[Plugin]:
     return [entry.plugin for entry in _registered.values()]
 
 
-def load_file(path: Path, source: bytes | None = None) -> PluginFile | None:
-    """Run a Python file, or a frozen copy of its `source`, and register the plugins that it defines."""
-    if source is None:
-        try:
-            source = path.read_bytes()
-        except OSError as error:
-            raise InputError(f"cannot read the plugin file {path}: {error.strerror}.") from None
-    module = ModuleType("secpipe_plugin_" + hashlib.sha256(bytes(path)).hexdigest()[:12])
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    try:
-        # Compiled here, since a cached .pyc can outlive an edit made within the same second.
-        exec(compile(decode(source), str(path), "exec"), vars(module))
-        classes = [
-            value
-            for value in vars(module).values()
-            if inspect.isclass(value) and issubclass(value, Plugin) and value.__module__ == module.__name__
-        ]
-        named = [plugin_class for plugin_class in classes if "name" in vars(plugin_class)]
-        if not named:
-            raise TypeError("the file defines no plugin class with a `name`")
-        for plugin_class in named:
-            register(plugin_class)
-    except _NameTaken:
-        raise
-    except (Exception, SystemExit) as error:
-        _warn_broken(str(path), error)
-        return None
-    _files[module.__name__] = PluginFile(path, source)
-    return _files[module.__name__]
+def installed_by_others() -> list[Plugin]:
+    """The plugins of other packages, apart from figures."""
+    loaded = (
+        _installed(kind, number)
+        for kind in SOLVER_KINDS
+        for number, (_, is_own) in enumerate(_points(kind))
+        if not is_own
+    )
+    return [entry.plugin for entry in loaded if entry]
 
 
-def file_of(module_name: str) -> PluginFile | None:
-    return _files.get(module_name)
+def snapshot() -> Callable[[Collection[str]], None]:
+    """Gives a function that takes back what some modules have registered since this call."""
+    before = dict(_registered)
+
+    def take_back(modules: Collection[str]) -> None:
+        for identity, entry in list(_registered.items()):
+            if type(entry.plugin).__module__ in modules:
+                del _registered[identity]
+                if identity in before:
+                    _registered[identity] = before[identity]
+
+    return take_back

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from secpipe.core.options import NO_OPTIONS, Options
-from secpipe.core.parameters import SHARED
 from secpipe.core.receiver import Receiver
 from secpipe.numerics.arrays import Array, Floats, Indices
 from secpipe.support.errors import InputError
@@ -30,7 +29,7 @@ class Setting:
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._values:
-            mend = "A stage lists it in `takes`" if name in SHARED else "Add a Parameter to its `parameters`"
+            mend = "Add a Parameter to its `parameters`. A stage lists a shared one in `takes`"
             raise InputError(f"a plugin asked for this parameter, but does not declare it. {mend}.", name)
         return self._values[name]
 

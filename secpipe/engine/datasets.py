@@ -7,45 +7,51 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from secpipe.core.parameters import Parameter, Quantity
+from secpipe.core.parameters import Parameter
+from secpipe.engine.adapter import find_stage
 from secpipe.engine.compute import compute_box
 from secpipe.engine.inputs.arguments import Labelled, read_argument
 from secpipe.engine.inputs.derived import names_in_formulas
-from secpipe.engine.labels import result_attributes
+from secpipe.engine.labels import coordinate_attributes, result_attributes, variable_attributes
 from secpipe.engine.request import Request
-from secpipe.engine.selection import is_a_users
-from secpipe.engine.validation import find_stage, resolve
+from secpipe.engine.selection import users_names
+from secpipe.engine.validation import resolve
 from secpipe.numerics.arrays import Array
+from secpipe.support import notebook
 from secpipe.support.errors import InputError
 from secpipe.support.notices import warning_once
 from secpipe.support.threads import using_cores
-from secpipe.wiretap.trace_defaults import with_data_labelled
 
 _CORES = Parameter("cores", "Threads of a simulation", low=1, high=1024, integer=True)
 _ALWAYS_FITS = 2**26
 _CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
+def run_stage(stage: str, /, **parameters: object) -> xr.Dataset:
+    """Run any stage by name, a plugin's included. Values are given as to `design`."""
+    with notebook.showing_progress(stage):
+        return solve(stage, parameters)
+
+
 def solve(
     stage: str, parameters: Mapping[str, object], show: Callable[[Request], None] | None = None
 ) -> xr.Dataset:
-    """`show` is given the request once it is valid, before the work starts."""
-    parameters, cores = dict(parameters), None
-    if _CORES.name in parameters.keys() - names_in_formulas(parameters, parameters) and not is_a_users(
-        _CORES.name
-    ):
+    """Runs one call. `show` is given the request once it is valid, before the work starts."""
+    adapter, parameters, cores = find_stage(stage), dict(parameters), None
+    theirs = users_names(adapter, parameters)
+    if _CORES.name in parameters.keys() - {*theirs, *names_in_formulas(parameters, parameters)}:
         argument = read_argument(_CORES, parameters.pop(_CORES.name))
         if argument.dims:
             raise InputError("give one number. Results do not depend on it.", _CORES.name)
         cores = argument.values.item()
-    with with_data_labelled(parameters) as typed, using_cores(cores):
+    with adapter.holding_data(parameters, theirs) as typed, using_cores(cores):
         given = {
             name: Labelled(tuple(map(str, value.dims)), value.values)
             if isinstance(value, xr.DataArray | xr.Variable)
             else value
             for name, value in typed.items()
         }
-        request = resolve(find_stage(stage), given)
+        request = resolve(adapter, given)
         indexes = _indexes(typed, request)
         _check_memory(request)
         if show:
@@ -63,14 +69,14 @@ def skeleton(request: Request) -> xr.Dataset:
 
 
 def _dataset(request: Request, results: Mapping[str, Array], indexes: dict[str, xr.Variable]) -> xr.Dataset:
-    def labelled(dims: tuple[str, ...], values: object, quantity: Quantity) -> xr.Variable:
-        return xr.Variable(dims, values, request.attributes_of(quantity))
-
     coordinates = {
-        name: labelled(argument.dims, argument.labels(), argument.declared)
+        name: xr.Variable(argument.dims, argument.labels(), coordinate_attributes(request, name))
         for name, argument in request.arguments.items()
     }
-    variables = {v.name: labelled(tuple(request.sizes), results[v.name], v) for v in request.outputs}
+    variables = {
+        each.name: xr.Variable(tuple(request.sizes), results[each.name], variable_attributes(request, each))
+        for each in request.outputs
+    }
     coordinates |= {name: variables.pop(name) for name in request.inputs.following}
     return xr.Dataset(variables, indexes | coordinates, result_attributes(request))
 

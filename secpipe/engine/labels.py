@@ -1,109 +1,59 @@
-"""What a result's variables and coordinates are. The engine writes this, and figures and reports read it."""
+"""The attributes of a result and of its variables. They are the same in memory and on disk."""
 
-import json
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import replace
 
-from secpipe.channels.fading import for_eve
-from secpipe.channels.trace import FILE
-from secpipe.core.parameters import (
-    BLOCKS,
-    CONFIDENCE,
-    FEASIBLE,
-    OPTIONAL_BLOCKS,
-    PRECISION,
-    SAMPLES,
-    Simulated,
-    Variable,
-    interval_ends,
-)
+from secpipe.core.meaning import ATTRIBUTE, Meaning
+from secpipe.core.parameters import Choice, Input, Quantity, Statistic
+from secpipe.core.variables import FEASIBLE, Variable
+from secpipe.engine.inputs.problem import SUBJECT_TO
 from secpipe.engine.request import Request
-from secpipe.engine.search import bound_flag, named_goals, objective_of
-from secpipe.wiretap.trace_diagnostics import trace_attributes
-
-ATTRIBUTE = "secpipe_description"
-
-
-@dataclass(frozen=True, kw_only=True)
-class ResultDescription:
-    """It also names variables that `keep` left out, and exact twins that no formula gives."""
-
-    variables: list[str]
-    simulated: dict[str, str] = field(default_factory=dict)
-    """The exact twin of each simulated variable."""
-    bounds: dict[str, dict[str, str]] = field(default_factory=dict)
-    """For each variable with an interval, the variables that are its "low" and "high" ends."""
-    zero_if_infeasible: list[str] = field(default_factory=list)
-    """The variables whose 0 means that there is no design. Others are NaN then."""
-    optimised: dict[str, str] = field(default_factory=dict)
-    """For each optimised parameter, the variable that says where it lies on an end of its range."""
-    following: list[str] = field(default_factory=list)
-    """The coordinates whose formulas depend on an optimised parameter."""
-    named_objective: str = ""
-    """The variable that `maximise` or `minimise` named."""
-    ranking: dict[str, int] = field(default_factory=dict)
-    """The stage's own objective, if it has one: 1 if more is better, and -1 if less is."""
-    statistics: list[str] = field(default_factory=list)
-    """The coordinates that say how blocks were drawn. A user's parameter of such a name is not listed."""
-    simulation: str = ""
-    """What was simulated: a design's "protocol", a metric's "means", or nothing."""
-
-    @property
-    def is_sampled(self) -> bool:
-        """Whether its designs were learned from samples."""
-        return SAMPLES.name in self.statistics
-
-    @property
-    def is_measured(self) -> bool:
-        """Whether its blocks are the rows of a trace."""
-        return FILE.name in self.statistics or for_eve(FILE).name in self.statistics
-
-    def exact_name(self, name: str) -> str:
-        return self.simulated.get(name, name)
-
-    def simulated_name(self, name: str) -> str | None:
-        return next((twin for twin, exact in self.simulated.items() if name in (twin, exact)), None)
-
-    def is_simulated(self, name: str) -> bool:
-        """Whether it is a simulated value, or an end of the interval of one."""
-        return any(name in (twin, *self.bounds.get(twin, {}).values()) for twin in self.simulated)
-
-    def to_json(self) -> str:
-        return json.dumps({key: value for key, value in asdict(self).items() if value})
-
-
-STATISTICS = (SAMPLES, BLOCKS, OPTIONAL_BLOCKS, PRECISION, CONFIDENCE, FILE, for_eve(FILE))
-
-
-def of_variables(variables: Sequence[Variable]) -> ResultDescription:
-    names = [each.name for each in variables]
-    can_fail = FEASIBLE.name in names
-    return ResultDescription(
-        variables=names,
-        simulated={each.name: each.exact for each in variables if isinstance(each, Simulated)},
-        bounds=interval_ends(variables),
-        zero_if_infeasible=[each.name for each in variables if each.when_infeasible == 0 and can_fail],
-    )
-
-
-def description_of(request: Request) -> ResultDescription:
-    stage, inputs, problem = request.stage, request.inputs, request.problem
-    variables = [*problem.results, *problem.derived_outputs]
-    variables += [FEASIBLE] if request.search and request.statement.constraints else []
-    ranking = objective_of(stage, request.stage_outputs)
-    return replace(
-        of_variables(variables),
-        variables=[each.name for each in request.all_outputs],
-        optimised={name: bound_flag(name) for name in inputs.optimised},
-        following=list(inputs.following),
-        named_objective=request.search.objective.name if request.search and named_goals(inputs) else "",
-        ranking=dict([ranking]) if ranking else {},
-        statistics=[item.name for item in STATISTICS if item in request.taken],
-        simulation=stage.simulation_kind if request.simulates else "",
-    )
+from secpipe.engine.search import named_goals, objective_of
 
 
 def result_attributes(request: Request) -> dict[str, str]:
-    """Those that a result has by every route."""
-    own = {"stage": request.stage.name, ATTRIBUTE: description_of(request).to_json()}
-    return own | trace_attributes(request)
+    return {"stage": request.stage.name} | request.adapter.attributes(request)
+
+
+def _labels(quantity: Quantity, **others: str) -> dict[str, str]:
+    optional = {"symbol": quantity.symbol, **others}
+    return {"long_name": quantity.description, "units": quantity.unit} | {
+        key: text for key, text in optional.items() if text
+    }
+
+
+def coordinate_attributes(request: Request, name: str) -> dict[str, str]:
+    argument = request.arguments[name]
+    attributes = _labels(argument.declared, formula=argument.formula, scale="log" if argument.is_log else "")
+    if (meaning := _meaning_of_input(argument.declared)) != Meaning():
+        attributes[ATTRIBUTE] = replace(meaning, name=name).to_json()
+    return attributes
+
+
+def _meaning_of_input(declared: Input) -> Meaning:
+    kind = declared.kind if isinstance(declared, Choice) else ""
+    return Meaning(statistic=isinstance(declared, Statistic), plugin_kind=kind)
+
+
+def variable_attributes(request: Request, variable: Variable) -> dict[str, str]:
+    statement, others = request.statement, {"comment": request.adapter.comment_on(request, variable)}
+    if following := request.inputs.following.get(variable.name):
+        others["formula"] = following.formula.text
+    elif derived := statement.derived.get(variable.name):
+        others["formula"] = derived.text
+    elif variable is FEASIBLE:
+        others[SUBJECT_TO] = "; ".join(each.text for each in statement.constraints)
+    return _labels(variable, **others) | {ATTRIBUTE: _meaning_of_output(request, variable).to_json()}
+
+
+def _meaning_of_output(request: Request, variable: Variable) -> Meaning:
+    search, own = request.search, objective_of(request.stage, request.stage_outputs)
+    can_fail = bool(search and request.statement.constraints) or any(
+        each.name == FEASIBLE.name for each in request.stage_outputs
+    )
+    return replace(
+        variable.meaning,
+        name=variable.name,
+        zero_if_infeasible=can_fail and variable.when_infeasible == 0,
+        rank=own.sign if own and own.name == variable.name else 0,
+        is_objective=bool(search and named_goals(request.inputs) and search.objective.name == variable.name),
+    )

@@ -1,31 +1,22 @@
 """Derived variables and constraints, worked out from a stage's results and their intervals."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from secpipe.core.parameters import (
-    CONFIDENCE,
-    FEASIBLE,
-    P_TX,
-    THROUGHPUT,
-    Bound,
-    Simulated,
-    Variable,
-    bound,
-    interval_ends,
-    is_simulated,
-)
+from secpipe.core.meaning import Meaning
+from secpipe.core.parameters import CONFIDENCE, SAMPLES
 from secpipe.core.setting import Setting
+from secpipe.core.variables import Variable, marked, meanings_in, with_interval
 from secpipe.engine.inputs.derived import undeclared
 from secpipe.engine.inputs.formulas import Interval
 from secpipe.engine.inputs.problem import Statement
 from secpipe.numerics.arrays import Array, Arrays, Floats
-from secpipe.sampling.intervals import Estimate, widened
+from secpipe.sampling.intervals import widened
+from secpipe.sampling.variable_intervals import interval_of
 
-CONSTRAINTS_MET = replace(FEASIBLE, description="The constraints are met")
 # A constraint that holds with equality, such as a design's own limit, may miss by this share in rounding.
 _ROUNDING = 1e-13
 
@@ -34,84 +25,87 @@ _ROUNDING = 1e-13
 class Problem:
     statement: Statement
     results: Sequence[Variable]
-    """The stage's."""
+    """The stage's own outputs."""
     is_learned: bool
-    """Whether they are those of a design from samples."""
+    """Whether those outputs are learned from samples."""
     searched: Collection[str]
 
     @cached_property
-    def _by_name(self) -> dict[str, Variable]:
-        return {variable.name: variable for variable in self.results}
+    def _meanings(self) -> dict[str, Meaning]:
+        return meanings_in(self.results)
 
-    @cached_property
-    def _ends(self) -> dict[str, dict[str, str]]:
-        ends = interval_ends(self.results)
-        return ends | ({P_TX.name: {}} if self.is_learned and THROUGHPUT.name in ends else {})
+    def _has_interval(self, name: str) -> bool:
+        meaning = self._meanings[name]
+        if meaning.borrows_error and meaning.learned_with in self._meanings:
+            meaning = self._meanings[meaning.learned_with]
+        return meaning.high in self._meanings
 
     def results_behind(self, names: Collection[str]) -> list[Variable]:
         behind = self.statement.behind(names)
         return [variable for variable in self.results if variable.name in behind]
 
     def is_simulated(self, names: Collection[str]) -> bool:
-        return any(map(is_simulated, self.results_behind(names)))
+        return any(variable.meaning.simulated for variable in self.results_behind(names))
 
     def _estimated(self, names: Collection[str]) -> list[str]:
-        return [variable.name for variable in self.results_behind(names) if variable.name in self._ends]
+        return [variable.name for variable in self.results_behind(names) if self._has_interval(variable.name)]
 
     @cached_property
     def derived_outputs(self) -> tuple[Variable, ...]:
         found: list[Variable] = []
         for name in self.statement.derived:
-            label = undeclared(name.removeprefix("sim_"))
+            label, estimated = undeclared(name.removeprefix("sim_")), self._estimated([name])
             own = Variable(name, label.description, unit=label.unit)
-            if self.is_simulated(self._estimated([name])):
-                own = Simulated(name, own.description, unit=own.unit, exact=name.removeprefix("sim_"))
-            ends = (bound(own, "low", own.description), bound(own, "high", own.description))
-            found += [own, *ends] if self._estimated([name]) else [own]
+            if self.is_simulated(estimated):
+                own = marked(own, simulated=True, exact=label.name)
+            found += with_interval(own) if estimated else [own]
         return tuple(found)
 
     def values(self, setting: Setting, found: Arrays, wanted: Collection[str]) -> dict[str, Array]:
-        """Those of the `wanted` names, and of all that they are derived from."""
+        """The values of the `wanted` names, and of all that they are derived from."""
         behind = self.statement.behind(wanted)
         known = {name: setting[name] for name in behind if name in setting}
-        known |= {name: np.asarray(found[name]) for name in behind if name in self._by_name}
+        known |= {name: np.asarray(found[name]) for name in behind if name in self._meanings}
         for name, formula in self.statement.derived.items():
             if name in behind:
                 known[name] = formula.evaluate(known)
         return known
 
-    def _interval(self, name: str, found: Arrays) -> Estimate:
-        value, ends = found[name], self._ends[name]
-        if not ends:
-            # A learned p_tx has no interval of its own, and is no less certain than the throughput.
-            whole = self._interval(THROUGHPUT.name, found)
-            return Estimate(
-                value, *(np.where(whole.value > 0, value * end / whole.value, value) for end in whole[1:])
-            )
-        high = found[ends["high"]]
-        return Estimate(value, found[ends["low"]] if "low" in ends else np.maximum(2 * value - high, 0), high)
+    def _joint_intervals(
+        self, setting: Setting, found: Arrays, wanted: Collection[str]
+    ) -> dict[str, Interval]:
+        """The intervals of the estimates behind the `wanted` names. They hold together at the confidence."""
+        intervals = {name: interval_of(name, self._meanings, found) for name in self._estimated(wanted)}
+        if len(intervals) > 1:
+            confidence = confidence_in(setting)
+            joint = 1 - (1 - confidence) / len(intervals)
+            intervals = {name: widened(each, confidence, joint) for name, each in intervals.items()}
+        return {name: (each.low, each.high) for name, each in intervals.items()}
+
+    def _margins(
+        self, setting: Setting, found: Arrays, wanted: Collection[str], margin: Array | float
+    ) -> dict[str, Interval]:
+        """A range around each result behind the `wanted` names, of `margin` half-widths to each side."""
+        ranges = {}
+        for each in self.results_behind(wanted):
+            name, row = each.meaning.qualifies or each.name, found[each.name]
+            if name in self._meanings and self._has_interval(name):
+                value, low, high = interval_of(name, self._meanings, found)
+            else:
+                spread = 2 * np.abs(row) / np.sqrt(setting[SAMPLES.name]) if self.is_learned else 0
+                value, low, high = row, row - spread, row + spread
+            ranges[each.name] = row - margin * (value - low), row + margin * (high - value)
+        return ranges
 
     def _ranges(
-        self, setting: Setting, found: Arrays, wanted: Collection[str], margin: Array | float | None
+        self, setting: Setting, found: Arrays, wanted: Collection[str], margin: Array | float | None = None
     ) -> dict[str, Interval]:
-        """They hold together at the confidence; or with a `margin`, each is that many half-widths."""
+        """The range of each `wanted` name: at the confidence, or else with this `margin`."""
         ranges = {name: (row, row) for name, row in self.values(setting, found, wanted).items()}
-        estimated = self._estimated(wanted)
-        for name in estimated if margin is None else ():
-            interval = self._interval(name, found)
-            if len(estimated) > 1:
-                confidence = confidence_in(setting)
-                interval = widened(interval, confidence, 1 - (1 - confidence) / len(estimated))
-            ranges[name] = interval.low, interval.high
-        for each in () if margin is None else self.results_behind(wanted):
-            name, row = (each.of if isinstance(each, Bound) else each).name, found[each.name]
-            if name in self._ends:
-                value, low, high = self._interval(name, found)
-            else:
-                spread = 2 * np.abs(row) / np.sqrt(setting["samples"]) if self.is_learned else 0
-                value, low, high = row, row - spread, row + spread
-            times = np.asarray(margin)
-            ranges[each.name] = row - times * (value - low), row + times * (high - value)
+        if margin is None:
+            ranges |= self._joint_intervals(setting, found, wanted)
+        else:
+            ranges |= self._margins(setting, found, wanted, margin)
         for name, formula in self.statement.derived.items():
             if name in ranges:
                 ranges[name] = formula.enclose(ranges)
@@ -119,14 +113,15 @@ class Problem:
 
     def is_vague(self, setting: Setting, found: Arrays, name: str) -> Array:
         """Where the interval of a simulated value is wider than the value itself."""
-        low, high = self._ranges(setting, found, [name], None)[name]
+        low, high = self._ranges(setting, found, [name])[name]
         return np.asarray(high - low > np.abs(self.values(setting, found, [name])[name]))
 
     def derived(self, setting: Setting, found: Arrays) -> dict[str, Array]:
         values = self.values(setting, found, self.statement.derived)
         derived = {name: values[name] for name in self.statement.derived}
-        for name, ends in interval_ends(self.derived_outputs).items():
-            derived[ends["low"]], derived[ends["high"]] = self._ranges(setting, found, [name], None)[name]
+        for name, meaning in meanings_in(self.derived_outputs).items():
+            if meaning.ends:
+                derived[meaning.low], derived[meaning.high] = self._ranges(setting, found, [name])[name]
         return derived
 
     @cached_property
@@ -134,9 +129,9 @@ class Problem:
         derived = (
             name
             for name in self.statement.derived
-            if self.statement.behind([name]) & {*self._by_name, *self.searched}
+            if self.statement.behind([name]) & {*self._meanings, *self.searched}
         )
-        return {*self._by_name, *self.searched, *derived}
+        return {*self._meanings, *self.searched, *derived}
 
     @cached_property
     def are_estimated(self) -> list[bool]:
@@ -147,7 +142,7 @@ class Problem:
         ]
 
     def violations(self, setting: Setting, found: Arrays, margin: Array | float | None) -> list[Floats]:
-        """Of each constraint: at most 0 where it is met, and about the relative excess near its limit.
+        """Each constraint's violation: at most 0 where it is met, and the relative excess near its limit.
 
         An estimate counts at the worse end of its interval, or with a `margin`, that many half-widths out.
         """
@@ -173,12 +168,12 @@ class Problem:
 
 
 def confidence_in(setting: Setting) -> Array:
-    """A user's stage may give intervals without it."""
+    """The confidence level, or 0.95 if the stage has no such parameter."""
     return setting["confidence"] if "confidence" in setting.names() else np.array(CONFIDENCE.default)
 
 
 def blanked(found: Mapping[str, Array], variables: Sequence[Variable], feasible: Array) -> dict[str, Array]:
-    """Where nothing is feasible, a search has no point to report."""
+    """The variables, without values where a search found nothing feasible."""
     fills = {
         v.name: v.when_infeasible if v.when_infeasible is not None else np.nan if v.dtype is float else 0
         for v in variables

@@ -9,8 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from secpipe.core.parameters import OPTIMISED_NOTE, Text, Variable, is_simulated, output_for
+from secpipe.core.meaning import Meaning
+from secpipe.core.parameters import Text
 from secpipe.core.setting import Setting
+from secpipe.core.variables import FEASIBLE, OPTIMISED_NOTE, Variable, output_for
+from secpipe.engine.adapter import Adapter, AnyStage
+from secpipe.engine.group import Group
 from secpipe.engine.inputs.derived import Inputs
 from secpipe.engine.isolation import failures
 from secpipe.engine.problem import Problem, confidence_in
@@ -19,8 +23,6 @@ from secpipe.numerics.box_search import Axis, best_in_box
 from secpipe.support import progress
 from secpipe.support.errors import InputError, UndefinedValue
 from secpipe.support.notices import gathering, warn
-from secpipe.wiretap.case import Case, vet_case
-from secpipe.wiretap.stage import Stage, computed
 
 _SIGNS = {"maximise": 1, "minimise": -1, "maximize": 1, "minimize": -1}
 GOALS = {
@@ -56,8 +58,8 @@ class Objective(NamedTuple):
     """1 if more is better, and -1 if less is."""
 
 
-def objective_of(stage: Stage, outputs: Sequence[Variable]) -> Objective | None:
-    """The one that the stage declares, if that is among its outputs."""
+def objective_of(stage: AnyStage, outputs: Sequence[Variable]) -> Objective | None:
+    """The objective that the stage declares, if that is among its outputs."""
     declared = Objective(stage.minimises, -1) if stage.minimises else Objective(stage.maximises, 1)
     return declared if declared.name in [variable.name for variable in outputs] else None
 
@@ -67,7 +69,7 @@ def bound_flag(name: str) -> str:
 
 
 class Optimum(NamedTuple):
-    case: Case
+    group: Group
     """At the best values of the optimised parameters."""
     found: Arrays
     """The variables that give those values."""
@@ -78,7 +80,7 @@ class Optimum(NamedTuple):
 
 @dataclass(frozen=True)
 class Search:
-    stage: Stage
+    adapter: Adapter
     inputs: Inputs
     objective: Objective
     problem: Problem
@@ -87,9 +89,13 @@ class Search:
     def outputs(self) -> tuple[Variable, ...]:
         found = []
         for name, each in self.inputs.optimised.items():
-            words = each.declared.description
-            found.append(replace(output_for(each.declared), description=words + OPTIMISED_NOTE))
-            found.append(Variable(bound_flag(name), f"{words} lies on a bound of its range", dtype=bool))
+            words, flag = each.declared.description, bound_flag(name)
+            meaning = Meaning(note=OPTIMISED_NOTE, on_bound=flag, unbounded=self.problem.is_learned)
+            found.append(
+                replace(output_for(each.declared), description=words + OPTIMISED_NOTE, meaning=meaning)
+            )
+            words += " lies on a bound of its range"
+            found.append(Variable(flag, words, dtype=bool, meaning=Meaning(qualifies=name)))
         return tuple(found)
 
     @cached_property
@@ -102,19 +108,18 @@ class Search:
 
     @cached_property
     def _is_simulated(self) -> bool:
-        return any(map(is_simulated, self._results_used))
+        return any(each.meaning.simulated for each in self._results_used)
 
-    def check(self, cases: Sequence[Case]) -> None:
-        needs_fresh_rows = self._is_simulated or any(self.problem.are_estimated)
-        if needs_fresh_rows and any(case.fading.measured_sides for case in cases):
-            problem = "a trace cannot both choose a value and judge it. Optimise the design instead."
-            raise InputError(problem, "trace")
+    @property
+    def needs_fresh_draws(self) -> bool:
+        """Whether a value that draws have chosen is then judged on other draws."""
+        return self._is_simulated or any(self.problem.are_estimated)
 
-    def _is_rough(self, case: Case) -> bool:
-        return case.method.is_learned or self._is_simulated
+    def _is_rough(self, group: Group) -> bool:
+        return group.is_learned or self._is_simulated
 
-    def _axes(self, case: Case, count: int) -> list[Axis]:
-        samples = (_ROUGH_SAMPLES if self._is_rough(case) else _SAMPLES)[len(self.inputs.optimised) - 1]
+    def _axes(self, group: Group, count: int) -> list[Axis]:
+        samples = (_ROUGH_SAMPLES if self._is_rough(group) else _SAMPLES)[len(self.inputs.optimised) - 1]
         return [
             Axis(
                 np.full(count, o.low),
@@ -126,28 +131,28 @@ class Search:
             for o in self.inputs.optimised.values()
         ]
 
-    def _trial_case(self, case: Case, is_fresh: bool = False) -> Case:
-        """The case as the search tries it: simulated only if need be, and on its own draws or fresh ones."""
-        setting = case.setting
+    def _trial_group(self, group: Group, is_fresh: bool = False) -> Group:
+        """The group as the search tries it: simulated only if need be, and on its own draws or fresh ones."""
+        setting = group.setting
         if self._is_simulated:
-            skips_formulas = all(map(is_simulated, self._results_used))
+            skips_formulas = all(each.meaning.simulated for each in self._results_used)
             setting = setting.replace(seed=setting["seed"] + (0 if is_fresh else _SEARCH_SEED))
             setting = setting.with_options(replace(setting.options, skips_formulas=skips_formulas))
         else:
             setting = setting.with_options(replace(setting.options, sampling=""))
-        return (case if is_fresh else case.for_searching()).on(setting)
+        return (group if is_fresh else group.for_searching()).on(setting)
 
-    def seconds(self, case: Case) -> float:
-        """Its rough cost at one point."""
+    def seconds(self, group: Group) -> float:
+        """The search's rough cost at one point."""
         steps = _REFINING_STEPS * (1 + self._has_constraints)
         trials: float = prod(
             min(axis.high[0] - axis.low[0] + 1, 130) if axis.is_whole else axis.samples + steps
-            for axis in self._axes(case, 1)
+            for axis in self._axes(group, 1)
         )
         return (
             trials
             * (1 + any(self.problem.are_estimated))
-            * self.stage.seconds_per_point(self._trial_case(case))
+            * self.adapter.seconds_per_point(self._trial_group(group))
         )
 
     def _at(self, setting: Setting, places: Sequence[Floats]) -> tuple[Setting, Bools]:
@@ -163,25 +168,25 @@ class Search:
             is_admitted = is_admitted & is_inside
         return setting.replace(**values), is_admitted
 
-    def _tried(self, case: Case, trial: Trial, rows: int, places: Sequence[Floats], at: Indices) -> Floats:
-        """`trial` at some points of a flat case. Its rows are inf where the stage itself is infeasible."""
-        setting, is_admitted = self._at(case.setting.take(at), places)
+    def _tried(self, group: Group, trial: Trial, rows: int, places: Sequence[Floats], at: Indices) -> Floats:
+        """`trial` at some points of a flat group. Its rows are inf where the stage itself is infeasible."""
+        setting, is_admitted = self._at(group.setting.take(at), places)
         measured = np.where(is_admitted, np.full((rows, 1), np.nan), np.inf)
 
         def fill(some: Indices) -> None:
             here = setting if some.size == at.size else setting.take(some)
-            found = computed(self.stage, case.on(here))
+            found = self.adapter.evaluate(group.on(here), self.problem.results)
             measured[:, some] = np.where(
-                found.get("feasible", True), trial(here, found).reshape(rows, -1), np.inf
+                found.get(FEASIBLE.name, True), trial(here, found).reshape(rows, -1), np.inf
             )
 
-        for _, error in failures(fill, np.flatnonzero(is_admitted)) if is_admitted.any() else ():
+        for _, error in failures(fill, np.flatnonzero(is_admitted)):
             # Passing over a value that a solver merely failed at could hide the optimum.
             if not isinstance(error, UndefinedValue):
                 raise error
         return measured
 
-    def _best(self, case: Case, count: int, is_safe: bool = False) -> tuple[list[Floats], Floats, Bools]:
+    def _best(self, group: Group, count: int, is_safe: bool = False) -> tuple[list[Floats], Floats, Bools]:
         """The places, their violation, and where the stage is feasible but the problem never has a value."""
         has_gaps, has_values = np.zeros((2, count), dtype=bool)
 
@@ -192,7 +197,7 @@ class Search:
             return np.stack([rows[0], np.max(rows[1:], axis=0)])
 
         def measure(places: list[Floats], at: Indices) -> Floats:
-            values, violation = self._tried(case, trial, 2, places, at)
+            values, violation = self._tried(group, trial, 2, places, at)
             is_gap = np.isnan(values) | np.isnan(violation)
             has_gaps[at[is_gap]] = has_values[at[~is_gap & (violation < np.inf)]] = True
             # A signed logarithm keeps the order, and finds a peak of any size to the same relative accuracy.
@@ -204,11 +209,11 @@ class Search:
             )
 
         places, (_, violation) = best_in_box(
-            measure, self._axes(case, count), self._is_rough(case), self._has_constraints
+            measure, self._axes(group, count), self._is_rough(group), self._has_constraints
         )
         return places, violation, has_gaps & ~has_values
 
-    def _certified(self, case: Case, safe: list[Floats], bold: list[Floats]) -> tuple[list[Floats], Bools]:
+    def _certified(self, group: Group, safe: list[Floats], bold: list[Floats]) -> tuple[list[Floats], Bools]:
         """The last place on the way from `safe` to `bold` that fresh blocks certify; and where there is one.
 
         The walk ends at its first failure. A false claim thus needs the first truly bad place to pass, so
@@ -230,7 +235,7 @@ class Search:
                 for each, start, end in zip(self.inputs.optimised.values(), safe, bold, strict=True)
                 for step in [(start + share * (end - start))[going]]
             ]
-            violations = self._tried(case, trial, is_estimated.size, places, going)
+            violations = self._tried(group, trial, is_estimated.size, places, going)
             is_met = violations <= 0
             for row, place in zip(chosen, places, strict=True):
                 row[going[is_met.all(axis=0)]] = place[is_met.all(axis=0)]
@@ -242,11 +247,12 @@ class Search:
                 break
         return chosen, exists
 
-    def _places(self, case: Case) -> tuple[list[Floats], Bools, Bools]:
-        """The best places, where they exist, and where the problem has no value. All in the case's shape."""
-        shape, count = case.setting.shape, prod(case.setting.shape)
+    def _places(self, group: Group) -> tuple[list[Floats], Bools, Bools]:
+        """The best places, where they exist, and where the problem has no value. All in the group's shape."""
+        shape, count = group.setting.shape, prod(group.setting.shape)
         trial, fresh = (
-            each.on(each.setting.flatten()[1]) for each in map(partial(self._trial_case, case), (False, True))
+            each.on(each.setting.flatten()[1])
+            for each in map(partial(self._trial_group, group), (False, True))
         )
         with gathering(), progress.listening(None):
             places, violation, is_undefined = self._best(trial, count)
@@ -258,19 +264,20 @@ class Search:
             warn(_UNCERTIFIED if any(self.problem.are_estimated) else _MISSED, is_close.reshape(shape))
         return [place.reshape(shape) for place in places], exists.reshape(shape), is_undefined.reshape(shape)
 
-    def run(self, case: Case, unused: Collection[str]) -> Optimum:
-        """`unused` are the inputs that only other models of the sweep take."""
+    def run(self, group: Group, unused: Collection[str]) -> Optimum:
+        """Finds the optimum at each point. `unused` are the inputs that only other groups take."""
         optimised = self.inputs.optimised
-        vet_case(
-            case.on(
-                case.setting.replace(**{name: row[row.size // 2] for name, row in self.inputs.tried.items()})
+        self.adapter.vet(
+            group.on(
+                group.setting.replace(**{name: row[row.size // 2] for name, row in self.inputs.tried.items()})
             )
         )
-        places, exists, is_undefined = self._places(case)
-        setting, voided = self._at(case.setting, places)[0], {}
+        places, exists, is_undefined = self._places(group)
+        setting, voided = self._at(group.setting, places)[0], {}
         if is_undefined.any():
+            subject = self.objective.name + (" or a constraint" if self._has_constraints else "")
             warn(
-                f"{self.objective.name}{' or a constraint' * self._has_constraints} has no value at "
+                f"{subject} has no value at "
                 "{points}, so nothing is optimised there, and the results are NaN. Optimise a variable that "
                 "every model of the sweep gives",
                 is_undefined,
@@ -291,13 +298,13 @@ class Search:
                 voided[name] = np.ones(exists.shape, dtype=bool)
             is_on_bound = np.isin(setting[name], (each.low, each.high))
             found[bound_flag(name)] = is_on_bound & exists & (not has_no_effect)
-        return Optimum(case.on(setting), found, voided, exists)
+        return Optimum(group.on(setting), found, voided, exists)
 
     def warn_if_vague(self, optimum: Optimum, found: Arrays) -> None:
-        """Where a simulated objective has few events, many values tie with the best, or beat it by luck."""
+        """Warns if a simulated objective has few events: many values then tie with the best by luck."""
         name = self.objective.name
         if self.problem.is_simulated([name]):
-            is_vague = optimum.exists & self.problem.is_vague(optimum.case.setting, found, name)
+            is_vague = optimum.exists & self.problem.is_vague(optimum.group.setting, found, name)
             if is_vague.any():
                 warn(
                     f"{name} rests on too few events at {{points}} to tell which value is best. "
@@ -306,22 +313,22 @@ class Search:
                 )
 
 
-def search_of(stage: Stage, inputs: Inputs, problem: Problem) -> Search | None:
+def search_of(adapter: Adapter, inputs: Inputs, problem: Problem) -> Search | None:
     if not inputs.optimised:
         return None
     names = [*(variable.name for variable in problem.results), *problem.statement.derived, *inputs.searched]
-    objective = objective_of(stage, problem.results)
+    objective = objective_of(adapter.plugin, problem.results)
     for number, (key, values) in enumerate(named_goals(inputs).items()):
         if number or values.size > 1:
             raise InputError("give one variable, to `maximise` or to `minimise`.", key)
         if (name := values.item()) not in names:
-            advice = " For a formula, name it under `derive` first." * (not name.isidentifier())
+            advice = "" if name.isidentifier() else " For a formula, name it under `derive` first."
             raise InputError.unknown("variable", name, names, key).advising(advice)
         objective = Objective(name, _SIGNS[key])
     if objective is None:
         wanted = f"say what it is for, with `maximise` or `minimise` and one of: {', '.join(names)}."
         raise InputError(wanted, next(iter(inputs.optimised)))
-    return Search(stage, inputs, objective, problem)
+    return Search(adapter, inputs, objective, problem)
 
 
 def named_goals(inputs: Inputs) -> dict[str, Array]:

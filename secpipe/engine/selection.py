@@ -1,88 +1,157 @@
-"""Which plugins a call chooses, and which inputs it then has."""
+"""Which plugins a call chooses, whose each name is, and which inputs the call then has."""
+
+from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import cast
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
 
-from secpipe.channels.fading import for_eve
 from secpipe.core import registry
 from secpipe.core.parameters import (
+    BLOCKS,
+    BLOCKS_FOR_PRECISION,
     CONFIDENCE,
-    DESIGN_CHANNEL,
-    DESIGN_FOR,
-    EVE_CHANNEL,
-    LINK,
     OPTIONAL_BLOCKS,
     PRECISION,
-    SAMPLES,
     SAMPLING,
     SEED,
-    SHARED,
     Choice,
     Input,
     Parameter,
 )
 from secpipe.core.plugin import Plugin, own_inputs, shown_name
-from secpipe.engine.inputs.arguments import Argument
+from secpipe.engine.inputs.arguments import Argument, read_argument
 from secpipe.engine.inputs.derived import names_in_formulas
+from secpipe.support.errors import InputError
 from secpipe.support.notices import warn
-from secpipe.wiretap.scenarios.base import Scenario, brought_link
-from secpipe.wiretap.stage import Stage
+
+if TYPE_CHECKING:
+    from secpipe.engine.adapter import Adapter
+
+Chosen = Mapping[str, Sequence[Plugin]]
+"""The plugins of a sweep, by the input that names them."""
 
 
-def is_a_users(name: str) -> bool:
-    """Whether any user's plugin declares a parameter of this name."""
-    return bool(
-        _owners(name, (entry.plugin for kind in registry.SOLVER_KINDS for entry in registry.available(kind)))
-    )
+def _choices(adapter: Adapter) -> list[Choice]:
+    """The optional ones come last, since an earlier plugin may have a parameter of that name."""
+    choices = [declared for declared in adapter.declared_inputs({}) if isinstance(declared, Choice)]
+    return sorted(choices, key=lambda choice: choice.only_if_given)
 
 
-def _owners(name: str, among: Iterable[Plugin]) -> list[Plugin]:
-    """The users' plugins that declare a parameter of this name."""
-    theirs = (plugin for plugin in among if not registry.is_ours(plugin))
-    return [plugin for plugin in theirs if any(item.name == name for item in own_inputs(plugin))]
+def _plugins_named(choice: Choice, argument: Argument) -> list[Plugin]:
+    return [registry.find(choice.kind, name).plugin for name in dict.fromkeys(argument.values.flat)]
 
 
-@dataclass
+def users_names(adapter: Adapter, supplied: Mapping[str, object]) -> dict[str, Plugin]:
+    """The parameters that users' plugins declare, among the plugins that this call names.
+
+    Such a name is theirs, even if secpipe has a key or an optional input of the same name.
+    """
+    owners: dict[str, Plugin] = {}
+
+    def add(plugins: Sequence[Plugin]) -> None:
+        for plugin in itertools.filterfalse(registry.is_ours, plugins):
+            owners.update({item.name: plugin for item in own_inputs(plugin) if item.name not in owners})
+
+    add([adapter.plugin])
+    for choice in _choices(adapter):
+        if choice.name in supplied and not (choice.only_if_given and choice.name in owners):
+            # A wrong name is refused later, when the input is read.
+            with suppress(InputError):
+                add(_plugins_named(choice, read_argument(choice, supplied[choice.name])))
+    return owners
+
+
 class Selection:
-    """Optional inputs count only if they are given. Their names give way to a user's own parameter."""
+    """Every `given` input must be used. A study's `offered` ones are taken where they fit.
 
-    stage: Stage
-    given: Mapping[str, object]
-    supplied: Mapping[str, object]
-    """What is `given` to this call, and what a study offers to all of its experiments."""
-    chosen: dict[str, list[Plugin]] = field(default_factory=dict)
-    arguments: dict[str, Argument] = field(default_factory=dict)
+    `theirs_elsewhere` are the names of users' parameters in the study's other experiments.
+    """
+
+    def __init__(
+        self,
+        adapter: Adapter,
+        given: Mapping[str, object],
+        offered: Mapping[str, object],
+        theirs_elsewhere: Collection[str] = (),
+    ) -> None:
+        self.adapter, self.given = adapter, given
+        self.supplied = dict(given) | {name: value for name, value in offered.items() if name not in given}
+        self.owners = users_names(adapter, self.supplied)
+        self.theirs = {*self.owners, *(name for name in theirs_elsewhere if name not in given)}
+        self.supplied |= {name: value for name, value in self.implied().items() if name not in self.supplied}
+        self.chosen: dict[str, list[Plugin]] = {}
+        self._arguments: dict[str, Argument] = {}
+
+    def implied(self) -> Mapping[str, object]:
+        """Defaults that follow from the stage, or from other inputs."""
+        return {}
 
     @property
-    def used(self) -> list[Plugin]:
-        return list(itertools.chain(*self.chosen.values()))
+    def plugins(self) -> list[Plugin]:
+        return [self.adapter.plugin, *itertools.chain(*self.chosen.values())]
 
-    def choose(self, argument_for: Callable[[Input], Argument]) -> None:
-        choices = [declared for declared in self.stage.declared_inputs({}) if isinstance(declared, Choice)]
-        for choice in sorted(choices, key=lambda choice: choice.only_if_given):
-            if self.applies(choice):
-                self.arguments[choice.name] = argument = argument_for(choice)
-                names = dict.fromkeys(argument.values.ravel().tolist())
-                self.chosen[choice.name] = [registry.find(choice.kind, name).plugin for name in names]
-        for plugin in (self.stage, *self.used):
+    @property
+    def lacks_a_choice(self) -> bool:
+        return any(each.name not in self.supplied and each.default is None for each in _choices(self.adapter))
+
+    def argument_for(self, declared: Input) -> Argument:
+        if isinstance(declared, Choice) and declared.name in self._arguments:
+            return self._arguments[declared.name]
+        if declared.name not in self.supplied and declared.default is None:
+            raise InputError(f"missing. Give {_wanted(declared)}.", declared.name)
+        return read_argument(declared, self.supplied.get(declared.name, declared.default))
+
+    def choose(self) -> list[Input]:
+        """Finds the plugins, and gives the inputs that the call takes with them."""
+        for choice in filter(self.applies, _choices(self.adapter)):
+            self._arguments[choice.name] = self.argument_for(choice)
+            self.chosen[choice.name] = _plugins_named(choice, self._arguments[choice.name])
+        for plugin in self.plugins:
             registry.warn_if_it_hides_ours(plugin)
-        for declared in (*self.stage.declared_inputs({}), *map(for_eve, self._eve_parameters())):
-            if declared.only_if_given and (owners := _owners(declared.name, [self.stage, *self.used])):
-                message = (
-                    f'secpipe has a parameter "{declared.name}" too. That of the {shown_name(owners[0])}'
-                )
-                warn(f"{message} is used; rename it to reach secpipe's")
+        for name in (each.name for each in self.optional_inputs() if each.name in self.owners):
+            warn(
+                f'secpipe has a parameter "{name}" too. That of the {shown_name(self.owners[name])} is used; '
+                "rename it to reach secpipe's"
+            )
+        if PRECISION in self.adapter.declared_inputs({}) and self.applies(PRECISION):
+            self.supplied.setdefault(BLOCKS.name, BLOCKS_FOR_PRECISION)
+        taken = self.inputs()
+        self._warn_of_shared_names(taken)
+        return taken
 
-    def warn_of_shared_names(self, taken: Sequence[Input]) -> None:
+    def optional_inputs(self) -> list[Input]:
+        return [declared for declared in self.adapter.declared_inputs({}) if declared.only_if_given]
+
+    def applies(self, declared: Input) -> bool:
+        """An optional input applies if it is supplied, and its name means nothing else in this call."""
+        name = declared.name
+        if not declared.only_if_given:
+            return True
+        is_own = name in self.owners and any(item is declared for item in own_inputs(self.owners[name]))
+        if name not in self.supplied or (name in self.theirs and not is_own):
+            return False
+        return declared is not PRECISION or name not in names_in_formulas(self.supplied, self.supplied)
+
+    def inputs_of_plugins(self) -> list[Input]:
+        return [item for plugin in self.plugins[1:] for item in own_inputs(plugin)]
+
+    def inputs(self) -> list[Input]:
+        declared = (*self.adapter.declared_inputs(self.chosen), *self.inputs_of_plugins())
+        found = list(filter(self.applies, declared))
+        if any(item is OPTIONAL_BLOCKS for item in found):
+            found += [SEED, CONFIDENCE, *filter(self.applies, [SAMPLING])]
+        return found
+
+    def _warn_of_shared_names(self, taken: Sequence[Input]) -> None:
         """A name has one value, so a user's parameter that is named like one of ours sets that too."""
-        brought = [(plugin, item) for plugin in (self.stage, *self.used) for item in own_inputs(plugin)]
+        brought = [(plugin, item) for plugin in self.plugins for item in own_inputs(plugin)]
         theirs = [(plugin, item) for plugin, item in brought if not registry.is_ours(plugin)]
         if not theirs:
             return
         common = [item for item in taken if all(item is not own for _, own in brought)]
-        common += [SHARED[name] for name in self.stage.varied_inputs]
+        common += self.adapter.varied_inputs
         for plugin, item in theirs:
             # Plugins of one kind are alternatives, and do not meet.
             others = [own for other, own in brought if registry.is_ours(other) and other.kind != plugin.kind]
@@ -95,60 +164,8 @@ class Selection:
                     "results are wrong: rename yours. If they are the same, declare yours with shared=True"
                 )
 
-    def applies(self, declared: Input) -> bool:
-        name = declared.name
-        if not declared.only_if_given:
-            return True
-        if name not in self.supplied or any(
-            name == item.name and item is not declared
-            for p in (self.stage, *self.used)
-            for item in own_inputs(p)
-        ):
-            return False
-        if declared is PRECISION and name in names_in_formulas(self.supplied, self.supplied):
-            return False
-        if name in self.given:
-            return True
-        # What is only offered may be meant for another experiment.
-        scenarios = cast(list[Scenario], self.chosen.get("scenario", []))
-        if declared is LINK and scenarios and all(map(brought_link, scenarios)):
-            return False
-        # An offered channel is for the study's simulations, which test the Rayleigh design on it.
-        is_fading = declared is DESIGN_CHANNEL or (
-            declared is EVE_CHANNEL and "channel" not in (*self.stage.takes, *self.given)
-        )
-        if is_fading and not (
-            self.stage.takes_offered_fading
-            or self._has_samples
-            or self.supplied.get(DESIGN_FOR.name) == "channel"
-        ):
-            return False
-        return not is_a_users(name)
 
-    @property
-    def _has_samples(self) -> bool:
-        return SAMPLES in self.stage.declared_inputs(self.chosen) and self.applies(SAMPLES)
-
-    def _eve_parameters(self) -> list[Input]:
-        return [
-            item
-            for channel in self.chosen.get("eve_channel", self.chosen.get("channel", []))
-            for item in channel.parameters
-        ]
-
-    def inputs(self) -> list[Input]:
-        found = [declared for declared in self.stage.declared_inputs(self.chosen) if self.applies(declared)]
-        found += [
-            item
-            for kind, chosen in self.chosen.items()
-            if kind != "eve_channel"
-            for p in chosen
-            for item in own_inputs(p)
-            if self.applies(item)
-        ]
-        # Eve's channel takes Bob's value of a parameter, unless she has her own.
-        hers = (for_eve(item) if self.applies(for_eve(item)) else item for item in self._eve_parameters())
-        found += filter(self.applies, hers)
-        if any(item is OPTIONAL_BLOCKS for item in found):
-            found += [SEED, CONFIDENCE, *filter(self.applies, [SAMPLING])]
-        return found + ([SEED, CONFIDENCE] if self._has_samples else [])
+def _wanted(declared: Input) -> str:
+    if isinstance(declared, Choice):
+        return "one of " + ", ".join(entry.plugin.name for entry in registry.available(declared.kind))
+    return f"{declared.domain} ({declared.description})"

@@ -1,41 +1,51 @@
-"""All the variables at one case's points: the search, the stage, derived variables and constraints."""
+"""All the variables at one group's points: the search, the stage, derived variables and constraints."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from secpipe.core.parameters import BLOCKS_USED, DROPPED_ROWS, FEASIBLE, Variable
+from secpipe.core.variables import FEASIBLE, Variable
+from secpipe.engine.group import Group
 from secpipe.engine.problem import blanked
 from secpipe.engine.request import Request
 from secpipe.engine.search import Optimum
 from secpipe.engine.writing import finished, write_results
-from secpipe.numerics.arrays import Array, Arrays, Bools
+from secpipe.numerics.arrays import Array, Arrays, Bools, Floats
 from secpipe.support.errors import LawError
 from secpipe.support.notices import gathering, warn
-from secpipe.wiretap.case import Case, vet_case
-from secpipe.wiretap.trace_diagnostics import dropped_rows
-
-Work = Callable[[Arrays, Case], Arrays]
-"""Takes whatever arrays were passed `alongside`, at the points of a case, and that case."""
 
 
-def _worked(request: Request, work: Work, given: Arrays, case: Case, variables: Sequence[Variable]) -> Arrays:
-    vet_case(case)
-    found = {**work(given, case), **(dropped_rows(case) if DROPPED_ROWS in variables else {})}
-    if missing := [variable.name for variable in variables if variable.name not in found]:
+def _optimum(request: Request, group: Group) -> Optimum:
+    if request.search:
+        return request.search.run(group, request.adapter.unused_in(request, group))
+    return Optimum(group, {}, {}, np.ones(1, dtype=bool))
+
+
+def _own_variables(request: Request) -> Sequence[Variable]:
+    return *request.stage_outputs, *request.counts
+
+
+def _evaluated(request: Request, group: Group, tallies: Floats | None, needed: Sequence[Variable]) -> Arrays:
+    adapter, variables = request.adapter, _own_variables(request)
+    adapter.vet(group)
+    found = (
+        adapter.evaluate(group, variables) if tallies is None else adapter.conclude(group, variables, tallies)
+    )
+    if adapter.counts_of(request):
+        found = {**found, **adapter.counts(group)}
+    if missing := [variable.name for variable in needed if variable.name not in found]:
         raise LawError(f"the stage {request.stage.name} gave no {', '.join(missing)}")
     return found
 
 
-def _where_feasible(
-    request: Request, work: Work, case: Case, variables: Sequence[Variable], exists: Bools
-) -> Arrays:
-    """Elsewhere the search may have ended outside the stage's domain."""
+def _where_feasible(request: Request, group: Group, exists: Bools) -> Arrays:
+    """Evaluates only where the search found a point. Elsewhere it may have left the stage's domain."""
+    variables = _own_variables(request)
     rows: dict[str, Array] = {variable.name: np.zeros(exists.shape, variable.dtype) for variable in variables}
     if exists.any():
-        some = case.on(case.setting.flatten()[1].take(np.flatnonzero(exists)))
+        some = group.on(group.setting.flatten()[1].take(np.flatnonzero(exists)))
         with gathering() as notices:
-            found = finished(_worked(request, work, {}, some, variables), variables, (int(exists.sum()),))
+            found = finished(_evaluated(request, some, None, variables), variables, (int(exists.sum()),))
         for name, values in found.items():
             rows[name][exists] = values
         for template, where, *others in notices:
@@ -45,40 +55,40 @@ def _where_feasible(
     return blanked(rows, variables, exists)
 
 
-def _with_problem(request: Request, work: Work, given: Arrays, optimum: Optimum) -> Arrays:
-    problem, case, setting = request.problem, optimum.case, optimum.case.setting
-    variables = [
-        *request.stage_outputs,
-        *(v for v in (BLOCKS_USED, DROPPED_ROWS) if v in request.all_outputs),
-    ]
+def _with_problem(request: Request, optimum: Optimum, tallies: Floats | None) -> Arrays:
+    problem, group, setting = request.problem, optimum.group, optimum.group.setting
     if request.search and problem.statement.constraints:
-        found, feasible = _where_feasible(request, work, case, variables, optimum.exists), optimum.exists
+        found, feasible = _where_feasible(request, group, optimum.exists), optimum.exists
     else:
-        raw = _worked(request, work, given, case, variables)
-        found, feasible = finished(raw, variables, setting.shape), np.asarray(raw.get("feasible", True), bool)
+        raw = _evaluated(request, group, tallies, variables := _own_variables(request))
+        found = finished(raw, variables, setting.shape)
+        feasible = np.asarray(raw.get(FEASIBLE.name, True), bool)
         violations = np.array(np.broadcast_arrays(feasible, *problem.violations(setting, found, None))[1:])
         if (is_open := feasible & np.isnan(violations).any(axis=0)).any():
             warn("a constraint has no value at {points}, and counts as not met there", is_open)
         feasible = feasible & (violations <= 0).all(axis=0)
-    found = {**found, **optimum.found, FEASIBLE.name: feasible}
-    return found | problem.derived(setting.replace(**optimum.found), found)
+    found = {**found, **optimum.found}
+    return found | problem.derived(setting.replace(**optimum.found), found) | {FEASIBLE.name: feasible}
 
 
-def solve_case(
-    request: Request, work: Work, variables: Sequence[Variable], case: Case, given: Arrays, targets: Arrays
-) -> None:
-    optimum = Optimum(case, {}, {}, np.ones(1, dtype=bool))
-    if request.search:
-        optimum = request.search.run(case, request.unused_in(case))
-    if request.statement.spec() and variables is request.outputs:
-        found = _with_problem(request, work, given, optimum)
+def solve_group(request: Request, group: Group, tallies: Floats | None, targets: Arrays) -> None:
+    """Fills `targets` with the request's outputs. With `tallies`, the blocks have been simulated already."""
+    optimum = _optimum(request, group)
+    if request.statement.spec():
+        found = _with_problem(request, optimum, tallies)
         for name, target in targets.items():
             target[...] = found[name]
     else:
-        own = [variable for variable in variables if variable.name not in optimum.found]
-        found = {**_worked(request, work, given, optimum.case, own), **optimum.found}
-        write_results(found, variables, targets)
-    if request.search and variables is request.outputs:
+        needed = [variable for variable in request.outputs if variable.name not in optimum.found]
+        found = {**_evaluated(request, optimum.group, tallies, needed), **optimum.found}
+        write_results(found, request.outputs, targets)
+    if request.search:
         request.search.warn_if_vague(optimum, found)
     for name in optimum.voided.keys() & targets.keys():
         np.copyto(targets[name], np.nan, where=optimum.voided[name])
+
+
+def tally_group(request: Request, group: Group, part: int, parts: int) -> Floats:
+    group = _optimum(request, group).group
+    request.adapter.vet(group)
+    return request.adapter.tally(group, part, parts)

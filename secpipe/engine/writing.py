@@ -1,38 +1,18 @@
-"""A scheme's design as a stage's variables, and variables written into a result."""
+"""Writing a stage's values into a result."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from secpipe.core.parameters import DESIGN, Variable
-from secpipe.core.setting import Setting
+from secpipe.core.variables import FEASIBLE, Variable
 from secpipe.engine.inputs.values import refuse_masked
 from secpipe.numerics.arrays import Array, Arrays, combine
 from secpipe.support.errors import SolverError
-from secpipe.wiretap.schemes.base import Design
-
-# A threshold that is not one number is NaN, even in a feasible design.
-_MAY_BE_NAN = ("mu_b", "mu_e")
-
-
-def design_results(design: Design, setting: Setting) -> dict[str, Array]:
-    results = {variable.name: np.asanyarray(getattr(design, variable.name)) for variable in DESIGN}
-    results |= design.bounds
-    if setting["overhead"].any():
-        results |= {
-            name: row / (1 + setting["overhead"])
-            for name, row in results.items()
-            if name.startswith("throughput")
-        }
-    # Without a pilot there is no estimate, whatever the scheme makes of that.
-    if not setting["alpha"].all():
-        results["feasible"] = results["feasible"] & (setting["alpha"] > 0)
-    return results
 
 
 def write_results(results: Arrays, variables: Sequence[Variable], targets: Mapping[str, Array]) -> None:
     """Spread `results` over `targets`, blanking infeasible points and refusing NaN at feasible ones."""
-    feasible = np.asarray(results.get("feasible", True))
+    feasible = np.asarray(results.get(FEASIBLE.name, True))
     # 0 where feasible, and NaN elsewhere. Adding it is quicker than assigning through a mask.
     blank = None if feasible.all() else np.divide(0.0, feasible)
     for variable in variables:
@@ -40,7 +20,7 @@ def write_results(results: Arrays, variables: Sequence[Variable], targets: Mappi
         values, target = np.asarray(results[variable.name]), targets[variable.name]
         fill = variable.when_infeasible
         finite = fill is None or np.isfinite(values.max())
-        if not finite and variable.name not in _MAY_BE_NAN and (np.isnan(values) & feasible).any():
+        if not finite and not variable.meaning.may_be_nan and (np.isnan(values) & feasible).any():
             raise SolverError(f"{variable.name} is not a number in a feasible design")
         if blank is None or fill is None:
             target[...] = values

@@ -1,21 +1,38 @@
 """A model as the engine sees it: its inputs, its outputs, and how it is computed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache
 from math import prod
 
 import numpy as np
 
-from secpipe.core import parameters as known
-from secpipe.core.events import ways_to
-from secpipe.core.parameters import Input, Parameter, Variable
-from secpipe.core.plugin import shown_name
+from secpipe.channels.fading import RAYLEIGH
+from secpipe.core.parameters import (
+    BLOCKS,
+    CONFIDENCE,
+    OPTIONAL_BLOCKS,
+    PRECISION,
+    SAMPLING,
+    SEED,
+    Input,
+    Parameter,
+)
 from secpipe.core.setting import Setting, each_point
-from secpipe.models.methods import Methods
-from secpipe.models.outputs import check_declaration, checked_outputs, variables_of
-from secpipe.models.simulation import SimulatingStage, Simulation, seconds_simulating
+from secpipe.core.variables import Variable, marked
+from secpipe.engine.adapter import AnyStage
+from secpipe.engine.group import Group
+from secpipe.engine.request import Request
+from secpipe.engine.selection import Chosen
+from secpipe.models.methods import Methods, Numbers
+from secpipe.models.outputs import (
+    check_declaration,
+    checked_outputs,
+    conditions_of,
+    observed_outputs,
+    variables_of,
+)
+from secpipe.models.simulation import SimulatingAdapter, Simulation, seconds_simulating
 from secpipe.models.trials import check_draw, check_per_block, trial_draw
 from secpipe.numerics.arrays import Array, Arrays
 from secpipe.sampling.blocks import PointBlocks
@@ -26,41 +43,37 @@ from secpipe.support import progress
 from secpipe.support.errors import InputError, LawError, UndefinedValue
 from secpipe.support.notices import warn, warning_once
 from secpipe.support.tracebacks import naming_plugin_lines
-from secpipe.wiretap.adapter import Chosen
-from secpipe.wiretap.case import Case
 
-_RESERVED = (known.BLOCKS.name, known.SEED.name, known.CONFIDENCE.name, known.SAMPLING.name)
+_RESERVED = (BLOCKS.name, SEED.name, CONFIDENCE.name, SAMPLING.name)
 _MOST_TRIALS = 12
 
 
-class ModelStage(SimulatingStage):
-    takes = ()
-    simulation_kind = "means"
+class ModelAdapter(SimulatingAdapter):
     checks_itself = True
 
-    @cached_property
-    def _methods(self) -> Methods:
-        return Methods(self)
+    def __init__(self, model: AnyStage) -> None:
+        super().__init__(model)
+        self.methods = Methods(model)
 
     def declared_inputs(self, chosen: Chosen) -> list[Input]:
-        draws = hasattr(self, "draw") or hasattr(self, "per_block")
-        return [*self.parameters, *((known.OPTIONAL_BLOCKS, known.PRECISION) if draws else ())]
+        draws = "draw" in self.methods or "per_block" in self.methods
+        return [*self.plugin.parameters, *((OPTIONAL_BLOCKS, PRECISION) if draws else ())]
 
-    def check_case(self, case: Case, values: Mapping[str, Array]) -> None:
-        methods = self._methods
-        check_declaration(self)
-        for item in self.parameters:
+    def check(self, request: Request, given: Collection[str]) -> None:
+        methods = self.methods
+        check_declaration(self.plugin)
+        for item in self.plugin.parameters:
             if item.name in _RESERVED or not isinstance(item, Parameter):
                 raise LawError(f'"{item.name}" sets the simulation. Rename that parameter.', methods.owner)
         if ("draw" in methods) != ("per_block" in methods) or not ("draw" in methods or "formula" in methods):
             raise LawError("it needs both `draw` and `per_block`, or `formula`, or all three.", methods.owner)
-        if not (case.setting.options.sampling or "formula" in methods):
+        if not (request.simulates or "formula" in methods):
             problem = f"the {methods.owner} has no formula. Give `blocks` to simulate it, as in blocks=1e6."
             raise InputError(problem, "blocks")
 
     def _trial_points(self, values: Mapping[str, Array]) -> list[dict[str, float]]:
         """The first point and the last, and then others that differ from the first in one parameter."""
-        axes = {item.name: values[item.name].ravel() for item in self.parameters}
+        axes = {item.name: values[item.name].ravel() for item in self.plugin.parameters}
         first, last = ({name: row[end].item() for name, row in axes.items()} for end in (0, -1))
         moved = (
             first | {name: row[step].item()}
@@ -75,63 +88,66 @@ class ModelStage(SimulatingStage):
     @np.errstate(all="ignore")
     @naming_plugin_lines()
     @warning_once()
-    def outputs_for(self, cases: Sequence[Case], values: Mapping[str, Array]) -> tuple[Variable, ...]:
+    def outputs_of(self, request: Request) -> tuple[Variable, ...]:
         """Trial runs tell which outputs have a formula, and which are simulated."""
-        methods, names = self._methods, {variable.name for variable in self.outputs}
-        exact, drawn, points, failures = set[str](), set[str](), self._trial_points(values), []
-        for numbers in points if "formula" in methods else ():
-            try:
-                exact |= methods.formula(numbers).keys() if exact != names else set()
-            except UndefinedValue as error:
-                failures.append(error)
-        if cases[0].setting.options.sampling:
-            arrays = cache(lambda named: check_draw(methods, points[0] | dict(named)))
-            for numbers in points:
-                with suppress(UndefinedValue):
-                    own = arrays(tuple(methods.arguments("draw", numbers).items()))
-                    drawn |= (found := check_per_block(methods, numbers, own)).keys()
-                    checked_outputs(self, found)
-            if cases[0].setting.options.uses_importance:
-                with suppress(UndefinedValue):
-                    Space(cases[0].fading, Setting({})).survey(lambda blocks: methods.draw(blocks, points[0]))
-            drawn = drawn or names
-            for name in sorted(names - exact - drawn) if len(failures) < len(points) else ():
-                problem = f'neither per_block nor formula gives the output "{name}".'
-                raise LawError(problem, methods.owner)
-        if len(failures) == len(points):
-            exact = names
+        names, points = {each.name for each in self.means}, self._trial_points(request.values)
+        exact = self._with_formulas(points) if "formula" in self.methods else set()
+        drawn = self._simulated(request, points) if request.simulates else {}
+        if request.simulates and (missing := names - exact - drawn.keys()):
+            problem = f'neither per_block nor formula gives the output "{min(missing)}".'
+            raise LawError(problem, self.methods.owner)
         if not (exact or drawn):
-            raise InputError(
-                f"the formula of the {methods.owner} gives nothing here. Give `blocks`.", "blocks"
-            )
-        return tuple(variables_of([replace(each, dtype=float) for each in self.outputs], exact, drawn))
+            problem = f"the formula of the {self.methods.owner} gives nothing here. Give `blocks`."
+            raise InputError(problem, "blocks")
+        means = [marked(each, probability=drawn.get(each.name, False)) for each in self.means]
+        return tuple(variables_of(means, exact, drawn))
 
-    def simulation_of(self, case: Case) -> Simulation:
-        return _ModelSimulation(self, case)
+    def _with_formulas(self, points: Sequence[Numbers]) -> set[str]:
+        """The outputs that `formula` gives. If it fails at all of these points, it may give any."""
+        names, found = {each.name for each in self.means}, None
+        for numbers in points:
+            with suppress(UndefinedValue):
+                found = {*(found or ()), *self.methods.formula(numbers)}
+            if found == names:
+                break
+        return names if found is None else found
 
-    def seconds_per_point(self, case: Case) -> float:
-        return 1e-3 * ("formula" in self._methods) + seconds_simulating(case, 5e-8)
+    def _simulated(self, request: Request, points: Sequence[Numbers]) -> dict[str, bool]:
+        """The outputs that `per_block` gives, each with whether it is an event."""
+        methods, is_event = self.methods, dict[str, bool]()
+        arrays = cache(lambda named: check_draw(methods, {**points[0], **dict(named)}))
+        for numbers in points:
+            with suppress(UndefinedValue):
+                drawn = arrays(tuple(methods.arguments("draw", numbers).items()))
+                for name, row in (found := check_per_block(methods, numbers, drawn)).items():
+                    is_event[name] = is_event.get(name, True) and np.asarray(row).dtype == bool
+                checked_outputs(self.plugin, found)
+        if any(group.setting.options.uses_importance for group in request.groups):
+            with suppress(UndefinedValue):
+                Space(RAYLEIGH, Setting({})).survey(lambda blocks: methods.draw(blocks, points[0]))
+        return is_event or dict.fromkeys((each.name for each in self.means), False)
 
+    def simulation_of(self, group: Group) -> Simulation:
+        return _ModelSimulation(self, group.setting)
 
-def _scores(output: Array) -> Array:
-    return np.array(
-        [np.broadcast_to(margin, output.shape) for margin in ways_to(output) or [np.array(-np.inf)]]
-    )
+    def seconds_per_point(self, group: Group) -> float:
+        return 1e-3 * ("formula" in self.methods) + seconds_simulating(group.setting, 5e-8)
 
 
 class _ModelSimulation(Simulation):
     advice_on_rare_events = ". A model must give a rare event through secpipe.below"
 
-    def __init__(self, model: ModelStage, case: Case) -> None:
-        super().__init__(case, model.simulated_means())
-        self.model, self.methods, shape = model, model._methods, case.setting.shape
+    def __init__(self, adapter: ModelAdapter, setting: Setting) -> None:
+        super().__init__(setting, adapter.means)
+        self.methods, shape = adapter.methods, setting.shape
         rows = {
-            p.name: np.broadcast_to(case.setting[p.name], shape).ravel().tolist() for p in model.parameters
+            p.name: np.broadcast_to(setting[p.name], shape).ravel().tolist()
+            for p in adapter.plugin.parameters
         }
         self.numbers = [{name: row[at] for name, row in rows.items()} for at in range(prod(shape))]
 
     def exact(self) -> Arrays:
-        setting, methods = self.case.setting, self.methods
+        setting, methods = self.setting, self.methods
         found = {mean.name: np.full(setting.shape, np.nan) for mean in self.means}
         if "formula" not in methods or setting.options.skips_formulas:
             return found
@@ -153,12 +169,12 @@ class _ModelSimulation(Simulation):
 
     def _warn_of_gap(self, at: int, problem: str) -> None:
         point = ", ".join(f"{name} = {value:.10g}" for name, value in self.numbers[at].items())
-        where = np.arange(len(self.numbers)).reshape(self.case.setting.shape) == at
+        where = np.arange(len(self.numbers)).reshape(self.setting.shape) == at
         template = f"the {self.methods.owner} has no exact value at {{points}}. One is at {{example}}"
         warn(template, where, example=f"{point}: {problem}")
 
     def make_observer(self) -> Observer:
-        methods, setting = self.methods, self.case.setting
+        methods, setting = self.methods, self.setting
         named = [tuple(methods.arguments("draw", numbers).items()) for numbers in self.numbers]
         trials = {
             key: trial_draw(methods, numbers)
@@ -169,35 +185,20 @@ class _ModelSimulation(Simulation):
             Setting({name: np.broadcast_to(setting[name], setting.shape) for name in ("blocks", "seed")})
         )
 
-        names = [each.name for each in self.means]
-        sources = [
-            (own, names.index(each.given) if each.given else None) for own, each in enumerate(self.means)
-        ]
+        conditions = conditions_of(self.means)
 
         def observe(at: int, blocks: PointBlocks) -> Observed:
             numbers = self.numbers[at]
             drawn = blocks.draws.latest(named[at], lambda: methods.draw(blocks, numbers))
-            rows = checked_outputs(self.model, methods.per_block(drawn, numbers, blocks.size))
-            never = np.broadcast_to(False, blocks.size)
-            own = [rows.get(each.name, never) for each in self.means]
-            among = [rows.get(each.given) if each.name in rows else never for each in self.means]
-            targets = [
-                (np.asarray(row) != 0, partial(_scores, row))
-                for row in own
-                if setting.options.uses_importance
-            ]
-            return Observed(list(zip(own, among, strict=True)), targets, sources)
+            found = checked_outputs(methods.model, methods.per_block(drawn, numbers, blocks.size))
+            rows = [found.get(each.name) for each in self.means]
+            return observed_outputs(rows, conditions, blocks.size, setting.options.uses_importance)
 
         return Observer(
-            self.case.fading,
+            RAYLEIGH,
             # In this order, the points that share a draw come together.
             {at: runs[at] for at in sorted(runs, key=named.__getitem__)},
             observe,
-            all(trial.allows_threads for trial in trials.values()),
+            methods.model.thread_safe and all(trial.allows_threads for trial in trials.values()),
             pieces={at: trials[key].pieces for at, key in enumerate(named)},
         )
-
-
-@shown_name.register
-def _model_name(model: ModelStage) -> str:
-    return f"model {model.name}"

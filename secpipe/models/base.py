@@ -3,15 +3,20 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from secpipe.models.adapter import ModelStage
+from secpipe.core.plugin import shown_name
+from secpipe.engine.adapter import AnyStage, adapter_of
+from secpipe.models.adapter import ModelAdapter
 
 
-class Model(ModelStage):
+class Model(AnyStage):
     """Any system that can be drawn. Its `outputs` are means over blocks: simulated, by formula, or both.
 
-    Each method names the `parameters` that it needs, and gets them as Python numbers, for one point. `draw`
-    and `per_block` may be called from several threads.
+    Each method names the `parameters` that it needs, and gets them as Python numbers, for one point.
     """
+
+    maximises = "throughput"
+    thread_safe = True
+    """Whether `draw` and `per_block` may be called from several threads at once."""
 
     draw: Callable[..., Mapping[str, Any]]
     """`draw(self, blocks, ...)` gives a dictionary of arrays with a row a block, all drawn from `blocks`.
@@ -27,3 +32,11 @@ class Model(ModelStage):
 
     formula: Callable[..., Mapping[str, Any]]
     """Optional. `formula(self, ...)` gives a dictionary of closed forms, for any of the outputs."""
+
+
+adapter_of.register(Model, ModelAdapter)
+
+
+@shown_name.register
+def _model_name(model: Model) -> str:
+    return f"model {model.name}"

@@ -8,18 +8,18 @@ import numpy as np
 
 from secpipe.core.blocks import Blocks, frozen
 from secpipe.core.plugin import shown_name
+from secpipe.engine.adapter import AnyStage
 from secpipe.models.outputs import named_outputs
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import InputError, LawError, UndefinedValue, unknown
 from secpipe.support.tracebacks import place_and_hint
-from secpipe.wiretap.stage import Stage
 
 Numbers = Mapping[str, float]
 """A model's own parameters at one point."""
 
 
 class Methods:
-    def __init__(self, model: Stage) -> None:
+    def __init__(self, model: AnyStage) -> None:
         self.model, self.owner = model, shown_name(model)
         self._signatures = {
             # The first argument of `draw` is the blocks.
@@ -39,7 +39,7 @@ class Methods:
             if each.name in supply:
                 named[each.name] = supply[each.name]
             elif each.default is each.empty:
-                sources = "`parameters`" + " and what draw gives" * (method == "per_block")
+                sources = "`parameters` and what draw gives" if method == "per_block" else "`parameters`"
                 problem = f"{method} asks for an {unknown('name', each.name, supply)}"
                 raise LawError(f"{problem} It may name the model's {sources}.", self.owner)
         return named

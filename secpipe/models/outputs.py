@@ -1,19 +1,21 @@
 """What `per_block` gave, checked against the declared outputs."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from secpipe.core.events import Event, is_decided
-from secpipe.core.parameters import FEASIBLE, Variable, simulated
+from secpipe.core.events import Event, is_decided, ways_to
 from secpipe.core.plugin import shown_name
-from secpipe.numerics.arrays import Array
+from secpipe.core.variables import FEASIBLE, Variable, simulated
+from secpipe.engine.adapter import AnyStage
+from secpipe.numerics.arrays import Array, Bools, Floats
+from secpipe.sampling.sums import Observed, Target
 from secpipe.support.errors import LawError, UndefinedValue, unknown
-from secpipe.wiretap.stage import Stage
 
 
-def check_declaration(stage: Stage) -> None:
+def check_declaration(stage: AnyStage) -> None:
     outputs, owner = getattr(stage, "outputs", None), shown_name(stage)
     if not (isinstance(outputs, tuple | list) and outputs and all(isinstance(v, Variable) for v in outputs)):
         raise LawError("`outputs` must be a tuple of Variable. A single one needs a comma after it.", owner)
@@ -32,12 +34,12 @@ def check_declaration(stage: Stage) -> None:
 def variables_of(
     means: Collection[Variable], exact: Collection[str], drawn: Collection[str]
 ) -> list[Variable]:
-    """Those of a result, where formulas give the means named in `exact`, and blocks those in `drawn`."""
+    """A result's variables, if formulas give the means named in `exact`, and blocks those in `drawn`."""
     twins = [each for mean in means if mean.name in drawn for each in simulated(mean)]
     return [*(mean for mean in means if mean.name in exact), *twins]
 
 
-def named_outputs(stage: Stage, returned: Any) -> dict[str, Any]:
+def named_outputs(stage: AnyStage, returned: Any) -> dict[str, Any]:
     names = [variable.name for variable in stage.outputs]
     if isinstance(returned, Mapping):
         for name in returned.keys() - set(names):
@@ -52,8 +54,8 @@ def named_outputs(stage: Stage, returned: Any) -> dict[str, Any]:
     return dict(zip(names, rows, strict=False))
 
 
-def checked_outputs(stage: Stage, found: Mapping[str, Any]) -> dict[str, Array]:
-    """Each is finite, and is 0 in the blocks that its `given` leaves out."""
+def checked_outputs(stage: AnyStage, found: Mapping[str, Any]) -> dict[str, Array]:
+    """The outputs, checked to be finite. Each is 0 in the blocks that its `given` leaves out."""
     rows = {name: row if isinstance(row, np.ndarray) else np.asarray(row) for name, row in found.items()}
     for name, row in rows.items():
         if row.dtype.kind not in "biuf":
@@ -81,3 +83,48 @@ def checked_outputs(stage: Stage, found: Mapping[str, Any]) -> dict[str, Array]:
                 shown_name(stage),
             )
     return rows
+
+
+def conditions_of(outputs: Sequence[Variable]) -> list[int | None]:
+    """For each output, the number of the one that it is `given`."""
+    names = [variable.name for variable in outputs]
+    return [names.index(each.given) if each.given in names else None for each in outputs]
+
+
+def margins_of(row: Array) -> Floats:
+    """How near each block came to a value other than 0, with a row for each way to get there."""
+    return np.array([np.broadcast_to(margin, row.shape) for margin in ways_to(row) or [np.array(-np.inf)]])
+
+
+def observed_outputs(
+    rows: Sequence[Array | None],
+    conditions: Sequence[int | None],
+    size: int,
+    has_targets: bool,
+    scores: Callable[[int], Floats] | None = None,
+    within: Target | None = None,
+) -> Observed:
+    """What `size` blocks gave. A row is None if only a formula gives that output.
+
+    All means are taken `within` one more event, if there is one. `scores` replaces the outputs' own margins.
+    """
+    never = np.broadcast_to(False, size)
+    values = [never if row is None else row for row in rows]
+    means: list[tuple[Array, Bools | None]] = []
+    for row, own, condition in zip(rows, values, conditions, strict=True):
+        among = None if condition is None else np.asarray(values[condition])
+        if within:
+            among = within[0] if among is None else among & within[0]
+        means.append((own, never if row is None else among))
+    if not has_targets:
+        return Observed(means, [])
+    targets = [
+        (
+            (np.asarray(row) != 0) & (within[0] if within else True),
+            partial(scores, number) if scores else partial(margins_of, row),
+        )
+        for number, row in enumerate(values)
+    ]
+    outer = len(rows) if within else None
+    sources = [(own, outer if condition is None else condition) for own, condition in enumerate(conditions)]
+    return Observed(means, [*targets, within] if within else targets, sources)

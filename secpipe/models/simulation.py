@@ -5,10 +5,15 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from math import ceil, prod
+from typing import Any
 
 import numpy as np
 
-from secpipe.core.parameters import BLOCKS_USED, Variable, simulated
+from secpipe.core.setting import Setting
+from secpipe.core.variables import BLOCKS_USED, FEASIBLE, Variable
+from secpipe.engine.adapter import Adapter
+from secpipe.engine.group import Group
+from secpipe.engine.request import Request
 from secpipe.numerics.arrays import Array, Arrays, Floats
 from secpipe.sampling.draws import BATCH, Run
 from secpipe.sampling.effective_size import worth_by_mean
@@ -17,27 +22,25 @@ from secpipe.sampling.importance.sampler import UNTILTED
 from secpipe.sampling.intervals import Estimate
 from secpipe.sampling.observer import Batches, Observer, plain_sums
 from secpipe.sampling.reachability import may_be_nonzero
-from secpipe.sampling.sums import Sums, has_poor_weights, mean_of, tally_variables
+from secpipe.sampling.sums import Sums, has_poor_weights, mean_of
 from secpipe.support import progress
 from secpipe.support.notices import warn
-from secpipe.wiretap.case import Case
-from secpipe.wiretap.stage import Stage
 
 # Under `precision`, the run grows by this factor between looks. Few looks keep the intervals' coverage.
 _GROWTH = 1.3
 
 
 class Simulation(ABC):
-    """Of one case. Its tallies are an array (means, fields of `Sums`, flat points)."""
+    """Simulates one group of points. Its tallies are an array (means, fields of `Sums`, flat points)."""
 
     advice_on_rare_events = ""
 
-    def __init__(self, case: Case, means: Sequence[Variable]) -> None:
-        self.case, self.means = case, means
+    def __init__(self, setting: Setting, means: Sequence[Variable]) -> None:
+        self.setting, self.means = setting, means
 
     @abstractmethod
     def exact(self) -> Arrays:
-        """All that needs no blocks."""
+        """The values that need no blocks."""
 
     @abstractmethod
     def make_observer(self) -> Observer: ...
@@ -47,8 +50,8 @@ class Simulation(ABC):
         return self.make_observer()
 
     def intervals(self, sums: Sequence[Sums], blocks: Array, worths: Floats) -> list[Estimate]:
-        untilted = UNTILTED if self.case.setting.options.uses_importance else 1
-        confidence = self.case.setting["confidence"]
+        untilted = UNTILTED if self.setting.options.uses_importance else 1
+        confidence = self.setting["confidence"]
         return [mean_of(each, confidence, worth, untilted) for each, worth in zip(sums, worths, strict=True)]
 
     @cached_property
@@ -56,7 +59,7 @@ class Simulation(ABC):
         return WeightedSums(self.observer)
 
     def tally(self, batches: Batches, wanted: Collection[int] | None = None) -> Floats:
-        setting = self.case.setting
+        setting = self.setting
         run = self._weighted_sums if setting.options.uses_importance else partial(plain_sums, self.observer)
         totals = np.zeros((prod(setting.shape), len(self.means) * len(Sums._fields)))
         for indices, sums in run(self.observer.points if wanted is None else wanted, batches):
@@ -64,13 +67,13 @@ class Simulation(ABC):
         return totals.T.reshape(len(self.means), len(Sums._fields), -1)
 
     def _estimates(self, tallies: Floats, blocks: Array) -> tuple[list[Sums], list[Estimate]]:
-        setting = self.case.setting.replace(blocks=blocks)
+        setting = self.setting.replace(blocks=blocks)
         sums = [Sums(*fields.reshape(-1, *setting.shape)) for fields in tallies]
         return sums, self.intervals(sums, blocks, worth_by_mean(self.observer, setting, len(self.means)))
 
     def tally_to_precision(self) -> tuple[Floats, Array]:
         """The tallies, and the blocks behind them. A point stops by its own blocks alone."""
-        setting = self.case.setting
+        setting = self.setting
         shape, _, (most, precision) = setting.flatten(setting["blocks"], setting["precision"])
         tallies, used = self.tally(lambda _: range(0)), np.zeros(most.size, dtype=np.int64)
         waiting, is_short = np.array(list(self.observer.points), dtype=int), np.zeros(most.size, dtype=bool)
@@ -96,69 +99,70 @@ class Simulation(ABC):
             )
         return tallies, used.reshape(shape)
 
-    def conclude(self, tallies: Floats, blocks: Array) -> Arrays:
-        results = {**self.exact(), BLOCKS_USED.name: blocks}
+    def conclude(self, tallies: Floats, blocks: Array, variables: Sequence[Variable]) -> Arrays:
+        """The exact values, and those of `variables` that come from blocks."""
+        exact, from_blocks = self.exact(), {BLOCKS_USED.name: blocks} if BLOCKS_USED in variables else {}
+        twins = {each.meaning.exact: each for each in variables if each.meaning.exact}
         for mean, sums, estimate in zip(
             self.means, *self._estimates(tallies, np.maximum(blocks, 1)), strict=True
         ):
-            results |= {each.name: row for each, row in zip(simulated(mean), estimate, strict=True)}
-            if self.case.setting.options.uses_importance:
-                # A formula only decides whether an event that never came deserves the warning.
-                is_possible = np.nan_to_num(results.get(mean.name, 1.0), nan=1) > 0
-                is_missed = (
-                    np.asarray(results.get("feasible", True)) & (sums.size == 0) & (sums.b > 0) & is_possible
-                )
-                if (is_doubtful := has_poor_weights(sums) | is_missed).any():
-                    warn(
-                        f"importance sampling has poor weights, or never met the event, for {mean.name} at "
-                        "{points}. The interval there is too wide to confirm anything. More blocks may help"
-                        + self.advice_on_rare_events,
-                        is_doubtful,
-                    )
-        return results
+            if twin := twins.get(mean.name):
+                from_blocks |= zip((twin.name, twin.meaning.low, twin.meaning.high), estimate, strict=True)
+                if self.setting.options.uses_importance:
+                    self._warn_of_poor_weights(mean.name, sums, exact)
+        return {**exact, **from_blocks}
+
+    def _warn_of_poor_weights(self, name: str, sums: Sums, exact: Arrays) -> None:
+        # A formula only decides whether an event that never came deserves the warning.
+        is_possible = (np.nan_to_num(exact.get(name, 1.0), nan=1) > 0) & exact.get(FEASIBLE.name, True)
+        is_missed = is_possible & (sums.size == 0) & (sums.b > 0)
+        if (is_doubtful := has_poor_weights(sums) | is_missed).any():
+            warn(
+                f"importance sampling has poor weights, or never met the event, for {name} at {{points}}. "
+                "The interval there is too wide to confirm anything. More blocks may help"
+                + self.advice_on_rare_events,
+                is_doubtful,
+            )
 
 
 def _some_batches(look: slice, run: Run) -> range:
     return run.batches()[look]
 
 
-class SimulatingStage(Stage):
+class SimulatingAdapter(Adapter):
     @abstractmethod
-    def simulation_of(self, case: Case) -> Simulation: ...
+    def simulation_of(self, group: Any) -> Simulation: ...
 
-    def simulated_means(self) -> Sequence[Variable]:
-        return [replace(each, dtype=float, when_infeasible=None) for each in self.outputs]
+    @cached_property
+    def means(self) -> Sequence[Variable]:
+        """The outputs that are averaged over blocks."""
+        return [replace(each, dtype=float) for each in self.plugin.outputs]
 
-    @property
-    def tallies(self) -> tuple[Variable, ...]:  # type: ignore[override]
-        return tally_variables(self.simulated_means())
-
-    def compute(self, case: Case) -> Arrays:
-        simulation, options = self.simulation_of(case), case.setting.options
+    def evaluate(self, group: Group, variables: Sequence[Variable]) -> Arrays:
+        simulation, options = self.simulation_of(group), group.setting.options
         if not options.sampling:
             return simulation.exact()
         if options.stops_when_precise:
-            return simulation.conclude(*simulation.tally_to_precision())
-        return simulation.conclude(simulation.tally(Run.batches), case.setting["blocks"])
+            return simulation.conclude(*simulation.tally_to_precision(), variables)
+        return simulation.conclude(simulation.tally(Run.batches), group.setting["blocks"], variables)
 
-    def tally(self, case: Case, part: int, parts: int) -> Arrays:
-        rows = self.simulation_of(case).tally(lambda run: run.batches(part, parts))
-        return dict(
-            zip((each.name for each in self.tallies), rows.reshape(-1, *case.setting.shape), strict=True)
-        )
+    def tally_size(self, request: Request) -> int:
+        return len(self.means) * len(Sums._fields)
 
-    def conclude(self, case: Case, tallies: Arrays) -> Arrays:
-        rows = np.array([tallies[each.name].ravel() for each in self.tallies])
-        if (failed := np.flatnonzero(np.isnan(rows).any(axis=0))).size:
+    def tally(self, group: Group, part: int, parts: int) -> Floats:
+        sums = self.simulation_of(group).tally(lambda run: run.batches(part, parts))
+        return np.moveaxis(sums.reshape(-1, *group.setting.shape), 0, -1)
+
+    def conclude(self, group: Group, variables: Sequence[Variable], tallies: Floats) -> Arrays:
+        sums = np.moveaxis(tallies, -1, 0).reshape(len(self.means), len(Sums._fields), -1)
+        if (failed := np.flatnonzero(np.isnan(sums).any(axis=(0, 1)))).size:
             # A shard left NaN there. Running that point again raises the same error, with its cause.
-            self.compute(case.on(case.setting.flatten()[1].take(failed[:1])))
-        shape = len(self.simulated_means()), len(Sums._fields), -1
-        return self.simulation_of(case).conclude(rows.reshape(shape), case.setting["blocks"])
+            self.evaluate(group.on(group.setting.flatten()[1].take(failed[:1])), variables)
+        return self.simulation_of(group).conclude(sums, group.setting["blocks"], variables)
 
 
-def seconds_simulating(case: Case, per_block: float) -> float:
-    """`per_block` is the cost of plain sampling."""
-    setting = case.setting
+def seconds_simulating(setting: Setting, per_block: float) -> float:
+    """The rough cost of one point, if a block of plain sampling takes `per_block` seconds."""
     if not setting.options.sampling:
         return 0
     blocks = float(setting["blocks"].item())

@@ -6,31 +6,26 @@ bound holds all the same: each of N comparisons gets 1/N of the allowed risk.
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
-from secpipe.channels.trace import Trace
-from secpipe.core.parameters import BLOCKS, BLOCKS_USED, PERFORMANCE, PRECISION
-from secpipe.numerics.arrays import Array
-from secpipe.results.meanings import bounds_in, described
+from secpipe.core.parameters import BLOCKS, CONFIDENCE, PRECISION
+from secpipe.core.variables import BLOCKS_USED, FEASIBLE
+from secpipe.engine.request import combinations, places_of
+from secpipe.numerics.arrays import Array, Arrays
+from secpipe.results.meanings import bounds_in, meanings_of
+from secpipe.results.mismatch import Conditions, condition_names, conditions_at
 from secpipe.results.rows import pieces
 from secpipe.results.selection import Results
-from secpipe.sampling.intervals import Estimate, implied_worth, proportion, widened
-from secpipe.wiretap.learned.sample import LEARNING_SHARE
+from secpipe.sampling.intervals import Estimate, widened
+from secpipe.sampling.variable_intervals import interval_of, is_infeasible, names_behind_interval
 
 FAMILY_CONFIDENCE = 0.99
 ERROR_FACTOR = 1.5
 """A comparison agrees only if its interval rules out an error of this factor, up or down."""
-QUANTITIES = tuple(variable.name for variable in PERFORMANCE)
-_OF_SAMPLES = ("samples", "throughput_low", "throughput_high")
 _ROUNDING = 1e-9
-_ROLES = ("formula", *Estimate._fields)
-
-Columns = dict[Any, Array]
-"""Some points of a result, by a column's name or by (quantity, role)."""
 
 
 @dataclass
@@ -123,105 +118,32 @@ def headline(rows: Iterable[Agreement]) -> str:
     return f"{found} Too rare to check: {whole.too_rare:,}. {whole.remedy}" if whole.too_rare else found
 
 
+def _twins(result: xr.Dataset) -> dict[str, str]:
+    return {
+        exact: twin
+        for twin, exact in meanings_of(result).twins.items()
+        if exact != twin and exact in result.data_vars and len(bounds_in(result, twin)) == 2
+    }
+
+
 def quantities_of(result: xr.Dataset) -> list[str]:
     """The variables that have both a formula and a simulation. `keep` may have left none."""
-    description = described(result)
-    names = [
-        exact
-        for twin, exact in description.simulated.items()
-        if len({twin, exact} & set(result.data_vars)) == 2 and len(bounds_in(result, twin)) == 2
-    ]
-    if description.simulation == "means":
-        return names
-    needed = {"feasible", "blocks", "confidence", "channel", *(_OF_SAMPLES if description.is_sampled else ())}
-    return list(QUANTITIES) if set(QUANTITIES) <= set(names) and needed <= set(result.variables) else []
+    return list(_twins(result)) if meanings_of(result)[BLOCKS.name].statistic else []
 
 
-def _points(result: xr.Dataset) -> Iterator[tuple[tuple[str, str], Columns]]:
-    """The feasible points, by their fading and by their mismatch."""
-    texts = [
-        name
-        for name in ("channel", "eve_channel", "design_for", "sampling")
-        if name in result.coords and result[name].dtype.kind in "UO"
-    ]
-    description, quantities = described(result), quantities_of(result)
-    of_metric = description.simulation == "means"
-    sampled = _OF_SAMPLES if description.is_sampled and not of_metric else ()
-    # Columns are keyed by their roles, so that no metric's output is taken for one of a design's.
-    keys: dict[Any, str] = {name: name for name in ("blocks", "confidence", *texts, *sampled)}
-    keys |= {"blocks": BLOCKS_USED.name} if PRECISION.name in description.statistics else {}
-    keys |= {(None, dim): str(dim) for dim in result.dims if dim in result.coords}
-    keys |= {} if of_metric else {name: name for name in ("feasible", *QUANTITIES)}
-    for exact, twin in (
-        (exact, twin) for twin, exact in description.simulated.items() if exact in quantities
-    ):
-        parts = {"formula": exact, "value": twin, **description.bounds[twin]}
-        keys |= {(exact, role): name for role, name in parts.items()}
-    for columns in pieces(result, list(dict.fromkeys(keys.values()))):
-        piece = {key: columns[name] for key, name in keys.items()}
-        formulas = np.array([piece[name, "formula"] for name in quantities])
-        piece.setdefault("feasible", np.asarray(~np.isnan(formulas).all(axis=0)))
-        # A model names the fading of each path itself.
-        bob = piece.get("channel", np.full(piece["blocks"].shape, "")).astype(str)
-        eve = piece.get("eve_channel", bob).astype(str)
-        channels = np.where(bob == eve, bob, np.char.add(np.char.add(bob, ", Eve's "), eve))
-        matched = (
-            of_metric
-            | (channels == "rayleigh")
-            | (piece.get("design_for", np.array("channel" if sampled else "")) == "channel")
+def _points(result: xr.Dataset, exact: str) -> Iterator[tuple[Conditions, Arrays]]:
+    """The points at which `exact` has a formula, by their conditions, with all that a comparison reads."""
+    meanings, keys = meanings_of(result), condition_names(result)
+    names = [*names_behind_interval(exact, meanings), *names_behind_interval(_twins(result)[exact], meanings)]
+    names += [*keys, *map(str, result.dims), FEASIBLE.name, BLOCKS.name, BLOCKS_USED.name, CONFIDENCE.name]
+    for piece in pieces(result, [name for name in dict.fromkeys(names) if name in meanings]):
+        is_blank = (
+            is_infeasible(exact, meanings, piece) & meanings[exact].zero_if_infeasible & (piece[exact] == 0)
         )
-        piece["is_trace"] = (bob == Trace.name) | (eve == Trace.name)
-        piece["is_counted"] = (
-            (piece.get("sampling", "") != "importance") & ~piece["is_trace"] & (not of_metric)
-        )
-        mismatch = np.where(
-            matched, np.where(piece["is_trace"], "learned on the first half", ""), "designed for Rayleigh"
-        )
-        for key in sorted(
-            set(zip(channels.tolist(), mismatch.tolist(), strict=True)),
-            key=lambda key: (key[0], not key[1], key[1]),
-        ):
-            kept = piece["feasible"] & (channels == key[0]) & (mismatch == key[1])
-            yield key, {name: values[kept] for name, values in piece.items()}
-
-
-def _design_interval(points: Columns, quantity: str, confidence: float) -> tuple[Array, Array]:
-    """Where the design's true value lies. One from samples has an error of its own."""
-    value = points[quantity, "formula"]
-    if "samples" not in points:
-        return value, value
-    if quantity == "throughput":
-        stretch = special.ndtri((1 + confidence) / 2) / special.ndtri((1 + points["confidence"]) / 2)
-        return tuple(value * (points[f"throughput_{end}"] / value) ** stretch for end in ("low", "high"))
-    tested = (1 - LEARNING_SHARE) * points["samples"] * (1 if quantity == "p_tx" else points["p_tx"])
-    return proportion(np.rint(value * tested), np.rint(tested), confidence, points["worth"])[1:]
-
-
-def _adjusted(points: Columns, confidence: float) -> dict[str, Estimate]:
-    """Each interval again at another confidence, from the counts that the result implies."""
-    blocks = points["blocks"]
-    sent = np.rint(points["p_tx", "value"] * blocks)
-    lost, leaked = (np.rint(np.nan_to_num(points[name, "value"]) * sent) for name in ("p_co", "p_so"))
-    before, after = (proportion(sent - lost, blocks, level) for level in (points["confidence"], confidence))
-    stretch = special.ndtri((1 + confidence) / 2) / special.ndtri((1 + points["confidence"]) / 2)
-    value, low, high = _stored(points, "throughput")
-
-    def spread(stored: Array, end: int) -> Array:
-        # The stored width combines the errors of the decoded count and of the mean rate, in quadrature.
-        of_rate = np.sqrt(np.fmax(np.log(stored / value) ** 2 - np.log(before[end] / before.value) ** 2, 0))
-        factor: Array = np.exp(np.hypot(np.log(after[end] / after.value), stretch * of_rate))
-        return factor
-
-    return {
-        "throughput": Estimate(
-            value,
-            np.where(value > 0, value / spread(low, 1), 0),
-            np.where(value > 0, value * spread(high, 2), high * after.high / before.high),
-        ),
-        "p_tx": proportion(sent, blocks, confidence),
-        "p_co": proportion(lost, sent, confidence),
-        "p_so": proportion(leaked, sent, confidence),
-    }
+        texts = {key: piece[key].astype(str) for key in keys}
+        for picked in combinations(texts):
+            kept = places_of(picked, texts) & ~np.isnan(piece[exact]) & ~is_blank
+            yield conditions_at(result, picked), {name: values[kept] for name, values in piece.items()}
 
 
 def _outside(value: Array, low: Array, high: Array) -> Array:
@@ -229,91 +151,69 @@ def _outside(value: Array, low: Array, high: Array) -> Array:
     return outside
 
 
-def _stored(points: Columns, quantity: str) -> Estimate:
-    return Estimate(*(points[quantity, role] for role in Estimate._fields))
-
-
-def _blocks_needed(points: Columns, quantity: str, interval: Estimate, confidence: float) -> Array:
+def _blocks_needed(formula: Array, interval: Estimate, blocks: Array, confidence: float) -> Array:
     # With this many events the interval stays within the factor, even if the count is 3 deviations off.
     deviations = special.ndtri((1 + confidence) / 2)
-    events, formula = ((deviations + 3) / np.log(ERROR_FACTOR)) ** 2, np.abs(points[quantity, "formula"])
-    seen = (deviations * formula / (interval.high - np.nan_to_num(interval.value))) ** 2
-    by_width = points["blocks"] * events / seen
-    if "p_tx" not in points:
-        return np.asarray(
-            np.where(
-                interval.value != 0, np.nan_to_num(by_width, nan=events * points["blocks"]), events / formula
-            )
-        )
-    # Varying rates add variance to throughput, allowed for by doubling the blocks needed.
-    share = {"throughput": (1 - points["p_co"]) / 2, "p_tx": 1}.get(quantity, formula)
-    return np.asarray(np.where(points["is_counted"], events / (points["p_tx"] * share), by_width))
+    events = ((deviations + 3) / np.log(ERROR_FACTOR)) ** 2
+    seen = (deviations * formula / (interval.high - interval.value)) ** 2
+    by_width = np.nan_to_num(blocks * events / seen, nan=events * blocks)
+    needed = np.where(np.nan_to_num(interval.value) != 0, by_width, events / np.abs(formula))
+    # Importance sampling voids an interval whose weights are poor, and its width then says nothing.
+    is_void = (interval.value > 0) & (interval.low == 0) & (interval.high >= 1)
+    return np.where(is_void, 10 * blocks, np.maximum(needed, 2 * blocks))
 
 
-def _in_words(points: Columns, quantity: str, at: int) -> str:
-    axes = {key[1]: values[at] for key, values in points.items() if key[0] is None}
+def _in_words(result: xr.Dataset, points: Arrays, exact: str, stored: Estimate, at: int) -> str:
+    axes = {dim: points[str(dim)][at] for dim in result.dims if dim in points}
     place = ", ".join(
         f"{name} = {value if isinstance(value, str) else f'{value:g}'}" for name, value in axes.items()
     )
-    formula, value, low, high = (f"{points[quantity, role][at]:.4g}" for role in _ROLES)
+    formula, value, low, high = (f"{row[at]:.4g}" for row in (points[exact], *stored))
     lead = f"At {place}," if place else "Here"
-    return f"{lead} {quantity} is {formula} by formula, and {value} ({low} to {high}) when simulated."
+    return f"{lead} {exact} is {formula} by formula, and {value} ({low} to {high}) when simulated."
 
 
-def _count(row: Agreement, points: Columns, quantities: Sequence[str], confidence: float) -> None:
-    points["worth"] = np.ones(points["blocks"].shape)
-    row.is_measured |= bool(points["is_trace"].any())
-    if points["is_trace"].any() and "p_tx" in points:
-        points["worth"] = implied_worth(_stored(points, "p_tx"), points["blocks"], points["confidence"])
-    counted = _adjusted(points, confidence) if points["is_counted"].any() else {}
-    for quantity in quantities:
-        formula, stored = points[quantity, "formula"], _stored(points, quantity)
-        interval = widened(stored, points["confidence"], confidence)
-        _, low, high = interval = Estimate(
-            *np.where(points["is_counted"], counted.get(quantity, interval), interval)
-        )
-        has_formula = ~np.isnan(formula) | ("p_tx" in points)
-        seen = has_formula & ~np.isnan(stored.value)
-        least, most = _design_interval(points, quantity, confidence)
-        refuted = _outside(np.clip(stored.value, least, most), low, high)
-        nearest, farthest = np.sort([formula / ERROR_FACTOR, formula * ERROR_FACTOR], axis=0)
-        rare = has_formula & ~refuted & ~((low > nearest) & (high < farthest))
-        needed = np.maximum(_blocks_needed(points, quantity, interval, confidence), 2 * points["blocks"])
-        # Importance sampling voids an interval whose weights are poor, and its width then says nothing.
-        needed = np.where(
-            (stored.value > 0) & (stored.low == 0) & (stored.high >= 1), 10 * points["blocks"], needed
-        )
-        errors = np.maximum(high - formula, formula - low) / np.abs(formula)
-        row.widest = max(row.widest, float(errors[has_formula & ~refuted & ~rare].max(initial=0)))
-        hopeless = rare & ~(needed <= BLOCKS.high)
-        if refuted.any() and not row.first_miss:
-            row.first_miss = _in_words(points, quantity, int(refuted.argmax()))
-        row.compared += int(has_formula.sum())
-        row.with_interval += int(seen.sum())
-        row.inside += int((seen & ~_outside(formula, stored.low, stored.high)).sum())
-        row.expected += float(points["confidence"][seen].sum())
-        row.outside_adjusted += int(refuted.sum())
-        row.too_rare += int(rare.sum())
-        row.hopeless += int(hopeless.sum())
-        row.blocks_needed = max(row.blocks_needed, float(needed[rare & ~hopeless].max(initial=0)))
+def _count(row: Agreement, result: xr.Dataset, points: Arrays, exact: str, confidence: float) -> None:
+    meanings, formula, level = meanings_of(result), points[exact], points[CONFIDENCE.name]
+    stored = interval_of(_twins(result)[exact], meanings, points)
+    _, low, high = interval = widened(stored, level, confidence)
+    # A design from samples has an error of its own.
+    _, least, most = widened(interval_of(exact, meanings, points), level, confidence)
+    refuted = _outside(np.clip(stored.value, least, most), low, high)
+    nearest, farthest = np.sort([formula / ERROR_FACTOR, formula * ERROR_FACTOR], axis=0)
+    rare, seen = ~refuted & ~((low > nearest) & (high < farthest)), ~np.isnan(stored.value)
+    blocks = points[BLOCKS_USED.name if meanings[PRECISION.name].statistic else BLOCKS.name]
+    needed = _blocks_needed(formula, interval, blocks, confidence)
+    errors = np.maximum(high - formula, formula - low) / np.abs(formula)
+    row.widest = max(row.widest, float(errors[~refuted & ~rare].max(initial=0)))
+    hopeless = rare & ~(needed <= BLOCKS.high)
+    if refuted.any() and not row.first_miss:
+        row.first_miss = _in_words(result, points, exact, stored, int(refuted.argmax()))
+    row.compared += formula.size
+    row.with_interval += int(seen.sum())
+    row.inside += int((seen & ~_outside(formula, stored.low, stored.high)).sum())
+    row.expected += float(level[seen].sum())
+    row.outside_adjusted += int(refuted.sum())
+    row.too_rare += int(rare.sum())
+    row.hopeless += int(hopeless.sum())
+    row.blocks_needed = max(row.blocks_needed, float(needed[rare & ~hopeless].max(initial=0)))
 
 
 @np.errstate(all="ignore")
 def agreements(results: Results, only: Sequence[str] | None = None) -> list[Agreement]:
     """A row for each simulated experiment and channel, of all its quantities or `only` some."""
-    compared = {name: list(only or quantities_of(r)) for name, r in results.items() if quantities_of(r)}
-    count = sum(
-        len(quantities) * points["blocks"].size
-        for name, quantities in compared.items()
-        for _, points in _points(results[name])
-    )
+    compared = [(name, exact) for name, result in results.items() for exact in only or quantities_of(result)]
+    count = sum(points[exact].size for name, exact in compared for _, points in _points(results[name], exact))
     confidence = 1 - (1 - FAMILY_CONFIDENCE) / max(count, 1)
     rows: dict[object, Agreement] = {}
-    for name, quantities in compared.items():
-        for key, points in _points(results[name]):
-            _count(rows.setdefault((name, key), Agreement(name, *key)), points, quantities, confidence)
+    for name, exact in compared:
+        for conditions, points in _points(results[name], exact):
+            row = Agreement(name, conditions.channel, conditions.mismatch, is_measured=conditions.is_measured)
+            _count(rows.setdefault((name, conditions), row), results[name], points, exact, confidence)
     # A simulation with nothing to compare is listed, so that silence never passes for agreement.
     unchecked = [
-        name for name, result in results.items() if described(result).simulation and name not in compared
+        name
+        for name, each in results.items()
+        if meanings_of(each)[BLOCKS.name].statistic and not quantities_of(each)
     ]
     return [*rows.values(), *(Agreement(name, "") for name in unchecked)]

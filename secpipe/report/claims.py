@@ -8,11 +8,24 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from secpipe.core.variables import FEASIBLE
 from secpipe.report import agreement
-from secpipe.report.operands import claimed, difference, exact, operand, paired, steps
+from secpipe.report.operands import (
+    HIGH,
+    INFEASIBLE,
+    LOW,
+    VALUE,
+    claimed,
+    difference,
+    exact,
+    operand,
+    paired,
+    steps,
+)
 from secpipe.report.point_comparison import compared, gaps, title_of
 from secpipe.results import formatting
-from secpipe.results.meanings import RAYLEIGH_NOTE, described, shows_rayleigh_values
+from secpipe.results.meanings import Meanings, meanings_of
+from secpipe.results.mismatch import RAYLEIGH_NOTE, shows_rayleigh_values
 from secpipe.results.selection import Results, result_named, select, variable_named
 from secpipe.study.schema import TRENDS, Claim, Points, Values
 from secpipe.support.errors import InputError
@@ -49,42 +62,41 @@ def _range(values: xr.DataArray, digits: int = 4) -> str:
 
 
 def _described(values: xr.Dataset) -> str:
-    """Its values, and the interval of a single simulated one."""
-    low, high = values["low"], values["high"]
+    """The values in words, with the interval of a single simulated one."""
+    low, high = values[LOW], values[HIGH]
     if low.size > 1 or not float((high - low).max()) > 0:
-        return _range(values["value"])
-    known = (
-        "no block sent" if values["value"].isnull().all() else formatting.number(values["value"].item(), 4)
-    )
+        return _range(values[VALUE])
+    known = "no block sent" if values[VALUE].isnull().all() else formatting.number(values[VALUE].item(), 4)
     return f"{known} (interval {formatting.number(low.item(), 4)} to {formatting.number(high.item(), 4)})"
 
 
 def _judged(claim: Claim, left: xr.Dataset, right: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
     """Where the relation holds throughout the intervals, and where it fails throughout them."""
-    relation, gap = claim.relation, difference(left, right)[["value", "low", "high"]]
-    gap = gap.where((left["low"] != right["high"]) | (left["high"] != right["low"]), 0.0)
-    scale = abs(right["value"]).where(np.isfinite(right["value"]), 0)
+    relation, gap = claim.relation, difference(left, right)[[VALUE, LOW, HIGH]]
+    gap = gap.where((left[LOW] != right[HIGH]) | (left[HIGH] != right[LOW]), 0.0)
+    scale = abs(right[VALUE]).where(np.isfinite(right[VALUE]), 0)
     rounding = _ROUNDING * scale + max(side.attrs["rounding"] for side in (left, right))
     # A strict relation must hold by more than the tolerance, and the others to within it.
     is_exact = claim.tolerance is None and claim.relative_tolerance is None
     slack = rounding if is_exact else (claim.tolerance or 0) + (claim.relative_tolerance or 0) * scale
     # One of many intervals may miss by chance, so to refute a claim they get a Bonferroni correction.
     risk = (1 - min(side.attrs["confidence"] for side in (left, right))) / 2
-    more = special.ndtri(risk / gap["value"].size) / special.ndtri(risk) - 1
-    wide = [gap[end] + (more * (gap[end] - gap["value"])).fillna(0) for end in ("low", "high")]
+    more = special.ndtri(risk / gap[VALUE].size) / special.ndtri(risk) - 1
+    wide = [gap[end] + (more * (gap[end] - gap[VALUE])).fillna(0) for end in (LOW, HIGH)]
     if relation in ("equals", "constant"):
-        return (gap["low"] >= -slack) & (gap["high"] <= slack), ~((wide[0] <= slack) & (wide[1] >= -slack))
-    worst, best = (gap["low"], wide[1]) if relation in _UPWARD else (-gap["high"], -wide[0])
+        return (gap[LOW] >= -slack) & (gap[HIGH] <= slack), ~((wide[0] <= slack) & (wide[1] >= -slack))
+    worst, best = (gap[LOW], wide[1]) if relation in _UPWARD else (-gap[HIGH], -wide[0])
     return (worst > slack, ~(best > slack)) if relation in _STRICT else (worst >= -slack, ~(best >= -slack))
 
 
-def _is_about_feasibility(claim: Claim, variable: str, exact_name: str) -> bool:
+def _is_about_feasibility(claim: Claim, variable: str, meanings: Meanings) -> bool:
     """Whether the claim says that there is no design, or that there is one."""
     bound = getattr(claim, claim.relation)
-    # A file's points state a throughput, which a point without a design fails to reach.
-    if variable == "feasible" or (claim.points and variable in ("throughput", "p_tx")):
+    # A file's points state a value above 0, which a point without a design fails to reach.
+    if variable == FEASIBLE.name or (claim.points and meanings[variable].zero_if_infeasible):
         return True
-    if exact_name not in ("throughput", "p_tx") or not isinstance(bound, float) or claim.minus or claim.over:
+    is_zero = meanings[meanings.exact_name(variable)].zero_if_infeasible
+    if not is_zero or not isinstance(bound, float) or claim.minus or claim.over:
         return False
     return (
         bound == 0 if claim.relation in ("below", "at_most") else (claim.relation, bound) != ("at_least", 0)
@@ -130,7 +142,7 @@ def _relation(claim: Claim, results: Results, context: Values) -> tuple[str, str
         left, right = steps(values, bound, relation)
         stated, computed = (
             f"{words} along {bound}",
-            f"{computed}, in steps of {_range(left['value'] - right['value'], 2)}",
+            f"{computed}, in steps of {_range(left[VALUE] - right[VALUE], 2)}",
         )
     elif isinstance(bound, Values):
         other = operand(results, bound, context, relation)
@@ -162,9 +174,9 @@ def _relation(claim: Claim, results: Results, context: Values) -> tuple[str, str
     margins += [f"{100 * claim.relative_tolerance:g}%"] if claim.relative_tolerance else []
     if margins:
         stated += f", {'by more than' if relation in _STRICT else 'within'} {' plus '.join(margins)}"
-    variable, description = context.variable or "", described(results[context.experiment or ""])
-    is_void = (left["infeasible"] & right["infeasible"]).all()
-    if is_void and not _is_about_feasibility(claim, variable, description.exact_name(variable)):
+    variable, meanings = context.variable or "", meanings_of(results[context.experiment or ""])
+    is_void = (left[INFEASIBLE] & right[INFEASIBLE]).all()
+    if is_void and not _is_about_feasibility(claim, variable, meanings):
         verdict, note = "unresolved", "Every point is infeasible, so the data say nothing about it."
     else:
         verdict, note = _verdict(claim, left, right, values, places)
@@ -184,10 +196,10 @@ def _verdict(
     if holds.all():
         return "holds", ""
     if not fails.any():
-        is_estimate = bool((values["high"] > values["low"]).any())
-        more = ["a finer or wider grid"] * bool(claim.points) + ["more blocks or samples"] * (
-            is_estimate or not claim.points
-        )
+        is_estimate = bool((values[HIGH] > values[LOW]).any())
+        more = ["a finer or wider grid"] if claim.points else []
+        if is_estimate or not claim.points:
+            more.append("more blocks or samples")
         subject = "The grid" if claim.points and not is_estimate else "The intervals"
         return "unresolved", f"{subject} cannot decide it{places(~holds)}. Use {', or '.join(more)}."
     note, known = f"Fails{places(fails)}." if fails.ndim else "", claim.known_difference
@@ -196,7 +208,7 @@ def _verdict(
     if (
         known
         and known.computed is not None
-        and (abs(values["value"] - known.computed) <= (known.tolerance or 0)).all()
+        and (abs(values[VALUE] - known.computed) <= (known.tolerance or 0)).all()
     ):
         return "known difference", known.note
     return "fails", note
@@ -244,7 +256,7 @@ def check_claim(name: str, claim: Claim, results: Results) -> Finding:
     context = Values(experiment=experiment, variable=variable, select=claim.select)
     if claim.agrees:
         unnamed = (
-            [described(result).exact_name(variable)] if claim.variable else agreement.quantities_of(result)
+            [meanings_of(result).exact_name(variable)] if claim.variable else agreement.quantities_of(result)
         )
         quantities = list(dict.fromkeys(unnamed if claim.agrees is True else claim.agrees))
         variable, outcome = ", ".join(quantities), _agreement(claim, result, quantities)

@@ -1,110 +1,63 @@
 """The values that a claim is about, each with the range in which the truth lies.
 
-They are a Dataset of `value`, `low`, `high` and `infeasible`. A formula's range is its value, and a simulated
+They are a Dataset of the four `PARTS`. A formula's range is its value, and a simulated
 value's is its interval.
 """
 
 import numpy as np
 import xarray as xr
 
-from secpipe.results.meanings import bounds_in, described
+from secpipe.core.parameters import CONFIDENCE
+from secpipe.core.variables import FEASIBLE
+from secpipe.results.meanings import meanings_of
 from secpipe.results.selection import Results, result_named, select, variable_named
-from secpipe.sampling.intervals import proportion
+from secpipe.sampling.variable_intervals import (
+    interval_of,
+    is_infeasible,
+    is_undecided,
+    names_behind_interval,
+)
 from secpipe.study.schema import Values
 from secpipe.support.errors import InputError
-from secpipe.wiretap.learned.sample import LEARNING_SHARE
 
+# With their brackets, these cannot be the names of a study's axes.
+VALUE, LOW, HIGH, INFEASIBLE = PARTS = "(value)", "(low)", "(high)", "(infeasible)"
 _MOST_POINTS = 10**7
 _TERM_ROUNDING = 1e-12
 
 
-def _infeasible(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
-    if "feasible" in result.data_vars:
-        return ~result["feasible"].astype(bool)
-    # `keep` may have dropped `feasible`. Then the variable's own 0 or NaN marks infeasible points.
-    name, description = str(values.name), described(result)
-    if name in description.zero_if_infeasible:
-        return values == 0
-    return values.isnull() & (not description.is_simulated(name))
-
-
-def _of_sampled_design(
-    result: xr.Dataset, variable: str, low: xr.DataArray, high: xr.DataArray, infeasible: xr.DataArray
-) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
-    description = described(result)
-    if variable in ("p_so", "p_co"):
-        # The bound is one-sided, and the error is about as large below.
-        high = result.get(f"{variable}_high", xr.full_like(low, 1).where(~infeasible))
-        low = (2 * low - high).clip(min=0)
-    elif variable == "p_tx" and description.is_measured:
-        # A trace's rows are dependent, and only throughput's interval reflects that, so scale it to p_tx.
-        known = {"throughput", "throughput_low", "throughput_high"} <= set(result.data_vars)
-        low, high = (
-            (low * result[f"throughput_{end}"] / result["throughput"]).fillna(0)
-            if known
-            else xr.full_like(low, widest)
-            for end, widest in (("low", 0), ("high", 1))
-        )
-    elif variable == "p_tx":
-        tested = (1 - LEARNING_SHARE) * result["samples"]
-        ends = xr.broadcast((low * tested).round(), tested.round(), result["confidence"])
-        interval = proportion(*(np.asarray(row) for row in ends))
-        low, high = (ends[0].copy(data=end).where(~infeasible, 0) for end in interval[1:])
-    elif variable in ("epsilon_min", "alpha_opt") or variable in description.optimised:
-        # A certified limit bounds the tightest one only from above. An optimised value has no bound at all.
-        low, high = (
-            low.clip(max=0) if variable in ("epsilon_min", "alpha_opt") else low - np.inf,
-            high if variable == "epsilon_min" else high + np.inf,
-        )
-    elif variable == "throughput" and not {"throughput_low", "throughput_high"} <= set(result.data_vars):
-        low, high = xr.zeros_like(low), xr.full_like(high, np.inf)
-    # Too few samples leave a point open, which is not the same as infeasible.
-    undecided = (
-        np.isinf(result["throughput_high"]) if "throughput_high" in result else xr.zeros_like(infeasible)
-    )
-    return low.where(~undecided, 0), high.where(~undecided, np.inf), infeasible & ~undecided
-
-
 def _picked(result: xr.Dataset, variable: str) -> xr.Dataset:
-    if result[variable].size > _MOST_POINTS:
+    like, meanings = result[variable].reset_coords(drop=True), meanings_of(result)
+    if like.size > _MOST_POINTS:
         raise InputError(f"a claim may cover {_MOST_POINTS:,} values at most. Select fewer.", "select")
-    value = low = high = result[variable].astype(float)
-    description, infeasible, ends = described(result), _infeasible(result, value), bounds_in(result, variable)
-    simulated = variable in description.simulated
-    if len(ends) == 2:
-        low, high = (result[name] for name in ends.values())
-    elif simulated:
-        low = high = xr.full_like(value, np.nan)
-    if simulated:
-        # With no block sent, or its interval not kept, a feasible design's value may be anything.
-        low, high = (
-            low.where(low.notnull() | infeasible, -np.inf),
-            high.where(high.notnull() | infeasible, np.inf),
-        )
-    elif description.is_sampled and description.simulation != "means":
-        low, high, infeasible = _of_sampled_design(result, variable, low, high, infeasible)
-    if variable not in description.simulated and (
-        blanked := set(description.zero_if_infeasible) & set(result.data_vars)
-    ):
-        # A point that could not be solved is NaN throughout, which is not the same as infeasible.
-        is_solved = result[min(blanked)].notnull()
-        low, high, infeasible = (
-            low.where(is_solved, -np.inf),
-            high.where(is_solved, np.inf),
-            infeasible & is_solved,
-        )
-    picked = xr.Dataset({"value": value, "low": low, "high": high, "infeasible": infeasible}).reset_coords(
-        drop=True
+    witness = next((name for name, each in meanings.items() if each.zero_if_infeasible), variable)
+    names = {*names_behind_interval(variable, meanings), FEASIBLE.name, witness} & meanings.keys()
+    values = {
+        name: result[name].broadcast_like(like).transpose(*like.dims).values.astype(float) for name in names
+    }
+    (value, low, high), meaning = interval_of(variable, meanings, values), meanings[variable]
+    infeasible = is_infeasible(variable, meanings, values)
+    if meaning.simulated:
+        # No block was sent.
+        is_open = (np.isnan(low) | np.isnan(high)) & ~infeasible
+    else:
+        # A point that could not be solved, or had too few samples, is not known to be infeasible.
+        is_unsolved = np.isnan(values[witness]) & meanings[witness].zero_if_infeasible
+        is_open = is_unsolved | is_undecided(variable, meanings, values)
+    least, most = meaning.widest
+    parts = value, np.where(is_open, least, low), np.where(is_open, most, high), infeasible & ~is_open
+    picked = xr.Dataset(
+        {name: (like.dims, part) for name, part in zip(PARTS, parts, strict=True)}, like.coords
     )
-    level = float(result["confidence"].min()) if "confidence" in description.statistics else 0.95
+    level = (
+        float(result[CONFIDENCE.name].min()) if meanings[CONFIDENCE.name].statistic else CONFIDENCE.default
+    )
     return picked.assign_attrs(rounding=0.0, confidence=level, scalars=set(result.coords) - set(result.dims))
 
 
 def exact(number: float, like: xr.Dataset) -> xr.Dataset:
-    value = xr.full_like(like["value"], number)
-    return xr.Dataset(
-        {"value": value, "low": value, "high": value, "infeasible": like["infeasible"]}, attrs=like.attrs
-    )
+    value = xr.full_like(like[VALUE], number)
+    return xr.Dataset({VALUE: value, LOW: value, HIGH: value, INFEASIBLE: like[INFEASIBLE]}, attrs=like.attrs)
 
 
 def _joined(
@@ -112,28 +65,28 @@ def _joined(
 ) -> xr.Dataset:
     confidence = min(side.attrs["confidence"] for side in (first, second))
     attributes = first.attrs | {"rounding": rounding, "confidence": confidence}
-    return xr.Dataset(parts | {"infeasible": first["infeasible"] & second["infeasible"]}, attrs=attributes)
+    return xr.Dataset(parts | {INFEASIBLE: first[INFEASIBLE] & second[INFEASIBLE]}, attrs=attributes)
 
 
 def difference(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
-    terms = {"value": ("value", "value"), "low": ("low", "high"), "high": ("high", "low")}
+    terms = {VALUE: (VALUE, VALUE), LOW: (LOW, HIGH), HIGH: (HIGH, LOW)}
     parts = {name: first[own] - second[other] for name, (own, other) in terms.items()}
     # A difference carries the rounding error of its terms, however small it is itself.
-    largest = float(abs(second["value"]).where(np.isfinite(second["value"]), 0).max())
+    largest = float(abs(second[VALUE]).where(np.isfinite(second[VALUE]), 0).max())
     return _joined(first, second, parts, _TERM_ROUNDING * largest)
 
 
 def _ratio(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
     corners = xr.concat(
-        [first[own] / second[other] for own in ("low", "high") for other in ("low", "high")], "_corner"
+        [first[own] / second[other] for own in (LOW, HIGH) for other in (LOW, HIGH)], "(corner)"
     )
-    unbounded = (second["low"] <= 0) & (second["high"] >= 0) & (second["low"] < second["high"])
+    unbounded = (second[LOW] <= 0) & (second[HIGH] >= 0) & (second[LOW] < second[HIGH])
     parts = {
-        "value": first["value"] / second["value"],
-        "low": corners.min("_corner").where(~unbounded, -np.inf),
-        "high": corners.max("_corner").where(~unbounded, np.inf),
+        VALUE: first[VALUE] / second[VALUE],
+        LOW: corners.min("(corner)").where(~unbounded, -np.inf),
+        HIGH: corners.max("(corner)").where(~unbounded, np.inf),
     }
-    largest = float(abs(second["value"]).where(second["value"] != 0).max().fillna(1))
+    largest = float(abs(second[VALUE]).where(second[VALUE] != 0).max().fillna(1))
     return _joined(first, second, parts, first.attrs["rounding"] / largest)
 
 

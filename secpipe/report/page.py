@@ -20,7 +20,8 @@ from secpipe.report.tables.latex import as_latex
 from secpipe.report.tables.layout import Layout, write_csv
 from secpipe.results import formatting
 from secpipe.results.folders import FIGURE_FORMATS, TABLE_FORMATS, Folders
-from secpipe.results.meanings import RAYLEIGH_NOTE, described, shows_rayleigh_values
+from secpipe.results.meanings import meanings_of
+from secpipe.results.mismatch import RAYLEIGH_NOTE, shows_rayleigh_values
 from secpipe.results.selection import Results, result_named, select
 from secpipe.study.schema import Figure, Study
 from secpipe.traces.description import Antenna
@@ -114,11 +115,13 @@ def render_page(
             "name": name,
             "spec": study.experiments[name],
             "stage": result.attrs["stage"],
-            "sampled": described(result).is_sampled,
+            "sampled": meanings_of(result).is_sampled,
             "note": RAYLEIGH_NOTE if shows_rayleigh_values(result, list(result.data_vars)) else "",
             "constraints": result["feasible"].attrs.get("subject_to") if "feasible" in result else None,
             "derived": {
-                key: values.formula[2:] for key, values in result.items() if "formula" in values.attrs
+                key: values.attrs["formula"].lstrip("= ")
+                for key, values in result.items()
+                if "formula" in values.attrs
             },
             "not_taken": provenance["not_taken"][name],
             "summary": summarise(result),

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from secpipe.numerics.arrays import Array
+from secpipe.report.operands import HIGH, INFEASIBLE, LOW, PARTS, VALUE
 from secpipe.report.points.interpolation import FEWEST_STEPS, between
 from secpipe.report.points.matching import read_rows
 from secpipe.results import formatting
@@ -34,9 +35,9 @@ class Comparison(NamedTuple):
         first = int(flags.values.argmax())
         x, theirs = (
             formatting.label(self.x[first].item()),
-            formatting.number(self.theirs["value"][first].item(), 4),
+            formatting.number(self.theirs[VALUE][first].item(), 4),
         )
-        value, low, high = (self.ours[name][first].item() for name in ("value", "low", "high"))
+        value, low, high = (self.ours[name][first].item() for name in (VALUE, LOW, HIGH))
         ours = " to ".join(dict.fromkeys(formatting.number(end, 4) for end in (low, high)))
         ours = ours if not np.isnan(value) else "unknown" if np.isinf(high) else "undefined"
         return (
@@ -67,12 +68,11 @@ def _on_curve(curve: xr.Dataset, x: xr.DataArray, at: Array) -> dict[str, Array]
         numbers = {name: number for number, name in enumerate(grid.tolist())}
         grid, places = np.arange(grid.size), np.array([numbers.get(name, -1) for name in at.tolist()])
     order, is_log = np.argsort(grid), is_log_sweep(x)
-    return {
-        name: getattr(
-            between(grid[order].astype(float), curve[name].values[order].astype(float), places, is_log), end
-        )
-        for name, end in (("value", "value"), ("low", "low"), ("high", "high"), ("infeasible", "value"))
-    }
+    value, low, high, infeasible = (
+        between(grid[order].astype(float), curve[name].values[order].astype(float), places, is_log)
+        for name in PARTS
+    )
+    return {VALUE: value.value, LOW: low.low, HIGH: high.high, INFEASIBLE: infeasible.value}
 
 
 def compared(
@@ -92,7 +92,7 @@ def compared(
         raise InputError("a claim compares one column.", "y")
     (theirs,) = rows.y.values()
 
-    ours = {"value": np.nan, "low": -np.inf, "high": np.inf, "infeasible": 0.0}
+    ours = {VALUE: np.nan, LOW: -np.inf, HIGH: np.inf, INFEASIBLE: 0.0}
     columns = {name: np.full(theirs.size, unknown_value) for name, unknown_value in ours.items()}
     labels = list(zip(*(rows.series[dim].tolist() for dim in series), strict=True)) or [()] * theirs.size
     for curve in set(labels):
@@ -102,7 +102,7 @@ def compared(
             where = {dim: place[0] for dim, place in zip(series, places, strict=True)}
             for name, found in _on_curve(values.isel(where), curves[x], rows.x[own]).items():
                 columns[name][own] = found
-    columns["infeasible"] = columns["infeasible"] == 1
+    columns[INFEASIBLE] = columns[INFEASIBLE] == 1
     beside = xr.Dataset(
         {name: (ROW, column) for name, column in columns.items()}, {ROW: rows.numbers}, values.attrs
     )
@@ -110,21 +110,21 @@ def compared(
     notes = list(rows.notes)
     for note in () if spec.optional else notes:
         warn(note)
-    if (np.isnan(columns["value"]) & np.isinf(columns["high"])).any():
+    if (np.isnan(columns[VALUE]) & np.isinf(columns[HIGH])).any():
         notes.append(
             f"Ours is known only on the experiment's curves, within an axis of {FEWEST_STEPS} steps or more"
         )
     along_rows = xr.DataArray(rows.x, {ROW: rows.numbers}, ROW, x)
     is_foreign = rows.is_foreign or rows.is_guessed
     return Comparison(
-        beside, beside.assign(value=given, low=given, high=given), along_rows, notes, is_foreign
+        beside, beside.assign(dict.fromkeys((VALUE, LOW, HIGH), given)), along_rows, notes, is_foreign
     )
 
 
 def gaps(comparison: Comparison, is_relative: bool) -> str:
     """How far our values lie from the points."""
-    theirs = comparison.theirs["value"].values
-    gap = abs(comparison.ours["value"].values - theirs) * (100 / abs(theirs) if is_relative else 1)
+    theirs = comparison.theirs[VALUE].values
+    gap = abs(comparison.ours[VALUE].values - theirs) * (100 / abs(theirs) if is_relative else 1)
     if not (gap := gap[~np.isnan(gap)]).size:
         return "no value at any of the points"
     median, largest = (

@@ -10,8 +10,8 @@ from typing import BinaryIO
 import numpy as np
 import xarray as xr
 
-from secpipe.engine.labels import ATTRIBUTE
 from secpipe.engine.tiles import runs
+from secpipe.results import older
 from secpipe.results.atomic import replacing
 from secpipe.results.folders import nearest_existing
 from secpipe.results.rows import dimensions, write_csv
@@ -74,7 +74,7 @@ def _write_mat(result: xr.Dataset, file: BinaryIO) -> None:
         return array.astype(np.float64)
 
     names = _distinct_names(list(map(str, result.variables)), taken := {"dims"})
-    attributes = _distinct_names([name for name in result.attrs if name != ATTRIBUTE], taken)
+    attributes = _distinct_names([name for name in result.attrs if name != older.DESCRIPTION], taken)
     small = {names[str(name)]: for_matlab(values) for name, values in result.coords.items()}
     small |= {written: for_matlab(result.attrs[name]) for name, written in attributes.items()}
     dims = [names.get(dim, dim) for dim in dimensions(result)]

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from secpipe._version import __version__
-from secpipe.core import registry
+from secpipe.core import plugin_files, registry
 from secpipe.core.parameters import FileParameter
 from secpipe.core.plugin import Plugin
 from secpipe.engine.request import Request
@@ -44,8 +44,8 @@ def plugin_code(plugin: Plugin) -> list[str]:
     found = []
     for module_name in dict.fromkeys(base.__module__ for base in type(plugin).__mro__):
         top = module_name.split(".")[0]
-        if file := registry.file_of(module_name):
-            found.append(hashlib.sha256(file.source).hexdigest())
+        if source := plugin_files.source_of(module_name):
+            found.append(hashlib.sha256(source).hexdigest())
         elif top not in ("secpipe", "__main__", *sys.stdlib_module_names) and (spec := find_spec(top)):
             roots = spec.submodule_search_locations or filter(None, [spec.origin])
             found += (_tree_digest(Path(root)) for root in roots)
@@ -78,8 +78,9 @@ def request_key(request: Request) -> str:
         inputs = inputs.replace(json.dumps(path), checksum)
     kept = [variable.name for variable in request.outputs]
     libraries = np.__version__, scipy.__version__
-    used = request.plugins
+    used, files = request.plugins, []
     if plugin_code(request.stage):
-        # A user's stage may call any other plugin by name.
-        used += [entry.plugin for kind in registry.SOLVER_KINDS for entry in registry.available(kind)]
-    return digest(request.stage.name, inputs, kept, code_of(used, *SOLVER_CODE), libraries)
+        # A user's stage may call by name any plugin that its jobs have: the study's own, and installed ones.
+        used += registry.installed_by_others()
+        files = [hashlib.sha256(source).hexdigest() for source in plugin_files.loaded().values()]
+    return digest(request.stage.name, inputs, kept, code_of(used, *SOLVER_CODE), files, libraries)

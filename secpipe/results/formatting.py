@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import xarray as xr
 
 from secpipe.core import registry
-from secpipe.core.parameters import EVE_PREFIX
 
 
 def number(value: float, digits: int = 7) -> str:
@@ -23,9 +22,9 @@ def telling_digits(values: Sequence[float], least: int = 4) -> int:
     return next((n for n in range(least, 17) if len({f"{value:.{n}g}" for value in values}) == count), 17)
 
 
-def plugin_title(key: object, name: str) -> str:
-    """Of the plugin that the input `key` names. A stored result may name one that is not loaded."""
-    for entry in registry.available(str(key).removeprefix(EVE_PREFIX)):
+def plugin_title(kind: str, name: str) -> str:
+    """How a legend names a plugin. A stored result may name one that is not loaded."""
+    for entry in registry.available(kind):
         if entry.plugin.name == name and isinstance(own := vars(type(entry.plugin)).get("title"), str):
             return own
     words = [word.title() if word in ("eve", "eves") else word for word in name.split("_")]

@@ -1,95 +1,66 @@
-"""A result's description: the one that it carries, or else one inferred from the names that secpipe uses."""
+"""What the variables of a result are: as their attributes say, or else as `older` infers."""
 
 import json
-import re
-from collections.abc import Collection
-from dataclasses import replace
-from typing import cast
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
 
 import xarray as xr
 
-from secpipe.core import parameters as known
-from secpipe.core.parameters import Variable, with_conventions
-from secpipe.engine.labels import (
-    ATTRIBUTE,
-    STATISTICS,
-    ResultDescription,
-    of_variables,
-)
-from secpipe.engine.search import GOALS, bound_flag
+from secpipe.core.meaning import ATTRIBUTE, Meaning
+from secpipe.core.parameters import SAMPLES
+from secpipe.results import older
 
 
-def described(result: xr.Dataset) -> ResultDescription:
-    """Arithmetic drops the stored one, and a variable that a user has added or renamed is not in it."""
-    stored = ResultDescription(**json.loads(result.attrs.get(ATTRIBUTE, '{"variables": []}')))
-    if not set(result.data_vars) <= set(stored.variables):
-        return _inferred(result)
-    return replace(stored, statistics=[name for name in stored.statistics if name in result.coords])
+class Meanings(dict[str, Meaning]):
+    """By name. A name that the result does not hold is taken as an exact number."""
+
+    def __missing__(self, name: str) -> Meaning:
+        return Meaning()
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether the result's designs were learned from samples."""
+        return self[SAMPLES.name].statistic
+
+    @property
+    def twins(self) -> dict[str, str]:
+        """The exact name of each simulated value."""
+        return {name: meaning.exact for name, meaning in self.items() if meaning.exact}
+
+    def exact_name(self, name: str) -> str:
+        return self[name].exact or name
+
+    def simulated_name(self, name: str) -> str | None:
+        return next((twin for twin, exact in self.twins.items() if name in (twin, exact)), None)
 
 
-def _inferred(result: xr.Dataset) -> ResultDescription:
-    """For files from before descriptions were stored, and for Datasets that a user has worked on."""
-    names, stage = list(map(str, result.data_vars)), result.attrs.get("stage")
-    labels = {name: values.attrs.get("long_name") for name, values in result.coords.items()}
-    statistics = list({item.name: None for item in STATISTICS if labels.get(item.name) == item.description})
-    simulation = "protocol" if stage == "simulate" else "means" if known.BLOCKS.name in statistics else ""
-    # `keep` may have dropped the ends of an interval.
-    ends = [
-        f"{name}_{end}"
-        for name in names
-        for end in ("low", "high")
-        if simulation and name.startswith("sim_") and not name.endswith(("_low", "_high"))
-    ]
-    variables = [Variable(name, "") for name in dict.fromkeys(names + ends)]
-    optimised = {name: bound_flag(name) for name in names if bound_flag(name) in names}
+@lru_cache(1024)
+def _parsed(text: str) -> Meaning:
+    # A later release may state more facts.
+    return Meaning(**{key: fact for key, fact in json.loads(text).items() if hasattr(Meaning, key)})
 
-    def follows(name: str) -> bool:
-        used = set(re.findall(r"\w+", result[name].attrs.get("formula", ""))) & set(result.variables)
-        return any(other in optimised or follows(other) for other in used - {name})
 
-    goals = (result[goal].item() for goal in GOALS if goal in result.coords and result[goal].size == 1)
-    ranked = [(name, sign) for name, sign in (("epsilon_min", -1), ("throughput", 1)) if name in names]
-    return replace(
-        of_variables(with_conventions(variables, known.SAMPLES.name in statistics)),
-        zero_if_infeasible=[] if stage == "evaluate" else ["throughput", "p_tx"],
-        optimised=optimised,
-        following=[str(name) for name in result.coords if follows(str(name))],
-        named_objective=next(goals, ""),
-        ranking=dict(ranked[:1]),
-        statistics=statistics,
-        simulation=simulation,
-    )
+def _declared(name: object, attributes: Mapping[Any, Any]) -> Meaning | None:
+    meaning = _parsed(attributes[ATTRIBUTE]) if ATTRIBUTE in attributes else None
+    return meaning if meaning and meaning.name == name else None
+
+
+def meanings_of(result: xr.Dataset) -> Meanings:
+    declared = {str(name): _declared(name, values.attrs) for name, values in result.variables.items()}
+    is_whole = all(declared[str(name)] for name in result.data_vars)
+    inferred = {} if is_whole else older.inferred(result)
+    return Meanings({name: own or inferred.get(name, Meaning()) for name, own in declared.items()})
+
+
+def meaning_of(values: xr.DataArray) -> Meaning:
+    """The meaning of one variable or coordinate, as far as it can be known without the others."""
+    return _declared(values.name, values.attrs) or older.inferred_alone(values)
 
 
 def bounds_in(result: xr.Dataset, name: str) -> dict[str, str]:
     """The ends of a variable's interval that the result holds."""
-    ends = described(result).bounds.get(name, {})
-    return {end: ends[end] for end in ("low", "high") if ends.get(end) in result.data_vars}
-
-
-def assumes_rayleigh(result: xr.Dataset) -> xr.DataArray:
-    """Where a simulation tests a design for Rayleigh fading on another channel."""
-    description = described(result)
-    channels = [
-        result[key]
-        for key in ("channel", "eve_channel")
-        if key in result.coords and known.names_plugin(key, result[key].values)
-    ]
-    if description.simulation != "protocol" or not channels:
-        return xr.DataArray(False)
-    designed_for = result.coords.get("design_for", "channel" if description.is_sampled else "rayleigh")
-    is_other: xr.DataArray = (channels[0] != "rayleigh") | (channels[-1] != "rayleigh")
-    return cast(xr.DataArray, is_other & (designed_for == "rayleigh"))
-
-
-def shows_rayleigh_values(result: xr.Dataset, names: Collection[object]) -> bool:
-    """Whether some of these variables hold Rayleigh's values, beside the name of another channel."""
-    return any(variable.name in names for variable in known.PERFORMANCE) and bool(
-        assumes_rayleigh(result).any()
-    )
-
-
-RAYLEIGH_NOTE = "The values of a design for Rayleigh fading assume it. Only simulated ones are the channel's."
+    return {end: other for end, other in meanings_of(result)[name].ends.items() if other in result.data_vars}
 
 
 def main_variable(result: xr.Dataset) -> str:
@@ -100,5 +71,6 @@ def main_variable(result: xr.Dataset) -> str:
 
 def default_variable(result: xr.Dataset) -> str:
     """What to show if nothing is named."""
-    objective = described(result).named_objective
-    return objective if objective in result.data_vars else main_variable(result)
+    meanings = meanings_of(result)
+    named = [str(name) for name in result.data_vars if meanings[str(name)].is_objective]
+    return named[0] if named else main_variable(result)

@@ -7,11 +7,10 @@ import numpy as np
 import xarray as xr
 
 from secpipe.core import registry
-from secpipe.core.parameters import EVE_PREFIX, names_plugin
 from secpipe.engine.inputs.values import count, expand, read_number, read_values
 from secpipe.numerics.arrays import Array
 from secpipe.results import formatting
-from secpipe.results.meanings import described, main_variable
+from secpipe.results.meanings import main_variable, meaning_of, meanings_of
 from secpipe.support.errors import InputError
 
 Value = TypeVar("Value")
@@ -64,8 +63,8 @@ def as_labelled(coordinate: xr.DataArray, typed: Value) -> Value | str:
     for spelling in (str(typed), registry.canonical(typed)):
         if spelling in labels:
             return spelling
-    if names_plugin(coordinate.name, labels):
-        return registry.find(str(coordinate.name).removeprefix(EVE_PREFIX), typed).plugin.name
+    if kind := meaning_of(coordinate).plugin_kind:
+        return registry.find(kind, typed).plugin.name
     return typed
 
 
@@ -133,7 +132,7 @@ def select(result: xr.Dataset, wanted: Mapping[str, object]) -> xr.Dataset:
         try:
             if name not in result.coords:
                 raise InputError.unknown("parameter", name, map(str, result.coords))
-            if result[name].ndim > 1 or name in described(result).following:
+            if result[name].ndim > 1 or meanings_of(result)[name].follows_search:
                 raise InputError("it follows from several others, or from a search. Select by the axes.")
             # A formula's values label the one axis that they follow.
             axis = result[name].dims[0] if result[name].ndim else name

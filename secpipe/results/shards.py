@@ -12,18 +12,17 @@ from typing import NamedTuple
 import netCDF4
 import numpy as np
 
-from secpipe.core.parameters import PRECISION, SAMPLES, Variable
-from secpipe.engine.compute import compute_box
+from secpipe.core.parameters import PRECISION, SAMPLES
+from secpipe.engine.compute import compute_box, tally_box
 from secpipe.engine.isolation import UNSOLVED
 from secpipe.engine.request import Request
 from secpipe.engine.tiles import Box, box_shape, runs
-from secpipe.numerics.arrays import Array, Arrays
+from secpipe.numerics.arrays import Array
 from secpipe.results.storage import new_file, new_result, stored_type
 from secpipe.sampling.draws import BATCH
 from secpipe.support import progress
 from secpipe.support.errors import SolverError
 from secpipe.support.notices import Notice, gathering, merged
-from secpipe.wiretap.case import Case
 
 MAX_SHARDS = 10_000
 _SHARD_SECONDS = 10
@@ -71,12 +70,9 @@ def cut(request: Request, wanted: int | None, time_limit: float = inf) -> list[S
     ]
 
 
-def _stored(request: Request, shard: Shard) -> Sequence[Variable]:
-    return request.stage.tallies if shard.parts > 1 else request.outputs
-
-
 def size_in_bytes(request: Request, shard: Shard) -> int:
-    return (shard.stop - shard.start) * sum(np.dtype(v.dtype).itemsize for v in _stored(request, shard))
+    each = 8 * request.adapter.tally_size(request) if shard.parts > 1 else request.bytes // request.points
+    return (shard.stop - shard.start) * each
 
 
 def _runs(request: Request, shard: Shard) -> list[tuple[slice, Box]]:
@@ -97,32 +93,34 @@ def _collecting() -> Iterator[list[Notice]]:
     notices += (Notice(str(each.message)) for each in itertools.islice(theirs, _MOST_PLUGIN_WARNINGS))
 
 
+def _computed(request: Request, shard: Shard, box: Box) -> list[Array]:
+    """What a shard stores of a box, with a row for each point: the outputs, or one array of tallies."""
+    if shard.parts > 1:
+        return [tally_box(request, box, shard.part, shard.parts)]
+    return [values.reshape(-1, 1) for values in compute_box(request, box).values()]
+
+
 def solve_shard(request: Request, shard: Shard, path: Path) -> None:
-    variables = _stored(request, shard)
-
-    def tally(_: Arrays, case: Case) -> Arrays:
-        return request.stage.tally(case, shard.part, shard.parts)
-
+    """The arrays are stored by number, so that the file holds no name of a user's."""
     with new_file(path) as file:
         file.createDimension("point", shard.stop - shard.start)
-        for variable in variables:
-            file.createVariable(variable.name, stored_type(variable.dtype), ("point",))
         with _collecting() as notices:
             for place, box in _runs(request, shard):
                 with progress.portion(place.start, place.stop - place.start, shard.stop - shard.start):
-                    for name, values in compute_box(
-                        request, box, variables, tally if shard.parts > 1 else None
-                    ).items():
-                        file[name][place] = values.ravel()
+                    for number, rows in enumerate(_computed(request, shard, box)):
+                        if (name := f"array{number}") not in file.variables:
+                            width = file.createDimension(f"width{number}", rows.shape[1])
+                            file.createVariable(name, stored_type(rows.dtype), ("point", width.name))
+                        file[name][place] = rows
         # Every part meets the same points, and the merge meets them once more and counts them.
         kept = (notice for notice in notices if shard.parts == 1 or not notice.points)
         file.setncattr("warnings", json.dumps(merged(kept)))
 
 
-def _read(path: Path, place: slice) -> dict[str, Array]:
+def _read(path: Path, place: slice) -> list[Array]:
     with netCDF4.Dataset(path) as file:
         file.set_auto_mask(False)
-        return {name: variable[place] for name, variable in file.variables.items()}
+        return [variable[place] for variable in file.variables.values()]
 
 
 def _notices_in(path: Path) -> list[Notice]:
@@ -132,21 +130,19 @@ def _notices_in(path: Path) -> list[Notice]:
 
 def merge_shards(request: Request, shards: Sequence[tuple[Shard, Path]], path: Path) -> list[str]:
     """Join shards by position, adding up those that split the same points. Returns their warnings."""
-
-    def conclude(tallies: Arrays, case: Case) -> Arrays:
-        return request.stage.conclude(case, tallies)
-
     with new_result(path, request) as result, _collecting() as notices:
         for number, (shard, shard_path) in enumerate(shards):
             notices += _notices_in(shard_path)
-            for place, box in () if shard.part else _runs(request, shard):
-                values = _read(shard_path, place)
+            if shard.part:
+                continue
+            for place, box in _runs(request, shard):
                 if shard.parts > 1:
-                    for _, other in shards[number + 1 : number + shard.parts]:
-                        values = {name: values[name] + more for name, more in _read(other, place).items()}
-                    values = compute_box(request, box, work=conclude, alongside=values)
-                for name, row in values.items():
-                    result[name][box or ...] = row.reshape(box_shape(box))
+                    tallies = sum(_read(part, place)[0] for _, part in shards[number : number + shard.parts])
+                    arrays = list(compute_box(request, box, np.asarray(tallies)).values())
+                else:
+                    arrays = _read(shard_path, place)
+                for variable, values in zip(request.outputs, arrays, strict=True):
+                    result[variable.name][box or ...] = values.reshape(box_shape(box))
         for notice in merged(notices):
             if notice.template == UNSOLVED and notice.points == request.points:
                 raise SolverError(f"at {notice.example}")

@@ -1,6 +1,8 @@
 """Result files: NetCDF-4 that plain xarray opens. docs/reference/results.md gives the format."""
 
 import json
+import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import netCDF4
 import numpy as np
+from numpy.typing import DTypeLike
 
 from secpipe._version import __version__
-from secpipe.engine.labels import result_attributes
+from secpipe.engine.labels import coordinate_attributes, result_attributes, variable_attributes
 from secpipe.engine.request import Request
 from secpipe.results.atomic import replacing
 from secpipe.support.errors import InputError
@@ -19,10 +22,27 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = 1
+# NetCDF's rule for a name. It also normalises Unicode, and takes 256 bytes at most.
+_NAME = re.compile(r"[\w\x80-\U0010ffff][^/\x00-\x1f\x7f]*(?<! )")
 
 
-def stored_type(dtype: type) -> Any:
-    return np.int8 if dtype is bool else np.dtype(dtype)
+def check_names(request: Request) -> None:
+    """Refuses a name that a result file would lose or change."""
+    labels = {*request.arguments, *request.inputs.following} - request.sizes.keys()
+    for name in (*request.values, *(variable.name for variable in request.outputs)):
+        is_kept = (
+            _NAME.fullmatch(name) and unicodedata.is_normalized("NFC", name) and len(name.encode()) < 256
+        )
+        # The attribute `coordinates` lists these, with spaces between them.
+        if not is_kept or (name in labels and len(name.split()) > 1):
+            raise InputError(
+                f'a NetCDF file cannot hold the name "{name}". Use letters, digits and _, and put the rest '
+                "into its description or `symbol`."
+            )
+
+
+def stored_type(dtype: DTypeLike) -> Any:
+    return np.int8 if np.dtype(dtype) == bool else np.dtype(dtype)
 
 
 @contextmanager
@@ -56,12 +76,12 @@ def new_result(path: Path, request: Request) -> Iterator[netCDF4.Dataset]:
             coordinate: Any = file.createVariable(
                 name, str if is_text else argument.values.dtype, argument.dims
             )
-            coordinate.setncatts(request.attributes_of(argument.declared))
+            coordinate.setncatts(coordinate_attributes(request, name))
             coordinate[...] = argument.values.astype(object) if is_text else argument.values
         for output in request.outputs:
             labels = [] if output.name in request.inputs.following else [*scalars, *request.inputs.following]
             variable = file.createVariable(output.name, stored_type(output.dtype), tuple(request.sizes))
-            variable.setncatts(request.attributes_of(output) | {"coordinates": " ".join(labels)})
+            variable.setncatts(variable_attributes(request, output) | {"coordinates": " ".join(labels)})
             if output.dtype is bool:
                 variable.setncattr("dtype", "bool")
         yield file

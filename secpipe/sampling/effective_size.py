@@ -9,12 +9,12 @@ from functools import partial
 import numpy as np
 
 from secpipe.core.setting import Setting
-from secpipe.numerics.arrays import Bools, Floats, Indices
+from secpipe.numerics.arrays import Array, Bools, Floats, Indices
 from secpipe.sampling.blocks import over_run
 from secpipe.sampling.draws import Run
-from secpipe.sampling.intervals import worth_of_blocks
 from secpipe.sampling.observer import Observer
 from secpipe.traces.dependence import correlation_time, orders
+from secpipe.traces.replay import Replay
 
 _MOST_BLOCKS = 2**18
 # The time is estimated from the same blocks as the mean, and is low when the mean is. It is enlarged by
@@ -64,3 +64,8 @@ def worth_by_mean(observer: Observer, setting: Setting, means: int) -> Floats:
             time = _blocks_per_draw(values, among, subcarriers, slowest)
             worth.reshape(means, -1)[number, index] *= max(slowest / time, 1) if count > 4 * slowest else 1
     return worth
+
+
+def worth_of_blocks(replay: Replay | None, blocks: Array) -> Floats | float:
+    """The effective sample size per block: 1, or less for a trace's dependent rows."""
+    return np.vectorize(replay.independent_draws, [float])(blocks.astype(object)) / blocks if replay else 1.0

@@ -6,18 +6,12 @@ import numpy as np
 from scipy import special
 
 from secpipe.numerics.arrays import Array, Floats
-from secpipe.traces.replay import Replay
 
 
 class Estimate(NamedTuple):
     value: Floats
     low: Floats
     high: Floats
-
-
-def worth_of_blocks(replay: Replay | None, blocks: Array) -> Floats | float:
-    """The effective sample size per block: 1, or less for a trace's dependent rows."""
-    return np.vectorize(replay.independent_draws, [float])(blocks.astype(object)) / blocks if replay else 1.0
 
 
 def upper_end(hits: Floats | float, misses: Floats | float, risk: Floats | float) -> Floats:
@@ -37,17 +31,6 @@ def proportion(
     low = np.where(hits > 0, special.betaincinv(seen, unseen + 1, tail), 0)
     high = upper_end(seen, unseen, tail)
     return Estimate(*(np.where(trials > 0, row, np.nan) for row in (hits / trials, low, high)))
-
-
-def implied_worth(estimate: Estimate, trials: Array, confidence: Floats) -> Floats:
-    """The `worth` with which `proportion` gave this interval, found by bisection."""
-    low, high = -np.log(np.maximum(trials, 1)) - 10, np.full(np.shape(trials), 80.0)
-    for _ in range(36):
-        middle = (low + high) / 2
-        found = proportion(estimate.value * trials, trials, confidence, np.exp(middle))
-        too_wide = found.high - found.low > estimate.high - estimate.low
-        low, high = np.where(too_wide, middle, low), np.where(too_wide, high, middle)
-    return np.asarray(np.exp(low))
 
 
 @np.errstate(all="ignore")

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from secpipe.core.parameters import Variable
 from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.sampling.intervals import Estimate, proportion
 
@@ -20,13 +19,16 @@ _FEWEST_EFFECTIVE_REPEATS = 7
 _DRAWS_A_REPEAT = 10
 
 
+Target = tuple[Bools, Callable[[], Floats]]
+"""An event that may be rare: where it happened, and a rising score for each way to reach it."""
+
+
 class Observed(NamedTuple):
     """What some blocks gave."""
 
     means: Sequence[tuple[Array, Bools | None]]
     """For each mean: the blocks' values, and which blocks it is taken over, if not all."""
-    targets: Sequence[tuple[Bools, Callable[[], Floats]]]
-    """For each event that may be rare: where it happened, and a rising score for each way to reach it."""
+    targets: Sequence[Target]
     sources: Sequence[tuple[int, int | None]] = ()
     """For each mean, the target outside which its values are 0, and the one that it is taken over."""
 
@@ -48,12 +50,8 @@ class Sums(NamedTuple):
     """Under splitting, the terms of these sums are whole repeats, and this is their number."""
 
 
-def tally_variables(means: Sequence[Variable]) -> tuple[Variable, ...]:
-    return tuple(Variable(f"{mean.name}_{field}", field) for mean in means for field in Sums._fields)
-
-
 def sums_of(observed: Observed, weights: Floats | None = None) -> Floats:
-    """In the order of `tally_variables`."""
+    """The `Sums` of each mean, one after another."""
     found: list[float] = []
     for values, among in observed.means:
         found += _counted(values, among) if weights is None else _weighted(values, among, weights)

@@ -1,14 +1,19 @@
 """A study's experiments as validated requests."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from secpipe.core.parameters import OVERHEAD, RATE_UNIT
+from secpipe.engine.adapter import find_stage
 from secpipe.engine.inputs.formulas import is_formula
 from secpipe.engine.request import Request
-from secpipe.engine.validation import find_stage, known_inputs, names_used, resolve
+from secpipe.engine.selection import users_names
+from secpipe.engine.validation import known_inputs, names_used, resolve
 from secpipe.study.schema import Experiment, Study
 from secpipe.support.errors import InputError
 from secpipe.support.notices import warn
+from secpipe.wiretap.case import cases_of
+from secpipe.wiretap.quantities import OVERHEAD, RATE_UNIT
 
 _FADING_KEYS = ("channel", "eve_channel", "trace", "eve_trace")
 
@@ -23,10 +28,14 @@ def requests_of(study: Study) -> dict[str, Request]:
     for name in study.parameters:
         if name not in (known := {*known_inputs(), *used}):
             raise InputError.unknown("parameter", name, known, f"parameters.{name}")
-    requests = {}
+    requests, theirs = {}, set[str]()
+    for experiment, sweep in zip(study.experiments.values(), sweeps, strict=True):
+        # An unknown stage is refused below, under its experiment's key.
+        with suppress(InputError):
+            theirs.update(users_names(find_stage(experiment.stage), sweep))
     for name, experiment in study.experiments.items():
         try:
-            requests[name] = _request(study, experiment)
+            requests[name] = _request(study, experiment, theirs)
         except InputError as error:
             if error.key in ("stage", "keep"):
                 raise error.under(f"experiments.{name}") from None
@@ -70,7 +79,7 @@ def warn_of_omissions(study: Study, requests: dict[str, Request]) -> None:
             missed = missed if any(np.any(request.values[name]) for request in takers) else []
             advice = "whose rates leave it out. Move it to the experiments that it is meant for"
         else:
-            is_other = any(not case.fading.is_rayleigh for request in takers for case in request.cases)
+            is_other = any(not case.fading.is_rayleigh for request in takers for case in cases_of(request))
             missed = [
                 title
                 for title, request in others.items()
@@ -83,8 +92,10 @@ def warn_of_omissions(study: Study, requests: dict[str, Request]) -> None:
             warn(f"parameters.{name} does not reach {', '.join(missed)}, {advice}")
 
 
-def _request(study: Study, experiment: Experiment) -> Request:
-    request = resolve(find_stage(experiment.stage), experiment.sweep, study.parameters, experiment.keep)
+def _request(study: Study, experiment: Experiment, theirs: set[str]) -> Request:
+    request = resolve(
+        find_stage(experiment.stage), experiment.sweep, study.parameters, experiment.keep, theirs
+    )
     for name in request.sizes:
         values = np.sort(request.arguments[name].values)
         if (repeated := values[1:][values[1:] == values[:-1]]).size:

@@ -15,12 +15,12 @@ from pydantic import (
     model_validator,
 )
 
-from secpipe.core.parameters import SHARED
 from secpipe.engine.inputs.problem import PROBLEM_KEYS
 from secpipe.engine.inputs.values import read_number
 from secpipe.engine.search import GOALS
 from secpipe.results.shards import MAX_SHARDS
 from secpipe.support.errors import InputError, unknown
+from secpipe.wiretap.quantities import SHARED
 
 MOST_LAYERS = 8
 _NAME = re.compile(r"\w([\w .+-]{0,78}[\w+-])?")

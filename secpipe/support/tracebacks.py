@@ -25,7 +25,7 @@ _HINTS = {
     r"read-only": "Draws are shared by the points of a sweep: write `a = a * b`, and not `a *= b`.",
 }
 
-plugin_files: set[str] = set()
+plugin_sources: set[str] = set()
 """The source files of users' plugins, which may be installed among the libraries."""
 
 
@@ -35,7 +35,7 @@ def _is_ours(frame: traceback.FrameSummary) -> bool:
 
 def _is_theirs(frame: traceback.FrameSummary) -> bool:
     library = frame.filename.startswith(("<frozen", *_LIBRARIES)) or not frame.filename.endswith((".py", ">"))
-    return not _is_ours(frame) and (frame.filename in plugin_files or not library)
+    return not _is_ours(frame) and (frame.filename in plugin_sources or not library)
 
 
 def place_and_hint(error: BaseException) -> str:

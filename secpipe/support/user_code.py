@@ -4,7 +4,7 @@ import hashlib
 import os
 import sys
 import sysconfig
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.machinery import EXTENSION_SUFFIXES, SourceFileLoader
 from pathlib import Path
 from types import CodeType
@@ -37,6 +37,21 @@ def _get_code(loader: SourceFileLoader, name: str) -> CodeType | None:
 def watch() -> None:
     """Starts recording. Every way to import a source file, by name or by path, goes through this loader."""
     SourceFileLoader.get_code = _get_code  # type: ignore[method-assign, assignment]
+
+
+def lies_in(module: object, folders: Iterable[Path]) -> bool:
+    """Whether a module is a user's own, and stands in or under one of these folders."""
+    file = getattr(module, "__dict__", {}).get("__file__")
+    if not isinstance(file, str) or file.endswith(tuple(EXTENSION_SUFFIXES)):
+        return False
+    is_inside = any(Path(file).resolve().is_relative_to(folder.resolve()) for folder in folders)
+    return is_inside and (_is_users(file) or Path(file).parent in folders)
+
+
+def forget(name: str) -> None:
+    """The next import of this module runs its file again."""
+    sys.modules.pop(name, None)
+    _loaded.pop(name, None)
 
 
 def imported(home: Path) -> Imports:

@@ -2,7 +2,7 @@
 
 from secpipe.core import registry
 from secpipe.core.plugin import Plugin
-from secpipe.models.adapter import ModelStage
+from secpipe.models.base import Model
 from secpipe.testing.checks import CHECKS, check_sweeps, checking
 from secpipe.testing.models import check_model
 from secpipe.testing.requirements import ContractError
@@ -21,7 +21,7 @@ def check_plugin(plugin: type[Plugin] | Plugin, /, **parameters: object) -> None
     `blocks` and `sampling` may be given. The checks are seeded.
     """
     instance = registry.instantiate(plugin if isinstance(plugin, type) else type(plugin))
-    if isinstance(instance, ModelStage):
+    if isinstance(instance, Model):
         with checking(instance):
             return check_model(instance, parameters)
     others, axes = companions_and_axes(instance, parameters)

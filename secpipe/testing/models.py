@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from secpipe.core.parameters import Simulated, simulated
 from secpipe.core.plugin import shown_name
+from secpipe.core.variables import simulated
+from secpipe.engine.adapter import adapter_of
 from secpipe.engine.compute import compute_box
 from secpipe.engine.validation import resolve
-from secpipe.models.adapter import ModelStage
+from secpipe.models.base import Model
 from secpipe.sampling.draws import BATCH
 from secpipe.support.notices import gathering, warn
 from secpipe.testing.requirements import CONFIDENCE, require
@@ -17,14 +18,14 @@ from secpipe.testing.trials import sample_value
 _ROUNDING = 1e-8
 
 
-def check_model(model: ModelStage, given: Mapping[str, object]) -> None:
+def check_model(model: Model, given: Mapping[str, object]) -> None:
     offered = {item.name: sample_value(item) for item in model.parameters}
-    request = resolve(model, given, offered | {"blocks": 12 * BATCH, "confidence": CONFIDENCE})
+    request = resolve(adapter_of(model), given, offered | {"blocks": 12 * BATCH, "confidence": CONFIDENCE})
     with gathering() as notices:
         found = compute_box(request, tuple(slice(0, size) for size in request.shape))
     for notice in notices:
         require(False, notice.text)
-    compared = {each.exact for each in request.outputs if isinstance(each, Simulated)} & found.keys()
+    compared = {each.meaning.exact for each in request.outputs} & found.keys()
     for mean in (each for each in model.outputs if each.name in compared):
         exact, (value, low, high) = found[mean.name], (found[each.name] for each in simulated(mean))
         is_confirmed = np.maximum(np.abs(low - exact), np.abs(high - exact)) < np.abs(exact) / 2

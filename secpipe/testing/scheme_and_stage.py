@@ -8,32 +8,27 @@ import numpy as np
 
 from secpipe.channels.fading import Fading
 from secpipe.core import registry
-from secpipe.core.parameters import (
-    BLOCKS,
-    PERFORMANCE,
-    SCENARIO,
-    Choice,
-    Input,
-    Parameter,
-    Variable,
-    simulated,
-)
+from secpipe.core.parameters import BLOCKS, Choice, Input, Parameter
 from secpipe.core.plugin import Plugin, own_inputs
 from secpipe.core.setting import Setting
+from secpipe.core.variables import Variable, simulated
+from secpipe.engine.adapter import adapter_of
 from secpipe.engine.writing import finished
 from secpipe.numerics.arrays import Arrays
 from secpipe.sampling.draws import BATCH
 from secpipe.testing.requirements import CONFIDENCE, expect, require, require_pointwise, spread
 from secpipe.testing.trials import LINKS, Trial, sample_value
+from secpipe.wiretap.adapter import computed
 from secpipe.wiretap.case import Case
 from secpipe.wiretap.compatibility import misses_link
 from secpipe.wiretap.links.tas_mrc import TasMrc
+from secpipe.wiretap.quantities import PERFORMANCE, SCENARIO
 from secpipe.wiretap.scenarios.correlated_eve import CorrelatedEve
 from secpipe.wiretap.scenarios.estimating_eve import EstimatingEve
 from secpipe.wiretap.scenarios.informed_eve import InformedEve
 from secpipe.wiretap.scenarios.silent_eve import SilentEve
 from secpipe.wiretap.schemes.base import Scheme
-from secpipe.wiretap.stage import Stage, computed
+from secpipe.wiretap.stage import Stage
 from secpipe.wiretap.stages.simulate import Simulate
 
 _SLACK = 1 + 1e-8
@@ -108,13 +103,13 @@ def check_scheme(scheme: Scheme, trial: Trial) -> None:
 
 
 def stage_values(stage: Stage, trial: Trial, setting: Setting) -> Arrays:
-    inputs = [declared for declared in stage.declared_inputs({}) if not declared.only_if_given]
+    inputs = [declared for declared in adapter_of(stage).declared_inputs({}) if not declared.only_if_given]
     companions = _companions(stage, trial)[0] if SCENARIO in inputs else trial.others
     chosen = {
         c.name: registry.find(c.name, c.default).plugin for c in inputs if isinstance(c, Choice) and c.default
     }
     chosen, shape = chosen | dict(companions), setting.shape
-    declared = stage.declared_inputs({kind: [plugin] for kind, plugin in chosen.items()})
+    declared = adapter_of(stage).declared_inputs({kind: [plugin] for kind, plugin in chosen.items()})
     inputs = [item for item in declared if not item.only_if_given]
     inputs += [item for plugin in chosen.values() for item in own_inputs(plugin)]
     unused = {*LINKS, "blocks"} - {item.name for item in inputs}

@@ -13,6 +13,7 @@ from secpipe.support.tracebacks import explained
 from secpipe.testing.checks import CHECKS, checking
 from secpipe.testing.requirements import ContractError, collecting_doubts
 from secpipe.testing.trials import LINKS, Trial
+from secpipe.wiretap.case import cases_of
 
 _POINTS = 3
 _BATCHES = 4
@@ -68,13 +69,12 @@ def _needed(plugin: Plugin, chosen: Mapping[str, Plugin]) -> dict[str, Plugin]:
 
 def quick_checks(request: Request) -> Iterator[QuickCheck]:
     setting, seen = _sample(request), set()
-    for case in request.cases:
+    if request.adapter.checks_itself:
+        return
+    for case in cases_of(request):
         for plugin in (*case.plugins.values(), request.stage):
             slow = plugin is request.stage and 2 * _POINTS * request.seconds_per_point > _LONGEST_SECONDS
-            is_checked = declares(plugin, Trait.TESTED) or (
-                plugin is request.stage and request.stage.checks_itself
-            )
-            if not (is_checked or slow or shown_name(plugin) in seen):
+            if not (declares(plugin, Trait.TESTED) or slow or shown_name(plugin) in seen):
                 seen.add(shown_name(plugin))
                 here = setting.with_options(case.setting.options)
                 yield QuickCheck(plugin, Trial(here, _needed(plugin, case.plugins), _BATCHES, case.method))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from secpipe.channels.fading import Fading
 from secpipe.core.options import Options
-from secpipe.core.parameters import SHARED, FileParameter, Input, Parameter
+from secpipe.core.parameters import FileParameter, Input, Parameter
 from secpipe.core.plugin import Plugin, own_inputs
 from secpipe.core.registry import find
 from secpipe.core.setting import Setting
@@ -17,6 +17,7 @@ from secpipe.engine.inputs.arguments import read_argument
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import InputError
 from secpipe.wiretap.method import RAYLEIGH_FORMULAS, Method
+from secpipe.wiretap.quantities import SHARED
 
 LINKS: Mapping[str, ArrayLike] = {
     "snr_bob_db": [10.0, 18.0, 14.0],
@@ -104,7 +105,7 @@ def _setting(values: Mapping[Input, Array]) -> Setting:
     files = {item.name: str(row.flat[0]) for item, row in values.items() if isinstance(item, FileParameter)}
     return Setting(
         {**LINKS, **{item.name: row for item, row in values.items() if item.name not in files}},
-        Options.from_keys(files),
+        Options().with_keys(files),
     )
 
 

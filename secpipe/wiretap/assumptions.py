@@ -1,7 +1,7 @@
 """Checks, before any work, of what formulas and draws take for granted about each model of a sweep."""
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from math import prod
 
@@ -18,9 +18,10 @@ from secpipe.numerics.arrays import Floats
 from secpipe.sampling.blocks import PointBlocks, over_run
 from secpipe.sampling.draws import BATCH, Run
 from secpipe.support.notices import gathering, warn
-from secpipe.wiretap.case import LINK_INPUTS, Case
+from secpipe.wiretap.case import Case
 from secpipe.wiretap.method import Basis
 from secpipe.wiretap.protocol import draw_model, draws_by_side
+from secpipe.wiretap.quantities import LINK_INPUTS
 from secpipe.wiretap.scenarios.base import clue_of
 
 _MOST_MODELS = 300
@@ -35,7 +36,8 @@ _WORDS = {
 }
 
 
-def warn_of_assumptions(request: Request, case: Case) -> None:
+def warn_of_assumptions(request: Request, case: Case, of_bob: Sequence[str]) -> None:
+    """`of_bob` are the draws that the formulas take as independent of Eve's."""
     if "scenario" not in case.plugins:
         return
     _warn_of_mixing(request, case)
@@ -44,7 +46,7 @@ def warn_of_assumptions(request: Request, case: Case) -> None:
         # Formulas need no draws, so a draw that fails is an error only once something is simulated.
         try:
             with gathering(), np.errstate(all="ignore"):
-                found = _dependence(request, case)
+                found = _dependence(request, case, of_bob)
         except Exception:
             return
         if found:
@@ -61,7 +63,8 @@ def warn_of_assumptions(request: Request, case: Case) -> None:
 
 
 def _warn_of_mixing(request: Request, case: Case) -> None:
-    drawn = [case.fading] * request.simulates + [case.method.fading] * case.method.is_learned
+    drawn = [case.fading] if request.simulates else []
+    drawn += [case.method.fading] if case.method.is_learned else []
     if declares(case.link, Trait.MIXES_GAINS) and any(
         np.any(request.values[item.name] % 1) for item in case.link.parameters
     ):
@@ -115,7 +118,7 @@ def _shares_a_stream(case: Case, point: Setting) -> bool:
 
 
 def _are_dependent(first: Floats, second: Floats) -> bool:
-    """By Pearson's chi-squared test on cells of quantiles, which also sees dependence in the tails."""
+    """Pearson's chi-squared test, on cells of quantiles so that it also sees dependence in the tails."""
     rows, columns = (
         np.searchsorted(np.quantile(each[:4096], _CELL_EDGES, method="lower"), each)
         for each in (first, second)
@@ -127,9 +130,8 @@ def _are_dependent(first: Floats, second: Floats) -> bool:
     return bool(statistic > special.chdtri((side - 1) ** 2, _FALSE_ALARM))
 
 
-def _dependence(request: Request, case: Case) -> str:
+def _dependence(request: Request, case: Case, of_bob: Sequence[str]) -> str:
     """In words, the first dependence between the two sides that the draws show, and where; or empty."""
-    of_bob = request.stage.independent_of_eve(case)
     of_eve = ("snr_eve", "estimate_eve") if clue_of(case.scenario).from_eve else ("snr_eve",)
     own = [item.name for side in (case.link, case.scenario) for item in own_inputs(side)]
     if not of_bob or not any(_shares_a_stream(case, point) for point in _models(request, case, own)):

@@ -3,18 +3,22 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, Self, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from secpipe.channels.base import Channel
 from secpipe.channels.fading import RAYLEIGH, Fading
-from secpipe.core.parameters import CONFIDENCE, DESIGN, SAMPLED, SAMPLES, SEED, SHARED, Parameter
+from secpipe.core.parameters import CONFIDENCE, SAMPLES, SEED, Parameter
 from secpipe.core.plugin import Plugin, own_inputs
 from secpipe.core.registry import find
 from secpipe.core.setting import Setting
+from secpipe.core.variables import with_interval
+from secpipe.engine.group import Group
 from secpipe.engine.inputs.values import refuse_masked
-from secpipe.engine.writing import design_results, finished
+from secpipe.engine.request import Request
+from secpipe.engine.writing import finished
 from secpipe.numerics.arrays import Array
 from secpipe.sampling.draws import Purpose
 from secpipe.support.errors import InputError
@@ -23,19 +27,17 @@ from secpipe.wiretap.compatibility import check_pairs, link_among
 from secpipe.wiretap.law_diagnostics import vet_laws
 from secpipe.wiretap.links.base import Link
 from secpipe.wiretap.method import RAYLEIGH_FORMULAS, Basis, Method, choose_method
+from secpipe.wiretap.quantities import DESIGN, DESIGN_INPUTS, SAMPLED, SHARED, THROUGHPUT
 from secpipe.wiretap.scenarios.base import Scenario
-from secpipe.wiretap.schemes.base import Scheme
+from secpipe.wiretap.schemes.base import Design, Scheme
 
-LINK_INPUTS = ("snr_bob_db", "snr_eve_db", "alpha", "pilot_length")
-DESIGN_INPUTS = ("scheme", "scenario", "link", *LINK_INPUTS, "epsilon", "delta", "overhead")
+_PER_CHANNEL_USE = [variable.name for variable in with_interval(THROUGHPUT)]
 
 
 @dataclass(frozen=True)
-class Case:
+class Case(Group):
     """Points that share their plugins. A stage reads `setting` and the plugins, and may call `design`."""
 
-    setting: Setting
-    plugins: Mapping[str, Plugin]
     fading: Fading = RAYLEIGH
     """What blocks are drawn from."""
     method: Method = RAYLEIGH_FORMULAS
@@ -68,15 +70,14 @@ class Case:
 
     @property
     def tests_rayleigh_design(self) -> bool:
-        """Whether its design assumes Rayleigh fading, and its blocks have another."""
+        """Whether the design assumes Rayleigh fading, while the blocks have another."""
         return self.method.fading.is_rayleigh and not self.fading.is_rayleigh
 
-    def on(self, setting: Setting) -> "Case":
-        """The same plugins at other points."""
-        return replace(self, setting=setting)
+    @property
+    def is_learned(self) -> bool:
+        return self.method.is_learned
 
-    def for_searching(self) -> "Case":
-        """With samples: on draws of its own, so that a choice among designs keeps the guarantee."""
+    def for_searching(self) -> Self:
         if not self.method.is_learned:
             return self
         return replace(self, method=replace(self.method, purpose=Purpose.SEARCH))
@@ -86,6 +87,20 @@ class Case:
         case = _changed(self, changes)
         results = design_results(case.scheme.design(case.scenario, case.setting), case.setting)
         return finished(results, DESIGN + SAMPLED if case.method.is_learned else DESIGN, case.setting.shape)
+
+
+def design_results(design: Design, setting: Setting) -> dict[str, Array]:
+    """A scheme's design as the variables of a stage."""
+    results = {variable.name: np.asanyarray(getattr(design, variable.name)) for variable in DESIGN}
+    results |= design.bounds
+    if setting["overhead"].any():
+        results |= {
+            name: row / (1 + setting["overhead"]) for name, row in results.items() if name in _PER_CHANNEL_USE
+        }
+    # Without a pilot there is no estimate, whatever the scheme makes of that.
+    if not setting["alpha"].all():
+        results["feasible"] = results["feasible"] & (setting["alpha"] > 0)
+    return results
 
 
 def _changed(case: Case, changes: dict[str, Any]) -> Case:
@@ -124,7 +139,12 @@ def vet_case(case: Case) -> None:
     """Checks the laws that the case's formulas are about to use."""
     if case.method.is_learned or (case.method.basis is Basis.NONE and not case.method.fading.is_rayleigh):
         return
-    for side in ("bob", "eve") if "scenario" in case.plugins else ():
-        vet_laws(*case.method.fading.of_side(side, case.setting))
+    if "scenario" in case.plugins:
+        for side in ("bob", "eve"):
+            vet_laws(*case.method.fading.of_side(side, case.setting))
     for plugin in (case.link, case.solvers.get("scenario")):
         vet_laws(plugin, case.setting)
+
+
+def cases_of(request: Request) -> list[Case]:
+    return cast(list[Case], request.groups)

@@ -1,8 +1,9 @@
 """What naming a trace implies for a call's other inputs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from numbers import Number
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,21 +12,24 @@ from secpipe.channels.trace import FILE, Trace, replay_of
 from secpipe.core import registry
 from secpipe.core.blocks import Side
 from secpipe.core.options import Options
-from secpipe.core.parameters import BLOCKS, CHANNEL, DESIGN_FOR, EVE_CHANNEL, SAMPLES, SCHEME, Input
+from secpipe.core.parameters import BLOCKS, SAMPLES, Input
 from secpipe.core.plugin import Trait, declares
 from secpipe.engine.inputs.arguments import Argument, Labelled, read_argument, sizes_of
-from secpipe.engine.selection import is_a_users
+from secpipe.models.simulation import SimulatingAdapter
 from secpipe.support.errors import InputError
 from secpipe.traces.loading import holding
 from secpipe.traces.replay import Replay
-from secpipe.wiretap.stage import Stage
+from secpipe.wiretap.quantities import CHANNEL, DESIGN_FOR, EVE_CHANNEL, SCHEME
+
+if TYPE_CHECKING:
+    from secpipe.wiretap.adapter import WiretapAdapter
 
 TRACE_INPUTS = {item.name: item for own in Trace.parameters for item in (own, for_eve(own))}
 _FILES = (FILE.name, for_eve(FILE).name)
 
 
 def _is_data(value: object) -> bool:
-    """As opposed to a path, or an axis of them."""
+    """Whether a value holds the gains themselves, and not one or more paths."""
     if isinstance(value, list | tuple):
         return bool(value) and (isinstance(value[0], Number) or _is_data(value[0]))
     kind = getattr(getattr(value, "dtype", None), "kind", None)
@@ -33,12 +37,14 @@ def _is_data(value: object) -> bool:
 
 
 @contextmanager
-def with_data_labelled(parameters: Mapping[str, object]) -> Iterator[dict[str, object]]:
+def with_data_labelled(
+    parameters: Mapping[str, object], theirs: Collection[str]
+) -> Iterator[dict[str, object]]:
     """`parameters`, with a label in place of each trace that is given as arrays."""
     with ExitStack() as stack:
         yield {
             name: stack.enter_context(holding(value))
-            if name in _FILES and _is_data(value) and not is_a_users(name)
+            if name in _FILES and _is_data(value) and name not in theirs
             else value
             for name, value in parameters.items()
         }
@@ -68,36 +74,43 @@ def _measured_sides(supplied: Mapping[str, object]) -> list[Side]:
     return [side for side, is_measured in sides.items() if is_measured]
 
 
-def _learns(stage: Stage, given: Mapping[str, object], supplied: Mapping[str, object]) -> bool:
+def _learns(adapter: "WiretapAdapter", given: Mapping[str, object], supplied: Mapping[str, object]) -> bool:
     """Whether the stage would design for the trace. One that a study only offers is for its simulations."""
-    if stage.takes_offered_fading:
-        return SAMPLES in stage.declared_inputs({}) and SCHEME.name in supplied
+    if adapter.takes_offered_fading:
+        return SAMPLES in adapter.declared_inputs({}) and SCHEME.name in supplied
     if DESIGN_FOR.name in supplied:
         is_asked = "channel" in read_argument(DESIGN_FOR, supplied[DESIGN_FOR.name]).values
     else:
         is_asked = SAMPLES.name in supplied
     is_given = any(name in given for name in (*_FILES, CHANNEL.name))
-    return is_asked or (is_given and CHANNEL.name not in stage.takes)
+    return is_asked or (is_given and CHANNEL.name not in adapter.plugin.takes)
 
 
 def implied_by_trace(
-    stage: Stage, given: Mapping[str, object], supplied: Mapping[str, object]
+    adapter: "WiretapAdapter",
+    given: Mapping[str, object],
+    supplied: Mapping[str, object],
+    theirs: Collection[str],
 ) -> dict[str, object]:
-    """Naming a trace selects its channel, and all of its rows."""
-    inputs = stage.declared_inputs({})
-    simulates = bool(stage.simulation_kind)
+    """The defaults that naming a trace implies: its channel, and all of its rows."""
+    inputs = adapter.declared_inputs({})
+    simulates = isinstance(adapter, SimulatingAdapter)
     named = [name for name in _FILES if supplied.get(name) is not None]
-    if not named or "scenario" not in stage.takes or (CHANNEL.name in stage.takes and not simulates):
+    if (
+        not named
+        or "scenario" not in adapter.plugin.takes
+        or (CHANNEL.name in adapter.plugin.takes and not simulates)
+    ):
         return {}
-    learns = _learns(stage, given, supplied)
-    if not (simulates or learns) or any(map(is_a_users, named)):
+    learns = _learns(adapter, given, supplied)
+    if not (simulates or learns) or any(name in theirs for name in named):
         return {}
     implied: dict[str, object] = {"channel" if FILE.name in named else "eve_channel": Trace.name}
     if not (sides := _measured_sides(implied | dict(supplied))):
         learns, sides = False, ["bob", "eve"] if FILE.name in named else ["eve"]
-    texts = {name: item for name, item in TRACE_INPUTS.items() if name in supplied and not is_a_users(name)}
+    texts = {name: item for name, item in TRACE_INPUTS.items() if name in supplied and name not in theirs}
     sizes, traces = _each_trace({name: read_argument(item, supplied[name]) for name, item in texts.items()})
-    replays = [replay_of(Options.from_keys(trace), sides) for trace in traces]
+    replays = [replay_of(Options().with_keys(trace), sides) for trace in traces]
 
     def rows(parts: list[Replay], most: float) -> object:
         counts = np.minimum([part.size for part in parts], int(most))

@@ -7,7 +7,7 @@ import numpy as np
 
 from secpipe.channels.trace import FIT
 from secpipe.core.blocks import Blocks, Side
-from secpipe.core.parameters import BLOCKS, DROPPED_ROWS, SAMPLES
+from secpipe.core.parameters import BLOCKS, SAMPLES
 from secpipe.core.plugin import Trait, declares, shown_name
 from secpipe.engine.request import Request, places_of
 from secpipe.numerics.arrays import Array, Bools
@@ -17,9 +17,10 @@ from secpipe.support.notices import warn
 from secpipe.support.tracebacks import naming_plugin_lines
 from secpipe.traces.description import Description, describe
 from secpipe.traces.summary import summary
-from secpipe.wiretap.case import Case
+from secpipe.wiretap.case import Case, cases_of
 from secpipe.wiretap.method import Basis
 from secpipe.wiretap.protocol import draws_by_side
+from secpipe.wiretap.quantities import DROPPED_ROWS
 
 
 def dropped_rows(case: Case) -> dict[str, Array]:
@@ -28,7 +29,7 @@ def dropped_rows(case: Case) -> dict[str, Array]:
 
 
 def descriptions(request: Request) -> list[Description]:
-    replays = (case.fading.replay(case.setting) for case in request.cases)
+    replays = (case.fading.replay(case.setting) for case in request.groups if isinstance(case, Case))
     return [describe(whole) for whole in dict.fromkeys(r.whole or r for r in replays if r)]
 
 
@@ -56,13 +57,13 @@ def trace_attributes(request: Request) -> dict[str, str]:
 
 def warn_of_traces(request: Request) -> None:
     told = [warning for trace in descriptions(request) for warning in trace.warnings]
-    for picked, case in request.groups:
+    for picked, case in zip(request.text_combinations, cases_of(request), strict=True):
         if case.fading.measured_sides:
             told += [
                 *_unused_rows(request, case, places_of(picked, request.grid)),
                 *_unread_sides(request, case),
             ]
-    if request.has(FIT) and not any(case.method.basis is Basis.TRACE for case in request.cases):
+    if request.has(FIT) and not any(case.method.basis is Basis.TRACE for case in cases_of(request)):
         told.append(f"{FIT.name} has no effect: no design is learned from the trace")
     for message in dict.fromkeys(told):
         warn(message)
@@ -86,7 +87,7 @@ def _unused_rows(request: Request, case: Case, where: Bools) -> Iterator[str]:
 @np.errstate(all="ignore")
 @naming_plugin_lines()
 def _unread_sides(request: Request, case: Case) -> list[str]:
-    """A plugin that draws from `blocks.rng` alone would leave the measured gains out without a word."""
+    """Warnings for a plugin that draws from `blocks.rng` alone, and so leaves the measured gains out."""
     first = {name: request.values[name].flat[0] for name in case.setting.names()}
     point, told = case.setting.replace(**first | {"alpha": 1.0}), []
     for side, (plugin, draw) in draws_by_side(case.solvers.get("scenario"), point).items():

@@ -35,9 +35,7 @@ def install(folder, modules, entry_points):
 
 
 def test_entry_points_add_a_subcommand_and_a_broken_one_only_warns(tmp_path):
-    points = (
-        "[secpipe.wiretap.stages]\nefficiency = good:Efficiency\n[secpipe.scenarios]\nshaky = bad:Shaky\n"
-    )
+    points = "[secpipe.stages]\nefficiency = good:Efficiency\n[secpipe.scenarios]\nshaky = bad:Shaky\n"
     env = install(tmp_path, {"good": STAGE, "bad": "import no_such_module"}, points)
     finished = secpipe_process(
         "efficiency", "scenario=1", *ARGUMENTS, "--format", "json", cwd=tmp_path, env=env

@@ -182,7 +182,7 @@ def test_evaluate_below_the_needed_snr_counts_the_sure_failures():
 def test_inputs_about_an_estimate_that_alice_lacks_are_refused():
     with pytest.raises(secpipe.InputError, match="mu_e: Alice has no estimate"):
         secpipe.evaluate(scenario=3, mu_b=3, mu_e=1, **LINK, **RATES)
-    with pytest.raises(secpipe.InputError, match="estimate_eve: the selected scenarios do not use it"):
+    with pytest.raises(secpipe.InputError, match="estimate_eve: the selected plugins do not use it"):
         secpipe.rate_schedule(scenario=3, estimate_bob=3, estimate_eve=1, **PAPER)
     with pytest.raises(secpipe.InputError, match="alpha: nothing selected uses it"):
         secpipe.optimal_pilot(scenario=3, **PAPER)

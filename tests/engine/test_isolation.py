@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import DATA, PAPER
+from helpers import DATA, PAPER, load_plugins
 from scipy import integrate, special
 
 import secpipe
@@ -20,7 +20,7 @@ def filled_share(redundancy):
 
 @pytest.fixture
 def filled():
-    registry.load_file(DATA / "filled.py")
+    load_plugins(DATA / "filled.py")
 
 
 @pytest.mark.usefixtures("filled")

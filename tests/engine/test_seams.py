@@ -10,12 +10,13 @@ from scipy import integrate, special, stats
 import secpipe
 from secpipe import InputError, Parameter, SecpipeWarning, Variable
 from secpipe.core import registry
-from secpipe.engine.validation import find_stage, resolve
+from secpipe.engine.adapter import find_stage
+from secpipe.engine.validation import resolve
 from secpipe.report.agreement import agreements
 from secpipe.report.claims import check_claim
 from secpipe.report.summary import summarise
 from secpipe.report.tables.layout import all_variables
-from secpipe.results.meanings import described
+from secpipe.results.meanings import meanings_of
 from secpipe.study.schema import Claim, validated
 
 SILENT = {"scenario": "silent_eve", "snr_bob_db": 10, "snr_eve_db": 0}
@@ -76,7 +77,7 @@ def test_plugins_that_never_meet_may_share_a_name():
 def test_a_name_that_the_stage_does_not_take_means_nothing_to_it(name):
     by_formula = secpipe.secrecy_metrics(**SILENT, rate_s=f"= {name} / 30", **{name: 30})
     assert by_formula.classical_outage == pytest.approx(classical_outage(1))
-    assert not described(by_formula).is_sampled
+    assert not meanings_of(by_formula).is_sampled
     combining(name)
     by_link = secpipe.secrecy_metrics(**SILENT, link="mine", rate_s=1, blocks=1e5, **{name: 2})
     assert by_link.sim_classical_outage_low < classical_outage(2) < by_link.sim_classical_outage_high

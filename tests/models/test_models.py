@@ -8,12 +8,11 @@ from collections import Counter
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import DATA, POINT, ROOT
+from helpers import DATA, POINT, ROOT, load_plugins
 from scipy import stats
 
 import secpipe
 from secpipe import InputError, Parameter, SecpipeWarning, Variable, below
-from secpipe.core import registry
 from secpipe.report.agreement import agreements
 
 SURE = {"confidence": 1 - 1e-6}
@@ -39,7 +38,7 @@ def covers(result, name, expected):
 
 
 def test_means_conditional_means_and_formulas():
-    registry.load_file(DATA / "two_hops.py")
+    load_plugins(DATA / "two_hops.py")
     result = secpipe.run_stage("two_hops", snr_db=[0, 10], alpha=[1, 2], blocks=2e5, **SURE)
     assert result.outage.sel(alpha=1).values == pytest.approx(-np.expm1([-2, -0.2]))
     for name in ("outage", "decodes", "strength"):
@@ -316,7 +315,7 @@ def test_a_metric_takes_given_and_a_dictionary_too():
 
 
 def test_short_packets_match_the_authors_code_and_quadrature():
-    registry.load_file(ROOT / "examples" / "short_packets" / "short_packets.py")
+    load_plugins(ROOT / "examples" / "short_packets" / "short_packets.py")
     rows = list(csv.DictReader((DATA / "short_packet.csv").read_text().splitlines()))
     table = {key: xr.DataArray([float(row[key]) for row in rows], dims="row") for key in rows[0]}
     leakage, theirs = table.pop("leakage"), table.pop("mostly_leaks")

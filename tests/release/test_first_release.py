@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import DATA, without
+from helpers import DATA, load_plugins, without
 
 import secpipe
 from secpipe.core import registry
@@ -16,7 +16,7 @@ each_call = pytest.mark.parametrize("call", CALLS, ids=[call["stage"] for call i
 
 @pytest.fixture(autouse=True)
 def old_plugins():
-    assert registry.load_file(PINNED / "plugins.py")
+    load_plugins(PINNED / "plugins.py")
 
 
 @pytest.mark.filterwarnings("ignore:a correlation makes Eve's gain a weighted sum")
@@ -28,7 +28,7 @@ def test_a_call_keeps_its_labels_values_and_counts(call, monkeypatch):
     for name, pinned in call["arrays"].items():
         found = result[name]
         assert (list(found.dims), found.dtype.kind) == (pinned["dims"], pinned["kind"]), name
-        assert without(found.attrs, "comment") == pinned["attrs"], name
+        assert without(found.attrs, "comment", "secpipe_meaning") == pinned["attrs"], name
         if pinned["kind"] != "f":
             assert found.values.ravel().tolist() == pinned["values"], name
             continue

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import DATA, legend_of, without
+from helpers import DATA, legend_of, load_plugins, without
 from scipy.io import loadmat
 
 import secpipe
@@ -53,9 +53,8 @@ def rebuilt(pinned, stored):
         pytest.MonkeyPatch.context() as patch,
     ):
         patch.setattr(registry, "_registered", {})
-        patch.setattr(registry, "_files", {})
         patch.chdir(pinned)
-        registry.load_file(pinned / "plugins.py")
+        load_plugins(pinned / "plugins.py")
         results = {
             name: secpipe.run_stage(old.stage, **json.loads(old.parameters))[list(old.data_vars)]
             for name, old in stored.items()
@@ -68,9 +67,9 @@ def assert_same_result(found, old):
     assert (dict(found.sizes), list(found.data_vars)) == (dict(old.sizes), list(old.data_vars))
     assert set(found.coords) == set(old.coords)
     for name in set(old.variables) - {"trace"}:
-        assert (found[name].dims, without(found[name].attrs, "comment")) == (
+        assert (found[name].dims, without(found[name].attrs, "comment", "secpipe_meaning")) == (
             old[name].dims,
-            old[name].attrs,
+            without(old[name].attrs, "comment"),
         ), name
         if old[name].dtype.kind == "f":
             # A search fixes the place of a peak to the square root of rounding. One block more or less
@@ -97,7 +96,7 @@ def test_its_study_keeps_its_results_and_verdicts(pinned, stored, verdicts, quic
 def test_old_and_new_results_give_the_same_figures_tables_and_verdicts(
     source, pinned, old_study, verdicts, stored, rebuilt
 ):
-    assert registry.load_file(pinned / "plugins.py")
+    load_plugins(pinned / "plugins.py")
     results = stored if source == "stored" else rebuilt
     for name, spec in old_study.figures.items():
         write_table(view_of(spec, results).loaded(), text := io.StringIO())

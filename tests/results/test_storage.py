@@ -11,7 +11,8 @@ from helpers import DATA, PAPER
 from scipy.io import loadmat
 
 import secpipe
-from secpipe.engine.validation import find_stage, resolve
+from secpipe.engine.adapter import find_stage
+from secpipe.engine.validation import resolve
 from secpipe.pipeline.plan.planner import make_plan
 from secpipe.results import export, shards
 

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import MODELS, ROOT, scenario_of
+from helpers import MODELS, ROOT, load_plugins, scenario_of
 
 import secpipe
-from secpipe.core import registry
 from secpipe.report.agreement import agreements
 from secpipe.sampling.importance import sampler
 from secpipe.sampling.sums import Observed, Sums, mean_of, sums_of
@@ -130,7 +129,7 @@ def test_both_ways_to_an_outage_are_found():
 
 
 def test_antennas_asked_for_one_by_one_are_tilted_together():
-    registry.load_file(ROOT / "examples" / "mrc_eve" / "mrc_eve.py")
+    load_plugins(ROOT / "examples" / "mrc_eve" / "mrc_eve.py")
     assert_confirmed(secpipe.simulate(**RARE, scenario="mrc_eve", antennas=4, **TILTED), ["p_so"])
 
 

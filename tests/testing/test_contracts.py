@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import MRC_PLUGIN, PAPER, POINT, BareLink, own_parameters, scenario_of
+from helpers import MRC_PLUGIN, PAPER, POINT, BareLink, load_plugins, own_parameters, scenario_of
 from scipy import special, stats
 
 import secpipe
@@ -110,7 +110,7 @@ def test_the_fallbacks_alone_give_the_built_in_designs(scheme, scenario):
 
 
 def test_the_example_plugin_gets_every_scheme_and_the_simulator():
-    registry.load_file(MRC_PLUGIN)
+    load_plugins(MRC_PLUGIN)
     check_plugin(registry.find("scenario", "mrc_eve").plugin, antennas=[1, 3])
     schemes = ["fixed", "non_adaptive", "adaptive", "quantised"]
     sweep = PAPER | {"rate_b": 4, "scheme": schemes, "feedback_bits": 2}

@@ -17,7 +17,7 @@ from secpipe.traces.loading import holding
 
 def described(bob, eve, **keys):
     with holding({"bob": bob, "eve": eve}) as label:
-        return describe(replay_of(Options.from_keys({"trace": label, **keys})))
+        return describe(replay_of(Options().with_keys({"trace": label, **keys})))
 
 
 def clean(seed=0, rows=1200, correlation=0.0):

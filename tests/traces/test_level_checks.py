@@ -44,7 +44,7 @@ def log(bob=None, eve=None, **others):
 
 def replay(content, **keys):
     source = Source("t.csv", content)
-    return Replay(read_recording({"bob": source, "eve": source}, Options.from_keys(keys).layout))
+    return Replay(read_recording({"bob": source, "eve": source}, Options().with_keys(keys).layout))
 
 
 def said(content, **keys):

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import MRC_PLUGIN, POINT, RATES, rayleigh_gains, scenario_of, without
+from helpers import MRC_PLUGIN, POINT, RATES, load_plugins, rayleigh_gains, scenario_of, without
 from scipy import stats
 
 import secpipe
-from secpipe.core import registry
 from secpipe.report.agreement import agreements, headline
 from secpipe.support import checksums
 from secpipe.traces import loading
@@ -48,7 +47,7 @@ def test_rows_are_replayed_in_order_and_counted_exactly(tmp_path):
 
 def test_a_trace_cannot_supply_more_antennas(tmp_path):
     (path := tmp_path / "t.csv").write_text(CLEAN)
-    registry.load_file(MRC_PLUGIN)
+    load_plugins(MRC_PLUGIN)
     with pytest.raises(secpipe.InputError, match="one antenna"):
         secpipe.simulate(**DESIGN | {"scenario": "mrc_eve"}, antennas=2, trace=path)
 

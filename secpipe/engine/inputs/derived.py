@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from math import prod
 
@@ -10,15 +10,9 @@ import numpy as np
 
 from secpipe.core.law_checks import described_point
 from secpipe.core.parameters import (
-    BLOCKS,
-    CONFIDENCE,
-    OPTIONAL_BLOCKS,
-    PRECISION,
-    SAMPLES,
-    SEED,
-    SHARED,
     Input,
     Parameter,
+    Statistic,
 )
 from secpipe.core.setting import Setting
 from secpipe.engine.inputs.arguments import MAX_AXIS, Argument, read_argument, sizes_of
@@ -28,8 +22,6 @@ from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.support.errors import InputError, unknown
 
 MOST_OPTIMISED = 3
-# Choosing these by their outcome would only select for luck.
-_STATISTICAL = (BLOCKS, OPTIONAL_BLOCKS, PRECISION, SEED, CONFIDENCE, SAMPLES)
 _TRIED_IN_A_RANGE = 9
 
 
@@ -58,7 +50,7 @@ class Following:
         return self.formula.text
 
     def values(self, known: Mapping[str, Array], may_leave_domain: bool = False) -> tuple[Array, Bools]:
-        """With where they are inside the domain. Any that is not is refused, with its point."""
+        """Its values, and where they lie inside its domain. Unless they may leave it, that is an error."""
         declared, formula = self.declared, self.formula
         values = formula.evaluate(known)
         if declared.integer:
@@ -120,19 +112,19 @@ def names_in_formulas(supplied: Mapping[str, object], among: Iterable[str]) -> l
     return list(used)
 
 
-def free_input(name: str, typed: object, declared_elsewhere: Iterable[Input]) -> Parameter:
-    """A name that only formulas use. It borrows the label of a namesake whose domain holds its values."""
-    for item in (SHARED.get(name), *declared_elsewhere):
+def free_input(name: str, typed: object, built_in: Iterable[Input]) -> Parameter:
+    """A name that only formulas use. It borrows the label of a built-in namesake that admits its values."""
+    for item in built_in:
         if isinstance(item, Parameter) and item.name == name:
             with suppress(InputError):
                 if is_derived(typed) or read_argument(item, typed).values.size:
-                    # A copy, so that it is never taken for the input itself.
-                    return replace(item)
+                    # A plain copy, so that it is never taken for the input itself.
+                    return Parameter(**vars(item))
     return undeclared(name)
 
 
 def undeclared(name: str) -> Parameter:
-    """Labelled by its own name, and in dB if that ends in `_db`."""
+    """A parameter that is labelled by its own name, and is in dB if that ends in `_db`."""
     words = name.removesuffix("_db").replace("_", " ")
     return Parameter(
         name, words[:1].upper() + words[1:], unit="dB" if name.endswith("_db") else "1", allow_inf=True
@@ -140,7 +132,8 @@ def undeclared(name: str) -> Parameter:
 
 
 def _optimised(declared: Parameter, typed: Mapping[object, object]) -> Optimised:
-    if any(declared is item for item in _STATISTICAL):
+    # Choosing it by its outcome would only select for luck.
+    if isinstance(declared, Statistic):
         raise InputError(
             "it sets the statistics and not the model, so it cannot be optimised.", declared.name
         )
@@ -214,7 +207,7 @@ def read_inputs(
             raise InputError(f'in "{formula.text}": {problem}', name)
         found.uses[name] = set(formula.names).union(*(found.uses.get(other, ()) for other in formula.names))
         if set(formula.names) & {*found.optimised, *found.following}:
-            if any(item is statistical for statistical in _STATISTICAL):
+            if isinstance(item, Statistic):
                 raise InputError("it sets the statistics, and cannot follow an optimised parameter.", name)
             found.following[name] = formulas[name]
             continue

@@ -15,7 +15,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from secpipe.core import registry
+from secpipe.core import plugin_files
 from secpipe.engine.request import Request
 from secpipe.engine.validation import restore
 from secpipe.pipeline.jobs.receipts import read_json, read_receipt, write_receipt
@@ -182,8 +182,7 @@ def run_job(out: Path, run: str, key: str) -> None:
     job, folders, started = plan.jobs[key], Folders(out, plan.name), provenance.now()
     print(f"{job.title}, on {os.environ.get('SLURMD_NODENAME') or platform.node()}", flush=True)
     user_code.watch()
-    for path, source in plan.plugin_files.items():
-        registry.load_file(Path(path), base64.b64decode(source))
+    plugin_files.load({Path(path): base64.b64decode(source) for path, source in plan.plugin_files.items()})
 
     def require_current() -> None:
         # A job can outlive a killed run, and must not overwrite what the next run wrote.

@@ -14,7 +14,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 
-from secpipe.core import registry
+from secpipe.core import plugin_files, registry
 from secpipe.core.parameters import FileParameter
 from secpipe.core.plugin import Trait, declares
 from secpipe.engine.datasets import skeleton
@@ -31,6 +31,7 @@ from secpipe.results import provenance, shards
 from secpipe.results.fingerprint import code_of, input_files, own_code, plugin_code, request_key
 from secpipe.results.folders import data_path
 from secpipe.results.selection import Results, result_named
+from secpipe.results.storage import check_names
 from secpipe.study.compose import compose, default_study, locate
 from secpipe.study.experiments import not_taken, requests_of, warn_of_omissions, warn_of_unused
 from secpipe.study.overrides import plain_scenario, refuse_near_misses, typed_parameters
@@ -94,7 +95,7 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
     refuse_near_misses(source, overrides, composed)
     study = validated(Study, composed)
     with _at("plugins"):
-        files = [file for path in study.plugins if (file := registry.load_file(Path(path)))]
+        files = plugin_files.load(plugin_files.read(map(Path, study.plugins)))
     told: dict[str, type[Warning]] = {}
     with _noting(told):
         requests = requests_of(study)
@@ -116,6 +117,7 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
     experiments, merges = {}, {}
     for name, request in requests.items():
         with _at(f"experiments.{name}.sweep"):
+            check_names(request)
             experiments[name] = _frozen(request)
         theirs = not all(declares(plugin, Trait.TESTED) for plugin in request.plugins)
         experiments[name]["is_checked"] = study.check_plugins and theirs
@@ -153,7 +155,7 @@ def _plan(source: Path, overrides: Sequence[str], command: str) -> Plan:
         "warnings": [message for message, category in told.items() if category is SecpipeWarning],
         "started": provenance.now(),
     }
-    sources = {str(file.path): base64.b64encode(file.source).decode() for file in files}
+    sources = {str(path): base64.b64encode(source).decode() for path, source in files.items()}
     return Plan(source.stem, portable, experiments, sources, record, jobs | {report.key: report})
 
 

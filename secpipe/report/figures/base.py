@@ -14,22 +14,22 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
-    from secpipe.engine.labels import ResultDescription
+    from secpipe.results.meanings import Meanings
     from secpipe.study.schema import Figure
 
 
 STYLE = str(Path(__file__).with_name("ieee.mplstyle"))
 """For `plt.style.use`."""
 
-# Names in a view's data. With their spaces, they cannot be those of parameters.
-VARIABLES = "the variable"
+# Names in a view's data. With their brackets, they cannot be those of a study's parameters.
+VARIABLES = "(variable)"
 """The dimension along which several variables are stacked."""
-VALUES = "the value"
-"""Those variables."""
-ABSCISSA = "the abscissa"
+VALUES = "(value)"
+"""Those variables, or the simulated values of markers."""
+ABSCISSA = "(abscissa)"
 """What is on the x axis, where that is not the dimension that the curves run along."""
-MARKER_ENDS = {"value": "", "low": "_low", "high": "_high"}
-"""The variables of a view's markers, with the endings of their headings in a figure's CSV."""
+ENDINGS = ("", "_low", "_high")
+"""They follow VALUES or ABSCISSA in the names of a value and of the ends of its interval."""
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,12 @@ class View:
     variable: str
     """The name in `data` of what is drawn."""
     data: xr.Dataset
-    description: ResultDescription
-    """Of the result that `data` was taken from."""
+    meanings: Meanings
+    """Those of the result that `data` was taken from."""
     shown: Mapping[str, Mapping[str, Any]]
     """The attributes of each of the result's variables that it holds."""
     markers: xr.Dataset | None
-    """The simulated values as `value`, `low` and `high`; with an abscissa, also `x`, `x_low` and `x_high`."""
+    """The simulated VALUES, and any simulated ABSCISSA, each with all of the ENDINGS."""
     options: Mapping[str, float]
     limits: Mapping[str, tuple[float, float]]
     """The study's `xlim` and `ylim`."""
@@ -72,7 +72,7 @@ class View:
     @property
     def bounds(self) -> list[str]:
         """The names in `data` of the bounds that designs from samples put on the variable."""
-        return [name for name in (f"{self.variable}_low", f"{self.variable}_high") if name in self.data]
+        return [name for name in (f"{VALUES}_low", f"{VALUES}_high") if name in self.data]
 
     def of_variable(self, name: str) -> View:
         """With only this variable, in every layer that has a panel for each."""

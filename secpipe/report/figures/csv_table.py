@@ -7,14 +7,15 @@ own, its x among them.
 import csv
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TextIO
 
 import numpy as np
 import xarray as xr
 
 from secpipe.numerics.arrays import Array
-from secpipe.report.figures.base import ABSCISSA, MARKER_ENDS, VARIABLES, View
+from secpipe.report.figures.base import ABSCISSA, ENDINGS, VALUES, VARIABLES, View
 from secpipe.results.rows import csv_cells
 
 Column = tuple[str, Array]
@@ -22,7 +23,22 @@ Column = tuple[str, Array]
 
 def heading_of(*parts: object) -> str:
     words = (repr(part).removesuffix(".0") if isinstance(part, float) else str(part) for part in parts)
-    return re.sub(r"[^\w.+-]+|^[.+-]", "_", "_".join(words), flags=re.ASCII)
+    spelt = re.sub("[\u0391-\u03a1\u03a3-\u03a9\u03b1-\u03c9]", _greek_name, "_".join(words))
+    return re.sub(r"[^\w.+-]+|^[.+-]", "_", spelt, flags=re.ASCII)
+
+
+def _greek_name(letter: re.Match[str]) -> str:
+    name = unicodedata.name(letter[0]).split()[-1].replace("LAMDA", "LAMBDA")
+    return name.title() if letter[0].isupper() else name.lower()
+
+
+def distinct(headings: Iterable[str]) -> list[str]:
+    """Names that differ only in what a heading cannot hold get the endings _2, _3 and so on."""
+    taken: dict[str, None] = {}
+    for heading in headings:
+        options = itertools.chain([heading], (f"{heading}_{number}" for number in itertools.count(2)))
+        taken[next(option for option in options if option not in taken)] = None
+    return list(taken)
 
 
 def _columns(view: View, tables: Mapping[str, xr.DataArray], prefix: Sequence[str]) -> Iterator[Column]:
@@ -40,28 +56,22 @@ def _columns(view: View, tables: Mapping[str, xr.DataArray], prefix: Sequence[st
             variable = labels.pop(VARIABLES, next(iter(view.shown)))
             is_optional = VARIABLES in series and name not in ("{}", view.spec.x)
             if not (is_optional and np.isnan(values).all()):
-                stem = name.replace("{}", variable).replace("{exact}", view.description.exact_name(variable))
+                stem = name.replace("{}", variable).replace("{exact}", view.meanings.exact_name(variable))
                 yield heading_of(*prefix, stem, *itertools.chain(*labels.items())), values
 
 
 def _curves(view: View, prefix: Sequence[str] = ()) -> list[Column]:
     axes, markers = [view.roles[role] for role in view.kind.axes], view.markers
-    tables = {
-        "{}" + name.removeprefix(view.variable): view.data[name] for name in (view.variable, *view.bounds)
-    }
+    tables = {"{}": view.data[view.variable]}
+    tables |= {"{}" + name.removeprefix(VALUES): view.data[name] for name in view.bounds}
     x = str(view.spec.x)
     tables |= {
-        x + end: view.data[ABSCISSA + end]
-        for end in MARKER_ENDS.values()
-        if ABSCISSA + end in view.data and x not in axes
+        x + end: view.data[ABSCISSA + end] for end in ENDINGS if ABSCISSA + end in view.data and x not in axes
     }
     if markers is not None:
-        tables |= {"sim_{exact}" + end: markers[part] for part, end in MARKER_ENDS.items()}
-        if "x" in markers.data_vars:
-            tables |= {
-                f"sim_{view.description.exact_name(x)}{end}": markers[f"x{end}"]
-                for end in MARKER_ENDS.values()
-            }
+        tables |= {"sim_{exact}" + end: markers[VALUES + end] for end in ENDINGS}
+        if ABSCISSA in markers.data_vars:
+            tables |= {f"sim_{view.meanings.exact_name(x)}{end}": markers[ABSCISSA + end] for end in ENDINGS}
         # Markers may lie between the curve's points; each column is nan where it has none.
         places = [*view.data[axes[0]].values.tolist(), *markers[axes[0]].values.tolist()]
         along = np.array(list(dict.fromkeys(places)))
@@ -86,7 +96,7 @@ def write_table(view: View, file: TextIO) -> None:
     for number, layer in enumerate(view.layers, start=1):
         columns += _curves(layer, [f"layer{number}"])
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(heading for heading, _ in columns)
+    writer.writerow(distinct(heading for heading, _ in columns))
     rows = itertools.zip_longest(*(csv_cells(values) for _, values in columns), fillvalue="nan")
     # pgfplots takes an empty line for the end of a surface's scan line.
     scan_line = view.data.sizes[view.roles["y"]] if "y" in view.kind.axes else None

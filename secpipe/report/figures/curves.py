@@ -52,7 +52,7 @@ class Curve:
         if self.has_abscissa:
             return np.where(np.isnan(self.x), np.nan, values)
         # Where samples certify no design one may still exist, so its throughput is not known to be 0.
-        return np.where(self.infeasible, np.nan, values) if self.view.description.is_sampled else values
+        return np.where(self.infeasible, np.nan, values) if self.view.meanings.is_sampled else values
 
 
 def stands_alone(joined: Bools) -> Bools:

@@ -7,7 +7,7 @@ from typing import Any
 
 from secpipe.support.errors import InputError
 from secpipe.support.text import decode
-from secpipe.support.tracebacks import naming_plugin_lines, plugin_files
+from secpipe.support.tracebacks import naming_plugin_lines, plugin_sources
 
 Finish = Callable[[Any], object]
 
@@ -27,7 +27,7 @@ def read_source(path: str) -> str:
 def finish_from(path: str, source: str) -> Finish:
     @naming_plugin_lines()
     def finish(figure: object) -> None:
-        plugin_files.add(path)
+        plugin_sources.add(path)
         if (folder := str(Path(path).absolute().parent)) not in sys.path:
             sys.path.append(folder)
         members: dict[str, Any] = {"__name__": "secpipe_customise", "__file__": path}

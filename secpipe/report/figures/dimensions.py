@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from secpipe.report.figures.base import VARIABLES
-from secpipe.results.meanings import described
+from secpipe.results.meanings import meanings_of
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError
 
@@ -20,7 +20,7 @@ def along_formulas(spec: Figure, data: xr.Dataset) -> xr.Dataset:
         if isinstance(name, str) and name in data.coords and name not in data.dims and data[name].ndim:
             if (
                 data[name].ndim > 1
-                or name in described(data).following
+                or meanings_of(data)[name].follows_search
                 or np.unique(data[name]).size < data[name].size
             ):
                 raise InputError(

@@ -8,13 +8,13 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import CARETDOWNBASE
 from matplotlib.patches import Patch
 
-from secpipe.core.parameters import names_plugin
 from secpipe.numerics.arrays import Bools, Floats
 from secpipe.report.figures.axis_scale import Ruler
-from secpipe.report.figures.base import ABSCISSA, VARIABLES, View, ViewPanel
+from secpipe.report.figures.base import ABSCISSA, ENDINGS, VALUES, VARIABLES, View, ViewPanel
 from secpipe.report.figures.curve_styles import NEUTRAL
 from secpipe.report.figures.curves import Curve, stands_alone
 from secpipe.report.figures.labels import sampled_label, value_labels
+from secpipe.results.meanings import meaning_of
 
 _BAND_ALPHA = 0.3
 _MARKERS: dict[str, Any] = {
@@ -27,8 +27,8 @@ _MARKERS: dict[str, Any] = {
 _UPPER_BOUND: dict[str, Any] = {"linestyle": "none", "marker": CARETDOWNBASE, "markersize": 5, "zorder": 4}
 
 
-def _bounds(data: xr.Dataset, name: str, ruler: Ruler) -> list[Floats]:
-    ends = (data.get(f"{name}_{end}", data[name]).fillna(data[name]) for end in ("low", "high"))
+def _bounds(data: xr.Dataset, name: str, stem: str, ruler: Ruler) -> list[Floats]:
+    ends = (data.get(stem + end, data[name]).fillna(data[name]) for end in ENDINGS[1:])
     return [ruler.place(end.values) for end in ends]
 
 
@@ -40,12 +40,12 @@ def draw_bounds(panel: ViewPanel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) 
         return
     joined = shown & x_ruler.is_ordinary(x) & (x.dtype.kind not in "UO" and not curve.has_abscissa)
     places, alone = x_ruler.place(x), shown & stands_alone(joined)
-    low, high = _bounds(curve.data, view.variable, y_ruler)
+    low, high = _bounds(curve.data, view.variable, VALUES, y_ruler)
     paint = {"color": curve.look.color, "alpha": _BAND_ALPHA}
     panel.axes.fill_between(places, low, high, joined.tolist(), linewidth=0, **paint)
     panel.axes.vlines(places[alone], low[alone], high[alone], linewidth=3, **paint)
     if has_x_bounds:
-        left, right = _bounds(curve.data, ABSCISSA, x_ruler)
+        left, right = _bounds(curve.data, ABSCISSA, ABSCISSA, x_ruler)
         panel.axes.hlines(y_ruler.place(curve.y)[shown], left[shown], right[shown], linewidth=3, **paint)
     panel.legend.marks[sampled_label(view, "interval")] = Patch(
         facecolor=NEUTRAL, alpha=_BAND_ALPHA, linewidth=0
@@ -60,8 +60,8 @@ def _errors(centre: Floats, low: Floats, high: Floats, ruler: Ruler) -> Floats:
 def draw_markers(panel: ViewPanel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> None:
     if (markers := curve.markers) is None:
         return
-    value, low, high = (markers[name].values for name in ("value", "low", "high"))
-    x = x_ruler.place(markers["x" if curve.has_abscissa else curve.view.roles["x"]].values)
+    value, low, high = (markers[VALUES + end].values for end in ENDINGS)
+    x = x_ruler.place(markers[ABSCISSA if curve.has_abscissa else curve.view.roles["x"]].values)
     y = y_ruler.place(value)
     # An interval that is zero throughout belongs to an infeasible design, which was not simulated.
     shown = (high != 0) & ~np.isnan(high) | (low < 0)
@@ -69,7 +69,8 @@ def draw_markers(panel: ViewPanel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler)
     shown, is_bound = shown & ~is_bound, is_bound & np.isfinite(high)
     x_errors = None
     if curve.has_abscissa:
-        x_errors = _errors(x, markers["x_low"].values, markers["x_high"].values, x_ruler)[:, shown]
+        left, right = (markers[ABSCISSA + end].values for end in ENDINGS[1:])
+        x_errors = _errors(x, left, right, x_ruler)[:, shown]
     y_errors, look = _errors(y, low, high, y_ruler)[:, shown], curve.look
     panel.axes.errorbar(
         x[shown], y[shown], y_errors, x_errors, marker=look.shape, color=look.color, **_MARKERS
@@ -96,7 +97,7 @@ def _simulated_label(view: View) -> str:
         )
 
     channel, level = shared("channel"), shared("confidence")
-    is_named = channel is not None and names_plugin("channel", channel.values) and channel[0] != "rayleigh"
+    is_named = channel is not None and meaning_of(channel).plugin_kind and channel[0] != "rayleigh"
     where = f" ({value_labels(channel)[0]})" if channel is not None and is_named else ""
     return f"Simulated{where}" + ("" if level is None else f", {100 * level[0].item():g}% CI")
 
@@ -104,5 +105,5 @@ def _simulated_label(view: View) -> str:
 def is_unseen(view: View, data: xr.Dataset, values: Floats) -> Bools:
     """Where a curve through simulated values is 0, which a log axis shows as an upper bound."""
     names = data[VARIABLES] if VARIABLES in data.coords else xr.DataArray(next(iter(view.shown)))
-    is_simulated = names.isin(list(view.description.simulated)).broadcast_like(data[view.variable])
+    is_simulated = names.isin(list(view.meanings.twins)).broadcast_like(data[view.variable])
     return np.asarray(is_simulated.values & (values == 0) & (view.markers is not None))

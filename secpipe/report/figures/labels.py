@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from secpipe.core.parameters import DESIGN_FOR, OPTIMISED_NOTE, SIMULATED_NOTE, names_plugin
 from secpipe.report.figures.base import VARIABLES, View
 from secpipe.results import formatting
+from secpipe.results.meanings import meaning_of
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError
+from secpipe.wiretap.quantities import DESIGN_FOR
 
 OWN_NAME, OWN_VALUES = "secpipe_own_name", "secpipe_own_values"
 """Attributes that hold a figure's `names`, ready to draw: for a quantity, and for the values of a text."""
@@ -47,9 +48,9 @@ def axis_label(values: xr.DataArray) -> str:
     name, unit = literal(formatting.name_of(values)), literal(formatting.unit_of(values))
     if own := values.attrs.get(OWN_NAME):
         return f"{own} ({unit})" if unit and unit not in own else str(own)
-    if names_plugin(values.name, values.values):
+    if meaning_of(values).plugin_kind:
         return str(values.name).replace("eve_", "Eve's ").capitalize()
-    name = name.removesuffix(SIMULATED_NOTE).removesuffix(OPTIMISED_NOTE)
+    name = name.removesuffix(meaning_of(values).note)
     return " ".join(filter(None, (name, symbol_of(values), unit and f"({unit})")))
 
 
@@ -81,8 +82,8 @@ def value_labels(coordinate: xr.DataArray) -> list[str]:
 
 def _usual_labels(coordinate: xr.DataArray) -> list[str]:
     values = coordinate.values.tolist()
-    if names_plugin(coordinate.name, coordinate.values):
-        return [literal(formatting.plugin_title(coordinate.name, value)) for value in values]
+    if kind := meaning_of(coordinate).plugin_kind:
+        return [literal(formatting.plugin_title(kind, value)) for value in values]
     if coordinate.dtype.kind in "UO":
         names = [Path(value).name for value in values]
         if coordinate.name == DESIGN_FOR.name:
@@ -107,9 +108,7 @@ def _variables(view: View) -> dict[str, xr.DataArray]:
 
 def value_axis(view: View) -> xr.DataArray:
     """What labels the axis of values: the one variable, or all their symbols with any shared unit."""
-    exact = {
-        name: each.description.exact_name(name) for each in view.with_layers[::-1] for name in each.shown
-    }
+    exact = {name: each.meanings.exact_name(name) for each in view.with_layers[::-1] for name in each.shown}
     computed = {exact[name] for each in view.with_layers if not each.is_from_file for name in each.shown}
     own = list(
         {exact[name]: each for name, each in _variables(view).items() if exact[name] in computed}.values()

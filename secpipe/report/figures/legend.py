@@ -29,7 +29,7 @@ Entry = tuple[str, Any]
 
 
 def _marks(view: View, marks: Mapping[str, Any]) -> dict[str, Any]:
-    sampled = [each for each in view.with_layers if each.description.is_sampled]
+    sampled = [each for each in view.with_layers if each.meanings.is_sampled]
     # Too few samples do not show that no design exists.
     named = {_UNCERTIFIED.get(label, label) if sampled else label: key for label, key in marks.items()}
     for each in sampled:

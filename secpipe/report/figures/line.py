@@ -9,14 +9,12 @@ import xarray as xr
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.report.figures.annotations import mark_optimum
 from secpipe.report.figures.axis_scale import Ruler
-from secpipe.report.figures.base import ABSCISSA, FigureKind, View, ViewPanel
+from secpipe.report.figures.base import ABSCISSA, ENDINGS, VALUES, FigureKind, View, ViewPanel
 from secpipe.report.figures.curve_styles import DOT_SIZE, FEW_POINTS, RIM, Looks
 from secpipe.report.figures.curves import Curve, curves_of, stands_alone
 from secpipe.report.figures.infeasibility import mark_infeasible
 from secpipe.report.figures.intervals import draw_bounds, draw_markers, is_unseen
 from secpipe.results.selection import is_log_sweep
-
-_OUTAGES = ("p_co", "p_so", "epsilon_min", "classical_outage")
 
 
 class Line(FigureKind):
@@ -95,36 +93,40 @@ class Line(FigureKind):
         panel.legend.curves.append(lines[0])
 
 
-def _values(view: View, name: str, marked: Sequence[str], is_log: bool = False) -> Floats:
+def _values(view: View, name: str, is_log: bool = False) -> Floats:
     """All that a view draws along one axis: the curves, their bounds, and their markers."""
     values = view.data[name].astype(float)
     if ABSCISSA in view.data and "feasible" in view.data:
         values = values.where(view.data["feasible"])
-    bounds = [view.data[name + end].values for end in ("_low", "_high") if name + end in view.data]
+    stem = ABSCISSA if name == ABSCISSA else VALUES
+    bounds = [view.data[stem + end].values for end in ENDINGS[1:] if stem + end in view.data]
     if name != ABSCISSA and is_log:
         values = values.where(~is_unseen(view, view.data, values.values))
     parts = [values.values, *(bound[np.isfinite(bound)] for bound in bounds)]
     if view.markers is not None:
-        value, low, high = (view.markers[part].values for part in marked)
+        value, low, high = (view.markers[stem + end].values for end in ENDINGS)
         is_bound = (value == 0) & (high > 0) & (is_log and name != ABSCISSA)
         parts += [value[~is_bound], low[low > 0], high[(high > 0) & ~(is_bound & np.isinf(high))]]
     return np.concatenate([part.ravel() for part in parts])
 
 
 def _spans_decades(view: View, names: Sequence[str], values: Floats) -> bool:
-    """Whether these are outages that only a log axis can show."""
-    positive = values[np.isfinite(values) & (values > 0)]
-    are_outages = (
-        all(view.description.exact_name(name) in _OUTAGES for name in names) and not (values < 0).any()
-    )
-    return bool(are_outages and positive.size and positive.max() > 100 * positive.min())
+    """Whether these are probabilities that only a log axis can show, and that are never 0 by design."""
+    positive, meanings = values[np.isfinite(values) & (values > 0)], view.meanings
+    twins = [
+        meanings[twin] for name in names for twin in {name, meanings.exact_name(name)} if twin in meanings
+    ]
+    are_outages = all(each.probability and not each.zero_if_infeasible for each in twins)
+    if not (twins and are_outages and positive.size) or (values < 0).any():
+        return False
+    return bool(positive.max() > 100 * positive.min())
 
 
 def _x_ruler(view: View) -> Ruler:
     parts: list[Array] = []
     for each in view.with_layers:
         if ABSCISSA in each.data:
-            parts.append(_values(each, ABSCISSA, ("x", "x_low", "x_high")))
+            parts.append(_values(each, ABSCISSA))
         else:
             parts.append(each.x.values)
             if each.markers is not None and each.x.dtype.kind not in "UO":
@@ -144,9 +146,7 @@ def _x_ruler(view: View) -> Ruler:
 
 def _y_ruler(view: View) -> Ruler:
     def values(is_log: bool) -> Floats:
-        return np.concatenate(
-            [_values(each, each.variable, ("value", "low", "high"), is_log) for each in view.with_layers]
-        )
+        return np.concatenate([_values(each, each.variable, is_log) for each in view.with_layers])
 
     scale = view.spec.yscale
     log = _spans_decades(view, list(view.shown), values(False)) if scale is None else scale == "log"

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from secpipe.core.parameters import Variable, simulated
-from secpipe.report.figures.base import MARKER_ENDS, VARIABLES
+from secpipe.core.variables import Variable, simulated
+from secpipe.report.figures.base import ABSCISSA, ENDINGS, VALUES, VARIABLES
 from secpipe.report.figures.dimensions import along_formulas, stacked
 from secpipe.results import formatting
-from secpipe.results.meanings import bounds_in, described
+from secpipe.results.meanings import bounds_in, meanings_of
 from secpipe.results.selection import Results, positions_of, result_named, within
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError
@@ -25,42 +25,42 @@ def markers_of(
     if not any(twins) and not (x and _simulated(source, x)):
         if spec.simulation is None:
             return None
-        exact = Variable(described(data).exact_name(variables[0]), "")
+        exact = Variable(meanings_of(data).exact_name(variables[0]), "")
         wanted = ", ".join(variable.name for variable in simulated(exact))
         raise InputError(f"it has no {wanted}. Simulate that variable, and keep it.", "simulation")
     if spec.simulation is not None:
         source = _of_the_same_designs(spec, source, data, roles)
 
-    def part(name: str, key: str) -> str:
+    def part(name: str, end: str) -> str:
         """What is not simulated, such as a rate, is the design's own."""
         twin = _simulated(source, name)
         if not twin and name not in source.variables:
             raise InputError(f"it has no {name}. Keep that variable.", "simulation")
-        return twin.get(key, name)
+        return twin.get(end, name)
 
     markers = {}
-    for key, end in MARKER_ENDS.items():
+    for end in ENDINGS:
         names = [
-            part(name, key) if twin or not any(twins) else None
+            part(name, end) if twin or not any(twins) else None
             for name, twin in zip(variables, twins, strict=True)
         ]
-        markers[key] = stacked(source, names).variable
+        markers[VALUES + end] = stacked(source, names).variable
         if x:
-            markers[f"x{end}"] = stacked(source, [part(x, key)] * len(names)).variable
+            markers[ABSCISSA + end] = stacked(source, [part(x, end)] * len(names)).variable
     found = xr.Dataset(markers, source.coords).assign_coords({VARIABLES: list(variables)})
     return found if VARIABLES in roles.values() else found.squeeze(VARIABLES, drop=True)
 
 
 def _simulated(result: xr.Dataset, name: str) -> dict[str, str]:
-    """The names of a variable's simulated "value", "low" and "high", if the result holds all three."""
-    twin = described(result).simulated_name(name)
+    """By ending, the names of a variable's simulated value and its ends, if the result holds all three."""
+    twin = meanings_of(result).simulated_name(name)
     ends = bounds_in(result, twin) if twin and twin in result.data_vars else {}
-    return {"value": twin, **ends} if twin and len(ends) == 2 else {}
+    return dict(zip(ENDINGS, (twin, *ends.values()), strict=True)) if twin and len(ends) == 2 else {}
 
 
 def _simulation(spec: Figure, results: Results) -> xr.Dataset:
     _, result = result_named(results, spec.simulation, "simulation")
-    if not described(result).simulated or "confidence" not in result.coords:
+    if not meanings_of(result).twins or "confidence" not in result.coords:
         raise InputError("this is not a simulation. Name an experiment that has `blocks`.", "simulation")
     return along_formulas(spec, result)
 

@@ -8,7 +8,7 @@ from secpipe.engine.inputs.values import read_number
 from secpipe.engine.validation import known_inputs
 from secpipe.numerics.arrays import Array
 from secpipe.report.figures.labels import OWN_NAME, OWN_VALUES, user_text
-from secpipe.results.meanings import described
+from secpipe.results.meanings import meanings_of
 from secpipe.results.selection import Results, positions_of
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError
@@ -26,9 +26,9 @@ def _of_numbers(name: str, values: Array, words: dict[str, str]) -> dict[float, 
 
 
 def _renamed(result: xr.Dataset, words: dict[str, str], by_value: dict[str, dict[str, str]]) -> xr.Dataset:
-    result, description = result.copy(), described(result)
+    result, meanings = result.copy(), meanings_of(result)
     for name, values in result.variables.items():
-        if own := words.get(str(name), words.get(description.exact_name(str(name)))):
+        if own := words.get(str(name), words.get(meanings.exact_name(str(name)))):
             values.attrs[OWN_NAME] = own
         if values.dtype.kind in "UO":
             values.attrs[OWN_VALUES] = words | by_value.get(str(name), {})
@@ -47,7 +47,7 @@ def with_own_names(spec: Figure, results: Results) -> Results:
     }
     for result in results.values():
         texts = (np.ravel(each).tolist() for each in result.coords.values() if each.dtype.kind in "UO")
-        known = known.union(map(str, result.variables), described(result).simulated.values(), *texts)
+        known = known.union(map(str, result.variables), meanings_of(result).twins.values(), *texts)
     for name in spec.names.keys() - known:
         raise InputError.unknown("parameter, variable or plugin", name, known, f"names.{name}")
     words = {name: user_text(spec, text) for name, text in spec.names.items() if isinstance(text, str)}

@@ -17,7 +17,8 @@ class Region(Line):
     def draw(self, panel: ViewPanel) -> None:  # type: ignore[override]
         super().draw(panel)
         panel.axes.margins(x=0)
-        name = "Feasible (above each curve)" if panel.view.variable == "epsilon_min" else "Above each curve"
+        is_limit = panel.view.meanings[panel.view.variable].tightest
+        name = "Feasible (above each curve)" if is_limit else "Above each curve"
         panel.legend.marks[name] = Patch(facecolor="0.25", alpha=0.2, linewidth=0)
 
     def draw_curve(self, panel: ViewPanel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> None:

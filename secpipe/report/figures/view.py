@@ -11,11 +11,12 @@ import xarray as xr
 from secpipe.core import registry
 from secpipe.engine.inputs.arguments import read_argument
 from secpipe.engine.inputs.values import read_number
-from secpipe.report.figures.base import ABSCISSA, VALUES, VARIABLES, FigureKind, View
+from secpipe.report.figures.base import ABSCISSA, ENDINGS, VALUES, VARIABLES, FigureKind, View
 from secpipe.report.figures.dimensions import SERIES, along_formulas, spread, stacked
 from secpipe.report.figures.markers import markers_of
 from secpipe.results import formatting
-from secpipe.results.meanings import bounds_in, described, shows_rayleigh_values
+from secpipe.results.meanings import bounds_in, meanings_of
+from secpipe.results.mismatch import shows_rayleigh_values
 from secpipe.results.selection import Results, result_named, select, variable_named
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError
@@ -23,7 +24,6 @@ from secpipe.support.errors import InputError
 MOST_POINTS = 10**6
 MOST_VALUES = {"color": 64, "style": 6, "panel": 12}
 _OPTIONAL_SETTINGS = ("simulation", "mark", "steps", "diagonal", "zscale", "along", "layers", "label")
-_ENDS = ("_low", "_high")
 
 
 def find_kind(spec: Figure) -> FigureKind:
@@ -65,15 +65,15 @@ def slice_of(spec: Figure, results: Results, kind: FigureKind) -> View:
     spec = spec.model_copy(update={key: getattr(spec, key) or "linear" for key in scales})
     shown = {name: data[name].attrs for name in names}
     view = View(
-        kind, spec, roles, variable, kept, described(result), shown, markers, _options(spec, kind), limits
+        kind, spec, roles, variable, kept, meanings_of(result), shown, markers, _options(spec, kind), limits
     )
     return replace(view, assumes_rayleigh=shows_rayleigh_values(data, [*names, spec.x]))
 
 
 def _with_bounds(data: xr.Dataset, name: str) -> dict[str, str]:
     """By suffix, the names of a variable and of the bounds that a design from samples puts on it."""
-    description = described(data)
-    ends = bounds_in(data, name) if description.is_sampled and name not in description.simulated else {}
+    meanings = meanings_of(data)
+    ends = bounds_in(data, name) if meanings.is_sampled and not meanings[name].simulated else {}
     return {"": name} | {f"_{end}": other for end, other in ends.items()}
 
 
@@ -84,10 +84,10 @@ def _drawn(
     parts = [_with_bounds(data, name) for name in names]
     if VARIABLES not in roles.values():
         variable = names[0] if names[0] in data.data_vars else VALUES
-        return variable, {variable + end: data[name] for end, name in parts[0].items()}
+        return variable, {VALUES + end if end else variable: data[name] for end, name in parts[0].items()}
     return VALUES, {
         VALUES + end: stacked(data, [part.get(end) for part in parts])
-        for end in ("", *_ENDS)
+        for end in ENDINGS
         if any(end in part for part in parts)
     }
 

@@ -11,7 +11,7 @@ from secpipe.numerics.arrays import Array, Bools
 from secpipe.report.points.columns import Columns
 from secpipe.results import formatting
 from secpipe.results.folders import data_path
-from secpipe.results.meanings import described
+from secpipe.results.meanings import meanings_of
 from secpipe.results.selection import indexer, positions_of, select
 from secpipe.study.schema import Points
 from secpipe.support.errors import InputError
@@ -189,7 +189,7 @@ def _rows(
     }
     found = {name: known[name] if name in known else columns.headed(name) for name in series}
     apart = {name: place for name, place in found.items() if place is not None}
-    twins = {name: described(curves).exact_name(name) for name in y}
+    twins = {name: meanings_of(curves).exact_name(name) for name in y}
     at_x, at_y, is_guessed = _axes(columns, spec, x, twins, known, [*chosen.values(), *apart.values()])
     used = {at_x, *at_y.values(), *apart.values(), *chosen.values()}
     fixed = {

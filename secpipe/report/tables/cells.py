@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from secpipe.core.parameters import names_plugin
 from secpipe.numerics.arrays import Array
 from secpipe.report.tables.layout import Column, Layout
 from secpipe.results import formatting
-from secpipe.results.meanings import RAYLEIGH_NOTE
+from secpipe.results.meanings import meaning_of
+from secpipe.results.mismatch import RAYLEIGH_NOTE
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "\u207b\u2070\xb9\xb2\xb3\u2074\u2075\u2076\u2077\u2078\u2079")
 
@@ -64,11 +64,11 @@ class Cells:
         """Rounded outward, so that the interval never looks narrower than it is."""
         return self._value(float(Context(self._layout.spec.digits, rounding).create_decimal(f"{bound:.15g}")))
 
-    def _labels(self, name: object, values: Array) -> list[str]:
-        """With as many digits as tell the values apart."""
+    def _labels(self, quantity: xr.DataArray, values: Array) -> list[str]:
+        """The labels of some values, with as many digits as tell them apart."""
         listed = values.ravel().tolist()
-        if names_plugin(name, values):
-            return [self._notation.text(formatting.plugin_title(name, value)) for value in listed]
+        if kind := meaning_of(quantity).plugin_kind:
+            return [self._notation.text(formatting.plugin_title(kind, value)) for value in listed]
         if values.dtype.kind in "UO":
             short = [Path(value).name if Path(value).is_absolute() else value for value in listed]
             return list(map(self._notation.text, short if len(set(short)) == len(set(listed)) else listed))
@@ -96,7 +96,7 @@ class Cells:
         variables = [Cell(self._heading(group[0].quantity), len(group)) for group in layout.groups()]
         if (across := layout.across) is None:
             return [stub + variables]
-        labels = self._labels(across.name, across.values)
+        labels = self._labels(across, across.values)
         if across.dtype.kind not in "UO":
             name, unit = self._name(across)
             labels = [f"{name} = {label} {unit}".strip() for label in labels]
@@ -120,7 +120,7 @@ class Cells:
         ]
 
     def rows(self) -> list[tuple[str, ...]]:
-        labels = [self._labels(column.quantity.name, column.values) for column in self._layout.labels]
+        labels = [self._labels(column.quantity, column.values) for column in self._layout.labels]
         return list(zip(*labels, *map(self._results, self._layout.body), strict=True))
 
     def notes(self) -> list[str]:

@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 
 from secpipe.numerics.arrays import Array, Bools
-from secpipe.report.figures.csv_table import heading_of
-from secpipe.results.meanings import bounds_in, default_variable, described, shows_rayleigh_values
+from secpipe.report.figures.csv_table import distinct, heading_of
+from secpipe.results.meanings import bounds_in, default_variable, meanings_of
+from secpipe.results.mismatch import shows_rayleigh_values
 from secpipe.results.rows import csv_cells, dimensions
 from secpipe.results.selection import select, variable_named
 from secpipe.study.schema import Table
@@ -60,7 +61,7 @@ def all_variables(result: xr.Dataset) -> list[str]:
 def _ends(result: xr.Dataset, name: str) -> dict[str, str]:
     """A variable's bounds, by suffix. If `keep` dropped one end of an interval, the other is left out."""
     ends = bounds_in(result, name)
-    is_whole = ends == described(result).bounds.get(name)
+    is_whole = ends == meanings_of(result)[name].ends
     return {f"_{end}": other for end, other in ends.items() if is_whole}
 
 
@@ -145,18 +146,19 @@ def lay_out(spec: Table, result: xr.Dataset) -> Layout:
             for name, own in data.coords.items()
             if own.size == 1 and name not in (*rows, spec.columns)
         },
-        described(data).is_sampled,
+        meanings_of(data).is_sampled,
         shows_rayleigh_values(data, names),
     )
 
 
 def write_csv(layout: Layout, file: TextIO) -> None:
     """With every digit, and headed as a figure's CSV is."""
-    columns = []
+    headings, columns = [], []
     for column in (*layout.labels, *layout.body):
         place: tuple[object, ...] = ()
         if layout.across is not None and column.under is not None:
             place = (layout.across.name, layout.across.values.ravel().tolist()[column.under])
         for end, values in ({"": column.values} | column.bounds).items():
-            columns.append([heading_of(f"{column.quantity.name}{end}", *place), *csv_cells(values)])
-    csv.writer(file, lineterminator="\n").writerows(zip(*columns, strict=True))
+            headings.append(heading_of(f"{column.quantity.name}{end}", *place))
+            columns.append(csv_cells(values))
+    csv.writer(file, lineterminator="\n").writerows([distinct(headings), *zip(*columns, strict=True)])

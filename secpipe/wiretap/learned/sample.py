@@ -11,9 +11,7 @@ from scipy import special
 from secpipe.core.receiver import LN2
 from secpipe.numerics.arrays import Floats, Indices
 from secpipe.wiretap.protocol import Drawn
-
-LEARNING_SHARE = 0.15
-"""Most blocks go to certifying: throughput is flat near its optimum, but a wide bound costs rate."""
+from secpipe.wiretap.quantities import LEARNING_SHARE
 
 # Quantiles at even steps of their log odds: fine in the bulk, and far into both tails.
 _HALF = np.concatenate([np.arange(0, 3, 0.03), np.arange(3, 16, 0.1)])

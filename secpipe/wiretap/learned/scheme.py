@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 
 from secpipe.channels.fading import Fading
-from secpipe.core.parameters import DESIGN, PILOT_AND_SNRS, SAMPLED, Input
+from secpipe.core.parameters import Input
 from secpipe.core.plugin import Plugin, Trait, declares, own_inputs
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
@@ -27,10 +27,11 @@ from secpipe.wiretap.learned.certification import (
 )
 from secpipe.wiretap.learned.fixed_rates import fixed_design
 from secpipe.wiretap.learned.rule import Rule
-from secpipe.wiretap.learned.sample import LEARNING_SHARE, Sample, split
+from secpipe.wiretap.learned.sample import Sample, split
 from secpipe.wiretap.learned.shortfalls import warn_of_shortfalls
 from secpipe.wiretap.links.single_antenna import link_of
 from secpipe.wiretap.protocol import Drawn, draw_model
+from secpipe.wiretap.quantities import DESIGN, LEARNING_SHARE, PILOT_AND_SNRS, SAMPLED
 from secpipe.wiretap.scenarios.base import Scenario, clue_of
 from secpipe.wiretap.schemes.base import Decision, Design, Scheme
 

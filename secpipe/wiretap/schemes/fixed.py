@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from secpipe.core.parameters import RATE_B, RATE_S
 from secpipe.core.plugin import Trait
 from secpipe.core.receiver import snr_for
 from secpipe.core.setting import Setting
 from secpipe.wiretap.links.single_antenna import thresholds_of
+from secpipe.wiretap.quantities import RATE_B, RATE_S
 from secpipe.wiretap.scenarios.base import Scenario, clue_of, relative_cost
 from secpipe.wiretap.schemes.base import Design, Scheme, answered, eve_gate, finite_threshold, on_off_design
 

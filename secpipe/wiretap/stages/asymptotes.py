@@ -8,26 +8,28 @@ import numpy as np
 from scipy.special import gammaln
 
 from secpipe.channels.base import power_tails
-from secpipe.core.parameters import CHANNEL, EVE_CHANNEL, SHARED, Input, Variable
+from secpipe.core.parameters import Input
 from secpipe.core.plugin import Trait, declares, overrides, own_inputs
 from secpipe.core.receiver import snr_for
 from secpipe.core.setting import Setting
+from secpipe.core.variables import Variable
+from secpipe.engine.selection import Chosen
 from secpipe.numerics.arrays import Array, Arrays, Floats, Indices, fill
 from secpipe.support.errors import InputError
 from secpipe.support.notices import warn
-from secpipe.wiretap.adapter import Chosen
-from secpipe.wiretap.case import LINK_INPUTS, Case
+from secpipe.wiretap.case import Case
 from secpipe.wiretap.compatibility import link_among
 from secpipe.wiretap.exact.asymptote import TOLERANCE, are_alike, log_moment, power_law
 from secpipe.wiretap.exact.distribution import Distribution
+from secpipe.wiretap.quantities import CHANNEL, EVE_CHANNEL, LINK_INPUTS, SHARED
 from secpipe.wiretap.scenarios.base import clue_of
 from secpipe.wiretap.scenarios.clues import NO_THRESHOLD
-from secpipe.wiretap.stage import Stage
+from secpipe.wiretap.stage import BuiltInStage
 from secpipe.wiretap.stages.metric.integrals import obstacles_to_means
 from secpipe.wiretap.stages.secrecy_metrics import SecrecyMetrics
 
 
-class Asymptotes(Stage):
+class Asymptotes(BuiltInStage):
     """The line (G P)^-d that the classical secrecy outage tends to, as Bob's mean SNR P grows."""
 
     name = "asymptotes"

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from secpipe.core.parameters import DESIGN, EPSILON_MIN, RATE_UNIT, SAMPLED, Parameter
+from secpipe.core.parameters import Parameter
 from secpipe.core.plugin import Trait
 from secpipe.numerics.arrays import Arrays, Floats, Indices
 from secpipe.numerics.roots import crossing
 from secpipe.support.notices import gathering, warn
-from secpipe.wiretap.case import DESIGN_INPUTS, Case
-from secpipe.wiretap.stage import Stage
+from secpipe.wiretap.case import Case
+from secpipe.wiretap.quantities import DESIGN, DESIGN_INPUTS, EPSILON, EPSILON_MIN, RATE_UNIT, SAMPLED
+from secpipe.wiretap.stage import BuiltInStage
 
 # The search is in z = ln ln(1/epsilon), from an epsilon that rounds to 1 down to 1e-300.
 _LOOSEST, _TIGHTEST = np.log(1e-17), np.log(300 * np.log(10))
@@ -16,14 +17,14 @@ _LOOSEST, _TIGHTEST = np.log(1e-17), np.log(300 * np.log(10))
 _LOOSER = np.array([1, 1.2, 1.7, 4, 30])
 
 
-class BestSecrecy(Stage):
+class BestSecrecy(BuiltInStage):
     """The tightest secrecy limit that still reaches a target throughput, and the design there."""
 
     name = "best_secrecy"
     traits = Trait.TESTED
     any_link = True
     gives_design = True
-    varied_inputs = ("epsilon",)
+    varied_inputs = (EPSILON,)
     minimises = EPSILON_MIN.name
     takes = tuple(name for name in DESIGN_INPUTS if name != "epsilon")
     parameters = (

@@ -1,18 +1,17 @@
 """The stage `design`."""
 
-from secpipe.core.parameters import DESIGN
 from secpipe.core.plugin import Trait, declares
-from secpipe.engine.writing import design_results
 from secpipe.numerics.arrays import Arrays
-from secpipe.wiretap.case import Case
+from secpipe.wiretap.case import Case, design_results
 from secpipe.wiretap.links.single_antenna import has_paper_link
+from secpipe.wiretap.quantities import DESIGN
 from secpipe.wiretap.scenarios.base import clue_of, relative_cost
-from secpipe.wiretap.stage import Stage
+from secpipe.wiretap.stage import BuiltInStage
 
 _BOB_SIDE = {"snr_bob_db", "alpha", "pilot_length", "delta", "rate_b"}
 
 
-class DesignStage(Stage):
+class DesignStage(BuiltInStage):
     """The design of greatest throughput within both outage limits."""
 
     name = "design"

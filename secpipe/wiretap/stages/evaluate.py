@@ -4,18 +4,18 @@ from typing import cast
 
 import numpy as np
 
-from secpipe.core.parameters import MU_E, PERFORMANCE
 from secpipe.core.plugin import Trait
 from secpipe.core.receiver import snr_for
-from secpipe.engine.writing import design_results
+from secpipe.engine.selection import Chosen
 from secpipe.numerics.arrays import Arrays, Floats
-from secpipe.wiretap.adapter import Chosen, Ignored
-from secpipe.wiretap.case import LINK_INPUTS, Case
+from secpipe.wiretap.adapter import Ignored
+from secpipe.wiretap.case import Case, design_results
 from secpipe.wiretap.links.single_antenna import thresholds_of
+from secpipe.wiretap.quantities import LINK_INPUTS, MU_E, PERFORMANCE
 from secpipe.wiretap.scenarios.base import Scenario, clue_of
 from secpipe.wiretap.scenarios.clues import NO_THRESHOLD
 from secpipe.wiretap.schemes.base import on_off_design
-from secpipe.wiretap.stage import Stage
+from secpipe.wiretap.stage import BuiltInStage
 
 
 def has_feedback(chosen: Chosen) -> bool:
@@ -27,7 +27,7 @@ def threshold_without_feedback(chosen: Chosen) -> list[Ignored]:
     return [] if has_feedback(chosen) else [Ignored(MU_E, reason, is_refused=True)]
 
 
-class AtThresholds(Stage):
+class AtThresholds(BuiltInStage):
     """What the stages that are given thresholds share."""
 
     def needs_method(self, case: Case) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from secpipe.core.parameters import BLOCKS, CONFIDENCE, DESIGN, PRECISION, SAMPLING, SEED
+from secpipe.core.parameters import BLOCKS, CONFIDENCE, PRECISION, SAMPLING, SEED
 from secpipe.core.plugin import Plugin, Trait, declares, own_inputs, shown_name
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Array
@@ -16,6 +16,7 @@ from secpipe.support.errors import InputError
 from secpipe.support.tracebacks import naming_plugin_lines
 from secpipe.wiretap.case import Case
 from secpipe.wiretap.protocol import draws_by_side
+from secpipe.wiretap.quantities import DESIGN
 from secpipe.wiretap.schemes.base import Design
 
 

@@ -1,29 +1,30 @@
 """The stage `optimal_pilot`."""
 
-from math import inf, nan
+from math import inf
 
 import numpy as np
 
-from secpipe.core.parameters import DESIGN, Parameter, Variable
+from secpipe.core.parameters import Parameter
 from secpipe.core.plugin import Trait
 from secpipe.numerics.arrays import Arrays, Bools, Floats, Indices
 from secpipe.numerics.box_search import REAL_GAIN, Axis, best_in_box, least_gain, unconstrained
-from secpipe.wiretap.case import DESIGN_INPUTS, Case
-from secpipe.wiretap.stage import Stage
+from secpipe.wiretap.case import Case
+from secpipe.wiretap.quantities import ALPHA, ALPHA_OPT, DESIGN, DESIGN_INPUTS
+from secpipe.wiretap.stage import BuiltInStage
 
 _SAMPLES, _ROUGH_SAMPLES = 96, 19
 _FURTHER = 25.0
 _LOG_UNDERFLOW = -800.0
 
 
-class OptimalPilot(Stage):
+class OptimalPilot(BuiltInStage):
     """The pilot power of greatest throughput, and the design there."""
 
     name = "optimal_pilot"
     traits = Trait.TESTED
     any_link = True
     gives_design = True
-    varied_inputs = ("alpha",)
+    varied_inputs = (ALPHA,)
     takes = tuple(name for name in DESIGN_INPUTS if name != "alpha")
     parameters = (
         Parameter(
@@ -35,10 +36,7 @@ class OptimalPilot(Stage):
             default=inf,
         ),
     )
-    outputs = (
-        Variable("alpha_opt", "Optimal pilot power", symbol=r"\alpha_{\mathrm{opt}}", when_infeasible=nan),
-        *DESIGN,
-    )
+    outputs = (ALPHA_OPT, *DESIGN)
 
     def compute(self, case: Case) -> Arrays:
         setting = case.setting

@@ -2,22 +2,24 @@
 
 from dataclasses import replace
 
-from secpipe.core.parameters import CODEWORD_RATE, OVERHEAD, SECRET_RATE, Input, Parameter, Variable
+from secpipe.core.parameters import Input, Parameter
 from secpipe.core.plugin import Trait
-from secpipe.engine.writing import design_results
+from secpipe.core.variables import Variable
+from secpipe.engine.selection import Chosen
 from secpipe.numerics.arrays import Arrays
-from secpipe.wiretap.adapter import Chosen, Ignored
-from secpipe.wiretap.case import Case
+from secpipe.wiretap.adapter import Ignored
+from secpipe.wiretap.case import Case, design_results
+from secpipe.wiretap.quantities import CODEWORD_RATE, OVERHEAD, SECRET_RATE
 from secpipe.wiretap.scenarios.base import clue_of
 from secpipe.wiretap.scenarios.clues import NO_ESTIMATE
-from secpipe.wiretap.stage import Stage
+from secpipe.wiretap.stage import BuiltInStage
 from secpipe.wiretap.stages.evaluate import has_feedback
 
 _ESTIMATE_BOB = Parameter("estimate_bob", "Bob's estimated SNR", symbol=r"\hat{\gamma}_b", low=0)
 _ESTIMATE_EVE = Parameter("estimate_eve", "Eve's estimated SNR", symbol=r"\hat{\gamma}_e", low=0)
 
 
-class RateSchedule(Stage):
+class RateSchedule(BuiltInStage):
     """What Alice does for given estimates: the table that a radio would load."""
 
     name = "rate_schedule"

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from secpipe.core.parameters import EPSILON_MIN
 from secpipe.core.plugin import Trait
 from secpipe.numerics.arrays import Arrays
-from secpipe.wiretap.case import LINK_INPUTS, Case
+from secpipe.wiretap.case import Case
 from secpipe.wiretap.links.single_antenna import thresholds_of
+from secpipe.wiretap.quantities import EPSILON_MIN, LINK_INPUTS
 from secpipe.wiretap.stages.evaluate import AtThresholds
 
 

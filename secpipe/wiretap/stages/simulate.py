@@ -6,27 +6,36 @@ from typing import cast
 
 import numpy as np
 
-from secpipe.core import parameters as known
 from secpipe.core.blocks import Blocks
-from secpipe.core.parameters import PERFORMANCE, Input, Variable
+from secpipe.core.parameters import BLOCKS, CONFIDENCE, PRECISION, SAMPLING, SEED, Input
 from secpipe.core.plugin import Trait
 from secpipe.core.setting import each_point
-from secpipe.engine.writing import design_results
-from secpipe.models.simulation import SimulatingStage, Simulation, seconds_simulating
+from secpipe.core.variables import Variable, marked, simulated
+from secpipe.engine.selection import Chosen
+from secpipe.models.simulation import SimulatingAdapter, Simulation, seconds_simulating
 from secpipe.numerics.arrays import Array, Arrays, Floats
 from secpipe.sampling import intervals
 from secpipe.sampling.intervals import Estimate
 from secpipe.sampling.observer import Observer
 from secpipe.sampling.sums import Observed, Sums
-from secpipe.wiretap.adapter import Chosen
-from secpipe.wiretap.case import DESIGN_INPUTS, Case
+from secpipe.wiretap.case import Case, design_results
 from secpipe.wiretap.learned.scheme import learned_rate_range
 from secpipe.wiretap.protocol import draw_model, observed
+from secpipe.wiretap.quantities import (
+    CHANNEL,
+    DESIGN,
+    DESIGN_FOR,
+    DESIGN_INPUTS,
+    EVE_CHANNEL,
+    PERFORMANCE,
+    SAMPLED,
+)
 from secpipe.wiretap.schemes.base import secret_rate_range
+from secpipe.wiretap.stage import BuiltInStage, Stage
 from secpipe.wiretap.stages.link_simulation import check_importance, design_of, flattened, link_observer
 
 
-class Simulate(SimulatingStage):
+class Simulate(SimulatingAdapter, BuiltInStage):
     """The design, and what a block-by-block simulation of it delivers."""
 
     name = "simulate"
@@ -34,32 +43,35 @@ class Simulate(SimulatingStage):
     thread_safe = True
     any_link = True
     gives_design = True
-    simulation_kind = "protocol"
-    takes = (*DESIGN_INPUTS, known.CHANNEL.name)
+    takes = (*DESIGN_INPUTS, CHANNEL.name)
     parameters = (
-        known.BLOCKS,
-        known.PRECISION,
-        known.SEED,
-        known.CONFIDENCE,
-        known.DESIGN_FOR,
-        known.SAMPLING,
+        BLOCKS,
+        PRECISION,
+        SEED,
+        CONFIDENCE,
+        DESIGN_FOR,
+        SAMPLING,
     )
-    outputs = (*known.DESIGN, *(each for variable in PERFORMANCE for each in known.simulated(variable)))
+    outputs = (
+        *(marked(variable, tested=variable in PERFORMANCE) for variable in DESIGN),
+        *(each for variable in PERFORMANCE for each in simulated(variable)),
+    )
+    means = PERFORMANCE
+
+    def compute(self, case: Case) -> Arrays:
+        return self.evaluate(case, self.outputs)
 
     def simulation_of(self, case: Case) -> Simulation:
         return _Protocol(self, case)
 
-    def simulated_means(self) -> Sequence[Variable]:
-        return PERFORMANCE
-
     def seconds_per_point(self, case: Case) -> float:
-        design_cost = super().seconds_per_point(case)
-        simulating = seconds_simulating(case, 1.2e-7 if design_cost < 1e-6 else 3e-7)
+        design_cost = Stage.seconds_per_point(self, case)
+        simulating = seconds_simulating(case.setting, 1.2e-7 if design_cost < 1e-6 else 3e-7)
         return design_cost + (simulating and design_cost + simulating)
 
     def declared_inputs(self, chosen: Chosen) -> list[Input]:
         *others, samples = super().declared_inputs(chosen)
-        return [*others, known.EVE_CHANNEL, samples]
+        return [*others, EVE_CHANNEL, samples]
 
     def check_case(self, case: Case, values: Mapping[str, Array]) -> None:
         check_importance(case)
@@ -71,16 +83,19 @@ def _blank(variable: Variable) -> float:
 
 class _Protocol(Simulation):
     def __init__(self, stage: Simulate, case: Case) -> None:
-        super().__init__(case, PERFORMANCE)
-        self.stage, self.design = stage, design_of(case)
+        super().__init__(case.setting, PERFORMANCE)
+        self.stage, self.case, self.design = stage, case, design_of(case)
         self.results = design_results(self.design, case.setting)
 
     def exact(self) -> Arrays:
-        # An exact design may stand beside learned ones, and is its own bound.
-        return self.results | {
-            end.name: np.where(self.results["feasible"], self.results[end.of.name], _blank(end.of))
-            for end in (() if self.case.method.is_learned else known.SAMPLED)
+        if self.case.method.is_learned:
+            return self.results
+        # An exact design may stand beside learned ones, and is then its own bound.
+        values = {
+            each.name: np.where(self.results["feasible"], self.results[each.name], _blank(each))
+            for each in PERFORMANCE
         }
+        return self.results | {end.name: values[end.meaning.qualifies] for end in SAMPLED}
 
     def make_observer(self) -> Observer:
         case, design_at = self.case, flattened(self.design, self.case.setting.shape)

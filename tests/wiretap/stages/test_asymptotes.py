@@ -3,7 +3,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
-from helpers import DATA, ROOT
+from helpers import DATA, ROOT, load_plugins
 from scipy import special, stats
 
 import secpipe
@@ -24,7 +24,7 @@ def product_tail(self, setting, t):
 @pytest.fixture(autouse=True)
 def plugins(own_registry):
     for path in (DATA / "release2" / "plugins.py", ROOT / "examples" / "impaired_bob" / "impaired_bob.py"):
-        registry.load_file(path)
+        load_plugins(path)
     drawn = {"draw": lambda self, setting, rng, size: np.ones(size, complex)}
     channel("uniform", distribution=lambda self, setting: stats.uniform(0, 3))
     channel("rounded", **drawn, power_tail=lambda self, setting, t: 1 - special.gammainc(2, 2 * t))

@@ -5,11 +5,10 @@ import csv
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import DATA, MODELS, POINT, ROOT, BareLink, rayleigh_gains, scenario_of
+from helpers import DATA, MODELS, POINT, ROOT, BareLink, load_plugins, rayleigh_gains, scenario_of
 from scipy import integrate, special, stats
 
 import secpipe
-from secpipe.core import registry
 from secpipe.report.agreement import agreements
 from secpipe.sampling.intervals import Estimate, proportion, widened
 
@@ -28,7 +27,7 @@ def metric_of(name, function, outputs=("mean",), **members):
 
 @pytest.fixture
 def leakage():
-    registry.load_file(ROOT / "examples" / "leakage" / "leakage.py")
+    load_plugins(ROOT / "examples" / "leakage" / "leakage.py")
 
 
 def test_published_values():

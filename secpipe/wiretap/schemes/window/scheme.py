@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from secpipe.core.parameters import DESIGN
 from secpipe.core.plugin import Trait
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Floats
+from secpipe.wiretap.quantities import DESIGN
 from secpipe.wiretap.scenarios.base import Scenario, clue_of, relative_cost
 from secpipe.wiretap.schemes.base import Decision, Design, Scheme
 from secpipe.wiretap.schemes.feasibility import solvable_points

@@ -1,7 +1,6 @@
 """The stages as Python functions, with signatures and docstrings for editors to show."""
 
 from secpipe.wiretap.stages.functions.designs import best_secrecy, design, optimal_pilot
-from secpipe.wiretap.stages.functions.dispatch import run_stage
 from secpipe.wiretap.stages.functions.performance import (
     asymptotes,
     evaluate,
@@ -17,7 +16,6 @@ __all__ = [
     "evaluate",
     "optimal_pilot",
     "rate_schedule",
-    "run_stage",
     "secrecy_frontier",
     "secrecy_metrics",
     "simulate",

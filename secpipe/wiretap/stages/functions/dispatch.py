@@ -8,8 +8,7 @@ from typing import Any, Protocol, SupportsFloat, TypeVar, cast
 
 import xarray as xr
 
-from secpipe.engine.datasets import solve
-from secpipe.support import notebook
+from secpipe.engine.datasets import run_stage
 
 
 class _Array(Protocol):
@@ -34,12 +33,6 @@ _documented: dict[str, str] = {}
 _ENTRY = re.compile(r"^ +\**(\w+): .*\n(?: +[^:\n]*\n)*", re.MULTILINE)
 
 Function = TypeVar("Function", bound=Callable[..., xr.Dataset])
-
-
-def run_stage(stage: str, /, **parameters: object) -> xr.Dataset:
-    """Run any stage by name, a plugin's included. Values are given as to `design`."""
-    with notebook.showing_progress(stage):
-        return solve(stage, parameters)
 
 
 def stage_function(declaration: Function) -> Function:

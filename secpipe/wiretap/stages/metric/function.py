@@ -8,7 +8,7 @@ import numpy as np
 
 from secpipe.core.plugin import Trait, declares, shown_name
 from secpipe.core.setting import Setting
-from secpipe.models.outputs import checked_outputs, named_outputs
+from secpipe.models.outputs import checked_outputs, conditions_of, named_outputs
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import LawError
 from secpipe.wiretap.stage import Stage
@@ -21,10 +21,7 @@ class BlockFunction:
     def __init__(self, per_block: Callable[..., Any], owner: Stage) -> None:
         self._per_block, self._stage, self.owner = per_block, owner, shown_name(owner)
         self.names = [variable.name for variable in owner.outputs]
-        self.conditions = [
-            self.names.index(v.given) if v.given in self.names else None for v in owner.outputs
-        ]
-        """For each output, the number of the one that it is `given`."""
+        self.conditions = conditions_of(owner.outputs)
         self.reads = list(inspect.signature(per_block).parameters)
         self.from_block = set(self.reads).intersection(PER_BLOCK) - {item.name for item in owner.parameters}
         self.keeps_arguments = declares(owner, Trait.KEEPS_ARGUMENTS)

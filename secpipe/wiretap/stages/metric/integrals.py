@@ -1,4 +1,4 @@
-"""A metric's means at a case's points: by the laws."""
+"""A metric's exact means at a case's points, as integrals of the laws."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -32,7 +32,7 @@ _POINTS_AT_ONCE = 256
 
 class Integrator(NamedTuple):
     means: Callable[[Pair, Setting], Floats]
-    """Over two independent SNRs, as (outputs, rows)."""
+    """Gives the means over two independent SNRs, as (outputs, rows)."""
     keeps_digits: tuple[str, ...]
     """The outputs that are accurate however small they are."""
 
@@ -53,7 +53,7 @@ def obstacles_to_means(
 
 
 def exact_means(function: BlockFunction, integrator: Integrator | None, case: Case, rule: Rule) -> Floats:
-    """As (outputs, flat points), and NaN where the laws do not give them."""
+    """The means as (outputs, flat points). They are NaN where the laws do not give them."""
     _, flat, (alpha,) = case.setting.flatten(case.setting["alpha"])
     known = rule.feasible
     for _, lacking in obstacles_to_means(function.reads_both, case, flat):
@@ -65,7 +65,9 @@ def exact_means(function: BlockFunction, integrator: Integrator | None, case: Ca
     def solve(at: Indices) -> None:
         means[:, at] = _by_laws(function, integrator, case.on(flat.take(at)), rule, at)
 
-    for start in range(0, 0 if case.setting.options.skips_formulas else where.size, _POINTS_AT_ONCE):
+    if case.setting.options.skips_formulas:
+        return means
+    for start in range(0, where.size, _POINTS_AT_ONCE):
         for at, error in failures(solve, where[start : start + _POINTS_AT_ONCE]):
             if isinstance(error, UndefinedValue) or not case.setting.options.sampling:
                 raise error

@@ -8,6 +8,7 @@ import numpy as np
 from secpipe.core.blocks import Blocks
 from secpipe.core.events import Event, ways_to
 from secpipe.core.setting import Setting
+from secpipe.models.outputs import observed_outputs
 from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.sampling.sums import Observed
 from secpipe.wiretap.protocol import among_sent, draw_model, nearness_to_sending
@@ -63,7 +64,5 @@ def observe_metric(
         return among_sent(sent, np.array(own), nearness())
 
     nearness, found = partial(nearness_to_sending, drawn, rule.mu_b[at], rule.mu_e[at]), values()
-    targets = [(sent & (np.asarray(row) != 0), partial(score, output)) for output, row in enumerate(found)]
-    sources = [(own, len(found) if given is None else given) for own, given in enumerate(function.conditions)]
-    among = [sent if given is None else sent & np.asarray(found[given]) for given in function.conditions]
-    return Observed(list(zip(found, among, strict=True)), [*targets, (sent, nearness)], sources)
+    has_targets = point.options.uses_importance
+    return observed_outputs(found, function.conditions, blocks.size, has_targets, score, (sent, nearness))

@@ -7,9 +7,8 @@ import numpy as np
 
 from secpipe.core.parameters import Input
 from secpipe.core.plugin import overrides
-from secpipe.engine.writing import design_results
 from secpipe.numerics.arrays import Bools, Floats, Indices
-from secpipe.wiretap.case import Case
+from secpipe.wiretap.case import Case, design_results
 from secpipe.wiretap.scenarios.base import clue_of
 from secpipe.wiretap.schemes.base import Decision
 from secpipe.wiretap.stages.link_simulation import design_of, flattened
