@@ -9,9 +9,9 @@ import pytest
 from helpers import POINT, rayleigh_gains
 
 import secpipe
-from secpipe.core.options import Options
 from secpipe.traces.description import describe
 from secpipe.traces.reading.sources import Source, read_recording
+from secpipe.traces.recording import Layout
 from secpipe.traces.replay import Replay
 
 ROWS = 2000
@@ -44,7 +44,8 @@ def log(bob=None, eve=None, **others):
 
 def replay(content, **keys):
     source = Source("t.csv", content)
-    return Replay(read_recording({"bob": source, "eve": source}, Options().with_keys(keys).layout))
+    layout = Layout(**{key.replace("trace_", ""): text for key, text in keys.items()})
+    return Replay(read_recording({"bob": source, "eve": source}, layout))
 
 
 def said(content, **keys):
