@@ -7,7 +7,7 @@ from secpipe.core.blocks import power
 from secpipe.core.plugin import Trait, declares, has_laws
 from secpipe.core.setting import Setting, each_point
 from secpipe.sampling.draws import BATCH
-from secpipe.testing.laws import expect_agreement, probabilities, require_as_fallback, require_direction
+from secpipe.testing.laws import check_law, expect_agreement, require_as_fallback
 from secpipe.testing.requirements import expect, require
 from secpipe.testing.trials import Trial
 from secpipe.wiretap.law_diagnostics import closed_forms
@@ -33,20 +33,14 @@ def _check_gains(channel: Channel, point: Setting) -> None:
         not mixed or abs(gains.mean()) <= 6 * gains.std() / np.sqrt(_DRAWS), "its gains need a uniform phase"
     )
     powers = power(gains)
-    # Six standard errors, as in `CONFIDENCE`. A distribution is scaled by its mean, which draws may not show.
-    unexplained = (
-        0 if is_distributed(channel) else abs(powers.mean() - 1) - 6 * powers.std() / np.sqrt(_DRAWS)
-    )
-    require(unexplained <= 0.05, problem := f"its mean power is {powers.mean():.4g}, not 1")
-    expect(unexplained <= 1e-9, problem)
+    # A distribution is already scaled by its exact mean, which a sample mean may be far from.
+    if not is_distributed(channel):
+        # Six standard errors, as in `CONFIDENCE`.
+        unexplained = abs(powers.mean() - 1) - 6 * powers.std() / np.sqrt(_DRAWS)
+        require(unexplained <= 0.05, problem := f"its mean power is {powers.mean():.4g}, not 1")
+        expect(unexplained <= 1e-9, problem)
     if has_laws(channel):
-        t = np.geomspace(1e-4, 1e4, 481)
-        require_direction(
-            probabilities(channel.power_tail(point, t), t.shape, "power_tail"),
-            0,
-            False,
-            "power_tail rises with t",
-        )
+        check_law(channel, "power_tail", point, np.geomspace(1e-4, 1e4, 481))
         for name, own, fallback in closed_forms(channel, point, np.array([0.03, 0.3])):
             # The fallback is `1 - tail`, whose rounding a tiny value need not match.
             require_as_fallback(name, own + 1e-9, fallback + 1e-9)

@@ -1,11 +1,13 @@
-"""What the checks of links and of scenarios share."""
+"""What the checks of channels, links and scenarios share."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from secpipe.core.blocks import Blocks
+from secpipe.core.plugin import Plugin, overrides
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.sampling.blocks import over_batch
@@ -13,30 +15,40 @@ from secpipe.sampling.draws import BATCH, Run
 from secpipe.sampling.intervals import proportion
 from secpipe.testing.requirements import CONFIDENCE, expect, require, spread
 from secpipe.testing.trials import Trial
-from secpipe.wiretap.law_diagnostics import LOST_TAIL, has_lost_tail
+from secpipe.wiretap.law_diagnostics import DIRECTIONS, LOST_TAIL, ROUNDING, Calls, has_lost_tail
 
-ROUNDING = 1e-8
 _NOT_DRAWN_BY = {"epsilon", "delta", "overhead", "pilot_length", "blocks", "seed", "confidence"}
 
 
-def probabilities(values: object, shape: tuple[int, ...], law: str) -> Floats:
-    """A law's values, having checked their shape, their range and their tail."""
-    require(not np.ma.is_masked(values), f"{law} gives masked values")
-    found = spread(values, shape, law).astype(float)
-    expect(~np.isnan(found), f"{law} is not a number at some arguments")
-    require(~((found < -ROUNDING) | (found > 1 + ROUNDING)), f"{law} is not a probability from 0 to 1")
-    expect(not has_lost_tail(found), f"{law} {LOST_TAIL}")
-    return found
+def check_law(plugin: Plugin, law: str, setting: Setting, *arguments: Floats) -> Floats:
+    """A law's values, having checked their shape, range, tail and direction.
+
+    The first argument must rise along the first axis, and any second one along the second.
+    """
+    given = getattr(plugin, law)(setting, *arguments)
+    require(not np.ma.is_masked(given), f"{law} gives masked values")
+    values = spread(given, np.broadcast(*arguments).shape, law).astype(float)
+    expect(~np.isnan(values), f"{law} is not a number at some arguments")
+    require(~((values < -ROUNDING) | (values > 1 + ROUNDING)), f"{law} is not a probability from 0 to 1")
+    expect(not has_lost_tail(values), f"{law} {LOST_TAIL}")
+    for axis, direction in enumerate(DIRECTIONS[plugin.kind][law]):
+        require(~direction.wrong_steps(values, axis), f"{law} {direction.fault}. {direction.advice}")
+    return values
 
 
-def require_direction(values: Floats, axis: int, rising: bool, problem: str) -> None:
-    require(~(np.diff(values, axis=axis) * (-1 if rising else 1) > ROUNDING), problem)
+def own_values(plugin: Plugin, setting: Setting, calls: Calls) -> dict[str, Any]:
+    """The values of each method that the plugin overrides, by name."""
+    return {
+        method.__name__: getattr(plugin, method.__name__)(setting, *arguments)
+        for method, arguments in calls.items()
+        if overrides(plugin, method.__name__)
+    }
 
 
 def drawn_rows(
     trial: Trial, point: Setting, draw: Callable[[Blocks], list[Array]], method: str
 ) -> tuple[Floats, Floats]:
-    """Two independent sets of what `draw` gives: a small one to choose levels, and a large one to count."""
+    """Two independent samples from `draw`: a small one to choose levels, and a large one to count events."""
 
     def batch(number: int) -> Floats:
         run = Run(trial.batches * BATCH)
@@ -48,7 +60,7 @@ def drawn_rows(
 
 
 def expect_agreement(law: object, events: Array, described: Callable[[int], str], point: Setting) -> None:
-    """Each row of `events` must happen as often as `law` says."""
+    """Checks that each row of `events` happens as often as `law` says."""
     drawn = proportion(events.sum(axis=1), np.array(events.shape[1]), CONFIDENCE)
     stated = spread(law, drawn.value.shape, "its law")
     outside = np.maximum(drawn.low - stated, stated - drawn.high)

@@ -1,6 +1,5 @@
 """The checks of a link."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -10,16 +9,10 @@ from secpipe.core.blocks import Blocks
 from secpipe.core.plugin import has_laws, overrides
 from secpipe.core.setting import Setting, each_point
 from secpipe.numerics.arrays import Array, Floats
-from secpipe.testing.laws import (
-    drawn_rows,
-    expect_agreement,
-    probabilities,
-    require_as_fallback,
-    require_direction,
-)
+from secpipe.testing.laws import check_law, drawn_rows, expect_agreement, own_values, require_as_fallback
 from secpipe.testing.requirements import expect, require, require_pointwise
 from secpipe.testing.trials import Trial
-from secpipe.wiretap.law_diagnostics import closed_forms
+from secpipe.wiretap.law_diagnostics import Calls, closed_forms
 from secpipe.wiretap.links.base import Link
 from secpipe.wiretap.protocol import draw_link
 
@@ -47,9 +40,9 @@ def _draw_rows(point: Setting, blocks: Blocks) -> list[Array]:
 
 
 def link_values(link: Link, setting: Setting) -> dict[str, Floats]:
-    """Its laws and its closed forms, at one argument each."""
+    """The link's laws and its closed forms, at one argument each."""
     snr, chance = setting.bob.snr, np.full(1, 0.3)
-    calls: dict[Callable[..., Floats], tuple[Floats, ...]] = {
+    calls: Calls = {
         Link.estimate_tail: (snr,),
         Link.block_outage: (0.7 * snr, snr),
         Link.estimate_quantile: (chance,),
@@ -58,22 +51,15 @@ def link_values(link: Link, setting: Setting) -> dict[str, Floats]:
         Link.block_quantile: (chance, snr),
         Link.connection_outage: (0.7 * snr, snr),
     }
-    return {
-        m.__name__: getattr(link, m.__name__)(setting, *values)
-        for m, values in calls.items()
-        if overrides(link, m.__name__)
-    }
+    return own_values(link, setting, calls)
 
 
 def _check_laws(link: Link, setting: Setting) -> None:
     snr = np.broadcast_to(setting.bob.snr, setting.shape)
-    ladder = np.append(0, np.geomspace(1e-3, 1e4, 421))[:, None] * snr
-    tail = probabilities(link.estimate_tail(setting, ladder), ladder.shape, "estimate_tail")
-    require_direction(tail, 0, False, "estimate_tail rises with the estimate: give P(estimate > value)")
-    x, estimate = ladder[1:, None], np.array([0, 0.11, 0.53, 1.3, 3.1, 9.7, 43])[:, None] * snr
-    outage = probabilities(link.block_outage(setting, x, estimate), (len(x), *estimate.shape), "block_outage")
-    require_direction(outage, 0, True, "block_outage falls with x: give P(SNR < x)")
-    require_direction(outage, 1, False, "block_outage rises with the estimate")
+    grid = np.append(0, np.geomspace(1e-3, 1e4, 421))[:, None] * snr
+    check_law(link, "estimate_tail", setting, grid)
+    estimate = np.array([0, 0.11, 0.53, 1.3, 3.1, 9.7, 43])[:, None] * snr
+    check_law(link, "block_outage", setting, grid[1:, None], estimate)
 
 
 def _check_draws(link: Link, trial: Trial, point: Setting) -> None:

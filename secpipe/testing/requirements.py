@@ -11,7 +11,7 @@ from secpipe.core.setting import Setting, each_point
 from secpipe.numerics.arrays import Array
 
 CONFIDENCE = 1 - 1e-8
-"""Of each statistical comparison, so that a correct plugin fails a whole check about once in 1e5 seeds."""
+"""The confidence level of each statistical test. A correct plugin fails a check about once in 1e5 seeds."""
 
 _doubts: ContextVar[dict[str, str] | None] = ContextVar("doubts", default=None)
 
@@ -21,13 +21,13 @@ class ContractError(AssertionError):
 
 
 def require(holds: ArrayLike, problem: str) -> None:
-    """Where this fails, the plugin's results are certainly wrong."""
+    """Asserts a condition without which the plugin's results are certainly wrong."""
     if not np.all(holds):
         raise ContractError(problem)
 
 
 def expect(holds: ArrayLike, problem: str, details: str = "") -> None:
-    """Where this fails, results may still be right, or the author may mean it."""
+    """Asserts a condition that a correct plugin might break. Inside `collecting_doubts` it only records."""
     if (doubts := _doubts.get()) is None:
         require(holds, problem + details)
     elif not np.all(holds):
@@ -37,7 +37,7 @@ def expect(holds: ArrayLike, problem: str, details: str = "") -> None:
 
 @contextmanager
 def collecting_doubts() -> Iterator[dict[str, str]]:
-    """The details of each problem that `expect` finds inside."""
+    """Collects each problem that `expect` finds, with its details, instead of raising it."""
     doubts: dict[str, str] = {}
     token = _doubts.set(doubts)
     try:

@@ -1,6 +1,5 @@
 """The checks of a scenario."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -10,16 +9,11 @@ from secpipe.core.blocks import Blocks
 from secpipe.core.plugin import has_laws, overrides
 from secpipe.core.setting import Setting, each_point
 from secpipe.numerics.arrays import Array, Floats
-from secpipe.testing.laws import (
-    drawn_rows,
-    expect_agreement,
-    probabilities,
-    require_as_fallback,
-    require_direction,
-)
+from secpipe.testing.laws import check_law, drawn_rows, expect_agreement, own_values, require_as_fallback
 from secpipe.testing.link import check_link, link_values
 from secpipe.testing.requirements import expect, require, require_pointwise
 from secpipe.testing.trials import Trial
+from secpipe.wiretap.law_diagnostics import Calls, own_and_fallback
 from secpipe.wiretap.links.single_antenna import link_of
 from secpipe.wiretap.protocol import draw_model
 from secpipe.wiretap.scenarios.base import Scenario, brought_link, clue_of
@@ -43,25 +37,23 @@ def check_scenario(scenario: Scenario, trial: Trial) -> None:
 
 
 def scenario_values(scenario: Scenario, setting: Setting) -> dict[str, Floats]:
-    """Its law and its closed forms, at one argument each."""
+    """The scenario's law and its closed forms, at one argument each."""
     link = brought_link(scenario)
     setting = setting.with_link(link or setting.link)
     y, clue, epsilon = 0.7 * setting.eve.snr, _clue_mean(scenario, setting), np.full(1, 0.3)
     mu_b, mu_e = _thresholds(scenario, setting, 1.5)
-    calls: dict[Callable[..., object], Callable[[], Floats]] = {
-        Scenario.block_outage: lambda: scenario.block_outage(setting, y, clue),
-        Scenario.secrecy_outage: lambda: scenario.secrecy_outage(setting, y, mu_b, mu_e),
-        Scenario.block_redundancy: lambda: scenario.block_redundancy(setting, epsilon, clue),
-        Scenario.redundancy: lambda: scenario.redundancy(setting, epsilon, mu_b),
+    calls: Calls = {
+        Scenario.block_outage: (y, clue),
+        Scenario.secrecy_outage: (y, mu_b, mu_e),
+        Scenario.block_redundancy: (epsilon, clue),
+        Scenario.redundancy: (epsilon, mu_b),
     }
-    if clue_of(scenario).from_eve:
-        calls[Scenario.eve_threshold] = lambda: scenario.eve_threshold(setting, y, epsilon)[0]
-    values = {
-        method.__name__: call() for method, call in calls.items() if overrides(scenario, method.__name__)
-    }
-    return values | {
-        f"its link's {name}": row for name, row in (link_values(link, setting) if link else {}).items()
-    }
+    values = own_values(scenario, setting, calls)
+    if clue_of(scenario).from_eve and overrides(scenario, "eve_threshold"):
+        values["eve_threshold"], _ = scenario.eve_threshold(setting, y, epsilon)
+    if link:
+        values |= {f"its link's {name}": row for name, row in link_values(link, setting).items()}
+    return values
 
 
 def _clue_mean(scenario: Scenario, setting: Setting) -> Floats:
@@ -70,14 +62,9 @@ def _clue_mean(scenario: Scenario, setting: Setting) -> Floats:
 
 def _check_law(scenario: Scenario, setting: Setting) -> None:
     y = np.geomspace(1e-3, 1e4, 421)[:, None, None] * setting.eve.snr
-    estimate = np.array([0, 0.11, 0.53, 1.3, 3.1, 9.7])[:, None] * np.broadcast_to(
-        _clue_mean(scenario, setting), setting.shape
-    )
-    outage = probabilities(
-        scenario.block_outage(setting, y, estimate), (len(y), *estimate.shape), "block_outage"
-    )
-    require_direction(outage, 0, False, "block_outage rises with y")
-    require_direction(outage, 1, True, "block_outage falls as the estimate rises")
+    mean = np.broadcast_to(_clue_mean(scenario, setting), setting.shape)
+    estimate = np.array([0, 0.11, 0.53, 1.3, 3.1, 9.7])[:, None] * mean
+    outage = check_law(scenario, "block_outage", setting, y, estimate)
     if clue_of(scenario).tells_nothing:
         expect(~(np.diff(outage, axis=1) > 0), 'block_outage depends on the estimate, but `clue` is "none"')
 
@@ -105,24 +92,19 @@ def _check_draws(scenario: Scenario, trial: Trial, point: Setting) -> None:
 
 
 def _check_overrides(scenario: Scenario, setting: Setting) -> None:
-    """Each closed form against the fallback that it replaces."""
+    """Checks each closed form against the fallback that it replaces."""
     epsilon = np.array([1e-6, 0.03, 0.3, 0.8])[:, None]
     y = np.array([0.2, 0.9, 2.5, 6.0])[:, None] * setting.eve.snr
     mu_b, mu_e = _thresholds(scenario, setting, 1.5)
-    calls = {
-        "secrecy_outage": (y, mu_b, mu_e),
-        "block_redundancy": (epsilon, 1.3 * _clue_mean(scenario, setting)),
-        "redundancy": (epsilon, mu_b),
+    calls: Calls = {
+        Scenario.secrecy_outage: (y, mu_b, mu_e),
+        Scenario.block_redundancy: (epsilon, 1.3 * _clue_mean(scenario, setting)),
+        Scenario.redundancy: (epsilon, mu_b),
     }
     if clue_of(scenario).from_eve:
-        calls["eve_threshold"] = (y, epsilon[::-1] / 2)
-    for name, arguments in calls.items():
-        if not overrides(scenario, name):
-            continue
-        own, fallback = (
-            getattr(scenario, name)(setting, *arguments),
-            getattr(Scenario, name)(scenario, setting, *arguments),
-        )
+        calls[Scenario.eve_threshold] = (y, epsilon[::-1] / 2)
+    for name, own, fallback in own_and_fallback(scenario, setting, calls):
         if name == "eve_threshold":
+            # With a threshold of 0 nothing is sent, so the outage may be anything.
             own, fallback = ((mu, np.where(mu > 0, outage, 0)) for mu, outage in (own, fallback))
         require_as_fallback(name, own, fallback)
