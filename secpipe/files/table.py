@@ -1,6 +1,7 @@
-"""What every format is turned into: named variables, whose numbers are loaded once they are chosen."""
+"""The common form of every file format: named variables, whose numbers are loaded once they are chosen."""
 
-from collections.abc import Callable, Sequence
+import operator
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from math import prod
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from secpipe.numerics.arrays import Array, Indices
+from secpipe.support.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Fault(NamedTuple):
 
 @dataclass
 class Loaded:
-    """Variables by their position. A missing value is NaN, and one that cannot be read is +inf."""
+    """The values of variables, by position. A missing value is NaN, and one that cannot be read is +inf."""
 
     arrays: dict[int, Array] = field(default_factory=dict)
     rows: Indices | None = None
@@ -91,6 +93,32 @@ class Table:
     """A column's cells as they are written, by row."""
     encoding_warnings: Sequence[str] = ()
     """A wrong code page garbles only words, so these matter only to a caller that uses `texts`."""
+
+    @property
+    def names(self) -> list[str]:
+        return [variable.name for variable in self.variables]
+
+    def find(
+        self,
+        names: Sequence[str],
+        loose_matches: Sequence[Callable[[str, str], bool]],
+        advice: str,
+        chosen: Collection[int] = (),
+    ) -> int | None:
+        """The position of the first of `names` that matches a heading exactly, or else loosely.
+
+        Each of `loose_matches` compares a heading with a name. A name that matches several headings is
+        refused with `advice`, unless the user has already `chosen` one of them. Then nothing is found.
+        """
+        for matches in (operator.eq, *loose_matches):
+            for name in filter(None, names):
+                found = [position for position, heading in enumerate(self.names) if matches(heading, name)]
+                if len(found) > 1 and set(found).isdisjoint(chosen):
+                    kind = "columns" if self.has_columns else "variables"
+                    raise InputError(f'{kind} {found[0] + 1} and {found[1] + 1} are both "{name}". {advice}')
+                if found:
+                    return found[0] if len(found) == 1 else None
+        return None
 
     def label(self, position: int) -> str:
         name = self.variables[position].name

@@ -326,3 +326,10 @@ def test_one_side_alone_ignores_the_others_gaps():
 def test_a_doubtful_reading_is_noted(text, keys, message):
     (note,) = read(text, **keys).notes
     assert message in note
+
+
+def test_a_name_that_fits_two_columns_is_refused_unless_it_is_exact():
+    text = LEVELS.replace("time", "Bob_dB")
+    with pytest.raises(InputError, match=r'columns 1 and 2 are both "BOB_DB"\. Give the number'):
+        read(text, bob="BOB_DB", eve="eve_db")
+    assert read(text, bob="bob_db", eve="eve_db").sides["bob"].origin == "bob_db, as db"

@@ -30,9 +30,18 @@ def _plain(text: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", text.casefold()))
 
 
+def _is_alike(heading: str, name: str) -> bool:
+    """Whether they differ only in letter case, spacing and punctuation."""
+    return _plain(heading) == _plain(name)
+
+
+def _is_alike_without_unit(heading: str, name: str) -> bool:
+    return _is_alike(name_and_unit(heading)[0], name)
+
+
 class Columns:
     def __init__(self, path: Path, asked: Collection[str]) -> None:
-        """`asked` has the names that a heading might be, which helps to find the header."""
+        """Opens the file. `asked` has the expected headings, which help to find the header row."""
         # Papers head their axes in the field's words, such as "SNR (dB)", and not by our parameters' names.
         vocabulary = RADIO_WORDS._replace(
             noun="points", asked={name.lower() for name in asked}, is_unit=is_unit, has_comments=True
@@ -49,7 +58,7 @@ class Columns:
         (self._table,) = sheets.values()
         self._workbook = None if "" in sheets else content
         self.has_order = self._table.has_columns
-        self.headings = [variable.name for variable in self._table.variables]
+        self.headings = self._table.names
         self.notes = [str(self._table.doubt)] if self._table.doubt else []
         self.rows = np.empty(0, int)
         """The number in the file of each row that was loaded."""
@@ -60,7 +69,7 @@ class Columns:
     @property
     def listing(self) -> str:
         labels = [self.label(position) for position in range(len(self.headings))]
-        return ", ".join(labels[:_MOST_LISTED]) + ", ..." * (len(labels) > _MOST_LISTED)
+        return ", ".join(labels if len(labels) <= _MOST_LISTED else [*labels[:_MOST_LISTED], "..."])
 
     def label(self, position: int) -> str:
         label = self._table.label(position)
@@ -75,22 +84,13 @@ class Columns:
         return texts is not None and not any(texts(position).values())
 
     def headed(self, *names: str) -> int | None:
-        """The column with the first of these names that any has, whatever its case, spacing and unit.
+        """The column headed by the first of `names` that is found, ignoring case, spacing and unit.
 
         A repeated name is refused, unless the user has chosen among its columns by number.
         """
-        for spelling in (str, _plain, lambda heading: _plain(name_and_unit(heading)[0])):
-            for name in filter(_plain, names):
-                wanted = name if spelling is str else _plain(name)
-                found = [place for place, heading in enumerate(self.headings) if spelling(heading) == wanted]
-                if len(found) > 1 and self._named.isdisjoint(found):
-                    raise InputError(
-                        f'columns {found[0] + 1} and {found[1] + 1} are both "{name}". '
-                        "Rename one, or give the numbers of the columns to take, as in `x: 1, y: 2`."
-                    )
-                if found:
-                    return found[0] if len(found) == 1 else None
-        return None
+        advice = "Rename one, or give the numbers of the columns to take, as in `x: 1, y: 2`."
+        wanted = list(filter(_plain, names))
+        return self._table.find(wanted, [_is_alike, _is_alike_without_unit], advice, self._named)
 
     def with_symbol(self, symbol: str) -> int | None:
         """The one column that is headed by this TeX symbol, in its own letter case."""
@@ -148,7 +148,7 @@ class Columns:
         return columns
 
     def _converted(self, place: int, values: Array, by: float, meaning: xr.DataArray) -> Array:
-        """`values` divided `by` their heading's unit, except for cells that are percentages themselves."""
+        """Divides `values` by their unit's factor, except in cells that are formatted as percentages."""
         shown = percent_cells(self._workbook) if self._workbook and by != 1 else set()
         if shown is None and not (values[np.isfinite(values)] > 1).any():
             self.notes.append(
@@ -156,21 +156,21 @@ class Columns:
                 "Save it as .xlsx, which tells"
             )
         values = values / [1 if (row, place) in (shown or ()) else by for row in self.rows.tolist()]
-        for (row, at), (_, cell) in list(self._faults.items()) if meaning.attrs.get("units") == "1" else ():
-            if at == place and cell.endswith("%") and is_number(cell[:-1]):
-                values[self.rows == row] = parse(cell[:-1])[0].real / 100
-                del self._faults[row, at]
+        if meaning.attrs.get("units") == "1":
+            for (row, at), (_, cell) in list(self._faults.items()):
+                if at == place and cell.endswith("%") and is_number(cell[:-1]):
+                    values[self.rows == row] = parse(cell[:-1])[0].real / 100
+                    del self._faults[row, at]
         return values
 
     def check(self, kept: Bools) -> None:
-        """A cell that cannot be read matters only in a row that is kept."""
+        """Refuses the first unreadable cell in the rows that are kept."""
         rows = set(self.rows[kept].tolist())
         for (row, _), fault in sorted(self._faults.items()):
             if row in rows:
                 is_heading = fault.cell and row not in self._numbered
-                raise InputError(
-                    fault.message + f" If another curve begins here, {SEVERAL_CURVES}." * bool(is_heading)
-                )
+                hint = f" If another curve begins here, {SEVERAL_CURVES}." if is_heading else ""
+                raise InputError(fault.message + hint)
 
     def _divisor(self, place: int, units: set[str], meaning: xr.DataArray) -> float:
         ours, found = str(meaning.attrs.get("units", "")), 1.0

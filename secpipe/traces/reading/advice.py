@@ -21,7 +21,7 @@ _MOST_TRIED = 24
 
 def holdings(table: Table) -> str:
     """A sentence that lists the table's columns or variables."""
-    if table.has_columns and not any(variable.name for variable in table.variables):
+    if table.has_columns and not any(table.names):
         count = len(table.variables)
         return f"It has no header row, and {count} column{'s' * (count != 1)}."
     descriptions = []
@@ -107,7 +107,7 @@ def _example(table: Table, side: Side, taken: set[int], sides: int) -> str:
         pairs = (as_items(table, {best: free[best], other: free[other]}) for other in partners)
         positions = next(([item.positions[0] for item in items] for items in pairs if items), positions)
     taken.update(positions)
-    names = [variable.name for variable in table.variables]
+    names = table.names
     return ",".join(names[p] if names[p] and names.count(names[p]) == 1 else str(p + 1) for p in positions)
 
 

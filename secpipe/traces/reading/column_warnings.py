@@ -23,8 +23,7 @@ def matrix_notes(loaded: Loaded, item: Item, rows: int) -> list[str]:
 
 
 def naming_notes(table: Table, side: Side, text: str, chosen: Mapping[Side, Sequence[Item]]) -> list[str]:
-    notes, items = [], chosen[side]
-    names = [variable.name for variable in table.variables]
+    notes, items, names = [], chosen[side], table.names
     meanings = [meaning_of_variable(table.variables[item.positions[0]]) for item in items]
     for item, meaning in zip(items, meanings, strict=True):
         if meaning.is_loss:

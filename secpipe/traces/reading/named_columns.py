@@ -11,7 +11,7 @@ from secpipe.files.table import Loaded, Table, Variable
 from secpipe.numerics.arrays import Array, Indices
 from secpipe.support.errors import InputError
 from secpipe.traces.reading.headings import Meaning, meaning_of
-from secpipe.traces.reading.keys import is_range, listed, parse_ranges, split_items
+from secpipe.traces.reading.keys import is_range, parse_ranges, split_items
 
 
 class Item(NamedTuple):
@@ -42,7 +42,8 @@ def lone_array(table: Table) -> int | None:
 
 
 def named_items(table: Table, text: str) -> list[Item]:
-    texts = [text.strip()] if _positions_named(table, text.strip()) else split_items(text)
+    # A heading may itself hold commas.
+    texts = split_items(text) if _position_named(table, text.strip()) is None else [text.strip()]
     items = [item for part in texts for item in _items(table, part)]
     for item in items:
         for position in item.positions:
@@ -53,23 +54,14 @@ def named_items(table: Table, text: str) -> list[Item]:
     return items
 
 
-def _positions_named(table: Table, name: str) -> list[int]:
-    names = [variable.name for variable in table.variables]
-    exact = [position for position, other in enumerate(names) if other == name]
-    return exact or [position for position, other in enumerate(names) if _folded(other) == _folded(name)]
-
-
-def _folded(name: str) -> str:
-    return " ".join(name.casefold().split())
+def _is_alike(heading: str, name: str) -> bool:
+    """Whether they differ only in letter case and spacing."""
+    return heading.casefold().split() == name.casefold().split()
 
 
 def _position_named(table: Table, name: str) -> int | None:
-    positions = _positions_named(table, name) if name else []
-    if len(positions) > 1:
-        numbers = listed(str(position + 1) for position in positions)
-        cure = f"Give its number: {numbers}" if table.has_columns else "Mind the case of its letters"
-        raise InputError(f'more than one is named "{name}". {cure}.')
-    return positions[0] if positions else None
+    advice = "Give the number of the one to read." if table.has_columns else "Mind the case of its letters."
+    return table.find([name], [_is_alike], advice)
 
 
 def _items(table: Table, text: str) -> list[Item]:
@@ -82,10 +74,9 @@ def _items(table: Table, text: str) -> list[Item]:
         if position is not None:
             return [_indexed(table, position, split_items(match[2]), text)]
     pattern = re.compile(re.escape(text).replace(r"\*", ".*").replace(r"\?", "."), re.IGNORECASE)
-    names = [variable.name for variable in table.variables]
-    if matches := [position for position, name in enumerate(names) if name and pattern.fullmatch(name)]:
+    if matches := [position for position, name in enumerate(table.names) if name and pattern.fullmatch(name)]:
         return _by_part(table, matches, text)
-    closest = get_close_matches(text, names, n=1)
+    closest = get_close_matches(text, table.names, n=1)
     raise InputError(f'nothing is named "{text}".' + (f' Did you mean "{closest[0]}"?' if closest else ""))
 
 
