@@ -10,7 +10,7 @@ from scipy import special
 from secpipe.core.blocks import Side, power
 from secpipe.numerics.arrays import Floats
 from secpipe.traces import diagnostics
-from secpipe.traces.recording import Layout, Measured, as_ranges, rows_in_words
+from secpipe.traces.recording import MIXED_SENDERS, Layout, Measured, antenna_title, as_ranges, rows_in_words
 from secpipe.traces.replay import Replay
 
 _PLOTTED_POINTS = 121
@@ -78,7 +78,7 @@ def _antennas(name: Side, side: Measured) -> Iterator[tuple[Antenna, Floats]]:
         powers = power(gains)
         antenna = Antenna(
             name,
-            name.title() + (f" {number}" if side.levels_db.size > 1 else ""),
+            antenna_title(name, number, side.levels_db.size),
             side.origin,
             level,
             side.unit,
@@ -98,41 +98,31 @@ def _glitches(antenna: Antenna, powers: Floats, side: Measured, layout: Layout) 
     levels = antenna.level_db + decibels(np.array([powers[strong[0]], np.median(np.delete(powers, strong))]))
     rows = np.unique(side.rows[strong])
     key = layout.skipping(rows)
-    if side.subcarriers is not None and (few := np.unique(side.subcarriers[strong])).size < rows.size / 2:
-        key = (
-            layout.adding("skip_subcarriers", as_ranges(few))
-            if few.size < side.subcarriers.max() / 2
-            else key
-        )
+    if side.subcarriers is not None:
+        few = np.unique(side.subcarriers[strong])
+        if few.size < min(rows.size, side.subcarriers.max()) / 2:
+            key = layout.skipping_subcarriers(few)
+    hold, them = ("hold", "them") if rows.size > 1 else ("holds", "it")
+    cure = f"{key} leaves {them} out" if key else "Does the log mix several senders?"
     return (
-        f"{rows_in_words(rows)} hold{'s' * (rows.size == 1)} "
-        f"{100 * powers[strong].sum() / powers.sum():.4g}% of {antenna.title}'s power, "
-        f"at up to {levels[0]:.4g} {side.unit} where the median is {levels[1]:.4g}. "
-        "The other rows then count as deep fades, and every result is in doubt. "
-        + (
-            f"{key} leaves {'them' if rows.size > 1 else 'it'} out"
-            if key
-            else "Does the log mix several senders?"
-        )
+        f"{rows_in_words(rows)} {hold} {100 * powers[strong].sum() / powers.sum():.4g}% of {antenna.title}'s "
+        f"power, at up to {levels[0]:.4g} {side.unit} where the median is {levels[1]:.4g}. "
+        f"The other rows then count as deep fades, and every result is in doubt. {cure}"
     )
 
 
 def _nulls(antenna: Antenna, powers: Floats, side: Measured, layout: Layout) -> str:
-    # trace_subcarriers counts dropped rows too, so a period that was found without them would mislead.
-    length = (
-        diagnostics.packet_length(powers) if side.subcarriers is None and side.size == side.blocks_read else 0
-    )
-    subcarriers = (
-        np.arange(powers.size) % max(length, 1) + 1 if side.subcarriers is None else side.subcarriers
-    )
+    subcarriers, length = side.subcarriers, 0
+    if subcarriers is None:
+        # trace_subcarriers counts dropped rows too, so a period that was found without them would mislead.
+        length = diagnostics.packet_length(powers) if side.size == side.blocks_read else 0
+        subcarriers = np.arange(powers.size) % max(length, 1) + 1
     if (empty := diagnostics.null_subcarriers(powers, subcarriers)).size:
         low = rows_in_words(side.rows[np.isin(subcarriers, empty)])
         where = (
             f"{low}, which recur every {length} rows," if length else f"the subcarriers {as_ranges(empty)}"
         )
-        cure = f"trace_subcarriers={length} " * bool(length) + layout.adding(
-            "skip_subcarriers", as_ranges(empty)
-        )
+        cure = layout.skipping_subcarriers(empty, length)
     elif floor := diagnostics.null_floor(powers):
         where = rows_in_words(side.rows[powers < floor])
         cure = f"trace_floor_db={antenna.level_db + decibels(floor):.1f}"
@@ -150,8 +140,7 @@ def _two_levels(antenna: Antenna, powers: Floats, side: Measured) -> str:
         return ""
     return (
         f"{antenna.title}'s levels gather about both {antenna.level_db + peaks[0]:.0f} and "
-        f"{antenna.level_db + peaks[1]:.0f} {side.unit}. If the rows mix several senders or links, that "
-        "passes for fading: give each a file of its own"
+        f"{antenna.level_db + peaks[1]:.0f} {side.unit}. {MIXED_SENDERS}: give each a file of its own"
     )
 
 

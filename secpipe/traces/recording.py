@@ -10,6 +10,12 @@ from secpipe.core.blocks import Gains, Side
 from secpipe.numerics.arrays import Floats, Indices
 
 FORMS = ("db", "power", "amplitude", "complex", "re_im", "magnitude_phase", "magnitude_degrees")
+MIXED_SENDERS = "If the rows mix several senders or links, that passes for fading"
+
+
+def antenna_title(side: Side, number: int, antennas: int) -> str:
+    """An antenna's name in messages: "Eve 2", or just "Eve" if she has only one."""
+    return f"{side.title()} {number}" if antennas > 1 else side.title()
 
 
 def as_ranges(numbers: Indices) -> str:
@@ -53,6 +59,11 @@ class Layout:
         """The key that leaves out these rows too; empty if it would be too long to show."""
         ranges = as_ranges(np.unique(rows))
         return self.adding("skip_rows", ranges) if len(ranges) <= 300 else ""
+
+    def skipping_subcarriers(self, subcarriers: Indices, rows_per_packet: int = 0) -> str:
+        """The keys that leave out these subcarriers too. Give `rows_per_packet` if each is a row."""
+        key = self.adding("skip_subcarriers", as_ranges(subcarriers))
+        return f"trace_subcarriers={rows_per_packet} {key}" if rows_per_packet else key
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,16 +8,17 @@ from secpipe.numerics.arrays import Bools, Floats, Indices
 from secpipe.traces.reading import plausibility
 from secpipe.traces.reading.forms import Channel
 from secpipe.traces.reading.receivers import Receiver
-from secpipe.traces.recording import Layout, as_ranges, rows_in_words
+from secpipe.traces.recording import MIXED_SENDERS, Layout, antenna_title, as_ranges, rows_in_words
 
 _FEWEST_BLOCKS = 16
 
 
 def complaints(receiver: Receiver, kept: Bools, layout: Layout) -> Iterator[str]:
     """At most one for each antenna, since one flaw can look like others."""
-    antennas = [channel.antenna(n) for channel in receiver.channels for n in range(channel.antennas)]
-    for number, channel in enumerate(antennas if kept.sum() >= _FEWEST_BLOCKS else (), start=1):
-        name = receiver.side.title() + f" {number}" * (len(antennas) > 1)
+    if kept.sum() < _FEWEST_BLOCKS:
+        return
+    for number, channel in enumerate(receiver.antennas, start=1):
+        name = antenna_title(receiver.side, number, len(receiver.antennas))
         # Rounded, so that a held magnitude with a turning phase counts as one value.
         levels = np.where(kept, channel.levels_db()[:, :, 0].round(9), np.nan)
         codes = _codes(name, channel, kept, receiver.rows, layout)
@@ -34,24 +35,24 @@ def _skipping(rows: Indices, layout: Layout) -> str:
 def _held(name: str, levels: Floats, rows: Indices, layout: Layout, codes: str, is_db: bool) -> str:
     """The complaint of stuck subcarriers, or else that of `codes`, or else that of a frozen receiver."""
     series, width = levels.ravel(), int(layout.subcarriers or levels.shape[1])
-    held, key = plausibility.held_blocks(series, width), ""
+    held, rows_per_packet = plausibility.held_blocks(series, width), 0
     if width == 1 and (length := plausibility.repeat_length(series)) > 1:
         in_packets = plausibility.held_blocks(series, length)
         is_code = codes and is_db and np.isin(np.abs(series[in_packets]), plausibility.USUAL_CODES).all()
         if in_packets.size > 1.1 * held.size and not is_code:
-            held, width, key = in_packets, length, f"trace_subcarriers={length} "
+            held, width, rows_per_packet = in_packets, length, length
     if not held.size:
         return codes
     stuck, present = np.unique(held % width) + 1, np.unique(np.flatnonzero(~np.isnan(series)) % width)
     if stuck.size < 0.9 * present.size:
         return (
             f"in the subcarriers {as_ranges(stuck)} {name}'s gain is stuck at one value, as no fading is. "
-            f"{key}{layout.adding('skip_subcarriers', as_ranges(stuck))} leaves them out"
+            f"{layout.skipping_subcarriers(stuck, rows_per_packet)} leaves them out"
         )
     frozen = np.unique(rows[held // levels.shape[1]])
     has_others = np.count_nonzero(~np.isnan(series)) - held.size >= _FEWEST_BLOCKS
     cure = _skipping(frozen, layout) if has_others else "Check the receiver, and which column is read"
-    does = f"repeats itself every {width} rows" if key else "does not change"
+    does = f"repeats itself every {width} rows" if rows_per_packet else "does not change"
     return codes or f"in {rows_in_words(frozen)} {name}'s gain {does}, as if frozen. {cure}"
 
 
@@ -81,9 +82,8 @@ def _senders(name: str, levels: Floats, receiver: Receiver, layout: Layout) -> s
             usual, other, gap = found
             return (
                 f"{name}'s level is {abs(gap):.3g} dB {'higher' if gap > 0 else 'lower'} where {column} is "
-                f"{other} than where it is {usual}. If the rows mix several senders or links, that passes "
-                f"for fading, and those where it is not {usual} do not belong. "
-                + _skipping(receiver.rows[is_read][own != usual], layout)
+                f"{other} than where it is {usual}. {MIXED_SENDERS}, and those where it is not {usual} "
+                f"do not belong. {_skipping(receiver.rows[is_read][own != usual], layout)}"
             )
     return ""
 

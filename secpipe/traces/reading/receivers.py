@@ -45,6 +45,10 @@ class Receiver:
         return [part for channel in self.channels for part in channel.parts]
 
     @property
+    def antennas(self) -> list[Channel]:
+        return [channel.antenna(number) for channel in self.channels for number in range(channel.antennas)]
+
+    @property
     def shape(self) -> tuple[int, int]:
         """Packets and subcarriers."""
         return len(self.rows), self.channels[0].first.values.shape[1]

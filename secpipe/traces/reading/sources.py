@@ -119,20 +119,19 @@ def _kept_blocks(group: Sequence[Receiver], skipped: Sequence[range], layout: La
     return kept
 
 
-def _taken(part: Part, antenna: int, kept: Bools) -> Array:
-    values = part.values[:, :, antenna]
+def _taken(part: Part, kept: Bools) -> Array:
+    values = part.values[:, :, 0]
     values = values if part.kind == "complex" else values.real
     return values.reshape(-1) if kept.all() else values[kept]
 
 
 def _measured(receiver: Receiver, kept: Bools, layout: Layout) -> Measured:
-    numbers = dropped_rows.subcarrier_numbers(receiver, layout)
-    antennas = [(channel, n) for channel in receiver.channels for n in range(channel.antennas)]
+    numbers, antennas = dropped_rows.subcarrier_numbers(receiver, layout), receiver.antennas
     # With one antenna, `gains` is replaced, not filled, to save a copy: np.empty touches no memory.
     gains, levels = np.empty((np.count_nonzero(kept), len(antennas)), complex), np.empty(len(antennas))
-    for column, (channel, antenna) in enumerate(antennas):
-        second = _taken(channel.second, antenna, kept) if channel.second else None
-        own, levels[column] = unit_gains(_taken(channel.first, antenna, kept), second, channel)
+    for column, channel in enumerate(antennas):
+        second = _taken(channel.second, kept) if channel.second else None
+        own, levels[column] = unit_gains(_taken(channel.first, kept), second, channel)
         if len(antennas) == 1:
             gains = own[:, None]
         else:
