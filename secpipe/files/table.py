@@ -18,9 +18,9 @@ class Variable:
 
     name: str
     shape: tuple[int, ...] | None
-    """None for a column of a text file or sheet, whose length is not known before it is loaded."""
+    """The shape, or None for a column of a text file or sheet, whose length is unknown until loaded."""
     kind: str
-    """"real" or "complex" for numbers, and otherwise what it is, in words."""
+    """The type: "real" or "complex" for numbers, and otherwise a description."""
     path: tuple[str, ...] = ()
     """For a struct's field, the parts of its name."""
     unit: str = ""
@@ -54,7 +54,7 @@ class Loaded:
     units: dict[int, dict[str, int]] = field(default_factory=dict)
     """The units in a variable's cells ("" for none), each with the first row that has it."""
     faults: dict[tuple[int, int], Fault] = field(default_factory=dict)
-    """By row and position. A fault is an error only if the caller keeps its row."""
+    """The unreadable cells, by row and position. A fault is an error only if the caller keeps its row."""
     empty_rows: Sequence[int] = ()
     """Rows among the data that have nothing but empty cells. They are not in `rows`."""
     summaries: Sequence[str] = ()
@@ -92,7 +92,7 @@ class Table:
     texts: Callable[[int], dict[int, str]] | None = None
     """A column's cells as they are written, by row."""
     encoding_warnings: Sequence[str] = ()
-    """A wrong code page garbles only words, so these matter only to a caller that uses `texts`."""
+    """Warnings of a doubtful encoding. It garbles only words, so they matter only to callers of `texts`."""
 
     @property
     def names(self) -> list[str]:

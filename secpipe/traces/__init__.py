@@ -1,1 +1,1 @@
-"""Measured files: reading them into gains, and saying what they are."""
+"""Measured channels: reading a trace into gains, describing it, and replaying it."""

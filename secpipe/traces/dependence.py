@@ -82,7 +82,7 @@ def period(series: Floats) -> int:
     """The lag at which the autocorrelation peaks again, such as the subcarriers in a packet; 1 if none."""
     head = series[:_SEARCHED_BLOCKS] - series[:_SEARCHED_BLOCKS].mean()
     products = np.fft.irfft(np.abs(np.fft.rfft(head, 2 * head.size)) ** 2)[: head.size * 2 // 3 + 1]
-    # How far the correlation has risen again since its lowest.
+    # Measured from the lowest correlation so far, so that the peak at lag 0 does not count.
     rise = (products - np.minimum.accumulate(np.maximum(products, 0))) / (products[0] or 1)
     if rise.max() < max(0.15, 5 / np.sqrt(head.size)):
         return 1
@@ -98,7 +98,7 @@ def orders(series: Floats, subcarriers: Indices | None) -> list[Floats]:
 
 
 def blocks_per_draw(powers: Floats, subcarriers: Indices | None = None) -> float:
-    """How many blocks are worth one independent sample.
+    """The number of blocks that are worth one independent sample.
 
     For Gaussian gains no function of the power, and so no outage, decorrelates more slowly than the power.
     """

@@ -28,7 +28,7 @@ class Antenna:
     level_db: float
     unit: str
     halves_db: list[float]
-    """The level of each half."""
+    """The mean level of the first and the second half of the trace."""
     nakagami_m: float
     rician_k: float
     shares: list[float]
@@ -42,10 +42,10 @@ class Description:
     rows_read: int
     rows_dropped: int
     subcarriers: int
-    """In each row of the file. The other fields count each subcarrier as a row."""
+    """The number of subcarriers in a packet. The other fields count each subcarrier as a row."""
     independent_rows: float
     correlation: float | None
-    """Of the powers of Bob's and Eve's first antennas, if they are paired and vary."""
+    """The correlation of the powers at Bob's and Eve's first antennas, if they are paired and vary."""
     antennas: list[Antenna]
     warnings: list[str]
 
@@ -55,7 +55,7 @@ def decibels(powers: Floats | float) -> Floats:
 
 
 def nakagami_m(powers: Floats) -> float:
-    """The maximum-likelihood shape. Exact zeros, which no fading gives, are left out."""
+    """The maximum-likelihood Nakagami m. Exact zeros, which no fading gives, are left out."""
     from scipy.optimize import brentq
 
     positive = powers[powers > 0]
@@ -66,7 +66,7 @@ def nakagami_m(powers: Floats) -> float:
 
 
 def rician_k(powers: Floats) -> float:
-    """From two moments (Greenstein, Michelson and Erceg, 1999); 0 for Rayleigh or deeper fading."""
+    """Rician K from two moments (Greenstein, Michelson and Erceg, 1999); 0 for Rayleigh or deeper fading."""
     steady = np.sqrt(max(1 - powers.var() / powers.mean() ** 2, 0))
     return float(steady / max(1 - steady, 1 / _STEADIEST))
 
@@ -159,10 +159,13 @@ def describe(replay: Replay) -> Description:
         own = []
         for antenna, powers in _antennas(name, side):
             own.append(antenna)
-            # One flaw looks like others, as a glitch makes ordinary rows look like nulls, so tell the first.
+            # Only the first flaw is reported, since one can cause another: a glitch makes the rest look null.
             if name not in recording.flawed:
-                found = (check(antenna, powers, side, recording.layout) for check in (_glitches, _nulls))
-                told.append(next(filter(None, found), "") or _two_levels(antenna, powers, side))
+                told.append(
+                    _glitches(antenna, powers, side, recording.layout)
+                    or _nulls(antenna, powers, side, recording.layout)
+                    or _two_levels(antenna, powers, side)
+                )
         if np.ptp(side.levels_db) > _UNEQUAL_DB and name not in recording.flawed:
             told.append(
                 f"the measured levels of {name.title()}'s antennas "

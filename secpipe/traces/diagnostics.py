@@ -1,6 +1,6 @@
 """Tests for what fading cannot explain in a receiver's powers: glitches, nulls, mixtures and drift.
 
-Each test is set so that Rayleigh gains, independent or not, fail it about once in a thousand traces.
+On Rayleigh gains, independent or not, each test gives a false alarm about once in a thousand traces.
 """
 
 import numpy as np
@@ -26,7 +26,7 @@ def dominant(powers: Floats) -> Indices:
     if not count.size:
         return _NONE
     rest = np.cumsum(ordered[::-1])[::-1][count]
-    # Union bound on the chance that `count` Rayleigh powers are all this large beside the sum of the rest.
+    # Union bound on the probability that `count` Rayleigh powers are all this large relative to the rest.
     choices = special.gammaln(size + 1) - special.gammaln(count + 1) - special.gammaln(size - count + 1)
     with np.errstate(all="ignore"):
         log_chance = choices - (size - count) * np.log1p(count * ordered[count - 1] / rest)
@@ -110,7 +110,7 @@ def two_peaks(levels: Floats) -> tuple[float, float] | None:
     # A static channel's subcarriers, listed as rows, have peaks of their own.
     if scores[dip := scores.argmax()] < 3.5 or 8 < period(ranked := ranks(levels)) <= levels.size / 8:
         return None
-    # Senders that take long turns would pass for dependence, so fast fading is judged by neighbours alone.
+    # Senders that take long turns would pass for dependence, so in fast fading only lag 1 is counted.
     step = max(np.corrcoef(ranked[1:], ranked[:-1])[0, 1], 0)
     blocks = (1 + step) / (1 - step) if step < 0.8 else correlation_time(ranked).blocks
     is_clear = scores[dip] > 3.5 * np.sqrt(blocks)
@@ -124,6 +124,7 @@ def _detrended(series: Floats) -> Floats:
 
 
 def _differs(series: Floats) -> bool:
+    """A t-test of the means of the two halves, with the variance widened for autocorrelation."""
     halves = np.array_split(series, 2)
     within = np.concatenate([half - half.mean() for half in halves])
     gap, variance = abs(halves[0].mean() - halves[1].mean()), float(within.var())

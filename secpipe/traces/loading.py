@@ -1,4 +1,4 @@
-"""A trace by its path, or by the label of data in memory. Each is read once a process."""
+"""Loads a trace from its path, or from the label of data in memory, and caches it for the process."""
 
 import hashlib
 import pickle
@@ -22,7 +22,7 @@ _kept: dict[Hashable, Replay] = {}
 
 @contextmanager
 def holding(data: object) -> Iterator[str]:
-    """A label that stands for `data` wherever a path can, and tells different data apart."""
+    """Registers `data` under a label that can be used as a path. The label holds a hash of the data."""
     label = f"{type(data).__name__} {hashlib.sha256(pickle.dumps(data)).hexdigest()[:12]}"
     is_new = label not in _in_memory
     _in_memory[label] = data
@@ -34,7 +34,7 @@ def holding(data: object) -> Iterator[str]:
 
 
 def _identity(name: str, contents: dict[str, object]) -> str:
-    """What tells this content from any other. A file that has to be read for it is added to `contents`."""
+    """The cache key of a source's content. If a file must be read for it, its bytes go into `contents`."""
     if name in _in_memory:
         contents[name] = _in_memory[name]
         return name
@@ -53,7 +53,7 @@ def _read(name: str, contents: dict[str, object]) -> str:
 
 
 def load(names: Mapping[Side, str], layout: Layout) -> Replay:
-    # Most runs have no trace, and need not pay for importing the readers.
+    # Most runs have no trace, so the readers are imported only here, to save time.
     from secpipe.traces.reading.sources import Source, read_recording
 
     contents: dict[str, object] = {}

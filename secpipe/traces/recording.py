@@ -1,4 +1,4 @@
-"""What reading a trace takes, and what it gives."""
+"""The reader's input and output: the user's `Layout` of a file, and the `Recording` of its gains."""
 
 import re
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ def antenna_title(side: Side, number: int, antennas: int) -> str:
 
 
 def as_ranges(numbers: Indices) -> str:
-    """Rising numbers as a key takes them, such as 1:3,33 or 2:2:600."""
+    """Ascending numbers in the syntax of the trace keys, such as 1:3,33 or 2:2:600."""
     steps = np.diff(numbers)
     if steps.size > 4 and steps.min() == steps.max() > 1:
         return f"{numbers[0]}:{steps[0]}:{numbers[-1]}"
@@ -30,12 +30,13 @@ def as_ranges(numbers: Indices) -> str:
 def rows_in_words(rows: Indices, most: int = 5) -> str:
     rows = np.unique(rows)
     more = f" and {rows.size - most:,} more" if rows.size > most else ""
-    return f"row{'s' * (rows.size > 1)} {', '.join(map(str, rows[:most].tolist()))}{more}"
+    noun = "rows" if rows.size > 1 else "row"
+    return f"{noun} {', '.join(map(str, rows[:most].tolist()))}{more}"
 
 
 @dataclass(frozen=True)
 class Layout:
-    """What the user says of a file, as typed. Each field is the key `trace_FIELD`, and empty if not given."""
+    """The user's keys for reading a file, as typed. Each field is `trace_FIELD`, and empty if not given."""
 
     bob: str = ""
     eve: str = ""
@@ -50,7 +51,7 @@ class Layout:
     floor_db: str = ""
 
     def adding(self, field: str, items: str) -> str:
-        """A list's key with more items, ready to paste. It repeats the items that were given."""
+        """The key `trace_FIELD` with `items` added to those that the user gave, ready to paste."""
         given = re.sub(r"\s*([:-])\s+|\s+(:)", r"\1\2", getattr(self, field))
         kept = [item for item in re.split(r"[,;\s\[\]]+", given) if item.lower() not in ("", "drop")]
         return f"trace_{field}={','.join([*kept, items])}"
@@ -71,20 +72,20 @@ class Measured:
     """One receiver's gains. A block is a row of the file, or one subcarrier of a row, in the file's order."""
 
     gains: Gains
-    """(blocks, antennas), each antenna scaled to unit mean power."""
+    """The gains, with shape (blocks, antennas), each antenna scaled to unit mean power."""
     levels_db: Floats
     """Each antenna's mean power, on the file's own scale."""
     unit: str
-    """Of the levels: "dBm" where the file says so, and otherwise "dB"."""
+    """The unit of the levels: "dBm" where the file says so, and otherwise "dB"."""
     has_phase: bool
     origin: str
-    """Its columns or variables and their form, in words, such as "rssi_1, as db"."""
+    """The columns or variables that were read, and their form, such as "rssi_1, as db"."""
     rows: Indices
     """Each block's row, as the user's editor numbers it."""
     subcarriers: Indices | None
     """Each block's subcarrier, counted from 1; None if a row is one block."""
     blocks_read: int
-    """With those that were then dropped."""
+    """The number of blocks in the file, including those that were dropped."""
 
     @property
     def size(self) -> int:
@@ -93,12 +94,12 @@ class Measured:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """The measured sides. If they have equally many blocks, these are paired."""
+    """The gains of the measured sides. If both have equally many blocks, the blocks are paired in order."""
 
     name: str
     sides: Mapping[Side, Measured]
     notes: tuple[str, ...] = ()
-    """What reading found doubtful or left out, each a sentence for a warning."""
+    """Warnings about what the reader found doubtful or left out."""
     flawed: frozenset[Side] = frozenset()
     """The sides whose numbers cannot all be one link's received power. A note says why."""
     layout: Layout = Layout()

@@ -13,7 +13,7 @@ from secpipe.traces.dependence import blocks_per_draw
 from secpipe.traces.diagnostics import halves_differ
 from secpipe.traces.recording import Measured, Recording
 
-# Antennas beyond these add little to what is known of a side's dependence, and cost time.
+# More antennas would cost time, and hardly change the estimate of a side's correlation time.
 _ANTENNAS_EXAMINED = 8
 
 
@@ -48,7 +48,7 @@ class Replay:
         ]
 
     def independent_draws(self, blocks: int) -> float:
-        """How many independent draws the first `blocks` replayed blocks are worth."""
+        """The effective sample size of the first `blocks` replayed blocks."""
 
         def distinct(size: int) -> float:
             # Kish's effective size, since the last pass may weigh some blocks more than others.
@@ -59,13 +59,13 @@ class Replay:
 
     @cached_property
     def unsteady_sides(self) -> list[Side]:
-        """The sides whose halves differ by more than chance."""
+        """The sides whose first and second halves differ significantly."""
         sides = self.recording.sides.items()
         return [name for name, side in sides if halves_differ(power(side.gains).sum(axis=1))]
 
     @property
     def is_steady(self) -> bool:
-        """Whether later rows can be expected to follow the law of these."""
+        """Whether the trace looks stationary and sound, so that later rows should follow its distribution."""
         is_doubtful = self.recording.flawed or self.unsteady_sides
         return not is_doubtful and (self.whole is None or self.whole.is_steady)
 
@@ -110,7 +110,7 @@ class Replay:
 
 
 def _halves(name: Side, side: Measured) -> tuple[Measured, Measured]:
-    # A packet's subcarriers stay together.
+    # Split between packets, so that no packet is in both the training and the test half.
     middle = int(np.searchsorted(side.rows, side.rows[side.size // 2])) or side.size // 2
     scale = np.sqrt(power(side.gains[: max(middle, 1)]).mean(axis=0))
     if not (middle and scale.all()):

@@ -1,4 +1,4 @@
-"""A trace's description in words, for a terminal, a report and a result's attributes alike."""
+"""A trace's description in words, as shown in the terminal, the report and a result's attributes."""
 
 from collections.abc import Mapping
 
@@ -6,8 +6,8 @@ from secpipe.traces.description import Description
 
 
 def summary(trace: Description, snrs: Mapping[str, str]) -> dict[str, str]:
-    """Its facts by label. `snrs` are the mean SNRs that replace each side's measured level."""
-    counted = f" (each of {trace.subcarriers} subcarriers counts as a row)" * (trace.subcarriers > 1)
+    """The trace's facts, by label. `snrs` are the mean SNRs that replace each side's measured level."""
+    counted = f" (each of {trace.subcarriers} subcarriers counts as a row)" if trace.subcarriers > 1 else ""
     facts = {
         "Rows": f"{trace.rows_read:,} read, {trace.rows_dropped:,} dropped{counted}",
         "Effective independent rows": f"about {float(f'{trace.independent_rows:.3g}'):,.0f}",

@@ -1,1 +1,1 @@
-"""From files and arrays to a `Recording`. `sources` is the way in."""
+"""Reads files and arrays into a `Recording`. The entry point is `sources.read_recording`."""

@@ -1,4 +1,4 @@
-"""What a refusal tells the user: what the file holds, and the keys that would read it."""
+"""The advice in the reader's errors: what the file holds, and the keys that would read it."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -23,7 +23,8 @@ def holdings(table: Table) -> str:
     """A sentence that lists the table's columns or variables."""
     if table.has_columns and not any(table.names):
         count = len(table.variables)
-        return f"It has no header row, and {count} column{'s' * (count != 1)}."
+        noun = "column" if count == 1 else "columns"
+        return f"It has no header row, and {count} {noun}."
     descriptions = []
     # Numeric variables come first, since a long list is cut short.
     for position, variable in sorted(enumerate(table.variables), key=lambda found: not found[1].is_numeric):
@@ -38,7 +39,7 @@ def holdings(table: Table) -> str:
 
 
 def form_keys(parts: Sequence[Part], key: str, missing: str, in_pairs: bool) -> str:
-    """`key` with the likeliest form of `parts`, then the `missing` key, then the other possible forms."""
+    """Suggests `key` with the likeliest form of `parts`, then the `missing` key, then the other forms."""
     if all(is_mostly_negative(part.values) for part in parts):
         forms = ["db"]
     elif in_pairs and any((part.values.real < 0).any() for part in parts):
@@ -82,7 +83,7 @@ def keys_to_add(table: Table, known: Mapping[Side, list[Item] | None], layout: L
 
 
 def _example(table: Table, side: Side, taken: set[int], sides: int) -> str:
-    """The likeliest item for `side`, whose positions are added to `taken`."""
+    """The likeliest value of `trace_bob` or `trace_eve`. The positions that it names are added to `taken`."""
     lone, meanings = lone_array(table), meanings_in(table)
     if lone is not None and not table.has_columns and lone not in taken and not meanings[lone].side:
         variable = table.variables[lone]

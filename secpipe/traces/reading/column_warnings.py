@@ -1,4 +1,4 @@
-"""Notes on a choice of columns that may not be what the user meant."""
+"""Warnings about a choice of columns that may not be what the user meant."""
 
 from collections.abc import Mapping, Sequence
 
@@ -12,6 +12,7 @@ _MOST_LIKELY_ANTENNAS = 8
 
 
 def matrix_notes(loaded: Loaded, item: Item, rows: int) -> list[str]:
+    """Warns if a bare four-column matrix does not look like two gains' real and imaginary parts."""
     likeness = unlike_parts(list(loaded.arrays[item.positions[0]][:rows].T))
     if not likeness:
         return []
@@ -23,6 +24,7 @@ def matrix_notes(loaded: Loaded, item: Item, rows: int) -> list[str]:
 
 
 def naming_notes(table: Table, side: Side, text: str, chosen: Mapping[Side, Sequence[Item]]) -> list[str]:
+    """Warns where the headings suggest that the wrong columns were chosen for `side`."""
     notes, items, names = [], chosen[side], table.names
     meanings = [meaning_of_variable(table.variables[item.positions[0]]) for item in items]
     for item, meaning in zip(items, meanings, strict=True):

@@ -1,4 +1,4 @@
-"""Which columns or variables hold a receiver's gains, where their names leave no doubt."""
+"""Finds a receiver's columns or variables when no key names them, if their names are unambiguous."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -29,7 +29,7 @@ def meanings_in(table: Table) -> dict[int, Meaning]:
 
 
 def guessed_items(table: Table, side: Side, form: str, is_shared: bool) -> list[Item]:
-    """The items of `side`, found by their names. `is_shared`: the table holds the other receiver too."""
+    """The items of `side`, found by their names. `is_shared` says that the table holds both receivers."""
     meanings = meanings_in(table)
     own = {position: m for position, m in meanings.items() if m.is_gain and m.side == side}
     if not own and (halves := matrix_half(table, side, form)):
@@ -58,7 +58,7 @@ def _narrowed(table: Table, own: Mapping[int, Meaning], form: str) -> Iterator[M
     for pool in (in_form, own):
         yield {position: meaning for position, meaning in pool.items() if meaning.is_plain}
         numeric = {position: m for position, m in pool.items() if table.variables[position].is_numeric}
-        # Columns that are all text are taken too, so that the refusal shows a cell.
+        # If every column is text, they are tried anyway, so that the error can show a bad cell.
         yield numeric or pool
         if not form:
             # A real column named just "bob" may be a position, so try the columns that are surely gains.
@@ -88,7 +88,7 @@ def as_items(table: Table, candidates: Mapping[int, Meaning]) -> list[Item]:
 
 
 def matrix_half(table: Table, side: Side, form: str) -> list[Item]:
-    """A lone matrix of two complex columns, or of four real ones, holds Bob's gain and then Eve's."""
+    """The items of `side` in a lone matrix of two complex or four real columns, with Bob's before Eve's."""
     position = lone_array(table)
     if position is None or table.has_columns:
         return []

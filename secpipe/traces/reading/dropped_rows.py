@@ -1,4 +1,4 @@
-"""Which of a receiver's blocks are left out, and checks on the values of those that are kept."""
+"""Finds the blocks to leave out of a trace, and checks the values of those that are kept."""
 
 import re
 from collections.abc import Sequence
@@ -90,11 +90,14 @@ def lost_blocks(receiver: Receiver, layout: Layout) -> Bools:
 
 
 def _first(receiver: Receiver, part: Part, found: Bools) -> tuple[int, int, str, Array]:
-    """The row, the variable's position, the place in words and the value of the first that is `found`."""
+    """The first cell that is `found`: its row, its variable's position, its place in words, its value."""
     packet, subcarrier, antenna = map(int, np.unravel_index(found.argmax(), found.shape))
     row, positions = int(receiver.rows[packet]), part.item.positions
-    place = f"row {row}, {part.item.label}" + f", subcarrier {subcarrier + 1}" * (found.shape[1] > 1)
-    place += f", antenna {antenna + 1}" * (found.shape[2] > 1)
+    place = f"row {row}, {part.item.label}"
+    if found.shape[1] > 1:
+        place += f", subcarrier {subcarrier + 1}"
+    if found.shape[2] > 1:
+        place += f", antenna {antenna + 1}"
     return row, positions[subcarrier % len(positions)], place, part.values[packet, subcarrier, antenna]
 
 
@@ -120,7 +123,7 @@ def check_readable(receiver: Receiver, wanted: Bools, layout: Layout) -> None:
 
 
 def refuse_lost(receiver: Receiver, wanted: Bools, count: int) -> None:
-    """Raises for the first lost value. `count` is the number of rows with one, on either paired side."""
+    """Refuses the first lost value. `count` is the number of rows with a lost value on either side."""
     found = [(part, _is_absent(part) & wanted[:, :, None]) for part in receiver.parts]
     places = [_first(receiver, part, absent) for part, absent in found if absent.any()]
     _, _, place, value = min(places, key=lambda first: first[0])

@@ -27,17 +27,17 @@ _WORDS = {"re": "real parts", "im": "imaginary parts", "db": "dB", "complex": "c
 
 
 class Part(NamedTuple):
-    """An item's numbers, and what the file itself says of them."""
+    """An item's numbers, with the kind and unit that the file states for them."""
 
     item: Item
     values: Array
-    """(packets, subcarriers, antennas)."""
+    """The numbers, with shape (packets, subcarriers, antennas)."""
     rows: Indices | None
     """The rows' numbers, unless they count from 1."""
     named_side: str
     """The receiver that its heading names, if any."""
     kind: str
-    """"complex", or a heading's part; empty if nothing says."""
+    """What the numbers are: "complex", or a `Meaning.part` such as "db". Empty if the file does not say."""
     unit: str
     is_certain: bool
     """Whether the file states `kind` clearly enough to refuse a key that contradicts it."""
@@ -45,7 +45,7 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Channel:
-    """The one or two parts of some antennas' gains."""
+    """The gains of one or more antennas, as one part or as two, such as magnitude and phase."""
 
     first: Part
     second: Part | None = None
@@ -62,7 +62,7 @@ class Channel:
         return Channel(*(part._replace(values=part.values[:, :, number : number + 1]) for part in self.parts))
 
     def larger_part(self) -> Array:
-        """Each block's number in the file: of a real and an imaginary part, the larger."""
+        """Each block's value in the file. For a complex gain, it is the part with the larger magnitude."""
         first = self.first.values
         if self.first.kind not in ("re", "complex"):
             return first.real
@@ -93,7 +93,7 @@ def part_of(item: Item, table: Table, loaded: Loaded) -> Part:
     side, unit, kind = meanings[0].side, units.pop(), kinds.pop()
     if values.dtype.kind == "c":
         if np.any((values.imag != 0) & ~np.isnan(values)):
-            # Under a heading such as bob_re, a complex number is a fault of its row.
+            # A heading such as bob_re promises real numbers, so a complex cell is refused later, by its row.
             is_fault = bool(kind) and (meanings[0].is_gain or UNITS.get(unit) in ("db", "phase"))
             return Part(item, values, rows, side, kind if is_fault else "complex", unit, True)
         values = np.where(np.isnan(values), np.nan, values.real)
@@ -101,7 +101,7 @@ def part_of(item: Item, table: Table, loaded: Loaded) -> Part:
         return Part(item, values, rows, side, UNITS[unit], unit, True)
     if not kind and all(meaning.is_strength for meaning in meanings) and is_mostly_negative(values):
         return Part(item, values, rows, side, "db", unit, False)
-    # People write "power" and "magnitude" over decibels too.
+    # Columns in dB are often headed "power" or "magnitude" too.
     return Part(item, values, rows, side, kind, unit, bool(kind) and meanings[0].is_gain)
 
 
@@ -110,7 +110,7 @@ def is_mostly_negative(values: Array) -> bool:
 
 
 def _unit(table: Table, loaded: Loaded, position: int, in_heading: str) -> str:
-    """The one unit of a variable's heading and cells."""
+    """A variable's unit. Its heading and all its cells must agree on it."""
     rows = dict(loaded.units.get(position, {}))
     if in_heading:
         rows.pop("", None)
@@ -138,7 +138,7 @@ def _spelt(unit: str) -> str:
 
 
 def form_said(parts: Sequence[Part]) -> str:
-    """The form that headings, units and complex values give, or nothing."""
+    """The form that the headings, units and complex values imply, or "" if they imply none."""
     kinds = {part.kind for part in parts}
     if "phase" in kinds and len(kinds) == 2 and kinds & {"amplitude", "db", "power"}:
         in_degrees = any(part.unit == "deg" for part in parts)

@@ -1,4 +1,4 @@
-"""What a heading or a variable's name says: whose gain it is, which part, and in what unit."""
+"""Parses a heading or a variable's name: whose gain it is, which part, and in what unit."""
 
 import re
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ _OTHER_QUANTITIES = _LOSSES | {
     *("t", "ts", "time", "timestamp", "index", "seq", "freq", "frequency"),
 }
 
-# Columns that differ with the level, although the link is the same.
+# These columns vary with the received level on a single link, so they cannot identify senders.
 _FOLLOWERS = {"agc", "mcs", "rate", "lqi", "quality", "crc", "ok", "snr", "sinr", "rsrq", "cqi", "noise"}
 _FOLLOWERS |= _STRENGTHS | _SUBCARRIERS
 _BOOKKEEPING = {"packet", "pkt", "frame", "count", "counter", "id", "len", "length", "temp", "temperature"}
@@ -47,19 +47,19 @@ _BOOKKEEPING |= {"azimuth", "elevation", "aoa", "heading", "yaw", "theta", "agc"
 class Meaning(NamedTuple):
     side: str = ""
     part: str = ""
-    """"re", "im", "db", "power", "amplitude" or "phase"; empty if the heading does not say."""
+    """The quantity: "re", "im", "db", "power", "amplitude" or "phase"; empty if the heading does not say."""
     unit: str = ""
     antenna: int | None = None
     subcarrier: int | None = None
     is_gain: bool = False
-    """Whether every word belongs in the name of a gain, so that it is safe to take unasked."""
+    """Whether every word belongs in the name of a gain, so that it can be read without a key."""
     is_plain: bool = False
     """Whether it is a standard name, such as bob_re or "Eve (dB)", which wins over all others."""
     is_strength: bool = False
     """Whether it names a received signal strength, such as RSSI, which is usually in dB."""
     is_loss: bool = False
     is_other: bool = False
-    """Whether it names something that is known to be no gain, such as noise."""
+    """Whether it names a quantity that is not a gain, such as noise."""
 
 
 @lru_cache(maxsize=4096)
@@ -76,7 +76,7 @@ def may_name_senders(heading: str) -> bool:
 
 
 def is_bookkeeping(heading: str) -> bool:
-    """Whether it names a counter, a direction or the like, and no gain or level."""
+    """Whether a heading names a counter, a direction or the like, and not a gain or a level."""
     words = set(_words(heading))
     return bool(words & _BOOKKEEPING and not words & {*_GAIN_WORDS, "db", "dbm", "power"})
 
@@ -114,7 +114,7 @@ def _plain_meaning(heading: str) -> tuple[str, str] | None:
 
 
 def _words(heading: str) -> list[str]:
-    """Lower-case words and numbers. Notation becomes words: "|h_ab|^2" gives abs, bob, squared."""
+    """A heading's lower-case words. Notation is spelt out: "|h_ab|^2" gives abs, bob, squared."""
     text = re.sub(
         r"dB(?:m|W|FS)?(?![a-z])|(?<![a-z])[munp][WV](?![a-z])", lambda m: f" {m[0].lower()} ", heading
     )
@@ -152,13 +152,15 @@ def _wide_meaning(heading: str) -> Meaning:
     numbers = [(before, int(word)) for before, word in pairwise(["", *words]) if word.isdecimal()]
     subcarriers = [number for before, number in numbers if before in _SUBCARRIERS]
     antennas = [number for before, number in numbers if before not in _SUBCARRIERS]
-    known = {*_SIDES, *_PARTS, *_GAIN_WORDS, *_FILLERS, *units, *(_SUBCARRIERS if subcarriers else ())}
+    known = {*_SIDES, *_PARTS, *_GAIN_WORDS, *_FILLERS, *units}
+    if subcarriers:
+        known |= _SUBCARRIERS
     is_gain = (
         all(word in known or word.isdecimal() for word in words)
         and max(map(len, (sides, parts, units, subcarriers, antennas))) <= 1
         and agrees
         and bool(sides or measured or _GAIN_WORDS.intersection(words))
-        # "Antenna gain (dB)" is a setting.
+        # "Antenna gain (dB)" describes the hardware, so "antenna" needs a number.
         and bool(antennas or not {"ant", "antenna"}.intersection(words))
     )
     return Meaning(

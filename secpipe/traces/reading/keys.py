@@ -1,4 +1,4 @@
-"""The values of the trace keys: how they are read, and how a message shows them."""
+"""Parses the values of the trace keys, and formats them for messages."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -23,7 +23,7 @@ def shown(key: str, value: object) -> str:
 
 @contextmanager
 def prefixing_errors(place: str) -> Iterator[None]:
-    """Puts the file or the key that is at fault before any refusal."""
+    """Prefixes any InputError with `place`, the file or the key that is at fault."""
     try:
         yield
     except InputError as error:
@@ -54,7 +54,7 @@ def is_range(text: str) -> bool:
 
 
 def parse_range(text: str, last: int, what: str) -> range:
-    """A number or a MATLAB range, such as 3:2:end, within 1 to `last`."""
+    """Parses a number or a MATLAB range, such as 3:2:end, within 1 to `last`."""
     if not is_range(text):
         raise InputError(f'"{text}" is not a number or a range such as 3:32 or 600:end.')
     bounds = [
@@ -69,6 +69,6 @@ def parse_range(text: str, last: int, what: str) -> range:
 
 
 def parse_ranges(text: str, last: int, what: str) -> list[range]:
-    """A list such as "17, 200:210" or "[1:6 33]"."""
+    """Parses a list of ranges, such as "17, 200:210" or "[1:6 33]"."""
     tight = re.sub(r"\s*([:-])\s*", r"\1", text.strip().strip("[]"))
     return [parse_range(item, last, what) for item in re.split(r"[,;\s]+", tight.strip(", "))]

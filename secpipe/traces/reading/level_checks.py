@@ -1,4 +1,8 @@
-"""Whether a receiver's numbers can be one link's received power, and the keys to add if they cannot."""
+"""Warnings that a receiver's numbers cannot be one link's received power, with the keys that mend them.
+
+These run on the file's raw numbers, and void a design's guarantee. The milder warnings in `description`
+run on the scaled gains, and only for a side that passes here.
+"""
 
 from collections.abc import Iterator
 
@@ -14,12 +18,12 @@ _FEWEST_BLOCKS = 16
 
 
 def complaints(receiver: Receiver, kept: Bools, layout: Layout) -> Iterator[str]:
-    """At most one for each antenna, since one flaw can look like others."""
+    """The receiver's warnings: at most one for each antenna, since one flaw can look like others."""
     if kept.sum() < _FEWEST_BLOCKS:
         return
     for number, channel in enumerate(receiver.antennas, start=1):
         name = antenna_title(receiver.side, number, len(receiver.antennas))
-        # Rounded, so that a held magnitude with a turning phase counts as one value.
+        # Rounded, so that a constant magnitude with a rotating phase counts as one value.
         levels = np.where(kept, channel.levels_db()[:, :, 0].round(9), np.nan)
         codes = _codes(name, channel, kept, receiver.rows, layout)
         found = _held(name, levels, receiver.rows, layout, codes, channel.first.kind == "db")
@@ -33,7 +37,7 @@ def _skipping(rows: Indices, layout: Layout) -> str:
 
 
 def _held(name: str, levels: Floats, rows: Indices, layout: Layout, codes: str, is_db: bool) -> str:
-    """The complaint of stuck subcarriers, or else that of `codes`, or else that of a frozen receiver."""
+    """The warning of stuck subcarriers, or else the warning `codes`, or else that of a frozen receiver."""
     series, width = levels.ravel(), int(layout.subcarriers or levels.shape[1])
     held, rows_per_packet = plausibility.held_blocks(series, width), 0
     if width == 1 and (length := plausibility.repeat_length(series)) > 1:
@@ -57,6 +61,7 @@ def _held(name: str, levels: Floats, rows: Indices, layout: Layout, codes: str, 
 
 
 def _codes(name: str, channel: Channel, kept: Bools, rows: Indices, layout: Layout) -> str:
+    """The warning of sentinel values, such as 127 for a packet that was not measured."""
     values = channel.larger_part()[:, :, 0][kept]
     codes = plausibility.codes(values, {"db": 0, "power": 10}.get(channel.first.kind, 20))
     if not codes.size:
@@ -64,9 +69,10 @@ def _codes(name: str, channel: Channel, kept: Bools, rows: Indices, layout: Layo
     where = np.broadcast_to(rows[:, None], kept.shape)[kept][np.isin(values, codes)]
     size = np.positive if channel.first.kind == "db" else np.abs
     is_low = size(codes).max() < size(values[~np.isin(values, codes)]).min()
+    how = "far below the rest, at exactly" if is_low else "exactly"
     spelt = [str(code + 0).removesuffix(".0") for code in codes]
     return (
-        f"in {rows_in_words(where)} {name}'s gain is {'far below the rest, at ' * bool(is_low)}exactly "
+        f"in {rows_in_words(where)} {name}'s gain is {how} "
         f"{' or '.join(spelt)}, which fading does not explain. If that is a code for a packet that was not "
         f"measured, and not the receiver's limit, {layout.adding('missing', ','.join(spelt))} leaves it out"
     )

@@ -1,4 +1,4 @@
-"""The columns or variables that `trace_bob` and `trace_eve` name."""
+"""Finds the columns or variables that `trace_bob` and `trace_eve` name."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from secpipe.traces.reading.keys import is_range, parse_ranges, split_items
 
 
 class Item(NamedTuple):
-    """One part of a gain, such as its real part. Several variables are its subcarriers."""
+    """Where one part of a gain, such as its real part, is stored. Several positions are its subcarriers."""
 
     label: str
     positions: tuple[int, ...]
@@ -24,7 +24,7 @@ class Item(NamedTuple):
 
 
 def meaning_of_variable(variable: Variable) -> Meaning:
-    """For a struct's field, the whole name where that says more (bob.re), else the field's (lab.bob)."""
+    """A name's meaning. For a struct it is that of the whole name (bob.re) or of the field (lab.bob)."""
     whole = meaning_of(variable.name)
     fields = [meaning_of(".".join(variable.path[start:])) for start in range(1, len(variable.path))]
     field = next((meaning for meaning in fields if meaning.is_gain), whole)
@@ -34,7 +34,7 @@ def meaning_of_variable(variable: Variable) -> Meaning:
 
 
 def lone_array(table: Table) -> int | None:
-    """The position of the one array in a table that holds no other, or no other complex one."""
+    """The position of the table's only array, or else of its only complex array."""
     arrays = [position for position, variable in enumerate(table.variables) if variable.has_rows]
     if len(arrays) > 1:
         arrays = [position for position in arrays if table.variables[position].kind == "complex"]
@@ -118,7 +118,7 @@ def _by_part(table: Table, positions: Sequence[int], label: str) -> list[Item]:
 
 
 def values_of(item: Item, table: Table, loaded: Loaded) -> tuple[Array, Indices | None]:
-    """The item as (packets, subcarriers, antennas), and its rows' numbers unless they count from 1."""
+    """The item's values as (packets, subcarriers, antennas), and its row numbers unless they count from 1."""
     pieces = [_arranged(loaded.arrays[p], table.variables[p].name, item) for p in item.positions]
     if len({(len(piece), piece.shape[2]) for piece, _ in pieces}) > 1:
         raise InputError(f"the variables of {item.label} differ in length.")

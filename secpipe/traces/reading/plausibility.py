@@ -1,4 +1,4 @@
-"""Numbers that do not look like received power, or like the form in which they are read."""
+"""Statistical tests of whether a file's numbers look like received power, in the form that is read."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -65,7 +65,7 @@ def unlike_parts(columns: Sequence[Array]) -> Likeness | None:
 
 
 def could_be_a_gain(values: Array) -> bool:
-    """False for a counter, a clock, a setting with few values, and what is spread evenly, as an angle is."""
+    """Whether a column could be a gain, and is not a counter, a clock, a setting or a uniform angle."""
     column = values[np.isfinite(values)][:100_000].real.astype(float)
     if values.dtype.kind == "c" or values.squeeze().ndim > 1 or column.size < 5:
         return True
@@ -77,7 +77,7 @@ def could_be_a_gain(values: Array) -> bool:
 
 
 def held_blocks(levels: Floats, width: int) -> Indices:
-    """Blocks in which a subcarrier keeps one level far longer than is usual. NaN marks those left out."""
+    """The blocks in which a subcarrier keeps one level far longer than usual. Dropped blocks are NaN."""
     order = np.flatnonzero(~np.isnan(levels))
     order = order[np.argsort(order % width, kind="stable")] if width > 1 else order
     is_first = np.diff(order % width, prepend=-1) != 0
@@ -94,7 +94,7 @@ def held_blocks(levels: Floats, width: int) -> Indices:
 
 
 def repeat_length(levels: Floats) -> int:
-    """The lag at which levels recur exactly, as stuck ones do where each subcarrier is a row; 1 if none."""
+    """The lag at which levels recur exactly, as when a stuck subcarrier is a row of its own; 1 if none."""
     lags = np.arange(1, min(levels.size // 8, _LONGEST_PACKET) + 1)
     starts = np.random.default_rng(0).integers(levels.size - 3 * lags[-1], size=min(levels.size // 4, 2048))
     if np.unique(head := levels[:: 1 + levels.size // 2**20]).size == head.size:
@@ -109,8 +109,8 @@ def repeat_length(levels: Floats) -> int:
 
 
 def codes(values: Array, db_a_decade: int) -> Array:
-    """Values that stand far apart from all others, or recur far more often than their neighbours."""
-    # A stay at one value counts once, since slow fading stays too.
+    """Likely sentinel values: those far from all others, or far more frequent than their neighbours."""
+    # A run of one value counts once, since slow fading also gives runs.
     found, visits = np.unique(values[np.append(True, values[1:] != values[:-1])], return_counts=True)
     with np.errstate(divide="ignore"):
         levels = db_a_decade * np.log10(np.abs(found, dtype=float)) if db_a_decade else found.astype(float)
@@ -143,7 +143,8 @@ def distant_group(levels: Floats, labels: Array) -> tuple[object, object, float]
         return None
     means, usual = np.bincount(groups, levels) / counts, counts.argmax()
     within, turns = levels - means[groups], 1 + np.count_nonzero(np.diff(groups))
-    # Slow fading sets groups apart only if they take long turns. A group of a few fades proves nothing.
+    # Slow fading can separate the groups' means only if the groups alternate slowly.
+    # A group must also span ten correlation times, since a few fades prove nothing.
     blocks = min(correlation_time(within).blocks, 2 * levels.size / turns)
     gaps, errors = means - means[usual], np.sqrt(within.var() * blocks * (1 / counts + 1 / counts[usual]))
     is_apart = (np.abs(gaps) > np.maximum(5 * errors, 3)) & (counts >= 10 * blocks)
@@ -161,7 +162,7 @@ def lacks_its_sign(levels: Floats, is_dbm: bool) -> bool:
 
 
 def _is_index(column: Array) -> bool:
-    """Whether it rises in equal steps, or never falls over many rows, as a counter or a clock does."""
+    """Whether a column rises in equal steps, or never falls over many rows, as a counter or a clock does."""
     steps = np.diff(column)
     return bool(steps.min() > 0 and np.ptp(steps) <= 1e-6 * steps.min()) or bool(
         len(column) >= 200 and steps.min() >= 0 and steps.any() and column[0] >= 0
@@ -178,7 +179,7 @@ def _is_phase(column: Array) -> bool:
 
 
 def _is_unlike_scatter(first: Array, second: Array) -> bool:
-    """Whether the two are too unequal in spread, or the second too flat, to be Gaussian scatter."""
+    """Whether two columns are too unequal in spread, or the second too flat, to be Gaussian scatter."""
     root = np.sqrt(len(second))
     with np.errstate(all="ignore"):
         is_unequal = abs(np.log(first.std() / second.std())) > 0.3 + 4 / root

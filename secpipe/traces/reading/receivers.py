@@ -1,4 +1,4 @@
-"""From a source's tables to each receiver's numbers, in their form but with nothing dropped yet."""
+"""Reads each receiver's numbers and their form from a source's tables, before any block is dropped."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -20,7 +20,7 @@ from secpipe.traces.reading.keys import FORM_KEYS, listed, shown
 from secpipe.traces.reading.named_columns import Item, named_items
 from secpipe.traces.recording import Layout
 
-# Each other column takes one more pass over the file, so only this many cells are gone through.
+# Reading each column of labels takes another pass over the file, so the total number of cells is capped.
 _CELLS_FOR_LABELS = 20_000_000
 
 
@@ -32,13 +32,13 @@ class Receiver:
     form: str
     rows: Indices
     last_row: int
-    """Counting any summary rows, so that `trace_skip_rows` can name them."""
+    """The number of the last row, counting summary rows so that `trace_skip_rows` can name them."""
     faults: Mapping[tuple[int, int], Fault]
     doubts: Mapping[int, str]
     """Notes about rows, which apply unless the user skips the row."""
     notes: Sequence[str]
     labels: Mapping[str, Array]
-    """Other columns, which may tell senders apart, as a text for each row."""
+    """The other columns, as text, since they may identify senders."""
 
     @property
     def parts(self) -> list[Part]:
@@ -50,7 +50,7 @@ class Receiver:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """Packets and subcarriers."""
+        """The numbers of packets and of subcarriers."""
         return len(self.rows), self.channels[0].first.values.shape[1]
 
 
@@ -79,7 +79,7 @@ def choose_table(tables: Mapping[str, Table], names: Mapping[Side, str], layout:
 def _choose(
     table: Table, names: Mapping[Side, str], layout: Layout
 ) -> tuple[dict[Side, list[Item] | None], str]:
-    """Each side's items, or None, and the first problem."""
+    """Each side's items, or None if they cannot be found, and the first error message."""
     chosen: dict[Side, list[Item] | None] = dict.fromkeys(names)
     problems = []
     for side, text in names.items():
@@ -95,7 +95,7 @@ def _choose(
 
 
 def read_receivers(source: str, table: Table, names: Mapping[Side, str], layout: Layout) -> list[Receiver]:
-    """`names` has the sides to read from `table`, each with its `trace_bob` or `trace_eve`, if any."""
+    """Reads the sides in `names`, which maps each to its `trace_bob` or `trace_eve`, if given."""
     found, problem = _choose(table, names, layout)
     if problem:
         raise InputError(f"{problem} {holdings(table)} {keys_to_add(table, found, layout)}")
@@ -115,7 +115,7 @@ def read_receivers(source: str, table: Table, names: Mapping[Side, str], layout:
         own = [part._replace(values=part.values[:kept]) for part in own]
         notes = naming_notes(table, side, names[side], chosen)
         if loaded.empty_rows and len(names) == 1:
-            # In a file for one receiver, passing over a row shifts it against the other's.
+            # In a file for one receiver, skipping a row misaligns it with the other's file.
             notes.append(
                 f"row {loaded.empty_rows[0]} is empty, and was passed over. "
                 "If such rows are lost packets, add trace_missing=drop"
@@ -159,7 +159,7 @@ def _labels(table: Table, gains: Loaded, packets: int, kept: int) -> dict[str, A
                 own = table.load([position])
                 texts = dict(enumerate(map(str, own.arrays[position].ravel()), start=1))
                 texts |= {row: fault.cell for (row, _), fault in own.faults.items()}
-                # Only so many cells of text are kept, and the others are infinite.
+                # The loader keeps the text of only some unreadable cells. The rest read as inf.
                 texts = {row: text for row, text in texts.items() if text != "inf"}
             if len(set(texts.values())) <= 256:
                 labels[table.label(position)] = np.array([texts.get(row, "")[:40] for row in rows[:kept]])
@@ -169,8 +169,9 @@ def _labels(table: Table, gains: Loaded, packets: int, kept: int) -> dict[str, A
 def _row_notes(table: Table, left_out: Indices, reasons: Sequence[str], layout: Layout) -> dict[int, str]:
     notes = {}
     if doubt := table.doubt:
-        cure = f". If it holds headings, add {layout.adding('skip_rows', str(doubt.row))}"
-        notes[doubt.row] = f"{doubt}{cure * doubt.was_read_as_data}"
+        notes[doubt.row] = str(doubt)
+        if doubt.was_read_as_data:
+            notes[doubt.row] += f". If it holds headings, add {layout.adding('skip_rows', str(doubt.row))}"
     for row, reason in zip(left_out.tolist(), reasons, strict=True):
         notes[row] = f"row {row} {reason}, and was left out"
     return notes

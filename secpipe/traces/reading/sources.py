@@ -35,7 +35,7 @@ class Source(NamedTuple):
 
 
 def read_recording(sources: Mapping[Side, Source], layout: Layout) -> Recording:
-    """The gains of the sides in `sources`. One Source object for both means one file that holds both."""
+    """Reads the gains of the sides in `sources`. If both have the same Source object, one file holds both."""
     name = " and ".join(dict.fromkeys(source.name for source in sources.values()))
     with prefixing_errors(name):
         layout = _checked(layout)
@@ -44,7 +44,9 @@ def read_recording(sources: Mapping[Side, Source], layout: Layout) -> Recording:
         skipped = dropped_rows.skipped_rows(receivers, layout)
     is_paired = len({prod(receiver.shape) for receiver in receivers}) == 1
     sides, notes, flawed = {}, [], set()
-    for group in [receivers] if is_paired else [[receiver] for receiver in receivers]:
+    # Paired receivers must lose the same blocks.
+    groups = [receivers] if is_paired else [[receiver] for receiver in receivers]
+    for group in groups:
         kept = _kept_blocks(group, skipped, layout)
         for receiver in group:
             with prefixing_errors(receiver.source):
@@ -74,7 +76,8 @@ def _receivers(sources: Mapping[Side, Source], layout: Layout, name: str) -> lis
     wanted: dict[Side, str] = {"bob": layout.bob, "eve": layout.eve or (layout.bob if is_apart else "")}
     wanted = {side: text for side, text in wanted.items() if side in sources}
     receivers, has_workbook = [], False
-    for names in [{side: text} for side, text in wanted.items()] if is_apart else [wanted]:
+    names_by_file = [{side: text} for side, text in wanted.items()] if is_apart else [wanted]
+    for names in names_by_file:
         source = sources[next(iter(names))]
         asked = {item.lower() for text in names.values() for item in (text, *split_items(text)) if item}
         content = source.content
@@ -127,7 +130,7 @@ def _taken(part: Part, kept: Bools) -> Array:
 
 def _measured(receiver: Receiver, kept: Bools, layout: Layout) -> Measured:
     numbers, antennas = dropped_rows.subcarrier_numbers(receiver, layout), receiver.antennas
-    # With one antenna, `gains` is replaced, not filled, to save a copy: np.empty touches no memory.
+    # With one antenna, `gains` is replaced and not filled, to save a copy. An unused np.empty costs nothing.
     gains, levels = np.empty((np.count_nonzero(kept), len(antennas)), complex), np.empty(len(antennas))
     for column, channel in enumerate(antennas):
         second = _taken(channel.second, kept) if channel.second else None
@@ -153,12 +156,19 @@ def _measured(receiver: Receiver, kept: Bools, layout: Layout) -> Measured:
 
 def _phase_notes(receiver: Receiver, kept: Bools) -> Iterator[str]:
     key = FORM_KEYS[receiver.side]
-    for part in (part for part in receiver.parts if part.kind == "phase"):
+    for part in receiver.parts:
+        if part.kind != "phase":
+            continue
         phases, read_as = part.values.real[kept], f"{part.item.label} was read as"
         if part.unit == "rad" and exceeds_a_turn(phases):
             yield f"{read_as} radians, but exceeds a turn. If it is in degrees, give {key}=magnitude_degrees"
         if part.unit == "deg" and is_within_a_turn(phases):
             yield f"{read_as} degrees, but stays within 2 pi. If it is in radians, give {key}=magnitude_phase"
+
+
+def _size_in_words(receiver: Receiver) -> str:
+    rows, width = receiver.shape
+    return f"{rows:,} rows of {width} subcarriers" if width > 1 else f"{rows:,} rows"
 
 
 def _pairing_notes(
@@ -168,15 +178,12 @@ def _pairing_notes(
         return
     bob, eve = receivers
     if bob.shape != eve.shape:
-        sizes = [
-            f"{r.shape[0]:,} rows" + f" of {r.shape[1]} subcarriers" * (r.shape[1] > 1) for r in receivers
-        ]
         outcome = (
             "Equally many blocks remain, and are paired in order, though they may not be the same packets"
             if sides["bob"].size == sides["eve"].size
             else "They are kept unpaired, each whole, so any correlation between Bob and Eve is lost"
         )
-        yield f"{bob.source} has {sizes[0]}, and {eve.source} has {sizes[1]}. {outcome}"
+        yield f"{bob.source} has {_size_in_words(bob)}, and {eve.source} has {_size_in_words(eve)}. {outcome}"
     if not layout.eve and eve.parts[0].named_side == "bob":
         yield (
             f"{eve.source}: Eve's gain was read from {eve.parts[0].item.label}, as Bob's is. "
