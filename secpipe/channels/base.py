@@ -1,4 +1,4 @@
-"""The channel contract."""
+"""The base class of fading channels, and helpers for their draws and laws."""
 
 from abc import ABC
 from typing import Any, Self, cast
@@ -12,16 +12,16 @@ from secpipe.numerics.arrays import Floats
 from secpipe.support.errors import InputError, LawError
 
 Tails = tuple[Floats, Floats]
-"""The chances below and above some values, each accurate where it is small."""
+"""The probabilities below and above some values. Each is accurate where it is small."""
 
 
 class Channel(Plugin, ABC):
-    """A fading law. Estimators stay those for Rayleigh fading."""
+    """A fading law. The channel estimators remain those designed for Rayleigh fading."""
 
     kind = "channel"
 
     def distribution(self, setting: Setting) -> Any:
-        """In place of `draw` and the laws: a frozen SciPy distribution of the power, on any scale."""
+        """A frozen SciPy distribution of the power, on any scale. It replaces `draw` and the laws."""
         raise NotImplementedError
 
     def draw(self, setting: Setting, rng: np.random.Generator, size: int) -> Gains:
@@ -58,7 +58,7 @@ def _channel_has_laws(channel: Channel) -> bool:
 
 
 def is_distributed(channel: Channel) -> bool:
-    """Whether it is given by its `distribution`. Beside `draw`, a member of that name is the user's own."""
+    """Whether `distribution` defines the channel. If `draw` is overridden, `distribution` is ignored."""
     return not overrides(channel, "draw")
 
 
@@ -79,7 +79,7 @@ def _distribution_and_mean(channel: Channel, setting: Setting) -> tuple[Any, Flo
 def _distributed_tails(channel: Channel, setting: Setting, t: Floats) -> Tails:
     given, mean = _distribution_and_mean(channel, setting)
     below = given.cdf(t * mean)
-    # SciPy's upper tails can overflow where they are near 1, so they are asked for only where they are small.
+    # SciPy's upper tails can overflow where they are near 1, so `sf` is called only where it is small.
     above = np.where(below > 0.9, given.sf(np.where(below > 0.9, t * mean, np.inf)), 1 - below)
     above[np.isnan(above) & (below == 1)] = 0
     if (np.isnan(above) & ~np.isnan(t)).any():

@@ -21,7 +21,7 @@ class Branches(NamedTuple):
         return [setting[name] if name else np.ones(1) for name in self]
 
     def refusal(self, channel: Channel) -> str:
-        """Why `combined` must be 1 under this channel, if it must."""
+        """The reason why `combined` must be 1 under this channel, or "" if it need not be."""
         if not self.combined or declares(channel, Trait.KNOWN_SUMS):
             return ""
         return f"no formula combines antennas under the {shown_name(channel)}"

@@ -34,7 +34,7 @@ def for_eve(declared: Input) -> Input:
 
 
 class _Watched(Setting):
-    """Adds the name of each parameter that is read to `read`."""
+    """A setting that adds the name of each parameter that is read from it to the set `read`."""
 
     def __init__(self, setting: Setting, read: set[str]) -> None:
         super().__init__({name: setting[name] for name in setting.names()}, setting.options)
@@ -60,7 +60,7 @@ class Fading:
     eves_own: frozenset[str] = frozenset()
     """The channel parameters that were given separately for Eve."""
     half: int | None = None
-    """Which half of a trace it replays, if not all of it."""
+    """The index of the half of a trace to replay, or None for the whole trace."""
 
     @classmethod
     def among(cls, plugins: Mapping[str, Plugin], eves_own: frozenset[str] = frozenset()) -> Self:
@@ -80,7 +80,7 @@ class Fading:
         return [side for side, channel in self.channels.items() if declares(channel, Trait.MEASURED)]
 
     def replay(self, setting: Setting) -> Replay | None:
-        """The trace behind either side. Both are read together, so that they drop the same rows."""
+        """The measured trace, if a side has one. Both sides are read together, so they drop the same rows."""
         if not self.measured_sides:
             return None
         whole = replay_of(setting.options, self.measured_sides)
@@ -100,7 +100,7 @@ class Fading:
         )
 
     def draw_key(self, point: Setting) -> Hashable:
-        """The same for points whose gains are the same. A channel may read more than it declares."""
+        """A key that is equal for points with the same gains. A trial draw finds undeclared parameters."""
         key = []
         for side in ("bob", "eve"):
             channel, setting = self.of_side(side, point)
@@ -113,7 +113,7 @@ class Fading:
     def drawn(
         self, setting: Setting, rng: np.random.Generator, blocks: range, antennas: Antennas, as_powers: bool
     ) -> Array:
-        """The gains of `antennas` in these blocks, or their powers, as (blocks, antennas)."""
+        """The gains of `antennas` in these blocks, or their powers, with shape (blocks, antennas)."""
         if antennas.side in self.measured_sides and (replay := self.replay(setting)):
             gains = replay.gains(blocks, antennas)
             return power(gains) if as_powers else gains
@@ -122,7 +122,7 @@ class Fading:
         return np.reshape(draw(own, rng, count * len(blocks)), (count, len(blocks))).T
 
     def correlated(self, bob: Gains, eve: Gains, correlation: float) -> Gains:
-        """Eve's gains with this correlation to Bob's, from independent ones."""
+        """Mixes independent gains of Bob and Eve into gains for Eve that have this correlation with Bob's."""
         if "eve" in self.measured_sides:
             # Measured gains bring their own correlation; the parameter is only what the design assumes.
             return eve

@@ -1,4 +1,4 @@
-"""The fading of one path, which a plugin names when it draws."""
+"""The fading of a single path, for a plugin that gives a draw its own `channel`."""
 
 from collections.abc import Mapping
 

@@ -56,7 +56,7 @@ class Trace(Channel):
 
 
 def replay_of(options: Options, sides: Sequence[Side] = ("bob", "eve")) -> Replay:
-    """These sides of the trace that the options name."""
+    """Loads the given sides of the trace that the options name."""
     files = {"bob": options.trace, "eve": options.eve_trace or options.trace}
     layout = Layout(**{_LAYOUT_FIELDS[key]: text for key, text in options.layout if key in _LAYOUT_FIELDS})
     return load({side: files[side] for side in sides}, layout)

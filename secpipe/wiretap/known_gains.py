@@ -1,4 +1,4 @@
-"""The laws of a link or scenario that declares its `branches`, under any fading, at alpha = inf."""
+"""Exact laws under any fading, with perfect estimates (alpha = inf), for plugins that declare `branches`."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,4 +1,4 @@
-"""Simulates the on-off protocol block by block. It uses a design's decision rule, and no formula."""
+"""Simulates the on-off protocol block by block, from a design's decision rule and no outage formula."""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,12 +18,12 @@ from secpipe.wiretap.scenarios.base import Scenario, clue_of
 from secpipe.wiretap.scenarios.clues import NO_ESTIMATE
 from secpipe.wiretap.schemes.base import Decision, Design
 
-# A rule may set a rate equal to a capacity, and rounding must not decide such a block.
+# A rule may set a rate equal to a capacity. This slack keeps rounding from making that an outage.
 _SNR_SLACK = 1e-13
 
 
 class Drawn(NamedTuple):
-    """What Alice hears in each block, and what the two receivers then have."""
+    """Each block's estimates, which are fed back to Alice, and the SNRs of Bob and Eve."""
 
     estimate_bob: Floats
     estimate_eve: Floats
@@ -32,7 +32,7 @@ class Drawn(NamedTuple):
 
 
 class _NothingRandom:
-    """Stands in for some blocks, and has only their number."""
+    """A stand-in for `Blocks` that has only `size`, so any random draw from it raises AttributeError."""
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -80,7 +80,7 @@ def draw_eve(scenario: Scenario, setting: Setting, blocks: Blocks) -> Floats:
 def draws_by_side(
     scenario: Plugin | None, setting: Setting
 ) -> dict[Side, tuple[Plugin, Callable[[Blocks], object]]]:
-    """The plugin behind each side, and its draw."""
+    """For Bob, and for Eve if there is a scenario: the plugin that draws their SNR, and its draw function."""
     bob = link_of(setting), partial(draw_link, setting)
     if not isinstance(scenario, Scenario):
         return {"bob": bob}
@@ -111,19 +111,19 @@ def outcomes_of(drawn: Drawn, decision: Decision) -> Outcomes:
 
 
 def nearness_to_sending(drawn: Drawn, mu_b: Floats, mu_e: Floats) -> Floats:
-    """An importance-sampling score: it rises towards the thresholds, or if none, with Bob's estimate."""
+    """An importance-sampling score that rises towards the thresholds, or if none, with Bob's estimate."""
     by_bob = np.log(drawn.estimate_bob / np.where(mu_b > 0, mu_b, 1) + 1e-300)
     by_eve = np.log(np.where(np.isnan(mu_e), 1, mu_e) / (drawn.estimate_eve + 1e-300))
     return np.minimum(by_bob, by_eve)
 
 
 def among_sent(sent: Bools, score: Floats, otherwise: Floats) -> Floats:
-    """A score under which every block that is sent comes before any that is not."""
+    """An importance-sampling score that ranks every sent block above every block that is not sent."""
     return np.where(sent, np.maximum(score, -1e3), np.minimum(otherwise, 1e3) - 1e4)
 
 
 def observed(drawn: Drawn, decision: Decision, design: Design) -> Observed:
-    """Throughput, p_tx, p_co and p_so."""
+    """Each block's contribution to throughput, p_tx, p_co and p_so, and the rare events to sample."""
     sent, decoded, leaked, rate_s, x, y = outcomes_of(drawn, decision)
     failed, nearness = sent & ~decoded, partial(nearness_to_sending, drawn, design.mu_b, design.mu_e)
     targets: list[tuple[Bools, Callable[[], Floats]]] = [
@@ -131,7 +131,7 @@ def observed(drawn: Drawn, decision: Decision, design: Design) -> Observed:
         (failed, lambda: among_sent(sent, np.log(x / drawn.snr_bob), nearness())),
         (leaked, lambda: among_sent(sent, np.log(drawn.snr_eve / y), nearness())),
     ]
-    # A block that is not decoded may have no rate.
+    # A block that is not decoded may have a rate of NaN or inf, which multiplying by 0 would not remove.
     rates = decoded * rate_s if np.isfinite(rate_s).all() else np.where(decoded, rate_s, 0)
     return Observed(
         [(rates, None), (sent, None), (failed, sent), (leaked, sent)],

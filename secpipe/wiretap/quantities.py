@@ -73,7 +73,7 @@ SAMPLED = (end_of(P_SO, "high"), end_of(P_CO, "high"), *with_interval(THROUGHPUT
 """What a design from samples adds."""
 
 LEARNING_SHARE = 0.15
-"""Most blocks go to certifying: throughput is flat near its optimum, but a wide bound costs rate."""
+"""The share of samples that a design is fitted to. The rest certify it, since a wide bound costs rate."""
 
 _KNOWN = meanings_in((*DESIGN, EPSILON_MIN))
 

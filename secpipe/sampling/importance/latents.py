@@ -1,4 +1,4 @@
-"""The normal draws behind a model's gains and pilots, and blocks made from given ones.
+"""The normal draws behind a model's gains and pilots, and the blocks that are built from such draws.
 
 An estimated gain and its pilot's noise are rotated into two other independent normals: the estimate and its
 error. Outages depend on those two, so they are the latent variables whose law a tilt changes.
@@ -23,7 +23,7 @@ from secpipe.sampling.draws import Draws, Run
 from secpipe.support.errors import InputError
 
 Latents = dict[tuple[str, int], Gains]
-"""Arrays (columns, blocks), keyed by (name, part). Part 0 is the estimate or whole gain, and 1 the error."""
+"""Draws of shape (columns, blocks) by (name, part). Part 0 is the estimate or whole gain; 1 is the error."""
 
 _SURVEYED_BLOCKS = 4
 
@@ -35,16 +35,16 @@ class GainArray:
     side: Side
     columns: int = 1
     error_share: float | None = None
-    """The variance of the error of their estimates, if they are estimated."""
+    """The variance of the estimation error, or None if these gains are not estimated."""
     k_factor: float = 0.0
 
     def split(self, gains: Gains, noise: Gains) -> tuple[Gains, Gains]:
-        """From gains and noise to estimate and error, and back: it is its own inverse."""
+        """Rotates gains and noise into estimate and error. The rotation is its own inverse."""
         known, unknown = np.sqrt(1 - (self.error_share or 0)), np.sqrt(self.error_share or 0)
         return known * gains + unknown * noise, unknown * gains - known * noise
 
     def log_density(self, gains: Gains) -> Floats | float:
-        """Each block's log likelihood ratio of these gains: under their channel, against Rayleigh fading."""
+        """Each block's log likelihood ratio of these gains, for their Rician channel against Rayleigh."""
         if not (k := self.k_factor):
             return 0.0
         peak = 2 * np.sqrt(k * (k + 1) * (powers := power(gains)))
@@ -63,7 +63,7 @@ class _Supplied(Draws):
         supply: Callable[[str, Side | None, int, bool], Gains],
     ) -> None:
         super().__init__(fading, point, Run(size), 0)
-        # The caller has sized the piece, so it is never cut again.
+        # The caller has already chosen the number of blocks, so they are not split into smaller pieces.
         self.size, self.blocks, self._supply = 1, range(size), supply
         self.pilot_snrs: dict[str, float] = {}
 
@@ -102,7 +102,8 @@ class GainArrays:
         def supply(name: str, side: Side | None, columns: int, is_noise: bool) -> Gains:
             array = self.arrays.setdefault(name, GainArray(side or "bob", k_factor=self._k_factor(side)))
             array.columns = max(array.columns, columns)
-            noisy.update([name] * is_noise)
+            if is_noise:
+                noisy.add(name)
             held = drawn.get((name, is_noise), np.empty((0, _SURVEYED_BLOCKS), np.complex128))
             more = complex_normal(rng, max(columns - len(held), 0) * _SURVEYED_BLOCKS)
             drawn[name, is_noise] = np.vstack([held, more.reshape(-1, _SURVEYED_BLOCKS)])
@@ -120,7 +121,7 @@ class GainArrays:
                 and self.arrays[side].columns == 1
             ):
                 self.arrays[side].columns, self.aliases[name] = self.arrays.pop(name).columns, side
-        # Bob's come first, since others may be tilted along his estimate.
+        # Bob's gains come first, since other arrays may be tilted along his estimate.
         self.arrays = dict(sorted(self.arrays.items(), key=lambda item: item[0] != "bob"))
 
     def _k_factor(self, side: Side | None) -> float:
@@ -132,7 +133,7 @@ class GainArrays:
         return sum(array.columns * (1 + (array.error_share is not None)) for array in self.arrays.values())
 
     def draw(self, rng: np.random.Generator, size: int, as_rayleigh: Mapping[str, list[slice]]) -> Latents:
-        """Draws from the true law, except Rayleigh in the blocks `as_rayleigh`, which will be tilted."""
+        """Draws from the true law. The blocks in `as_rayleigh` will be tilted, so they are drawn Rayleigh."""
         latents: Latents = {}
         for name, array in self.arrays.items():
             parts = [

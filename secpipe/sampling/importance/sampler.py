@@ -1,6 +1,6 @@
 """Tunes a tilt for each rare event by a pilot run, and then draws from a mixture of them and the true law.
 
-The pilot is the cross-entropy method (Rubinstein and Kroese, 2004). It sees only simulated blocks, and
+The pilot run is the cross-entropy method (Rubinstein and Kroese, 2004). It sees only simulated blocks, and
 never a formula. A poor tilt costs precision but causes no bias, since each block is weighted by the mixture's
 density.
 """
@@ -21,7 +21,7 @@ from secpipe.sampling.importance.tilts import LEAST_GAIN, Tilt, best_tilt
 from secpipe.sampling.sums import Observed, sums_of
 
 UNTILTED = 0.5
-"""The least share of blocks from the true law. No weight exceeds its inverse."""
+"""The least share of blocks drawn from the true law. So no weight exceeds 1 / UNTILTED."""
 
 _PILOT_BLOCKS, _ELITE = 2048, 160
 _MOST_LEVELS, _REFITS = 60, 3
@@ -124,9 +124,10 @@ class Sampler:
 
     def tune(self, seeks_further_ways: bool) -> list[Proposal]:
         proposals: list[Proposal] = []
+        most_ways = _MOST_WAYS if seeks_further_ways else 1
         for target in range(self.targets):
             ways, chance = list[Proposal](), 0.0
-            for way in range(_MOST_WAYS if seeks_further_ways else 1):
+            for way in range(most_ways):
                 proposal, share = self._towards(target, way, ways, chance)
                 if not proposal:
                     break

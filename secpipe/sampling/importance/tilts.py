@@ -1,9 +1,9 @@
-"""Proposal laws (tilts) for one array of normal draws, and their fit to the cross-entropy method's elite.
+"""Proposal laws (tilts) for one array of normal draws, fitted to the cross-entropy method's elite blocks.
 
-A tilt picks one group of the array's columns at random, such as one Eve's antennas, and gives its power
-another law. With a guide, which is an earlier array, the power along the guide, the power across it, and
-the phase against it each get a law. All laws have heavier tails than the events have, which keeps the
-weights even.
+A tilt picks one group of the array's columns at random, such as one Eve's antennas, and draws the group's
+power from another law. It may have a guide, which is an earlier array. Then the power along the guide, the
+power across it, and the phase relative to it each get a law. All laws have heavier tails than the events
+have, which keeps the weights even.
 """
 
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ LEAST_GAIN = 0.15
 
 
 def _summed(values: Array) -> Array:
-    """Over each group's columns."""
+    """Sums over each group's columns."""
     return values if values.shape[1] == 1 else values.sum(axis=1, keepdims=True)
 
 
@@ -38,10 +38,10 @@ class Tilt:
     group: int
     guide: Latent | None = None
     follows_guide: bool = False
-    """Whether it picks the group in which the guide is strongest, as antenna selection does."""
+    """Whether the tilt picks the group in which the guide is strongest, as antenna selection does."""
     along: Fit | None = None
     across: Fit | None = None
-    """Without a guide, this is of the group's whole power."""
+    """The law of the power across the guide. Without a guide, it is the law of the group's whole power."""
     phase: Fit | None = None
 
     def _grouped(self, values: Gains) -> Gains:
@@ -52,7 +52,7 @@ class Tilt:
         return np.asarray(power(self._grouped(latents[self.guide][:, blocks])).sum(axis=1).argmax(axis=0))
 
     def _parts(self, latents: Latents, blocks: slice, picked: Indices | None) -> tuple[Gains, Gains, Gains]:
-        """The guide's direction, the component along it, and the rest: of all groups, or those `picked`."""
+        """The guide's direction, the component along it, and the rest, for all groups or those `picked`."""
 
         def groups(key: Latent) -> Gains:
             values = self._grouped(latents[key][:, blocks])
@@ -70,7 +70,7 @@ class Tilt:
         return self.group - (self.guide is not None)
 
     def features(self, latents: Latents) -> dict[str, Floats]:
-        """Each as (groups, blocks)."""
+        """The powers and the phase that this tilt can change, by name. Each has shape (groups, blocks)."""
         every = slice(None)
         _, along, rest = self._parts(
             latents, every, self._strongest(latents, every) if self.follows_guide else None
@@ -115,7 +115,7 @@ class Tilt:
                 return 1.0
             share = rng.random(size) + 2**-55
             logs = law[0] + law[1] * (2 * share - 1) / np.sqrt(2 * share * (1 - share))
-            # The caps keep a far draw finite. Its weight is 0 either way.
+            # Clipping keeps an extreme draw finite. Its weight is 0 with or without the clipping.
             return np.asarray(np.sqrt(np.exp(np.clip(logs, -200, 12)) / powers))
 
         tilted: Array = rest * scale(self.across, _summed(power(rest))) if self.across else rest
@@ -153,15 +153,18 @@ def _shapes(key: Latent, latents: Latents) -> Iterator[Tilt]:
     guides = [guide for guide in estimates if guide != key and len(latents.get(guide, ())) == columns]
     for group in (size for size in range(1, columns + 1) if columns % size == 0):
         yield from (Tilt(key, group, guide) for guide in (None, *guides))
-        yield from (Tilt(key, group, guide, follows_guide=True) for guide in guides if group < columns)
+        if group < columns:
+            yield from (Tilt(key, group, guide, follows_guide=True) for guide in guides)
 
 
 def best_tilt(key: Latent, latents: Latents, weights: Floats) -> tuple[Tilt | None, float]:
-    """The tilt under which these blocks are likeliest, and its gain over the normal law."""
+    """The tilt under which these blocks are likeliest, and its gain in log likelihood over the normal law."""
     best, score, gain = None, 0.0, 0.0
     for shape in _shapes(key, latents):
         features = shape.features(latents)
-        for sign in (1, -1) if len(next(iter(features.values()))) > 1 else (1,):
+        has_several_groups = len(next(iter(features.values()))) > 1
+        signs = (1, -1) if has_several_groups else (1,)
+        for sign in signs:
             tilt = shape.fitted(features, weights, sign)
             if laws := sum(law is not None for law in (tilt.along, tilt.across, tilt.phase)):
                 own = float(weights @ tilt.log_ratio(features))

@@ -1,7 +1,7 @@
-"""The two factors of the classical outage at a high mean SNR P. Settings here are flat.
+"""The two factors of the classical secrecy outage at a high mean SNR P. Settings here are flattened.
 
 If P(Bob's SNR < x) tends to c (x / P)^d, the outage tends to c P^-d E[X^d], where X = 2^R (1 + Eve's SNR) - 1
-is the SNR that he needs. Both factors are kept as logarithms, since a high order d underflows them.
+is the SNR that Bob needs. Both factors are kept as logarithms, since a high order d underflows them.
 """
 
 import numpy as np
@@ -11,25 +11,25 @@ from secpipe.numerics.inverses import Probability, least_within
 from secpipe.numerics.quadrature import integrate
 
 TOLERANCE = 2e-5
-"""Two estimates of a line must agree this well, in its order and in its gain."""
+"""The relative tolerance within which two fits of an asymptote must agree, in both order and gain."""
 
 # Values of ln(P / x), from 600 dB down.
 _LADDER = 138 * 0.85 ** np.arange(30)
 _FAINTEST = 1e-280
-# A law that is computed as 1 - tail has about seven digits here.
+# A probability that is computed as 1 - tail has about seven correct digits at this value.
 _FAINTEST_IF_ROUNDED = 1e-9
 
 
 def power_law(below: Probability, size: int) -> Floats:
-    """d and ln c, if `below(t, rows)` tends to c t^d as t falls. Otherwise NaN, but d = 0 at a floor.
+    """Fits c t^d to `below(t, rows)` as t -> 0. Returns d and ln c, or NaN; an error floor gives d = 0.
 
-    The line is fitted as far down as the law has digits, so that no later bend is missed.
+    The fit uses the smallest t at which the law is still accurate, so that no change of slope is missed.
     """
     rows = np.arange(size)[:, None]
     chances = below(np.exp(-_LADDER) * np.ones((size, 1)), rows)
     least = np.where(chances > 0, chances, 1).min(axis=1, keepdims=True)
     line = _fitted(below, rows, _LADDER[(chances > _FAINTEST).argmax(axis=1)])
-    # A law that drops from about 1e-16 to 0 has been rounded, and is tried again higher up.
+    # A law that drops from about 1e-16 to 0 has been rounded, so it is fitted again at a larger t.
     if (rounded := np.flatnonzero(np.isnan(line[0]) & (chances[:, 0] == 0) & (least[:, 0] > 1e-17))).size:
         depth = _LADDER[(chances[rounded] > _FAINTEST_IF_ROUNDED).argmax(axis=1)]
         line[:, rounded] = _fitted(below, rows[rounded], depth)
@@ -38,7 +38,7 @@ def power_law(below: Probability, size: int) -> Floats:
 
 
 def _fitted(below: Probability, rows: Indices, depth: Floats) -> Floats:
-    """ln `below` is a line plus a term that dies geometrically, which Aitken's method takes out, twice."""
+    """Fits a line to ln `below`. Aitken's method removes a geometrically decaying term, at two depths."""
     step = depth[:, None] / 10
     log_t = -depth[:, None] + step * np.arange(4, -1, -1)
     logs = np.log(below(np.exp(log_t), rows))
@@ -55,7 +55,7 @@ def _fitted(below: Probability, rows: Indices, depth: Floats) -> Floats:
 
 
 def are_alike(first: Floats, second: Floats) -> Bools:
-    """Whether two lines, each as d and ln c, have the same order and gain."""
+    """Whether two asymptotes, each given as d and ln c, have the same order and gain."""
     gaps = np.abs([first[0] / second[0] - 1, first[1] / first[0] - second[1] / second[0]])
     return np.asarray((gaps < TOLERANCE).all(axis=0) & (first[0] > 0))
 
@@ -68,7 +68,7 @@ def log_moment(tail: Probability, typical: Floats, least: Floats, order: Floats)
     def log_power(y: Floats, at: Indices) -> Floats:
         return order[at] * np.log(least[at] + (1 + least[at]) * y)
 
-    # The integrand peaks near the typical value, or for a high order toward the last.
+    # The integrand peaks near `typical`, or nearer to `last` if the order is high.
     near = np.log(np.minimum(typical[:, None], last))
     edges = np.hstack(
         [near - 2.0 ** np.arange(8, -2, -1), near + (np.log(last) - near) * np.linspace(0, 1, 33)]
@@ -84,6 +84,6 @@ def log_moment(tail: Probability, typical: Floats, least: Floats, order: Floats)
     start = log_power(np.exp(edges[:, :1]), rows)[:, 0]
     peak = np.maximum(peak, start)
     moment = peak + np.log(integrate(integrand, edges, np.array([1e-8]), np.exp(start - peak), 1e-9)[0])
-    # A tail that ends in a step above 1e-15 has truly ended. A smaller one has underflowed, or been rounded.
+    # A tail that drops to 0 from above 1e-15 has truly ended. A smaller drop may be underflow or rounding.
     beyond = np.minimum(ends[:, -1], log_power(last, rows)[:, 0] + np.log(1e-15))
     return np.where(beyond < moment + np.log(1e-6), moment, np.nan)

@@ -1,4 +1,4 @@
-"""The field's usual metrics, of C = log2(1 + Bob's SNR) - log2(1 + Eve's SNR). Each is one integral."""
+"""The classical secrecy metrics of C = log2(1 + Bob's SNR) - log2(1 + Eve's SNR). Each is one integral."""
 
 from dataclasses import replace
 
@@ -47,7 +47,7 @@ def ergodic_capacity(pair: Pair) -> Floats:
 
     edges = bob.log_edges
     if not bob.is_certain:
-        # Below all of Bob's values the integrand is Eve's law alone, which may go on for decades.
+        # Below Bob's range, the integrand depends only on Eve's law, which may extend many decades lower.
         edges = np.hstack([np.minimum(eve.log_edges, edges[:, :1]), edges])
     floor = 1e-16 * np.log1p(bob.typical)
     capacity: Floats = integrate(integrand, edges, np.array([TOLERANCE]), floor=floor)[0] / LN2

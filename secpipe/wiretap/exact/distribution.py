@@ -1,4 +1,4 @@
-"""The distribution of one SNR at many rows, and means over it."""
+"""The distribution of one SNR, with one row for each point, and expectations over it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,9 +10,9 @@ from secpipe.numerics.arrays import Floats, Indices
 from secpipe.numerics.quadrature import integrate
 
 Tails = Callable[[Floats, Indices], tuple[Floats, Floats]]
-"""Takes values and their rows, and gives the chances below and above each."""
+"""Maps values and their rows to the probabilities below and above each value."""
 Function = Callable[[Floats, Indices], Floats]
-"""Takes values and their rows, and gives (components, *values.shape)."""
+"""Maps values and their rows to an array of shape (components, *values.shape)."""
 
 TOLERANCE = 1e-10
 # Panel edges on either side of a typical value, as logarithms.
@@ -28,7 +28,7 @@ class Distribution:
     is_certain: bool = False
     """Whether every value is `typical`."""
     has_lower_tail: bool = True
-    """If not, the lower tail is computed as 1 - upper tail, and has an absolute rounding error."""
+    """Whether the lower tail is accurate. If not, it is 1 - upper tail, with an absolute rounding error."""
     noise: Floats | float = 0.0
     """The absolute tolerance of a mean, to allow for rounding error in the laws."""
     negligible: float = 1e-32
@@ -36,7 +36,7 @@ class Distribution:
 
     @cached_property
     def log_edges(self) -> Floats:
-        """Logs of the panel edges. They stop where a tail is negligible, to spare laws extreme arguments."""
+        """ln of the panel edges. They stop where a tail is negligible, so laws get no extreme arguments."""
         centre = np.log(np.maximum(self.typical, 1e-100))
         least = np.log(np.maximum(self.lowest, np.full_like(centre, 1e-200)))
         if self.is_certain:
@@ -63,14 +63,14 @@ class Distribution:
         return taken
 
     def landmarks(self) -> tuple[Floats, Floats]:
-        """Values from all over its range, as (rows, values), and the chance of the smaller tail at each."""
+        """Values across the whole range, with shape (rows, values), and the smaller tail at each value."""
         if self.is_certain:
             return self.typical[:, None], np.ones((1, 1))
         values = np.exp(self.log_edges)
         return values, np.minimum(*self.tails(values, np.arange(self.typical.size)[:, None]))
 
     def mean(self, function: Function, floor: Floats | float = 0.0) -> Floats:
-        """As (components, rows). Errors below `floor` do not matter."""
+        """The mean of `function`, with shape (components, rows). `floor` is the absolute tolerance."""
         rows = np.arange(self.typical.size)[:, None]
         if self.is_certain:
             return function(self.typical[:, None], rows)[..., 0]

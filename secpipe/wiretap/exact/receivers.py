@@ -1,6 +1,6 @@
-"""Bob's and Eve's SNRs over the blocks that Alice sends, or in the blocks of one estimate of Bob's.
+"""The distributions of Bob's and Eve's SNRs: over the blocks that Alice sends, or given Bob's estimate.
 
-Settings here are flat.
+Settings here are flattened to one axis of points.
 """
 
 from collections.abc import Callable
@@ -41,7 +41,7 @@ def _by_row(points: Setting, values: Floats, like: Floats) -> Floats:
 
 
 def over_sent_blocks(scenario: Scenario, points: Setting, mu_b: Floats, mu_e: Floats, noise: float) -> Pair:
-    """A `mu_b` of 0 lets every block pass, even one whose estimate is 0."""
+    """Both SNRs over the sent blocks. A `mu_b` of 0 sends every block, even one whose estimate is 0."""
     link = link_of(points)
     unreported = (mu_b == 0) * link.estimate_below(points, np.zeros_like(mu_b))
 
@@ -84,7 +84,7 @@ def given_estimate(scenario: Scenario, points: Setting, estimate: Floats, noise:
 
 
 def mean_over_estimates(points: Setting, lowest: Floats, function: Function, noise: Floats) -> Floats:
-    """E[function(Bob's estimate) | it exceeds `lowest`], as (components, points).
+    """E[function(Bob's estimate) | estimate > `lowest`], with shape (components, points).
 
     `noise` is the rounding error of each component.
     """

@@ -1,6 +1,6 @@
 """How many samples a design would need, judged from a sample that was too small to certify one.
 
-Nothing here bears on the guarantee, so it reads all of the blocks.
+The guarantee does not depend on this advice, so it may read both the learning and the testing blocks.
 """
 
 import numpy as np
@@ -11,15 +11,15 @@ from secpipe.numerics.arrays import Floats
 from secpipe.wiretap.learned.certification import Limits
 from secpipe.wiretap.learned.sample import Sample
 
-# A rule that aims at this share of each limit is learned and certified for most seeds, once it sends this
-# many blocks divided by the tighter limit.
+# A rule that aims at _AIM times each limit is certified for most seeds, once the number of blocks that it
+# sends reaches _SENT_PER_LIMIT / min(epsilon, delta).
 _AIM, _SENT_PER_LIMIT = 1 / 3, 45
 _TAIL_BLOCKS = 40
 _SHARES_OF_EVE = (1, 0.5, 0.2, 0.05)
 
 
 class _Tail:
-    """The upper tail of some values. Beyond the largest few, it goes on as an exponential."""
+    """The empirical upper tail of some values, extrapolated as an exponential from the largest few."""
 
     def __init__(self, values: Floats) -> None:
         self._values = np.sort(values)
@@ -39,14 +39,14 @@ class _Tail:
 
 
 def _headroom(estimate: Floats, snr: Floats, delta: float) -> float:
-    """By what factor Bob's SNR falls short, with chance delta, of the SNR that has his estimate's rank."""
+    """The 1 - delta quantile of Bob's predicted SNR / true SNR. The estimate's rank gives the prediction."""
     best = slice(3 * snr.size // 4, None)
     shortfall = np.sort(snr)[best] / np.maximum(snr[np.argsort(estimate)][best], 1e-300)
     return max(_Tail(shortfall).quantile(delta), 1)
 
 
 def _sending_share(sample: Sample, limits: Limits, rates: tuple[float, float] | None) -> float:
-    """About how often Alice could send with a margin on both limits, at these two rates or at any."""
+    """The rough share of blocks that Alice could send well within both limits, at `rates` if given."""
     parts = sample.learning, sample.testing
     estimate_bob, estimate_eve, bob, eve = (
         np.concatenate([np.broadcast_to(getattr(part, column), part.size) for part in parts])
@@ -69,7 +69,7 @@ def _sending_share(sample: Sample, limits: Limits, rates: tuple[float, float] | 
 
 
 def samples_needed(sample: Sample, limits: Limits, rates: tuple[float, float] | None = None) -> float:
-    """Enough for most seeds. It is NaN if the draws give no hint."""
+    """The number of samples that would certify a design for most seeds; NaN if the draws give no hint."""
     if not (tightest := min(limits.epsilon, limits.delta)):
         return np.inf
     if (share := _sending_share(sample, limits, rates)) < 1e-12:
@@ -77,7 +77,7 @@ def samples_needed(sample: Sample, limits: Limits, rates: tuple[float, float] | 
     sent = _SENT_PER_LIMIT / tightest * max(np.log(limits.risk) / np.log(0.05), 0.5) / limits.worth
     needed = sent / share
     if rates is not None and not sample.has_feedback:
-        # No threshold lowers the leakage, so its bound must fit into the gap below epsilon.
+        # No threshold lowers p_so, so its confidence interval must fit between p_so and epsilon.
         leaks = float((sample.testing.bits_eve > rates[0] - rates[1]).mean())
         error = np.sqrt(limits.epsilon / sample.testing.size / limits.worth)
         gap = max(limits.epsilon - leaks - error, error / 2)

@@ -26,14 +26,14 @@ class Limits(NamedTuple):
     """The effective sample size per block: less than 1 only for a trace, whose rows are dependent."""
 
     def shared_risk(self) -> tuple[float, float]:
-        """The risk split between delta and epsilon (union bound). Secrecy and tight limits get more."""
+        """Splits the risk between delta and epsilon (union bound). Secrecy and tight limits get more."""
         weights = 2 * self.delta**0.5, self.epsilon**0.5
         share = min(max(weights[0] / (sum(weights) or 1), 0.1), 0.9)
         return (1 - share) * self.risk, share * self.risk
 
 
 class Counts(NamedTuple):
-    """Testing blocks sent and failed in each cell of a rule, and those leaked in all."""
+    """Counts of testing blocks: sent and failed in each cell of a rule, and leaked in total."""
 
     sent: Array
     failed: Array
@@ -53,7 +53,7 @@ class Undecided:
 
 
 Outcome = Certified | Undecided | None
-"""None where the draws show that no design exists."""
+"""The result of learning one design. It is None where the draws show that no design exists."""
 
 
 def upper_bound(outages: int, sent: int, risk: float, worth: float = 1.0) -> float:
@@ -61,7 +61,7 @@ def upper_bound(outages: int, sent: int, risk: float, worth: float = 1.0) -> flo
 
 
 def allowed_outages(sent: int, limit: float, risk: float, worth: float = 1.0) -> int:
-    """By bisection, the most outages whose `upper_bound` is within the limit; -1 if even 0 is too many."""
+    """The most outages whose `upper_bound` is within the limit, by bisection; -1 if even 0 is too many."""
     low, high = -1, sent + 1
     while high - low > 1:
         middle = (low + high) // 2
@@ -82,7 +82,7 @@ def expected_allowance(sent: Array, limit: float, risk: float, worth: float) -> 
 def measured(
     rule: Rule, blocks: int, counts: Counts, limits: Limits, risks: tuple[float, float]
 ) -> Certified:
-    """A rule's figures, from what the testing blocks did in each of its cells."""
+    """A rule's throughput, outages and rates, with confidence bounds, from the testing blocks' counts."""
     decision, confidence = rule.decision(*rule.every_cell()), np.array(1 - limits.risk)
     used = np.flatnonzero(counts.sent)
     rate_b, rate_s = decision.codeword_rate.ravel()[used], decision.secret_rate.ravel()[used]
@@ -114,7 +114,7 @@ def _scores_above(
     """The sent blocks' scores, sign (bits - rate) / secret rate, that exceed `least`, and their cells."""
     bar = np.where(secret > 0, rates + sign * least * secret, sign * np.inf)
     beyond = np.greater if sign > 0 else np.less
-    # In pieces that fit the cache: few blocks are outages, and only those need a score.
+    # Work in pieces that fit the CPU cache. Few blocks are outages, and only those need a score.
     starts = range(0, bits.size, _PIECE)
     rows = np.concatenate(
         [np.flatnonzero(beyond(bits[i : i + _PIECE], bar[cells[i : i + _PIECE]])) + i for i in starts]
@@ -133,7 +133,7 @@ def _least_share(scores: Floats, allowed: int, least: float) -> float:
 def certify_rates(sample: Sample, rule: Rule, limits: Limits) -> Outcome:
     """Shifts a rule's rates just enough to certify both limits, without changing which blocks it sends.
 
-    Each limit's shift is an order statistic of the testing blocks' scores, at its part of the risk.
+    Each limit's shift is an order statistic of the testing blocks' scores, at that limit's share of the risk.
     """
     part, risks = sample.testing, limits.shared_risk()
     rates, redundancies = (table.ravel() for table in rule.learned_rates(*rule.every_cell()))
@@ -147,7 +147,7 @@ def certify_rates(sample: Sample, rule: Rule, limits: Limits) -> Outcome:
     if not total or min(failures, leaks) < 0:
         return Undecided()
     bob_scores, bob_cells = _scores_above(rule.slower, -1, part.bits_bob, part.cells, rates, secret)
-    # The score that matters is seldom far below zero, so lower ones are fetched only if it is.
+    # The deciding score is seldom far below zero, so lower scores are computed only when they are needed.
     for least in _LEAST_SAFER:
         eve_scores, _ = _scores_above(least, 1, part.bits_eve, part.cells, redundancies, secret)
         if eve_scores.size > leaks:
@@ -159,7 +159,7 @@ def certify_rates(sample: Sample, rule: Rule, limits: Limits) -> Outcome:
     )
     if rule.slower + rule.safer >= 1 or (rates <= rule.slower * secret)[secret > 0].any():
         return Undecided()
-    # Where a redundancy is held at zero, a block counted here may not leak at all, which is the safe side.
+    # Where the redundancy is clipped at zero, a block counted as leaked may not leak. That is conservative.
     counts = Counts(
         sent,
         np.bincount(bob_cells[bob_scores > rule.slower], minlength=sent.size),

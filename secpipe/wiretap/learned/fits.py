@@ -4,12 +4,12 @@ import numpy as np
 
 from secpipe.numerics.arrays import Floats, Indices
 
-# Adjoining cells are pooled into stretches with about this many blocks beyond the quantile to estimate.
+# Adjacent cells are pooled into "stretches", each with about this many blocks beyond the wanted quantile.
 _EVENTS = 12
 
 
 class ByCell:
-    """Blocks in the order of their cells."""
+    """Blocks sorted by their cell, for quantiles within each stretch of cells."""
 
     def __init__(self, cells: Indices, count: int) -> None:
         self._order = np.argsort(cells.astype(np.int16), kind="stable")
@@ -17,7 +17,7 @@ class ByCell:
         self._starts = np.append(0, self.counts.cumsum())
 
     def _stretches(self, fewest: float) -> Indices:
-        """The first cell of each stretch of at least `fewest` blocks, from the top down, and then the end."""
+        """Cuts stretches of at least `fewest` blocks from the top. Returns their first cells and the end."""
         cuts = [self.counts.size]
         while (cut := int(np.searchsorted(self._starts, self._starts[cuts[-1]] - fewest, "right")) - 1) > 0:
             if self._starts[cut] < fewest:
@@ -54,7 +54,7 @@ class ByCell:
         errors = [
             np.average((highs - fit) ** 2, weights=sizes) for fit in (*fits, np.average(highs, weights=sizes))
         ]
-        # An isotonic fit to n values of pure noise has about ln(n) degrees of freedom, so it must beat that.
+        # Use a constant unless the isotonic fit gains more than it would on noise (ln n degrees of freedom).
         if errors[2] * (1 - 3 * np.log(highs.size + 1) / highs.size) <= min(errors[:2]) and highs.size > 8:
             return np.full(self.counts.size, np.quantile(bits, 1 - epsilon, method="higher"))
         fit: Floats = fits[int(errors[1] < errors[0])][stretch]

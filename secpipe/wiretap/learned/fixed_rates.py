@@ -18,7 +18,7 @@ from secpipe.wiretap.learned.certification import (
 from secpipe.wiretap.learned.rule import stepped_rule
 from secpipe.wiretap.learned.sample import Part, Sample, cells_of, quantile_grid
 
-# For each candidate in the sequence, the standard errors by which it is expected to pass its tests.
+# The sequence of candidates, as the number of standard errors by which each is expected to pass its tests.
 _MARGINS = np.arange(5, -3, -0.125)
 _FEWEST_TO_REFUTE = 30
 
@@ -44,7 +44,8 @@ def _halved(grid: Floats) -> Floats:
 def _count(sample: Sample, rate_b: float, rate_s: float) -> _Counts:
     part = sample.learning
     failed, leaked = _outages(part, rate_b, rate_s)
-    # Only where Bob decodes, or Eve does not, can a threshold be worth moving.
+    # A threshold gains only by admitting a block that Bob decodes (mu_b) or that does not leak (mu_e), so the
+    # candidates are taken from those blocks.
     mu_b = np.nextafter(quantile_grid(part.estimate_bob[~failed]), -np.inf)
     mu_e = np.append(
         _halved(quantile_grid(part.estimate_eve[~leaked])) if sample.has_feedback else [], np.inf
@@ -59,7 +60,7 @@ def _count(sample: Sample, rate_b: float, rate_s: float) -> _Counts:
 
 
 def _margin(sample: Sample, sent: Floats, outages: Floats, limit: float, limits: Limits) -> Floats:
-    """By how many standard errors the testing blocks should stay within their allowance."""
+    """The number of standard errors by which the testing blocks' outages should stay below those allowed."""
     if limit >= 1:
         return np.full_like(sent, np.inf)
     ratio = sample.tests_per_lesson
@@ -74,7 +75,8 @@ def _without_design(sample: Sample, counts: _Counts, limits: Limits) -> Undecide
     if not counts.sent.size:
         return Undecided()
     sent, epsilon = counts.sent, limits.epsilon
-    # Small sets can look secure by chance, so are ignored: without feedback, all under half the largest.
+    # Small sets of blocks can look secure by chance, so they are ignored. Without feedback, a set is also
+    # ignored if it is less than half the size of the largest.
     telling = sent >= max(_FEWEST_TO_REFUTE / limits.worth, 0 if sample.has_feedback else sent.max() / 2)
     refuted = (
         counts.leaked - epsilon * sent
@@ -97,7 +99,7 @@ def fixed_design(sample: Sample, limits: Limits, rate_b: float, rate_s: float) -
     decoded, part, passed = (counts.sent - counts.failed).ravel(), sample.testing, None
     tried = np.flatnonzero((margin >= _MARGINS[-1]) & (decoded > 0))
     tried = tried[np.argsort(-decoded[tried], kind="stable")]
-    # For each margin, the pair of thresholds that decodes most among those that have it.
+    # For each margin, take the pair of thresholds that decodes most among those with at least that margin.
     places = np.unique(np.searchsorted(np.maximum.accumulate(margin[tried]), _MARGINS))[::-1]
     for rung in tried[places[places < tried.size]]:
         mu_b, mu_e = counts.mu_b[rung // counts.mu_e.size], counts.mu_e[rung % counts.mu_e.size]

@@ -1,6 +1,7 @@
-"""Rules whose rates are chosen, from the learning blocks alone.
+"""Learns rules that choose their own rates, from the learning blocks alone.
 
-The guarantee does not depend on this: a poor rule only costs throughput, as `certification` enforces limits.
+The guarantee does not depend on this module. `certification` enforces the limits, so a poor rule only costs
+throughput.
 """
 
 import itertools
@@ -21,13 +22,13 @@ _OUTAGE_SHARES = np.array([1, 0.6, 0.35, 0.2, 0.1, 0.04, 0.01, 0])
 
 
 class _Below(NamedTuple):
-    """For each candidate set of blocks, how many have fewer bits than each level. The last counts all."""
+    """For each candidate set of blocks, the count with a capacity below each level. The last is the total."""
 
     levels: Floats
     counts: Array
 
     def at_count(self, count: Floats) -> tuple[Floats, Indices]:
-        """The bits that `count` blocks lie below, and the last level that is no higher."""
+        """The interpolated capacity that `count` blocks lie below, and the index of the level below it."""
         level = np.clip((self.counts <= count[..., None]).sum(axis=-1) - 1, 0, self.levels.size - 2)
         here, there = (
             np.take_along_axis(self.counts, (level + step)[..., None], -1)[..., 0] for step in (0, 1)
@@ -36,7 +37,7 @@ class _Below(NamedTuple):
         return self.levels[level] + share * np.diff(self.levels)[level], level
 
     def delivered(self, allowed: Floats, redundancy: Floats) -> Floats:
-        """The most that each set delivers with no more failures than `allowed`."""
+        """The most secret bits that each set delivers with no more failures than `allowed`."""
         sent, (highest, level) = self.counts[..., -1], self.at_count(allowed)
         values = (sent[..., None] - self.counts) * (
             self.levels.astype(np.float32) - redundancy[..., None].astype(np.float32)
@@ -46,7 +47,7 @@ class _Below(NamedTuple):
 
 
 def _tables(sample: Sample) -> tuple[_Below, _Below]:
-    """Bob's and Eve's bits, over the blocks above each threshold on Bob (rows) and within each on Eve."""
+    """Capacity counts for Bob and for Eve, at each threshold on Bob (rows) and on Eve (columns)."""
     if "tables" not in sample.memo:
         part = sample.learning
         rows, columns = (
@@ -73,7 +74,7 @@ def _tables(sample: Sample) -> tuple[_Below, _Below]:
 
 
 def _allowances(sample: Sample, sent: Array, limits: Limits) -> Iterator[Floats]:
-    """The most failures, then leaks, in `sent` learning blocks that should pass testing; -1 if none."""
+    """Yields the most failures, then leaks, in `sent` learning blocks that should pass testing, or -1."""
     ratio = sample.tests_per_lesson
     for limit, risk in zip((limits.delta, limits.epsilon), limits.shared_risk(), strict=True):
         allowed = expected_allowance(ratio * sent, limit, risk, limits.worth)
@@ -88,20 +89,20 @@ def _best_rate(bits: Floats, allowed: float, redundancy: float) -> float:
 
 
 def _bob_tells_of_eve(sample: Sample) -> bool:
-    """A chi-squared test of whether Eve's bits, their upper tail included, depend on Bob's estimate."""
+    """A chi-squared test of whether Eve's capacity, including its upper tail, depends on Bob's estimate."""
     if "dependent" not in sample.memo:
         part = sample.learning
         groups = np.minimum(part.bob_cells * 8 // (part.bob_edges.size + 1), 7)
         ranks = np.searchsorted(np.quantile(part.bits_eve, [0.25, 0.5, 0.75, 0.95, 0.995]), part.bits_eve)
         seen = np.bincount(groups * 6 + ranks, minlength=48).reshape(8, 6)
         expected = np.outer(seen.sum(axis=1), seen.sum(axis=0)) / part.size
-        # Pearson's statistic, with 35 degrees of freedom: chance takes it past 75 once in 1e4.
+        # Pearson's statistic has 35 degrees of freedom. Under independence, it exceeds 75 once in 1e4.
         sample.memo["dependent"] = ((seen - expected) ** 2 / np.maximum(expected, 1)).sum() > 75
     return bool(sample.memo["dependent"])
 
 
 def _best_thresholds(sample: Sample, limits: Limits) -> tuple[int, int] | None:
-    """Bob's first cell, and how many of Eve's, for the best constant rates."""
+    """The thresholds of the best constant rates: Bob's first cell that is sent, and the number of Eve's."""
     bob, eve = _tables(sample)
     sent = bob.counts[..., -1].astype(np.float64)
     failures, leaks = _allowances(sample, sent, limits)
@@ -109,7 +110,7 @@ def _best_thresholds(sample: Sample, limits: Limits) -> tuple[int, int] | None:
         # A small set can look secure by luck, so each is judged half a standard error worse.
         secure = sent - 0.5 - np.maximum(leaks - np.sqrt(np.maximum(leaks, 0) * (1 - limits.epsilon)) / 2, 0)
     else:
-        # Eve is independent of Bob, so her quantile comes from all blocks, and adds no noise to his side.
+        # Eve is independent of Bob, so all blocks give her quantile, and it adds no noise to his threshold.
         eve = _Below(eve.levels, np.broadcast_to(eve.counts[:1], eve.counts.shape))
         secure = sent[:1] * (1 - (leaks + 0.5) / sent)
     redundancy = eve.at_count(np.nan_to_num(secure))[0] * (limits.epsilon < 1)
@@ -131,7 +132,7 @@ def constant_rule(sample: Sample, limits: Limits) -> Rule | None:
     )
     rates = np.where(np.arange(part.bob_edges.size + 1) >= first, rate, 0)
     rule = stepped_rule(part.bob_edges, part.eve_edges, rates, np.full(rates.size, redundancy), eve_cells)
-    # If delta is all that holds the rate back, the testing blocks may allow a little more.
+    # If only delta limits the rate, start above it (`slower` < 0): the testing blocks may allow a higher one.
     return replace(rule, slower=(rate - highest) / (rate - redundancy)) if rate > redundancy else None
 
 

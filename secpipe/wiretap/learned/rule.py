@@ -16,16 +16,16 @@ class Rule:
     bob_edges: Floats
     eve_edges: Floats
     codeword_rates: Floats
-    """(choices, Bob's cells). A block takes the choice that delivers most."""
+    """Candidate rates, with shape (choices, Bob's cells). A block takes the choice of greatest throughput."""
     successes: Floats
-    """How often each choice is expected to be decoded."""
+    """The estimated probability that Bob decodes each choice."""
     redundancy_by_bob: Floats
     redundancy_by_eve: Floats
-    """The redundancy is the sum of these two, and inf keeps Alice silent."""
+    """A block's redundancy is `redundancy_by_bob` plus `redundancy_by_eve`. With inf, Alice does not send."""
     slower: float = 0.0
     """The share of each secret rate taken off the codeword rate. Certifying can only raise it."""
     safer: float = 0.0
-    """The share of each secret rate added to the redundancy. Neither affects which blocks are sent."""
+    """The share of each secret rate added to the redundancy. Neither share changes which blocks are sent."""
 
     def learned_rates(self, bob: Indices, eve: Indices) -> tuple[Floats, Floats]:
         """The codeword rate and the redundancy in these cells, before certifying."""
@@ -53,7 +53,7 @@ class Rule:
         return self.decision(cells_of(self.bob_edges, estimate_bob), cells_of(self.eve_edges, estimate_eve))
 
     def thresholds(self) -> tuple[float, float]:
-        """mu_b and mu_e; NaN for one that is not one number."""
+        """The rule's mu_b and mu_e. Each is NaN if a single threshold cannot describe the rule."""
         sent = self.decision(*self.every_cell()).transmit
         by_bob, by_eve = sent.sum(axis=1) > 0, sent.sum(axis=0) > 0
         if not np.array_equal(sent, np.outer(by_bob, by_eve)):
@@ -68,7 +68,7 @@ class Rule:
 def stepped_rule(
     bob_edges: Floats, eve_edges: Floats, rates: Floats, redundancies: Floats, eve_cells: int
 ) -> Rule:
-    """One pair of rates for each of Bob's cells, sent in the first `eve_cells` of Eve's."""
+    """A rule with one pair of rates for each of Bob's cells, which sends only in Eve's first `eve_cells`."""
     return Rule(
         bob_edges=bob_edges,
         eve_edges=eve_edges,

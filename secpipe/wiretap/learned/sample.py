@@ -13,29 +13,29 @@ from secpipe.numerics.arrays import Floats, Indices
 from secpipe.wiretap.protocol import Drawn
 from secpipe.wiretap.quantities import LEARNING_SHARE
 
-# Quantiles at even steps of their log odds: fine in the bulk, and far into both tails.
+# Quantile levels at steps of their log odds: they are fine near the median, and reach far into both tails.
 _HALF = np.concatenate([np.arange(0, 3, 0.03), np.arange(3, 16, 0.1)])
 _SHARES = special.expit(np.concatenate([-_HALF[:0:-1], _HALF]))
 
 
 def quantile_grid(values: Floats) -> Floats:
-    """Distinct values that cut a column into cells."""
+    """The cell edges for a column of draws: its distinct quantiles at `_SHARES`."""
     ordered = np.sort(values)
     return np.unique(ordered[(_SHARES * ordered.size).astype(np.intp)]) if ordered.size else ordered
 
 
 def cells_of(edges: Floats, values: Floats) -> Indices:
-    """Cell i holds the values above edge i - 1, up to and with edge i."""
+    """Each value's cell. Cell i holds the values with edges[i - 1] < value <= edges[i]."""
     return np.searchsorted(edges, values)
 
 
 @dataclass(frozen=True)
 class Part:
-    """Some blocks: what Alice hears, and the rates that the receivers could decode, in bits."""
+    """The learning or the testing blocks: their estimates, and Bob's and Eve's capacities in bits."""
 
     estimate_bob: Floats
     estimate_eve: Floats
-    """One zero if Eve sends nothing."""
+    """Eve's estimates, or a single zero if she feeds nothing back."""
     bits_bob: Floats
     bits_eve: Floats
     bob_edges: Floats
@@ -55,7 +55,7 @@ class Part:
 
     @cached_property
     def cells(self) -> Indices:
-        """Each block's place in a table of Bob's cells by Eve's."""
+        """Each block's flat index in a table of Bob's cells (rows) by Eve's cells (columns)."""
         cells = cells_of(self.bob_edges, self.estimate_bob)
         if self.eve_edges.size:
             cells *= self.eve_edges.size + 1
@@ -72,7 +72,7 @@ class Sample:
     learning: Part
     testing: Part
     memo: dict[Hashable, Any] = field(default_factory=dict)
-    """What a learner derived from these draws, for the next point of a sweep."""
+    """A cache of what a learner derived from these draws, which the next point of a sweep reuses."""
 
     @property
     def size(self) -> int:
@@ -84,7 +84,7 @@ class Sample:
 
     @property
     def bob_stride(self) -> int:
-        """Thresholds are tried at every so many cells, since throughput is flat near its peak."""
+        """The number of cells between trial thresholds. A coarse grid will do, as the optimum is flat."""
         return self.learning.bob_edges.size // 120 + 1
 
     @property
@@ -97,7 +97,7 @@ class Sample:
 
 
 def split(drawn: Drawn, is_plain_fit: bool = False) -> Sample:
-    """Turns the SNRs of `drawn` into bits in place, since the columns may fill much of the memory.
+    """Splits the draws into learning and testing blocks. To save memory, the SNRs become capacities in place.
 
     A plain fit has no guarantee to keep, so all blocks are used both to learn and to test.
     """

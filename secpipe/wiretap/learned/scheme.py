@@ -1,4 +1,4 @@
-"""A scheme, learned from draws in place of laws."""
+"""Runs a scheme on simulated or measured samples instead of laws."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -51,7 +51,7 @@ def _constant(sample: Sample, limits: Limits) -> Outcome:
 
 
 def _table(sample: Sample, limits: Limits, rule: Rule | None) -> Outcome:
-    """A table of rates, or constant ones if they do better where a table has too little to learn from."""
+    """Certifies a table of rates. With few outages to learn from, it also tries constant rates."""
     sent = rule.decision(*rule.every_cell()).transmit.ravel() @ sample.learning.cell_counts if rule else 0
     if rule and limits.worth * sent * min(limits.epsilon, limits.delta) >= _OUTAGES_FOR_A_TABLE:
         return certify_rates(sample, rule, limits)
@@ -86,7 +86,7 @@ def learner_of(scheme: Plugin) -> Learner | None:
 
 @dataclass(frozen=True)
 class Sampled(Scheme):
-    """The scheme `exact`, with its designs learned from draws of `fading`."""
+    """Wraps the scheme `exact`, and learns its designs from draws of `fading`."""
 
     exact: Plugin
     fading: Fading
@@ -104,8 +104,8 @@ class Sampled(Scheme):
             return count, 1.0
         count = min(count, replay.size)
         draws = count if point.options.is_plain_fit else replay.independent_draws(count)
-        # A trace has no fresh draws, so a search sees only the learning rows, and leaves the rest to
-        # certify. It counts them as worth the whole trace, to anticipate the final design's margins.
+        # A trace has no fresh draws, so a search sees only the learning rows, and the rest stay unseen for
+        # certifying. Those rows get the whole trace's effective size, to anticipate the final margins.
         seen = max(round(LEARNING_SHARE * count), 4) if self.purpose is Purpose.SEARCH else count
         return seen, draws / seen
 
@@ -174,7 +174,7 @@ class Sampled(Scheme):
 
 
 def learned_rate_range(design: Design) -> tuple[float, bool]:
-    """At one point: the highest secret rate in the learned table, and whether it holds others."""
+    """The highest secret rate in one point's learned table, and whether the rate varies."""
     rule = design.table["rule"].item()
     decision = rule.decision(*rule.every_cell())
     rates = decision.secret_rate[decision.transmit]
@@ -182,7 +182,7 @@ def learned_rate_range(design: Design) -> tuple[float, bool]:
 
 
 def _without_promise(outcome: Outcome) -> Outcome:
-    """On an unsteady trace, or where dependent rows count as independent, only trivial bounds hold."""
+    """Makes the bounds trivial. No others hold on an unsteady trace, or for a plain fit to dependent rows."""
     if not isinstance(outcome, Certified):
         return outcome
     bounds = {"p_so_high": 1.0, "p_co_high": 1.0, "throughput_low": 0.0, "throughput_high": np.inf}
@@ -191,7 +191,7 @@ def _without_promise(outcome: Outcome) -> Outcome:
 
 def _as_design(outcomes: list[Outcome], shape: tuple[int, ...]) -> Design:
     def column(name: str) -> Array:
-        # Where the draws cannot tell, the best throughput has no upper bound.
+        # Each pair is for (no design exists, undecided). If undecided, the throughput has no upper bound.
         unknown = {"throughput_low": (0, 0), "throughput_high": (0, np.inf)}.get(name, (np.nan, np.nan))
         values = [o.figures[name] if isinstance(o, Certified) else unknown[o is not None] for o in outcomes]
         return np.reshape(values, shape).astype(np.float64)

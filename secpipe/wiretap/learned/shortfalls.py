@@ -1,4 +1,4 @@
-"""Telling the user where the samples, or a trace, cannot support a design."""
+"""Warnings for the points where the samples, or a trace, cannot support a design."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,9 @@ def _advice(needed: float, unit: str) -> str:
         return "The draws show no blocks to send, so it would transmit very rarely"
     if needed == np.inf:
         return f"No number of {unit} can certify a limit of 0"
-    beyond = f", and the limit is {SAMPLES.high:,.0f}: loosen epsilon or delta" * (needed > SAMPLES.high)
+    beyond = ""
+    if needed > SAMPLES.high:
+        beyond = f", and the limit is {SAMPLES.high:,.0f}: loosen epsilon or delta"
     return f"It needs about {{amount}} {unit}{beyond}"
 
 
@@ -33,7 +35,7 @@ def _too_few(needed: float, replay: Replay | None, is_plain_fit: bool) -> str:
 
 
 def _rounded_up(count: float) -> float:
-    """To one significant digit."""
+    """Rounds `count` up to one significant digit."""
     digit = 10 ** np.floor(np.log10(count))
     return float(np.ceil(count / digit) * digit if np.isfinite(count) else count)
 
@@ -45,7 +47,7 @@ def warn_of_shortfalls(
     replay: Replay | None,
     is_plain_fit: bool,
 ) -> None:
-    """`needs` has the samples that each undecided point would take, by its flat index."""
+    """Warns of undecided or unguaranteed designs. `needs` maps a point's flat index to the samples needed."""
     undecided = defaultdict(list)
     for index, needed in zip(needs, map(_rounded_up, needs.values()), strict=True):
         undecided[_too_few(needed, replay, is_plain_fit)].append((index, needed))

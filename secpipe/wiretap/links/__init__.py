@@ -1,1 +1,1 @@
-"""Bob's side: one link a file, and the numerics that give a link its fallbacks."""
+"""Bob's side: one file for each link, and the numerical fallbacks that all links share."""

@@ -1,7 +1,7 @@
 """Bob's side of the scenario `artificial_noise`.
 
-His SNR is phi g / (1 + b I). The interference I = phi E + k Gamma(M - 1) is what the error of his estimate
-lets through of the signal and of the noise, for a unit exponential E and k = (1 - phi) / (M - 1).
+Bob's SNR is phi g / (1 + b I). The interference I = phi E + k Gamma(M - 1) is the signal and the artificial
+noise that leak through the estimation error. E is a unit exponential, and k = (1 - phi) / (M - 1).
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ from secpipe.numerics.arrays import EPS, Floats, Indices, fill, flatten
 from secpipe.numerics.roots import crossing
 from secpipe.wiretap.links.base import Link
 
-# A smaller share carries less than 1e-40 bit, and would underflow beside the estimate.
+# The floor on `signal_share`. A smaller share carries under 1e-40 bit, and phi g would underflow.
 _LEAST_SHARE = 1e-60
 
 
@@ -109,7 +109,8 @@ def _interference_quantile(n: Floats, k: Floats, phi: Floats, level: Floats) -> 
         )
         return values
 
-    # The sum's quantile is above each term's and, by the union bound, below the sum of theirs at delta / e.
+    # Bracket: the sum's quantile exceeds each term's quantile. By the union bound, it is below the sum of
+    # the two terms' quantiles at delta / e.
     low = np.maximum(phi * level, k * special.gammainccinv(n, np.exp(-level)))
     high = phi * (level + 1) + k * special.gammainccinv(n, np.exp(-level - 1))
     found = crossing(excess, np.log(low), np.log(high), (np.arange(n.size),))[1]

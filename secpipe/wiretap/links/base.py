@@ -1,4 +1,4 @@
-"""The link contract, with numerical fallbacks for everything but the draw and the two laws."""
+"""The base class of links. A subclass gives a draw and two laws, and inherits numerical fallbacks."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
@@ -19,10 +19,10 @@ _ALMOST_CERTAIN = 1 - 4 * EPS
 
 
 class Link(Plugin, ABC):
-    """What Bob reports, and the SNR that he then has. Without its two laws, designs need `samples`.
+    """What Bob reports, and the SNR that he then has. Without the two required laws, designs need `samples`.
 
-    Throughout, `x` is 2^R_b - 1, the SNR that he needs. SNRs are linear, and all arrays broadcast against
-    each other and the setting's.
+    Throughout, `x` is 2^R_b - 1, the SNR that Bob needs. SNRs are linear, and all arrays broadcast against
+    each other and against the setting's arrays.
     """
 
     kind = "link"
@@ -36,22 +36,22 @@ class Link(Plugin, ABC):
 
     @law(required=True)
     def estimate_tail(self, setting: Setting, estimate: Floats) -> Floats:
-        """A law: P(his estimate > `estimate`)."""
+        """A required law: P(Bob's estimate > `estimate`)."""
         raise InputError("it has no law `estimate_tail`.", shown_name(self))
 
     @law(required=True)
     def block_outage(self, setting: Setting, x: Floats, estimate: Floats) -> Floats:
-        """A law: P(his SNR < x | his estimate). It never falls with x, and never rises with the estimate."""
+        """A required law: P(Bob's SNR < x | estimate). It never falls with x, nor rises with the estimate."""
         raise InputError("it has no law `block_outage`.", shown_name(self))
 
     @law()
     def estimate_below(self, setting: Setting, estimate: Floats) -> Floats:
-        """P(his estimate <= `estimate`). Override it for outages below 1e-9, where 1 - tail cancels."""
+        """P(Bob's estimate <= `estimate`). Override it for outages below 1e-9, where 1 - tail cancels."""
         return 1 - self.estimate_tail(setting, estimate)
 
     @law(np.inf)
     def estimate_density(self, setting: Setting, estimate: Floats) -> Floats:
-        """The density of his estimate. Unless it is overridden, integrals work from the tail."""
+        """The density of Bob's estimate. Unless it is overridden, integrals use `estimate_tail` instead."""
         step = 1e-5 * np.maximum(estimate, SMALLEST)
         before, after = (
             self.estimate_tail(setting, np.maximum(estimate + move, 0)) for move in (-step, step)
@@ -60,20 +60,20 @@ class Link(Plugin, ABC):
 
     @law(np.inf)
     def estimate_quantile(self, setting: Setting, probability: Floats) -> Floats:
-        """The least estimate whose `estimate_tail` is within `probability`."""
+        """The least estimate whose `estimate_tail` is at most `probability`."""
         shape, flat, (probability, typical) = setting.flatten(probability, setting.bob.estimate_snr)
         found = least_within(lambda g, at: self.estimate_tail(flat.take(at), g), probability, typical)
         return found.reshape(shape)
 
     @law(np.inf)
     def block_threshold(self, setting: Setting, x: Floats, delta: Floats) -> Floats:
-        """The least estimate whose `block_outage` is within delta and below 1; inf if there is none."""
+        """The least estimate whose `block_outage` is at most delta and below 1; inf if there is none."""
         shape, flat, (x, delta) = setting.flatten(np.maximum(x, SMALLEST), np.minimum(delta, _ALMOST_CERTAIN))
         return least_within(lambda g, at: self.block_outage(flat.take(at), x[at], g), delta, x).reshape(shape)
 
     @law(np.inf)
     def block_quantile(self, setting: Setting, delta: Floats, estimate: Floats) -> Floats:
-        """The greatest x whose `block_outage` is within delta and below 1; 0 if there is none."""
+        """The greatest x whose `block_outage` is at most delta and below 1; 0 if there is none."""
         typical = np.where(estimate > 0, estimate, setting.bob.snr)
         shape, flat, (delta, g, typical) = setting.flatten(
             np.minimum(delta, _ALMOST_CERTAIN), estimate, typical
@@ -83,7 +83,7 @@ class Link(Plugin, ABC):
 
     @law()
     def connection_outage(self, setting: Setting, x: Floats, mu_b: Floats) -> Floats:
-        """p_co = P(his SNR < x | his estimate > mu_b)."""
+        """p_co = P(Bob's SNR < x | Bob's estimate > mu_b)."""
 
         def solve(bob: Reception, x: Floats, mu_b: Floats, at: Indices) -> Floats:
             return bob.integrated_failure(x, mu_b, None, at)

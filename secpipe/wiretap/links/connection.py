@@ -1,6 +1,6 @@
-"""Whether Bob decodes, over the blocks that pass a threshold, for any link with laws.
+"""Bob's connection outage over the blocks that pass a threshold, for any link with laws.
 
-`x` is 2^R_b - 1. As in `estimates`, `at` gives the point that each row belongs to.
+`x` is 2^R_b - 1. As in `estimates`, `at` holds the index of the point that each row belongs to.
 """
 
 from typing import NamedTuple
@@ -23,7 +23,7 @@ class Connection(NamedTuple):
     outage: Floats
     """p_co."""
     success: Floats
-    """1 - p_co, formed on its own because p_co may be close to 1."""
+    """1 - p_co, computed separately because the subtraction loses digits when p_co is close to 1."""
 
 
 class Reception(Estimates):
@@ -42,7 +42,7 @@ class Reception(Estimates):
     def integrated_failure(
         self, x: Floats, lower: Floats, upper: Floats | None, at: Indices, floor: Floats | float = 0.0
     ) -> Floats:
-        """`failure`, by quadrature."""
+        """The probability that `failure` returns, computed by quadrature of `block_outage`."""
         several = np.atleast_2d(x)
 
         def outages(estimate: Floats, row: Indices) -> Floats:
@@ -58,9 +58,9 @@ class Reception(Estimates):
     def failure(
         self, x: Floats, lower: Floats, upper: Floats | None, at: Indices, floor: Floats | float = 0.0
     ) -> Floats:
-        """P(SNR < x, estimate <= upper | estimate > lower). Errors below `floor` do not matter.
+        """P(SNR < x, estimate <= upper | estimate > lower). `floor` is the absolute tolerance.
 
-        `x` may have a first axis of nearby values, the largest first, which then share their nodes.
+        `x` may have a first axis of nearby values, the largest first. They share their quadrature nodes.
         """
         if not overrides(self.link, "connection_outage"):
             return self.integrated_failure(x, lower, upper, at, floor)
@@ -77,7 +77,7 @@ class Reception(Estimates):
         outage = self.failure(x, threshold, None, at, 1e-12 * delta)
         if self.has_density or overrides(self.link, "connection_outage"):
             return outage
-        # Integrating from a tail near 1 misses probability below its rounding error, so allow for that.
+        # A tail near 1 hides any probability below its rounding error, so add a bound on that probability.
         return outage + 2 * EPS * self.block_outage(x, threshold, at)
 
     def connection_at(self, x: Floats, threshold: Floats, at: Indices) -> Connection:
@@ -102,9 +102,9 @@ class Reception(Estimates):
         )
 
     def best_connection(self, x: Floats, delta: Floats, at: Indices, *, strict: bool = True) -> Connection:
-        """The lowest threshold that meets delta, and does not lie where a block is certain to fail.
+        """The lowest threshold that meets delta and sends no block that is certain to fail.
 
-        Unless `strict`, it may miss delta by rounding, which spares a search half of its integrals.
+        Without `strict`, p_co may exceed delta by rounding error, and the search needs half the integrals.
         """
         threshold, outage = self.block_threshold(x, _ONE, at).copy(), np.ones_like(x)
         if (rows := np.flatnonzero(np.isfinite(threshold))).size:

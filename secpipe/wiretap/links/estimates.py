@@ -1,6 +1,6 @@
-"""Means over Bob's estimate, for any link with laws.
+"""Expectations over Bob's estimate, for any link with laws.
 
-A setting here is flat, and `at` gives the point that each row of an array belongs to.
+Settings here are flattened to one axis of points. `at` holds the index of the point that each row belongs to.
 """
 
 from collections.abc import Callable
@@ -16,22 +16,22 @@ from secpipe.numerics.roots import crossing
 from secpipe.support.errors import SolverError
 
 OfEstimate = Callable[[Floats, Indices], Floats]
-"""Takes estimates and, for each, its row in the call."""
+"""A function of estimates, and of the index of the row that each estimate belongs to."""
 
 FAINT = 1e-290
 """Below this a tail is about to underflow, and is extrapolated as an exponential."""
 FARTHEST = 1e5
 """The mean excess over a threshold is raised to at least threshold / FARTHEST, or rounding would hide it."""
 
-# An integral is summed over successive ranges ("stretches") of two panels. The first ends where the
-# integrand's bound has fallen by about exp(-6). The second is seven times as long, which exhausts an
-# exponential tail.
+# An integral is summed over successive ranges ("stretches") of two panels each. The first panel ends where
+# the integrand's bound has fallen by about exp(-6). The second is seven times as long, which is enough to
+# cover an exponential tail.
 _FIRST_FALL, _STRETCH = 6.0, 8.0
 _MOST_STRETCHES = 200
 
 
 class Estimates:
-    """The law of Bob's estimate at some points."""
+    """The distribution of Bob's estimate at each point of a flattened setting."""
 
     def __init__(self, points: Setting) -> None:
         self.points, self.link = points, points.link
@@ -45,7 +45,7 @@ class Estimates:
         return np.where(finite, self.tail(np.where(finite, estimate, 0), at), 0)
 
     def _continuation(self, at: Indices) -> Floats:
-        """Where the tail reaches `FAINT`, and the mean excess beyond; 0 if the estimate is bounded."""
+        """The estimate whose tail is `FAINT`, and the mean excess above it (0 for a bounded estimate)."""
         points, place = np.unique(at, return_inverse=True)
         if new := [point for point in points.tolist() if point not in self._far_out]:
             found = self.link.estimate_quantile(
@@ -108,7 +108,7 @@ class Estimates:
         floor: Floats | float = 0.0,
         exhaustive: bool = False,
     ) -> Floats:
-        """E[values; estimate <= upper | estimate > lower], as (components, rows).
+        """E[values * 1(estimate <= upper) | estimate > lower], with shape (components, rows).
 
         `bound` is a non-increasing upper bound on the values. Without one, they must grow far more slowly
         than the tail falls, or be at most 1 with `exhaustive` set, which integrates until the remaining tail
@@ -135,7 +135,7 @@ class Estimates:
 
             reach = _reach(fall, least, np.where(upper[rows] < LARGEST, room, room / 1e4), room)
             end = np.minimum(start + _STRETCH * reach, upper[rows])
-            # Rates go as ln(1 + estimate), so the nodes are spaced logarithmically from this distance on.
+            # Rates grow as ln(1 + estimate), so the nodes are spaced logarithmically beyond this distance.
             gap = reach if bound else np.minimum(reach, 1 + start)
             offsets = np.minimum(np.outer(reach, [0, 1, _STRETCH]), (end - start)[:, None])
             if kink:
@@ -201,7 +201,7 @@ def _reach(fall: OfEstimate, least: Floats, guess: Floats, most: Floats) -> Floa
 
 
 def _sign_change(function: OfEstimate, end: Floats) -> Floats:
-    """Where between 0 and `end` a function changes sign; one of the ends if they agree."""
+    """The point between 0 and `end` where `function` changes sign; one of the ends if there is none."""
     every = np.arange(end.size)
     sign = np.where(function(end, every) > 0, 1, -1)
     return crossing(lambda w, i: sign[i] * function(w, i), np.zeros_like(end), end, (every,), tolerance=1e-8)[

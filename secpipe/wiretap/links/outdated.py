@@ -1,6 +1,6 @@
-"""An estimate that has aged by the time that the data are sent.
+"""Outdated channel estimates: the channel changes between the pilot and the data.
 
-Bob's estimate and his SNR, over their means, are the U and V of `numerics.bivariate`, with r = rho^2 a / P.
+Divided by their means, Bob's estimate and SNR are the U and V of `numerics.bivariate`, with r = rho^2 a / P.
 """
 
 import numpy as np
@@ -61,7 +61,7 @@ class Outdated(ExponentialEstimate, ThresholdSolver):
             setting["time_correlation"] ** 2 * (bob.estimate_snr / bob.snr),
             _spread(setting) / bob.snr,
         )
-        # This is exact with no threshold, with no correlation, and with an estimate that is the SNR.
+        # This formula is exact if there is no threshold, or no correlation, or the estimate equals the SNR.
         outage = -np.expm1(np.where(r > 0, np.fmin(u - v, 0), -v))
         fill(outage, (r > 0) & (beta > 0) & (u > 0), _outage_above, u, v, r, beta)
         return outage.reshape(shape)
@@ -71,7 +71,7 @@ class Outdated(ExponentialEstimate, ThresholdSolver):
 
 
 def _spread(setting: Setting) -> Floats:
-    """v = P - rho^2 a, the mean SNR of what the estimate does not explain, without cancellation."""
+    """v = P - rho^2 a, the mean SNR that the estimate does not explain. This form avoids cancellation."""
     rho, bob = setting["time_correlation"], setting.bob
     values: Floats = (1 - rho) * (1 + rho) * bob.snr + rho**2 * bob.error_snr
     return values

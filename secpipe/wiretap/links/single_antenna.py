@@ -33,7 +33,7 @@ class ExponentialEstimate(Link):
 
 
 class ErrorAsNoise(Link):
-    """Bob's SNR is his estimate over 1 + e, where the error's SNR e is exponential with mean b."""
+    """Bob's SNR is his estimate / (1 + e). The estimation error's SNR e is exponential with mean b."""
 
     def block_outage(self, setting: Setting, x: Floats, estimate: Floats) -> Floats:
         b = setting.bob.error_snr
@@ -48,7 +48,7 @@ class ErrorAsNoise(Link):
 
 
 def _rounding(bob: Receiver, delta: Floats) -> Floats:
-    """A factor that rounds toward the safe side, or a margin of a few ulps above x would be lost."""
+    """A factor that rounds toward the safe side. Without it, a margin of a few ulps above x would be lost."""
     return 1 + 4 * EPS * ((bob.error_snr > 0) & (delta < 1))
 
 

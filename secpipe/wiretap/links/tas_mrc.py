@@ -36,7 +36,7 @@ class TasMrc(ErrorAsNoise):
         strengths = power(estimates).sum(axis=2)
         chosen = np.arange(blocks.size), strengths.argmax(axis=1)
         strength, estimate = strengths[chosen], estimates[chosen]
-        # What the combiner, a unit vector along the estimate, lets through of the error.
+        # The estimation error's power after the combiner, which is a unit vector along the estimate.
         error = power((estimate.conj() * (gains[chosen] - estimate)).sum(axis=1)) / np.fmax(strength, 1e-300)
         return snr * strength, snr * strength / (1 + snr * error)
 

@@ -1,4 +1,4 @@
-"""What the schemes ask of a link, solved numerically from its laws. A link may have closed forms instead."""
+"""Bob's thresholds and outages for the schemes, solved numerically unless a link has closed forms."""
 
 from collections.abc import Callable
 
@@ -14,7 +14,7 @@ _NOT_BOBS = ("epsilon", "overhead", "rate_s", "mu_e")
 
 
 class ThresholdSolver:
-    """Solves for the link of a setting. A link with closed forms subclasses it.
+    """Solves thresholds and outages for a setting's link. A link with closed forms subclasses it.
 
     Throughout, `x` is 2^R_b - 1, and a threshold is on Bob's estimate.
     """
@@ -29,7 +29,7 @@ class ThresholdSolver:
         return Connection(threshold, *found[1:])
 
     def best_connection(self, setting: Setting, x: Floats, delta: Floats) -> Connection:
-        """The lowest threshold that meets delta, and does not lie where a block is certain to fail."""
+        """The lowest threshold that meets delta and sends no block that is certain to fail."""
 
         def solve(bob: Reception, x: Floats, delta: Floats, at: Indices) -> Connection:
             found = bob.best_connection(x, delta, at)
@@ -53,7 +53,7 @@ def where_estimated(
     second: Floats,
     otherwise: tuple[float, ...],
 ) -> list[Floats]:
-    """`solve` on the points that have a pilot and finite arguments, and `otherwise` on the rest."""
+    """Calls `solve` on the points that have a pilot and finite arguments. The rest get `otherwise`."""
     own = setting.without(*_NOT_BOBS)
     shape, flat, (first, second, alpha) = own.flatten(first, second, setting["alpha"])
     found = np.repeat(np.array(otherwise, dtype=np.float64)[:, None], alpha.size, axis=1)

@@ -1,1 +1,1 @@
-"""What Alice and Eve know: one scenario a file."""
+"""What Alice and Eve know: one file for each scenario."""

@@ -1,4 +1,4 @@
-"""The scenario contract, with numerical fallbacks for everything but the law and the draw."""
+"""The base class of scenarios. A subclass gives a draw and one law, and inherits numerical fallbacks."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, Literal
@@ -20,7 +20,7 @@ class Scenario(Plugin, ABC):
     """What Eve can decode, and what Alice knows about it. Without its law, designs need `samples`.
 
     Throughout, `y` is 2^(R_b - R_s) - 1, the SNR above which Eve learns something. SNRs are linear,
-    and all arrays broadcast against each other and the setting's.
+    and all arrays broadcast against each other and against the setting's arrays.
     """
 
     kind = "scenario"
@@ -28,7 +28,7 @@ class Scenario(Plugin, ABC):
     clue: ClassVar[Literal["none", "eve_estimate", "bob_estimate"]] = "none"
     """Which fed-back estimate tells Alice about Eve's SNR."""
     link: ClassVar[type[Link] | None] = None
-    """The link, if Alice's transmission sets both Bob's and Eve's SNRs. Its parameters join these."""
+    """The scenario's own link, if Alice's signal sets both SNRs. The scenario takes its parameters too."""
 
     @law(required=True)
     def block_outage(self, setting: Setting, y: Floats, estimate: Floats) -> Floats:
@@ -46,12 +46,12 @@ class Scenario(Plugin, ABC):
 
     @law(np.inf)
     def block_redundancy(self, setting: Setting, epsilon: Floats, estimate: Floats) -> Floats:
-        """The least y whose `block_outage` is within epsilon; inf if there is none."""
+        """The least y whose `block_outage` is at most epsilon; inf if there is none."""
         return _least_y(self.block_outage, setting, epsilon, estimate)
 
     @law(np.inf)
     def redundancy(self, setting: Setting, epsilon: Floats, mu_b: Floats) -> Floats:
-        """The least y whose `secrecy_outage`, with no threshold on Eve, is within epsilon."""
+        """The least y whose `secrecy_outage`, with no threshold on Eve, is at most epsilon."""
         if clue_of(self).tells_nothing:
             return self.block_redundancy(setting, epsilon, NO_ESTIMATE)
 
@@ -61,9 +61,9 @@ class Scenario(Plugin, ABC):
         return _least_y(outage, setting, epsilon, mu_b)
 
     def eve_threshold(self, setting: Setting, y: Floats, epsilon: Floats) -> tuple[Floats, Floats]:
-        """The largest mu_e whose `secrecy_outage` is within epsilon (0 if none is), and that outage.
+        """The largest mu_e whose `secrecy_outage` is at most epsilon (0 if there is none), and that outage.
 
-        Asked only when the clue is Eve's estimate.
+        Called only when the clue is Eve's estimate.
         """
         shape, flat, (y, epsilon, mean) = setting.flatten(y, epsilon, setting.eve.estimate_snr)
 
@@ -74,7 +74,7 @@ class Scenario(Plugin, ABC):
         lowest = np.full_like(highest, np.log(SMALLEST))
         found = last_within(outage, epsilon, np.log(np.maximum(y, mean) + SMALLEST), lowest, highest)
         mu_e = np.exp(found)
-        # A law that is zero for every estimate may only have underflowed.
+        # An outage of 0 at every threshold may be an underflow, so check that a finite y meets epsilon = 0.
         doubtful = np.flatnonzero((epsilon == 0) & (found == np.inf))
         if doubtful.size:
             least_y = self.block_redundancy(flat.take(doubtful), epsilon[doubtful], mean[doubtful])

@@ -16,7 +16,7 @@ NO_THRESHOLD = np.full(1, np.inf)
 NO_ESTIMATE = np.zeros(1)
 
 ESTIMATE_EDGES = np.array([0, 1, 6, 25, 100, 745])
-"""Panels for an exponential estimate, in units of its mean; past the last edge its density underflows."""
+"""Panel edges for an exponential estimate, in units of its mean. Past the last, its density underflows."""
 _TOLERANCE = np.array([1e-11])
 
 OutageLaw = Callable[[Setting, Floats, Floats], Floats]
@@ -27,7 +27,7 @@ class Clue(ABC):
     from_eve: ClassVar[bool] = False
     """Eve feeds back an estimate, so Alice can put a threshold on it."""
     from_bob: ClassVar[bool] = False
-    """Eve's law depends on Bob's estimate, so the two sides cannot be solved apart."""
+    """Eve's SNR depends on Bob's estimate, so the two sides cannot be solved separately."""
 
     @property
     def tells_nothing(self) -> bool:
@@ -35,7 +35,7 @@ class Clue(ABC):
 
     @abstractmethod
     def pick(self, estimate_bob: Floats, estimate_eve: Floats) -> Floats:
-        """The estimate that the scenario's law is given."""
+        """The estimate to pass to the scenario's `block_outage`."""
 
     @abstractmethod
     def mean_outage(self, law: OutageLaw, setting: Setting, y: Floats, mu_b: Floats, mu_e: Floats) -> Floats:

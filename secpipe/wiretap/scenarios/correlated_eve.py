@@ -1,6 +1,6 @@
 """An Eve whose channel is correlated with Bob's: the paper's first open question.
 
-Eve's SNR and Bob's estimate, over their means, are the U and V of `numerics.bivariate`, with
+Divided by their means, Eve's SNR and Bob's estimate are the U and V of `numerics.bivariate`, with
 r = correlation^2 (1 - beta_b).
 """
 
@@ -72,7 +72,7 @@ def _residual(radius: Floats, v: Floats, r: Floats, beta: Floats, level: Floats)
 
 
 def _solve_redundancy(v: Floats, r: Floats, beta: Floats, level: Floats) -> Floats:
-    # The root lies between those for no correlation and for full correlation.
+    # The root lies between the root for no correlation and the root for full correlation.
     low, high = np.sqrt(level), np.sqrt(v + level)
     centre = np.sqrt(r * (v + 1))
     guess = np.maximum(centre - np.sqrt(beta / 2) * special.ndtri(np.exp(-level)), np.sqrt(r * v + level * r))

@@ -1,6 +1,6 @@
-"""Scenario 1.
+"""Scenario 1: an Eve who decodes with her estimate.
 
-The printed p_so cancels near mu_e = y, so this works in w = (mu_e - y) / a and p = 1 - exp(-w), with
+The paper's p_so cancels near mu_e = y, so this module uses w = (mu_e - y) / a and p = 1 - exp(-w), with
 kappa = a / (b y). Then P(leak, estimate < mu_e) = exp(-y/a) D, where D = p - (1 - (1-p)^n) / n and
 n = 1 + kappa.
 """
@@ -15,7 +15,7 @@ from secpipe.numerics.arrays import EPS, Bools, Floats, fill, flatten
 from secpipe.numerics.roots import newton
 from secpipe.wiretap.scenarios.base import Scenario
 
-# Stands in for the infinite kappa of perfect estimation, from which it differs by less than rounding.
+# Perfect estimation has an infinite kappa. This finite value gives the same results, to rounding error.
 _LARGEST_KAPPA = 1e120
 # Above this epsilon, p_so is too near 1 to be accurate, so 1 - p_so is compared with 1 - epsilon.
 _NEARLY_ONE = 1 - 1e-5
@@ -67,7 +67,7 @@ class EstimatingEve(Scenario):
         ungated = kappa / (1 + kappa) * np.exp(-y / a)
         mu_e = np.full_like(y, np.inf)
         offset = np.fmin(epsilon * np.expm1(y / a), 1)
-        # Where the allowance is zero or underflows, the threshold is y and nothing leaks.
+        # Where `offset` is zero or underflows, the threshold is y and nothing leaks.
         solvable = (offset > 1e-302) & (epsilon > 0)
         gated = ungated > epsilon
         fill(gated, epsilon > _NEARLY_ONE, _rarely_secure, a, y, kappa, epsilon)
@@ -100,7 +100,7 @@ def _leak_series(w: Floats, kappa: Floats) -> Floats:
 
 
 def _leak_mass(w: Floats, p: Floats, edge_outage: Floats, kappa: Floats) -> Floats:
-    """D, given `edge_outage` = 1 - exp(-kappa w), the outage of a block at the threshold."""
+    """D of the module's docstring. `edge_outage` = 1 - exp(-kappa w) is a block's outage at the threshold."""
     n = 1 + kappa
     mass = (kappa * p - (1 - p) * edge_outage) / n
     fill(mass, n * w < 0.01, _leak_series, w, kappa)

@@ -1,4 +1,4 @@
-"""Scenario 2. Eve's SNR and her estimate, over their means, are the U and V of `numerics.bivariate`."""
+"""Scenario 2. Divided by their means, Eve's SNR and her estimate are the U and V of `numerics.bivariate`."""
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class InformedEve(Scenario):
 
         eve = setting.eve
         shape, (u, v, r, beta) = flatten(y / eve.snr, mu_e / eve.estimate_snr, *_shares(eve))
-        # This is exact with perfect estimation, and with a threshold that no estimate reaches.
+        # This formula is exact with perfect estimation, or with a threshold that no estimate reaches.
         outage = np.exp(-u) * np.expm1(np.fmin(u - v, 0)) / np.expm1(-v)
         fill(outage, (beta > 0) & (v > 0) & (v < 1e3 + u) & np.isfinite(u), gated, u, v, r, beta)
         p_so: Floats = np.fmin(np.abs(outage), 1).reshape(shape)

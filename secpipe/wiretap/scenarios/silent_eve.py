@@ -1,4 +1,4 @@
-"""Scenario 3."""
+"""Scenario 3: an Eve who feeds nothing back."""
 
 import numpy as np
 

@@ -1,1 +1,1 @@
-"""How rates and thresholds are chosen: a file or folder a scheme, with its own solvers inside."""
+"""How rates and thresholds are chosen: one file or folder for each scheme, with the scheme's solvers."""

@@ -1,4 +1,4 @@
-"""The scheme contract."""
+"""The base class of schemes, the designs and decisions that they return, and helpers that they share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -18,13 +18,13 @@ from secpipe.wiretap.links.single_antenna import link_of
 from secpipe.wiretap.scenarios.base import Scenario, clue_of
 from secpipe.wiretap.scenarios.clues import NO_ESTIMATE, NO_THRESHOLD
 
-# A rule's top rate is sought at estimates whose tail probability is exp(-these) times its threshold's.
+# The highest rate is sought at estimates whose tail probability is the threshold's times exp(-rarity).
 _RARITIES = np.geomspace(1e-3, 40, 24)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """A scheme's answer, in arrays that broadcast against the setting's.
+    """The result of `Scheme.design`, in arrays that broadcast against the setting's arrays.
 
     `throughput` leaves out the overhead. Values at infeasible points are never shown.
     """
@@ -39,7 +39,7 @@ class Design:
     codeword_rate: Floats
     secret_rate: Floats
     table: Mapping[str, Array] = field(default_factory=dict)
-    """Anything more that the scheme's own `decide` needs; each array has one extra, last axis."""
+    """Any further arrays that the scheme's own `decide` needs. Each has one extra axis at the end."""
     bounds: Mapping[str, Floats] = field(default_factory=dict)
     """Confidence bounds by name, where secpipe has learned the design from samples."""
 
@@ -51,7 +51,7 @@ class Decision(NamedTuple):
     codeword_rate: Floats
     secret_rate: Floats
     redundancy_rate: Floats | None = None
-    """R_b - R_s, if subtracting would lose its digits."""
+    """R_b - R_s, for a scheme in which subtracting the two rates would lose precision."""
 
 
 class Scheme(Plugin, ABC):
@@ -60,7 +60,7 @@ class Scheme(Plugin, ABC):
     kind = "scheme"
 
     any_link: ClassVar[bool] = False
-    """Whether it works with any link, by using only `setting.link`. Subclasses must declare it again."""
+    """Whether the scheme uses only `setting.link`, so any link works. Subclasses must declare it again."""
 
     @abstractmethod
     def design(self, scenario: Scenario, setting: Setting) -> Design:
@@ -74,18 +74,18 @@ class Scheme(Plugin, ABC):
         return Decision(transmit, design.codeword_rate, design.secret_rate)
 
     def refusal(self, scenario: Scenario) -> str | None:
-        """Why this scheme cannot serve `scenario`, if it cannot."""
+        """The reason why this scheme cannot serve `scenario`, or None if it can."""
         return None
 
     def seconds_per_point(self, scenario: Scenario) -> float:
-        """A rough cost, which sizes shards."""
+        """The rough time to design one point. It sets the size of a sweep's shards."""
         return 1e-4
 
 
 def secret_rate_range(
     scheme: Scheme, scenario: Scenario, point: Setting, design: Design
 ) -> tuple[float, bool]:
-    """At one point: the highest secret rate that the rule gives in practice, and whether it gives others."""
+    """The highest secret rate that one point's rule uses in practice, and whether the rate varies."""
     law, at = Estimates(point), np.zeros(_RARITIES.size, dtype=np.intp)
     estimates = law.at_log_tail(law.log_tail(np.nan_to_num(design.mu_b), at[:1]) - _RARITIES, at)
     decision = scheme.decide(scenario, point, design, estimates, NO_ESTIMATE)
@@ -94,7 +94,7 @@ def secret_rate_range(
 
 
 def answered(values: Floats, scenario: Scenario, setting: Setting) -> Floats:
-    """A scenario's `values`, checked for NaN, which would fail every comparison and pass for infeasible."""
+    """Returns a scenario's `values`, or raises on NaN, which would otherwise be taken for infeasible."""
     if np.isnan(values).any() and (np.isnan(values) & (setting["alpha"] > 0)).any():
         raise SolverError(f"the scenario {scenario.name} gave a value that is not a number")
     return values
@@ -113,14 +113,14 @@ def within_limit(outage: Floats, setting: Setting, limit_name: str, feasible: Bo
 
 
 def eve_gate(scenario: Scenario, setting: Setting, y: Floats, mu_b: Floats) -> tuple[Floats, Floats]:
-    """The highest mu_e at this redundancy, and p_so there. Without feedback it is inf, whatever p_so is."""
+    """The highest mu_e that meets epsilon at y, and p_so there. Without Eve's feedback, mu_e is inf."""
     if clue_of(scenario).from_eve:
         return scenario.eve_threshold(setting, y, setting["epsilon"])
     return NO_THRESHOLD, scenario.secrecy_outage(setting, y, finite_threshold(scenario, mu_b), NO_THRESHOLD)
 
 
 def finite_threshold(scenario: Scenario, mu_b: Floats) -> Floats:
-    """mu_b as a scenario may be given it. It is inf where Bob's side is infeasible."""
+    """mu_b for a scenario's laws. If they read it, inf (Bob's side is infeasible) is replaced by 0."""
     return np.where(np.isfinite(mu_b), mu_b, 0) if clue_of(scenario).from_bob else mu_b
 
 
@@ -133,7 +133,7 @@ def constant_rates(y: Floats, secret_nats: Floats) -> tuple[Floats, Floats]:
 def on_off_design(
     setting: Setting, connection: Connection, mu_e: Floats, p_so: Floats, rate_b: Floats, rate_s: Floats
 ) -> Design:
-    """The figures of two thresholds and two constant rates."""
+    """The design, with its throughput and outages, for two thresholds and two constant rates."""
     bob_can = np.isfinite(connection.threshold) & (setting["alpha"] > 0)
     everywhere = bob_can.all()
     threshold = connection.threshold if everywhere else np.where(bob_can, connection.threshold, 0)

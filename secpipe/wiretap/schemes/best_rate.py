@@ -1,4 +1,4 @@
-"""The secret rate that delivers most, for any outage probability that rises with x = 2^R_b - 1."""
+"""The secret rate of greatest throughput, for any outage probability that rises with x = 2^R_b - 1."""
 
 from collections.abc import Callable
 
@@ -16,7 +16,7 @@ _SAMPLES = 5
 
 
 def secret_nats(x: Floats, y: Floats) -> Floats:
-    """ln((1 + x) / (1 + y)), which stays accurate when it is tiny beside R_b."""
+    """The secret rate in nats, ln((1 + x) / (1 + y)), in a form that stays accurate when it is tiny."""
     return np.log1p((x - y) / (1 + y))
 
 
@@ -29,7 +29,7 @@ def _slower(depth: Floats, top: Floats, y: Floats) -> Floats:
 
 
 def gain_from_slowing(outage: Outage, top: Floats, y: Floats) -> Floats:
-    """Positive where a rate just below that of `top` delivers more."""
+    """A value that is positive where a rate just below the rate at `top` gives more throughput."""
     every = np.arange(top.size)
     at_top = outage(top, every)
     depth = _PROBE * at_top
@@ -46,11 +46,12 @@ def best_below(outage: Outage, top: Floats, y: Floats) -> tuple[Floats, Floats]:
         return x, reached
 
     def gain(depth: Floats) -> Floats:
-        """The gain in ln(1 - outage) at this depth. It costs `depth` in ln(rate), so must exceed that."""
+        """The gain in ln(1 - outage) at this depth. It pays only if it exceeds `depth`, the ln(rate) lost."""
         slower = outage(_slower(depth, top[at], y[at]), at)
         return np.log1p(np.fmax((reached[at] - slower) / (1 - reached[at]), 0))
 
-    # A better rate has depth < gain(depth), so iterating `gain` bounds it. Fast decay means there is none.
+    # A better rate has depth < gain(depth), so iterating `gain` bounds its depth from above. If the bounds
+    # shrink fast, there is no better rate.
     deepest = -np.log1p(-reached[at])
     wide = gain(deepest)
     narrow = gain(wide)

@@ -22,9 +22,9 @@ _MOST_UNDECIDED = 16
 
 
 def solvable_points(scenario: Scenario, setting: Setting) -> tuple[tuple[int, ...], Indices, Setting, Floats]:
-    """The setting's shape, then the points where each limit alone can be met.
+    """Finds the points where epsilon and delta can each be met, though perhaps not both at once.
 
-    These come as flat indices, as a flattened setting, and with their redundancy at an estimate of zero.
+    Returns the setting's shape, the points' flat indices, their setting, and their y at an estimate of zero.
     """
     least_y = answered(scenario.block_redundancy(setting, setting["epsilon"], np.zeros(1)), scenario, setting)
     shape, flat, (least_y, alpha) = setting.flatten(least_y, setting["alpha"])
@@ -37,12 +37,12 @@ def solvable_points(scenario: Scenario, setting: Setting) -> tuple[tuple[int, ..
 
 
 class Windows(NamedTuple):
-    """Ranges of x, in order of their points and then of x. A point may have none, or several."""
+    """Ranges of x, sorted by point (`owner`) and then by x. A point may have none, or several."""
 
     owner: Indices
     first: Floats
     last: Floats
-    """inf if the range has no end."""
+    """The range's upper end, or inf if it has none."""
 
 
 def windows_above(redundancy: Redundancy, least_y: Floats, scale: Floats) -> Windows:
@@ -80,7 +80,7 @@ def windows_above(redundancy: Redundancy, least_y: Floats, scale: Floats) -> Win
     for ends, edges, side in ((first, opens, -1), (last, closes, 1)):
         if (bounded := np.flatnonzero(np.pad(same_point, 1)[edges + (side > 0)])).size:
             inner = edges[bounded]
-            # Searched from the outside in, so that the end found lies inside.
+            # The search runs from outside the window to inside, so that the end that it finds lies inside.
             bracket = -side * log_x[inner + side], -side * log_x[inner]
             _, found = crossing(
                 lambda z, at, sign: log_ratio(sign * z, at), *bracket, (at[inner], np.full(inner.size, -side))
@@ -92,7 +92,7 @@ def windows_above(redundancy: Redundancy, least_y: Floats, scale: Floats) -> Win
 def _split_undecided(sampled: Redundancy, at: Indices, log_x: Floats, ratio: Floats) -> None:
     """Bisects each interval between samples until it is known to be all inside a window, or all outside.
 
-    The redundancy never falls, so the log of x over it can rise no faster than the log of x.
+    The redundancy never falls, so ln(x / redundancy) can rise no faster than ln(x).
     """
     left = np.flatnonzero(at[1:] == at[:-1])
     at, cells = at[left], np.stack([log_x[left], log_x[left + 1], ratio[left], ratio[left + 1]])
@@ -100,7 +100,7 @@ def _split_undecided(sampled: Redundancy, at: Indices, log_x: Floats, ratio: Flo
         start, stop, at_start, at_stop = cells
         width = stop - start
         undecided = np.flatnonzero((at_stop <= width) & (at_start > -width) & (width > _RESOLUTION))
-        # If x stays near its redundancy over a long range, only the closest intervals are kept, to cap work.
+        # x may stay near its redundancy over a long range. To cap the work, keep only the nearest intervals.
         order = undecided[np.lexsort((np.abs(at_start + at_stop)[undecided], at[undecided]))]
         order = order[np.arange(order.size) - np.searchsorted(at[order], at[order]) < _MOST_UNDECIDED]
         if not order.size:

@@ -1,4 +1,4 @@
-"""Propositions 1 to 3."""
+"""The scheme `fixed`: the best thresholds for given rates (Propositions 1 to 3)."""
 
 import numpy as np
 

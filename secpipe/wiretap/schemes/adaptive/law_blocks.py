@@ -1,4 +1,4 @@
-"""Any link with laws: the best rates for one block, and their means over Bob's estimate."""
+"""The best rates for one block, and their means over Bob's estimate, for any link with laws."""
 
 from functools import partial
 
@@ -33,7 +33,7 @@ def _delta(setting: Setting) -> Floats:
 def _blocks(
     bob: Reception, estimate: Floats, y: Floats, at: Indices
 ) -> tuple[tuple[int, ...], Outage, Floats, Floats]:
-    """Blocks as rows: their shape, their outage, the highest x that meets delta, and y."""
+    """Flattens the blocks. Returns their shape, their outage function, the highest x within delta, and y."""
     top = bob.block_quantile(_delta(bob.points.take(at)), estimate, at)
     shape, (top, estimate, y) = flatten(top, estimate, y)
     owner = np.broadcast_to(at, shape).ravel()
@@ -44,7 +44,7 @@ def _best(bob: Reception, estimate: Floats, y: Floats, at: Indices) -> Floats:
     shape, outage_at, top, y = _blocks(bob, estimate, y, at)
     x, outage = best_below(outage_at, top, y)
     if (tiny := x < SMALLEST).any():
-        # No law is asked about so small an x. Its outage is within delta, since x is within `top`.
+        # The law was evaluated at SMALLEST instead of x. The true outage meets delta, since x <= `top`.
         delta = np.broadcast_to(_delta(bob.points.take(at)), shape).ravel()
         outage = np.where(tiny, np.minimum(outage, delta), outage)
     return _figures(x, outage, y).reshape(3, *shape)
@@ -56,7 +56,7 @@ def _figures(x: Floats, outage: Floats, y: Floats) -> Floats:
 
 
 def _best_by_traits(bob: Reception, estimate: Floats, y: Floats, at: Indices) -> Floats:
-    """As `_best`, without its search where the link declares the form of its law."""
+    """The same result as `_best`, but without a search if the link's traits give the form of its law."""
     here = bob.points.take(at)
     if declares(bob.link, Trait.ERROR_AS_NOISE):
         return np.stack(PaperBlocks().best_block(here, estimate, y))
@@ -71,7 +71,7 @@ def _best_by_traits(bob: Reception, estimate: Floats, y: Floats, at: Indices) ->
 
 
 def _rounding(bob: Reception, log_tail: Floats, y: Floats, at: Indices) -> Floats:
-    """Relative rounding errors. They grow where a typical block's x is near y, or its outage near 1."""
+    """The relative rounding errors of the means. They grow where a typical x is near y, or p_co near 1."""
     _, nats, outage = _best_by_traits(bob, bob.at_log_tail(log_tail - 1, at), y, at)
     delivered = 3e-13 * y / ((1 + y) * nats) + 1e-12 / (1 - outage)
     # With an outage near 1 the optimum is flat, so the best rate is less accurate than its throughput.

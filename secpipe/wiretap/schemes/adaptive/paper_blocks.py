@@ -17,11 +17,11 @@ from secpipe.wiretap.links.estimates import FARTHEST, OfEstimate
 from secpipe.wiretap.links.single_antenna import headroom
 from secpipe.wiretap.schemes.adaptive.solver import BlockMeans, BlockSolver
 
-# In means of the estimate, counted from the point where delta stops binding.
+# Panel edges, in units of the estimate's mean, counted from the point where delta stops binding.
 _FREE_EDGES = np.array([0.0, 6.0, 36.0])
 _NEGLIGIBLE_FROM = 36.0
 DECAYS = np.array([0, 0.5, 6, 36])
-"""Panels for an integrand that falls as exp(-t)."""
+"""Panel edges for an integrand that falls as exp(-t)."""
 _TOLERANCE = np.array([1e-9, 1e-7, 1e-7])
 
 
@@ -31,7 +31,7 @@ def margin_level(bob: Receiver, delta: Floats) -> Floats:
 
 
 def _at_margin(m: Floats, excess: Floats, y: Floats, b: Floats, level: Floats) -> tuple[Floats, Floats]:
-    """x and s."""
+    """The needed SNR x and the secret rate s of a block at margin m."""
     above_y = np.maximum(excess - y * b * (m - level), 0) / (1 + b * m)
     return y + above_y, np.log1p(above_y / (1 + y))
 
@@ -57,7 +57,7 @@ def _free_margin(excess: Floats, y: Floats, b: Floats, level: Floats, worth: Flo
 
 
 def best_block(excess: Floats, y: Floats, b: Floats, level: Floats) -> BlockMeans:
-    """The best design of one block; all zero rates where `excess` is not positive."""
+    """The best design of one block. Its secret rate is 0 where `excess` is not positive."""
     shape, (excess, y, b, level) = flatten(excess, y, b, level)
     worth = _worth(*_at_margin(level, excess, y, b, level))
     m = level.copy()
@@ -81,7 +81,7 @@ def _release_nats(y: Floats, target: Floats) -> Floats:
 
 
 def _release(y: Floats, b: Floats, level: Floats, top: Floats) -> Floats:
-    """The secret rate at which delta stops binding; inf if that is past the rate `top`."""
+    """The secret rate at which delta stops binding; inf if that is above the rate `top`."""
     target = np.expm1(level) / (level + 1 / b)
     reached = (b > 0) & (target < _worth(y + (1 + y) * np.expm1(top), top))
     s = np.where(reached, 0, np.inf)
@@ -92,7 +92,7 @@ def _release(y: Floats, b: Floats, level: Floats, top: Floats) -> Floats:
 def mean_over_blocks(bob: Receiver, y: Floats, level: Floats) -> BlockMeans:
     """Performance over the blocks whose estimate allows a secret rate. `y` and `level` must be finite."""
     shape, (y, a, b, level) = flatten(y, bob.estimate_snr, bob.error_snr, level)
-    # While delta binds, s = ln(1 + t/z) at an excess of t means, and its integral is E1.
+    # While delta binds, s = ln(1 + t/z) with t = excess / a, and its mean is an exponential integral E1.
     z = (1 + y) * (1 + b * level) / a
     bound_nats = scaled_e1(z)
     bound_mass = np.ones_like(z)
@@ -106,7 +106,7 @@ def mean_over_blocks(bob: Receiver, y: Floats, level: Floats) -> BlockMeans:
     means = np.stack([success * bound_nats, bound_nats, np.exp(-level) * (b > 0) * bound_mass])
 
     y, a, b, level = y[freed], a[freed], b[freed], level[freed]
-    # The integrand is singular about this far before its start; a logarithmic map moves that away.
+    # The integrand has a singularity about `gap` before its start. A logarithmic variable moves it away.
     gap = np.clip(start + z[freed] * np.where(y > 0, y / (1 + y), 0.01) * b / (1 + b), 1e-100, 100)
 
     def integrand(w: Floats, at: Indices) -> Floats:
@@ -149,5 +149,5 @@ class PaperBlocks(BlockSolver):
         return setting.bob.estimate_snr / headroom(setting.bob, setting["delta"])
 
     def far_shrinkage(self, points: Setting, first: Floats) -> Floats:
-        # Estimates barely exceed so high a threshold, so the rate is proportional to their mean excess.
+        # Estimates barely exceed a very high threshold, so the rate is proportional to their mean excess.
         return points.bob.estimate_snr / _resolvable_mean(points, first)

@@ -1,4 +1,4 @@
-"""Performance over the transmitted blocks of an adaptive design, for each kind of clue, at flat points."""
+"""An adaptive design's means over its transmitted blocks, for each kind of clue. Settings are flattened."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -22,7 +22,7 @@ _TOLERANCE = np.array([1e-9, 1e-7, 1e-7, 1e-7, np.inf, 1e-9])
 
 
 class Performance(NamedTuple):
-    """Performance over the transmitted blocks, then how often and when Alice transmits."""
+    """Five means over the transmitted blocks, then the transmission probability and the thresholds."""
 
     delivered_nats: Floats
     secret_nats: Floats
@@ -55,11 +55,11 @@ def _with_no_clue(solver: BlockSolver, scenario: Scenario, points: Setting, y: F
 
 
 def _with_feedback(solver: BlockSolver, scenario: Scenario, points: Setting, least_y: Floats) -> Performance:
-    """Each estimate of Eve's gives a redundancy, and so one design of Proposition 5: their average."""
+    """Averages over Eve's estimate. Each estimate fixes a redundancy, and so one design of Proposition 5."""
     _, _, (mean, lowest) = points.flatten(points.eve.estimate_snr, solver.threshold(points, least_y))
 
     def exponent(t: Floats, y: Floats, at: Indices) -> Floats:
-        """-ln of the density of Eve's estimate t times the chance that Bob's passes, over that at t = 0."""
+        """-ln(w(t) / w(0)), where w is the density of Eve's estimate t times P(Bob's estimate passes)."""
         here = points.take(at)
         return t - solver.log_passing(here, solver.threshold(here, y), lowest[at])
 
@@ -70,10 +70,10 @@ def _with_feedback(solver: BlockSolver, scenario: Scenario, points: Setting, lea
     owner, target = np.repeat(np.arange(mean.size), 3), np.tile(DECAYS[1:], mean.size)
     _, log_edges = crossing(reaches, np.log(target) - 500, np.log(target), (owner, target), tolerance=0.01)
     edges = np.hstack([np.zeros((mean.size, 1)), np.exp(log_edges).reshape(-1, 3)])
-    # Rates go as ln(1 + y), which for a strong Eve changes long before the density does.
+    # Rates depend on ln(1 + y), which for a strong Eve changes on a much shorter scale than the density.
     gap = np.minimum(0.1 * (1 + least_y) / mean, edges[:, 1])
 
-    # Where a block may be sent on an estimate of zero, the integrand has a kink where that ends.
+    # If Bob's threshold is 0 for a small y, the integrand has a kink where the threshold becomes positive.
     if (open_points := np.flatnonzero(solver.threshold(points, np.maximum(least_y, 1e-100)) == 0)).size:
 
         def needs_threshold(t: Floats, at: Indices) -> Floats:
@@ -88,7 +88,7 @@ def _with_feedback(solver: BlockSolver, scenario: Scenario, points: Setting, lea
         edges = np.sort(np.column_stack([edges, kink]))
 
     def integrand(w: Floats, at: Indices) -> Floats:
-        # An estimate of exactly zero has no probability, and may have an outage unlike its neighbours'.
+        # Avoid an estimate of exactly 0: it has no probability, and the outage may be discontinuous there.
         t = gap[at] * np.maximum(np.expm1(w), 1e-20)
         here, estimate = points.take(at), mean[at] * t
         y = np.broadcast_to(_redundancy(scenario, here, estimate), t.shape)
@@ -97,7 +97,7 @@ def _with_feedback(solver: BlockSolver, scenario: Scenario, points: Setting, lea
         weighted: Floats = np.stack(rows) * (np.exp(-exponent(t, y, at)) * (t + gap[at]))
         return weighted
 
-    # Throughput is dominated by the least redundancy, so takes its rounding; the others take the worst.
+    # Throughput comes mostly from the least y, so it takes that y's rounding error. The rest take the worst.
     owners = np.arange(mean.size)[:, None]
     y_at_edges = _redundancy(scenario, points.take(owners), mean[:, None] * edges[:, :3])
     at_edges = solver.rounding(points.take(owners), np.broadcast_to(y_at_edges, (mean.size, 3)))
@@ -140,7 +140,7 @@ def _with_correlation(
         return np.bincount(owner, values, least_y.size).astype(np.float64)
 
     tolerance = 10 * _TOLERANCE[:, None] + solver.rounding(windows, _redundancy(scenario, windows, first))[1]
-    # Where a typical block's x is barely above its y, their rounding shows in the secret rate.
+    # Where a typical block's x is barely above its y, rounding error limits the secret rate's accuracy.
     x = np.minimum(ends[0] + solver.typical_snr(windows), (ends[0] + ends[1]) / 2)
     tolerance = tolerance + np.fmin(1e-14 * x / np.abs(x - redundancy(x, owner)), 1e-2)
     sums = solver.sum_between(windows, figures, first, last, tolerance)

@@ -1,8 +1,8 @@
-"""A block's best rate where Bob's gain is a known part plus a complex normal one.
+"""A block's best rate where Bob's gain is Rician: a known part plus a complex normal part.
 
-With k = known / spread and u = x / spread, the outage is F = 1 - Q(k, u). Its hazard rises, so throughput has
-one peak, and the best x is the lesser of two roots: that peak, and F = delta. Derivatives are in ln x.
-The secret rate s is in nats.
+With k = known / spread and u = x / spread, the outage is F = 1 - Q(k, u). Its hazard rate rises, so the
+throughput has one peak. The best x is the smaller of that peak and the root of F = delta. Derivatives are
+with respect to ln x. The secret rate s is in nats.
 """
 
 import numpy as np
@@ -33,7 +33,7 @@ def _guess(k: Floats, spread: Floats, y: Floats, delta: Floats) -> Floats:
 
 
 def _step(x: Floats, k: Floats, spread: Floats, y: Floats, delta: Floats) -> tuple[Floats, Floats, Floats]:
-    """The next x, its outage, and its error over the error allowed."""
+    """One Halley step. Returns the next x, its outage, and the ratio of its error to the tolerance."""
     u = x / spread
     log_success, log_outage = log_tails(k, u)
     root = np.sqrt(k * u)
@@ -53,14 +53,14 @@ def _step(x: Floats, k: Floats, spread: Floats, y: Floats, delta: Floats) -> tup
     to_peak = _halley(nats - share / hazard, share + nats * growth, bend)
 
     step = np.fmin(to_limit, to_peak)
-    # Halley's method cubes the error, in units of the distance 1 / pace over which the law bends.
+    # Halley's method cubes the error, measured in units of 1 / pace, the scale on which the law changes.
     pace = 1 + np.sqrt(u) + np.abs(rise)
     error = np.abs(step) * (step * pace) ** 2 / (_TOLERANCE * np.clip(1 - y / x, EPS, 1 / pace))
     return x * np.exp(step), np.minimum(outage + density * step * (1 + rise * step / 2), delta), error
 
 
 def best_rician(known: Floats, spread: Floats, y: Floats, delta: Floats) -> Floats:
-    """Rows of the best x and its outage. x is NaN if the steps do not settle, or success is too rare."""
+    """The best x and its outage, as two rows. x is NaN where the steps do not converge or success is rare."""
     rows, found = (known / spread, spread, y, delta), np.full((2, y.size), np.nan)
     at = np.flatnonzero((rows[0] < _LARGEST_K) & (delta > _LEAST_DELTA))
     x = _guess(*(row[at] for row in rows))

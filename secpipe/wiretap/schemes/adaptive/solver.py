@@ -1,4 +1,4 @@
-"""What the scheme `adaptive` asks of Bob's side. Secret rates are in nats, and settings broadcast."""
+"""The interface to Bob's side for the scheme `adaptive`. Secret rates are in nats, and settings broadcast."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -12,14 +12,14 @@ from secpipe.wiretap.links.estimates import OfEstimate
 
 class BlockMeans(NamedTuple):
     delivered: Floats
-    """(1 - p_co) s."""
+    """The secret rate that is decoded, (1 - p_co) times `secret_nats`."""
     secret_nats: Floats
     outage: Floats
 
 
 class BlockSolver(ABC):
     outage_rounding = 0.0
-    """The absolute rounding error of its p_co, and so the absolute tolerance of integrals of p_co."""
+    """The absolute rounding error of the solver's p_co. Integrals of p_co take it as their tolerance."""
 
     @abstractmethod
     def threshold(self, setting: Setting, y: Floats) -> Floats:
@@ -27,7 +27,7 @@ class BlockSolver(ABC):
 
     @abstractmethod
     def best_block(self, setting: Setting, estimate: Floats, y: Floats) -> BlockMeans:
-        """The best design of one block; at or below the threshold, its limit there."""
+        """The best design of one block. At or below the threshold, it is the limit from above."""
 
     @abstractmethod
     def mean_over_blocks(self, setting: Setting, y: Floats) -> BlockMeans:
@@ -41,16 +41,16 @@ class BlockSolver(ABC):
     def sum_between(
         self, points: Setting, values: OfEstimate, first: Floats, last: Floats, tolerance: Floats
     ) -> Floats:
-        """E[values; estimate < last | estimate > first], at flat points. `values` begin as `BlockMeans`."""
+        """E[values * 1(estimate < last) | estimate > first]. The first three `values` are `BlockMeans`."""
 
     @abstractmethod
     def typical_snr(self, setting: Setting) -> Floats:
         """The size of a typical x."""
 
     def far_shrinkage(self, points: Setting, first: Floats) -> Floats | float:
-        """The factor that corrects `sum_between`'s secret rate where it raised the mean (see `FARTHEST`)."""
+        """A factor that corrects `sum_between`'s secret rate where `FARTHEST` raised the mean excess."""
         return 1.0
 
     def rounding(self, setting: Setting, y: Floats) -> Floats:
-        """The relative errors that rounding leaves in what is delivered, and in the other means."""
+        """The relative rounding errors, as two rows: one for `delivered`, and one for the other means."""
         return np.zeros((2, *y.shape))

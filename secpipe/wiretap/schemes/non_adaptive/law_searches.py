@@ -1,6 +1,6 @@
 """The best constant rates for any link with laws, for each kind of clue.
 
-Bob's side costs an integral or several for each x, so x is the outer unknown, and is searched once.
+Each x costs one or more integrals on Bob's side, so there is only one search over x, and it is outermost.
 """
 
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from secpipe.wiretap.schemes.non_adaptive.rate_search import (
 
 _SAMPLES = 12
 _REDUNDANCY_SAMPLES = 10
-# The best x may lie at the very edge of what delta allows, where rounding the rates must not cross it.
+# The best x may be the highest that delta allows. Back off, so that rounding the rates cannot exceed it.
 _BACK_OFF = 1 - 1e-11
 
 
@@ -34,7 +34,8 @@ class _Bob:
     def __init__(self, points: Setting, least_y: Floats) -> None:
         self._reception, self.least_y = Reception(points), least_y
         self._delta = np.broadcast_to(points["delta"], least_y.shape)
-        # The x - y of a block whose estimate is e^12 (reach) or e (scale) times rarer than the threshold.
+        # The search's scales are x - y at an estimate whose tail probability is e^12 (`reach`) or e (`scale`)
+        # times smaller than the threshold's.
         self.reach = self._extra_snr(np.minimum(self._delta, LOOSEST_DELTA), 12)
         self.scale = np.minimum(self._extra_snr(np.minimum(self._delta, 0.5), 1), self.reach)
 
@@ -52,7 +53,7 @@ class _Bob:
         return connection.threshold, self._reception.log_tail(connection.threshold, at) + np.log(success)
 
     def best_x(self, log_worth: Callable[[Floats, Indices], Floats]) -> Floats:
-        """The x of greatest throughput, given what a decoded block is worth; y where there is none."""
+        """The x of greatest throughput, or y if none has any. `log_worth` is ln(a decoded block's value)."""
 
         def objective(log_extra: Floats, at: Indices) -> Floats:
             x = self.least_y[at] + np.exp(log_extra)
@@ -72,7 +73,7 @@ def _with_no_clue(scenario: Scenario, points: Setting, y: Floats) -> tuple[Float
 
 @where_solvable
 def _with_feedback(scenario: Scenario, points: Setting, least_y: Floats) -> tuple[Floats, Floats]:
-    """More redundancy lets more of Eve's estimates pass, and leaves less secret: each x has its best y."""
+    """Finds each x's best y. A larger y lets more of Eve's estimates pass, but lowers the secret rate."""
     most_y = np.broadcast_to(most_useful_redundancy(scenario, points), least_y.shape)
 
     def best_y(x: Floats, at: Indices) -> tuple[Floats, Floats]:

@@ -17,14 +17,14 @@ def needed_snr(y: Floats, secret_nats: Floats) -> Floats:
 
 
 def log_throughput(bob: Receiver, x: Floats, secret_nats: Floats, delta: Floats) -> Floats:
-    """The log of Bob's share of the throughput, in nats; -inf without a positive secret rate."""
+    """ln of the throughput in nats, with no threshold on Eve; -inf without a positive secret rate."""
     connection = best_connection(bob, x, delta)
     value = np.log(secret_nats * connection.success) - connection.threshold / bob.estimate_snr
     return np.where(secret_nats > 0, value, -np.inf)
 
 
 def _price(x: Floats, a: Floats, b: Floats, level: Floats) -> tuple[Floats, Floats]:
-    """-a d/dx of ln(p_tx (1 - p_co)), and its own derivative in x."""
+    """The price of a higher x, which is -a d/dx ln(p_tx (1 - p_co)), and the price's derivative in x."""
     error_weight = b * x
     inverse_total = 1 / (a + error_weight)
     margin = level - np.log1p(a / error_weight)

@@ -30,7 +30,7 @@ def _with_no_clue(scenario: Scenario, setting: Setting) -> tuple[Floats, Floats]
 
 @where_solvable
 def _with_feedback(scenario: Scenario, points: Setting, least_y: Floats) -> tuple[Floats, Floats]:
-    """More redundancy lets more of Eve's estimates pass, and leaves Bob less: a search over y."""
+    """Searches over y. A larger y lets more of Eve's estimates pass, but lowers the secret rate."""
     bob, most_y = points.bob, most_useful_redundancy(scenario, points)
     span = np.maximum(most_y - least_y, 1e-300)
     # Extra redundancy far below this scale costs Bob nothing, so the search need not go lower.

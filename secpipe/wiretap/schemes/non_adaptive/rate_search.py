@@ -1,4 +1,4 @@
-"""What the searches for constant rates share. Each gives the redundancy y and the secret rate in nats."""
+"""Parts shared by the searches for constant rates. A search returns y and the secret rate in nats."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -16,11 +16,11 @@ from secpipe.wiretap.schemes.feasibility import solvable_points, windows_above
 
 Search = Callable[[Scenario, Setting], tuple[Floats, Floats]]
 BobsShare = Callable[[Floats, Indices], tuple[Floats, Floats]]
-"""For values of x and their points: mu_b, and the log of the chance that Alice sends and Bob decodes."""
+"""Maps values of x and their points' indices to mu_b and ln P(Alice sends and Bob decodes)."""
 
 
 def where_solvable(search: Callable[[Scenario, Setting, Floats], tuple[Floats, Floats]]) -> Search:
-    """Runs a search on the flat points where each limit alone can be met, given their least redundancy."""
+    """Decorates a search to run only on the `solvable_points`, with their least y. Other points get zeros."""
 
     @wraps(search)
     def everywhere(scenario: Scenario, setting: Setting) -> tuple[Floats, Floats]:
@@ -34,7 +34,7 @@ def where_solvable(search: Callable[[Scenario, Setting, Floats], tuple[Floats, F
 
 
 def most_useful_redundancy(scenario: Scenario, points: Setting) -> Floats:
-    """With Eve's feedback: the y that needs no threshold on her, or else lets all but exp(-45) pass."""
+    """The least y that needs no threshold on Eve. If it is inf, the y that rejects exp(-45) of her blocks."""
     most_y = scenario.redundancy(points, points["epsilon"], NO_ESTIMATE)
     if not np.isfinite(most_y).all():
         passes_all = scenario.block_redundancy(points, points["epsilon"], 45 * points.eve.estimate_snr)
@@ -59,9 +59,9 @@ def with_correlation(
     reach: Floats,
     search: Callable[[Objective, Floats, Floats], tuple[Floats, Floats]],
 ) -> tuple[Floats, Floats]:
-    """R_b fixes mu_b, which fixes the redundancy: a `search` over each range of x that exceeds its y.
+    """Runs `search` on each range of x that exceeds its y. Each x fixes mu_b, which fixes that y.
 
-    Bob's share changes when x does by `scale`, and is negligible beyond `reach`.
+    `scale` is a change of x that changes `bobs_share` noticeably. Beyond `reach`, the share is negligible.
     """
 
     def redundancy_and_share(x: Floats, at: Indices) -> tuple[Floats, Floats]:
@@ -86,7 +86,7 @@ def with_correlation(
     low, high = np.log(np.maximum(1e-5 * scale, 1e-13 * first_x)), np.log(np.maximum(reach, 1e-6 * first_x))
     log_extra, value = search(lambda z, window: rates(z, window)[2], low, high)
     y, s, _ = rates(log_extra, np.arange(owner.size))
-    # Each point's best window is written last.
+    # Sorted by throughput, so that each point's best window is written last and overwrites the others.
     order = np.argsort(value, kind="stable")
     found[:, owner[order]] = y[order], np.where(value > -np.inf, s, 0)[order]
     return found[0], found[1]

@@ -1,6 +1,6 @@
-"""The edges of a quantised design: damped Newton steps on a tridiagonal system.
+"""Finds the interval edges of a quantised design, by damped Newton steps on a tridiagonal system.
 
-The module `solver` defines an edge. `at` gives the point that each row of edges belongs to.
+The module `solver` defines an edge. `at` holds the index of the point that each row of edges belongs to.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ _MAX_STEPS = 2000
 _MAX_TRIALS = 60
 _LEAST_GAIN = 1e-13
 _PATIENCE = 10
-# Unused intervals are placed this many means out, where their probability is negligible.
+# Unused intervals are placed this far beyond the grid's start, where their probability is negligible.
 _PARKED = 50
 
 
@@ -24,7 +24,7 @@ def upper_edges(edges: Floats) -> Floats:
 
 
 def smooth_guess(count: int, solver: IntervalSolver, at: Indices) -> Floats:
-    """Edges spaced as the high-resolution optimum, whose density is sqrt(exp(-edge) d(rate)/d(edge))."""
+    """The edges that are best for many intervals. Their density is sqrt(exp(-edge) d(rate)/d(edge))."""
     return solver.spread_edges((np.arange(count) + 0.5) / (count + 1), at)
 
 
@@ -76,7 +76,7 @@ def _damped_step(derivatives: Floats, stiffness: Floats) -> Floats:
 
 
 def best_edges(guess: Floats, solver: IntervalSolver, at: Indices) -> tuple[Floats, Interval]:
-    """The lower edges of the intervals that deliver most, uphill from `guess`, and their rates."""
+    """Climbs from `guess` to a local maximum of throughput. Returns the lower edges and their intervals."""
     edges, count = guess.copy(), guess.shape[1]
     recent_gain, stalled = np.zeros(len(edges)), np.zeros(len(edges), dtype=bool)
     origin, floor = edges[:, :1].copy(), solver.floor[at, None]
@@ -84,7 +84,7 @@ def best_edges(guess: Floats, solver: IntervalSolver, at: Indices) -> tuple[Floa
     damping = np.full(len(edges), 0.01 / count**2)
 
     def climb(active: Indices) -> Indices:
-        """One step at each active point. Returns those that moved."""
+        """Takes one step at each active point, and returns the points that moved."""
         now, owners = edges[active], at[active, None]
         at_edges, weights = Interval(*intervals[:, active]), np.exp(origin[active] - now)
         total = (weights * at_edges.value).sum(axis=1)
@@ -123,7 +123,7 @@ def best_edges(guess: Floats, solver: IntervalSolver, at: Indices) -> tuple[Floa
     active = np.arange(len(edges))
     for steps in range(1, _MAX_STEPS):
         active = climb(active)
-        # Stop points that have gained next to nothing lately, as when an interval slowly closes or drifts.
+        # Stop the points that gained almost nothing lately, as when an interval slowly closes or drifts.
         if steps % _PATIENCE == 0:
             active, recent_gain[:] = active[recent_gain[active] > 1e-9], 0
         if not active.size:

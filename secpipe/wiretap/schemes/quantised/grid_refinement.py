@@ -1,4 +1,4 @@
-"""Edges by dynamic programming on ever finer grids. It needs no slopes, so it can follow a law's kinks."""
+"""Refines edges by dynamic programming on ever finer grids. It needs no slopes, so kinks do not stop it."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _MOST_ROUNDS = 60
 
 
 def _best_moves(trials: Floats, solver: IntervalSolver, at: Indices) -> Indices:
-    """Which of its `trials`, as (points, edges, moves), each edge should take."""
+    """The index of each edge's best move. `trials` has shape (points, edges, moves)."""
     points, count, _ = trials.shape
     upper = np.concatenate([trials[:, 1:], np.full_like(trials[:, :1], np.inf)], axis=1)
     values = solver.best(trials[..., None], upper[:, :, None], at[:, None, None, None]).value

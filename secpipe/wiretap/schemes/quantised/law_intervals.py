@@ -1,4 +1,4 @@
-"""Any link with laws: the best constant rate for an interval, and how its value moves with the edges.
+"""An interval's best constant rate, and the slopes of its value at both edges, for any link with laws.
 
 The unknown is d = ln(x / safe), where `safe` is the x at which a block on the lower edge meets delta.
 """
@@ -17,7 +17,7 @@ from secpipe.wiretap.schemes.quantised.solver import Interval, IntervalSolver
 _ONE = np.ones(1)
 _MAX_STEPS, _TRUSTED_STEPS = 200, 20
 _STENCIL = np.arange(3)[:, None]
-# A Newton step below _LAST_STEP is accepted unevaluated. Aiming _AIM below delta allows for its error.
+# A Newton step below _LAST_STEP is taken without a new evaluation. Aiming _AIM below delta covers its error.
 _LAST_STEP, _AIM = 1e-4, 1e-10
 # An outage that changes within this share of x counts as a jump. A delta below _LEAST_DELTA is imposed on
 # every block, not on their mean.
@@ -29,7 +29,7 @@ _FREE, _AT_DELTA, _AT_CAP = range(3)
 
 class _Rate(NamedTuple):
     log_ratio: Floats
-    """d."""
+    """The unknown d = ln(x / safe)."""
     outage: Floats
     rise: Floats
     """d ln(outage) / dd."""
@@ -49,14 +49,14 @@ class LawIntervals(IntervalSolver):
         self.first = self._edges(self._bob.block_threshold(y, self._delta, every), every)
         self._one_bit_beyond_first = self._edges(one_bit_threshold, every) - self.first
         self.grid_start = np.maximum(self.floor, self.first + np.minimum(self._one_bit_beyond_first, 0) - 1)
-        # Pooling gains where a block's outage is concave in its estimate, which takes a large outage.
+        # Merging intervals pays where a block's outage is concave in its estimate, so only if it is large.
         self.has_steps = self._steps_part_way(self.estimates(np.minimum(self.first, 1e3) + 1, every), every)
         self.may_pool = (self._delta > 0.2) | self.has_steps
 
     def _steps_part_way(self, estimate: Floats, at: Indices) -> Bools:
         x = self._bob.block_quantile(self._delta, estimate, at)
         far_below, below, above, far_above = self._bob.block_outage(x * (1 + _ACROSS_A_STEP), estimate, at)
-        # A law that is merely steep goes on changing on either side.
+        # A jump is flat on both sides, while a law that is only steep keeps changing there.
         jumps = (above > 2 * below) & (far_below > 0.99 * below) & (far_above < 1.01 * above)
         partly: Bools = jumps & ((below > 0) | (above < 1)) & (self._delta > _LEAST_DELTA)
         return partly
@@ -68,8 +68,8 @@ class LawIntervals(IntervalSolver):
         rises = np.maximum(np.diff(np.log1p(x)), 0) + 1e-14 * np.diff(_LADDER)
         mass = np.cumsum(np.sqrt(np.exp(-_LADDER[1:]) * np.diff(_LADDER) * rises), axis=1)
         edges = np.exp([np.interp(shares * row[-1], np.append(0, row), np.log(_LADDER)) for row in mass])
-        # With many antennas the lowest edge is far out in the lower tail, and Newton's steps would creep
-        # there. It lies about as deep in its interval as the threshold of one bit does in the whole.
+        # With many antennas, the lowest edge is far out in the lower tail, where Newton's method is slow.
+        # So start it from the one-bit threshold, scaled from the whole range down to the first interval.
         depth = self._one_bit_beyond_first[at]
         opened = np.maximum(depth, 1e-6) * (edges[:, 1] - edges[:, 0]) / np.minimum(2 * edges[:, -1], 1)
         edges[:, 0] = np.where(depth > 0, np.minimum(edges[:, 0], opened), edges[:, 0])
@@ -106,7 +106,7 @@ class LawIntervals(IntervalSolver):
             x = np.minimum(safe[row] * np.exp(d - _STENCIL * _difference_step(unit[row])), cap[row])
             return np.minimum(bob.failure(x, low[row], high[row], at[row]) / mass[row], 1)
 
-        # Across a kink the local model is wrong, so there the last step must be too short to matter.
+        # Newton's local model is wrong across a kink, so there the last step must be negligibly short.
         last_step = np.where(self.has_steps[at], _AIM / 10, _LAST_STEP)
         rate = _solve(outages, np.minimum(hint * unit, headroom), headroom, unit, safe, y, delta, last_step)
         x, outage = np.minimum(safe * np.exp(rate.log_ratio), cap), rate.outage
@@ -136,7 +136,7 @@ class LawIntervals(IntervalSolver):
 
 
 def _difference_step(unit: Floats) -> Floats:
-    """A small share of `unit`, the scale of a block's outage; a larger one where rounding would show."""
+    """The finite-difference step: a small share of the outage's scale `unit`, or more to beat rounding."""
     return np.clip(1e-5 * np.sqrt(unit), 1e-4 * unit, 0.3 * unit)
 
 
@@ -150,7 +150,7 @@ def _solve(
     delta: Floats,
     last_step: Floats,
 ) -> _Rate:
-    """Bracketed Newton steps to the first of: delta, the cap, and the rate's own optimum."""
+    """Finds d by bracketed Newton steps. It is the least of delta's limit, the cap, and the free optimum."""
     found = np.zeros((len(_Rate._fields), start.size))
     rows, d, stride = np.arange(start.size), start, 4 * unit
     below, above = np.full_like(d, -np.inf), np.full_like(d, np.inf)
@@ -162,7 +162,7 @@ def _solve(
         rise = np.where(smooth, np.maximum((logs[0] - logs[1]) / h + bend * h / 2, 1e-300), 0)
         s, rate_rise = secret_nats(x, y[rows]), x / (1 + x)
         over_delta = np.where(outage > 0, logs[0] - np.log(delta[rows]) + _AIM * smooth, -np.inf)
-        # The log of what a faster rate would cost over what it would gain, and its slope.
+        # ln(marginal cost / marginal gain) of a higher rate, and then its slope.
         over_best = np.where(
             smooth & (s > 0), np.log(s * outage * rise / (rate_rise * (1 - outage))), -np.inf
         )
@@ -175,7 +175,7 @@ def _solve(
         below, above = np.where(past, below, d), np.where(past, d, above)
         near = (np.abs(step) * np.maximum(rise, 1 / unit[rows]) < last_step[rows]) & (smooth | (step == 0))
         taken = np.where(near, step, 0)
-        # The safe side is kept, in case the bracket closes on a jump.
+        # Record only values on the safe side, in case the bracket closes on a jump.
         keep = near | ~past | (below == -np.inf)
         outage = outage * np.exp(rise * taken + bend * taken**2 / 2)
         held_by = np.where(near, steps.argmin(axis=0), _FREE)

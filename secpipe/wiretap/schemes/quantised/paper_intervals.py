@@ -1,7 +1,7 @@
-"""The paper's link: the best constant rate for an interval, and how its value moves with the edges.
+"""An interval's best constant rate, and the slopes of its value at both edges, for the paper's link.
 
-Edges are in means of the estimate. As in `adaptive.paper_blocks`, m is the margin at the interval's lower
-edge.
+Edges are in units of the estimate's mean. As in `adaptive.paper_blocks`, m is the margin, here taken at the
+interval's lower edge.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from secpipe.numerics.roots import crossing
 from secpipe.wiretap.schemes.adaptive.paper_blocks import margin_level
 from secpipe.wiretap.schemes.quantised.solver import Interval, IntervalSolver
 
-# An error this far below the estimate changes no digit, and lets perfect estimation share the formulas.
+# A relative floor on the error's SNR. It changes no digit, and lets perfect estimation use the same formulas.
 _LEAST_ERROR = 1e-40
 
 
@@ -40,7 +40,7 @@ def _at_margin(m: Floats, lower: Floats, width: Floats, y: Floats, a: Floats, b:
 
 
 def _past_best(m: Floats, level: Floats, *interval: Floats) -> Floats:
-    """Positive where the margin both meets delta and costs more rate than it saves."""
+    """Positive where the margin m meets delta, and a larger one would lose more throughput than it gains."""
     at = _at_margin(m, *interval)
     cost = at.rate_loss * -np.expm1(at.log_outage)
     saving = at.secret_nats * np.exp(at.log_outage) * at.outage_fall
@@ -48,7 +48,7 @@ def _past_best(m: Floats, level: Floats, *interval: Floats) -> Floats:
 
 
 def best_interval(lower: Floats, upper: Floats, y: Floats, a: Floats, b: Floats, level: Floats) -> Interval:
-    """The secret rate that delivers most from `lower` to `upper`, with a mean p_co of at most exp(-level)."""
+    """The best secret rate for the interval from `lower` to `upper`, with a mean p_co <= exp(-level)."""
     shape, (level, *interval) = flatten(level, lower, upper - lower, y, a, b)
     lower, width, _, _, b = interval
     ample = level + 2 * np.log1p(100 * (1 + 1 / b)) + 1
@@ -96,7 +96,7 @@ class PaperIntervals(IntervalSolver):
         return edges * self._link[1][at]
 
     def spread_edges(self, shares: Floats, at: Indices) -> Floats:
-        # The rate goes as ln(t + z) at t means beyond `first`, which makes sqrt(t + z) normal.
+        # At a distance t beyond `first` the rate grows as ln(t + z), so sqrt(t + z) is a truncated normal.
         z = np.minimum(self._knee[at, None], 100)
         root = special.ndtri_exp(special.log_ndtr(-np.sqrt(z)) + np.log1p(-shares))
         edges: Floats = self.first[at, None] + root**2 - z

@@ -1,4 +1,4 @@
-"""The paper's second open question: feedback of a few bits."""
+"""The scheme `quantised`, for feedback of a few bits: the paper's second open question."""
 
 import numpy as np
 
@@ -71,7 +71,7 @@ class Quantised(Scheme):
 
         for depth in range(2, int(bits[index].max(initial=1)) + 1):
             count = 2**depth - 1
-            # With many local optima, solve every number of bits and keep the best, so more bits never lose.
+            # Where local optima abound, also solve for fewer bits and keep the best, so more bits never lose.
             rough = solver.may_pool & (bits[index] >= depth)
             for guess, wanted in ((smooth_guess, rough | (bits[index] == depth)), (grid_guess, rough)):
                 chosen = np.flatnonzero(wanted & (solver.first < _FARTHEST))
@@ -79,7 +79,7 @@ class Quantised(Scheme):
                     among = chosen[start : start + _BATCH_INTERVALS // count]
                     adopt_if_better(among, guess(count, solver, among))
 
-        # The paper's solver gives perfect estimation a tiny error, which is no outage.
+        # `PaperIntervals` gives perfect estimation a tiny error, but the true p_co is then 0.
         p_co = p_co.reshape(shape) * (setting.bob.error_snr > 0 if has_paper_link(setting) else 1)
         return Design(
             feasible=one_bit.feasible,

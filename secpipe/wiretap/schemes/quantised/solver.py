@@ -1,7 +1,7 @@
-"""What the scheme `quantised` asks of Bob's side.
+"""The interface to Bob's side for the scheme `quantised`.
 
-An edge is -ln P(estimate > edge), which for the paper's link is the edge in means of the estimate. Arrays
-hold a row of edges for each point, and `at` is a column that names the points.
+An edge at the estimate g is stored as -ln P(estimate > g), which is g / a for the paper's link. Arrays hold
+a row of edges for each point, and `at` is a column of the points' indices.
 """
 
 from abc import ABC, abstractmethod
@@ -11,7 +11,7 @@ from secpipe.numerics.arrays import Bools, Floats, Indices
 
 
 class Interval(NamedTuple):
-    """`value` and its slopes are per unit of the density at the lower edge."""
+    """An interval at its best rate. Its throughput `value` and the slopes are divided by exp(-lower)."""
 
     secret_nats: Floats
     outage: Floats
@@ -24,9 +24,9 @@ class Interval(NamedTuple):
 
 class IntervalSolver(ABC):
     nudge: ClassVar[float]
-    """The best relative step for finite differences of its slopes."""
+    """The best relative step for finite differences of an interval's slopes."""
     is_smooth: ClassVar[bool]
-    """Whether a search that stalls is a fault, and not a peak on a kink of the law."""
+    """Whether the value has no kinks. If so, a search that stalls has failed, and is not at a peak."""
     grid: ClassVar[Floats]
     """The candidate edges for the global search by dynamic programming."""
 
@@ -35,20 +35,20 @@ class IntervalSolver(ABC):
     first: Floats
     """The edge from which a single block carries a secret rate within delta."""
     grid_start: Floats
-    """Where `grid` is counted from."""
+    """For each point, the offset that is added to `grid`."""
     has_steps: Bools
-    """Where a block's outage jumps to something less than certain, which puts kinks in the value."""
+    """Whether a block's outage has a jump other than from 0 to 1, which puts kinks in the value."""
     may_pool: Bools
-    """Where one wide interval may beat several narrow ones, so that there may be many local optima."""
+    """Whether one wide interval may beat several narrow ones, so that there may be many local optima."""
 
     @abstractmethod
     def best(self, lower: Floats, upper: Floats, at: Indices, hint: Floats | float = 0.0) -> Interval:
-        """The secret rate that delivers most from `lower` to `upper`, with a mean p_co within delta."""
+        """The best secret rate for the interval from `lower` to `upper`, with a mean p_co within delta."""
 
     @abstractmethod
     def estimates(self, edges: Floats, at: Indices) -> Floats:
-        """The edges as estimates."""
+        """Converts edges to values of Bob's estimate."""
 
     @abstractmethod
     def spread_edges(self, shares: Floats, at: Indices) -> Floats:
-        """The quantiles of the high-resolution density of edges, for a row of points."""
+        """Each point's quantiles at `shares` of the density of edges that is best for many intervals."""

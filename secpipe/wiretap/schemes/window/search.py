@@ -82,7 +82,7 @@ class WindowSearch:
             both = scenario.secrecy_outage(self._points.take(at), y, np.stack([lower, upper]), NO_THRESHOLD)
             later = (1 - mass) * both[1]
             leaked = both[0] - later
-            # The difference cancels where the leakage beyond the window dwarfs that allowed in it: integrate.
+            # Where far more leaks above the window than is allowed in it, the difference cancels: integrate.
             direct = np.flatnonzero(later > 1e4 * self._epsilon[at] * mass)
         if direct.size:
 
@@ -111,7 +111,7 @@ class WindowSearch:
         return outage
 
     def _extremes(self, windows: _Windows) -> tuple[Floats, Floats]:
-        """The least y and the greatest x that the limits allow. Those of the two end blocks bracket them."""
+        """The least y and the greatest x that the limits allow. The window's two end blocks bracket them."""
         at, ends = windows.at, (windows.lower, windows.upper)
         least, most = (self._block_redundancy(end, at) for end in ends)
         log_least, log_most = _logs(least, most)
@@ -129,7 +129,7 @@ class WindowSearch:
         return np.where(z > -log_most, np.exp(-z), most) * (1 + 1e-13), np.exp(log_x) * (1 - 3e-13)
 
     def _rates(self, windows: _Windows) -> tuple[Floats, Floats, Floats]:
-        """y, the secret rate in nats, and the log of what is delivered; without a secret rate, -inf."""
+        """Each window's y, secret rate in nats, and log throughput (-inf without a secret rate)."""
         y, top = self._extremes(windows)
         x, outage = best_below(lambda x, i: self._connection_outage(windows, x, i), top, y)
         nats = secret_nats(x, y)
@@ -147,7 +147,7 @@ class WindowSearch:
         return np.minimum(np.log(top / y), 700)
 
     def _first_useful(self, looser: float) -> Floats:
-        """Where in u each range of usable blocks starts, under `looser` times the limits; padded with inf."""
+        """The u at which each range of usable blocks starts, with limits times `looser`. Padded with inf."""
         bob, every = self._bob, np.arange(self._delta.size)
         epsilon, delta = (np.minimum(looser * limit, LOOSEST_DELTA) for limit in (self._epsilon, self._delta))
 
@@ -172,7 +172,7 @@ class WindowSearch:
         return firsts
 
     def _starts(self, threshold: Floats, firsts: Floats) -> tuple[Indices, Floats]:
-        """Points, and windows to try there: in the bulk, at the single threshold, and from `firsts` on."""
+        """The starting windows and their points: near u = 0, at the single threshold, and near `firsts`."""
         single = np.abs(self._bob.log_tail(threshold, np.arange(threshold.size)))
         bulk = np.full(threshold.size, 0.01)
         lower = np.column_stack(
