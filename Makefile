@@ -5,7 +5,7 @@ READY := .venv/.installed
 # .ci/run sets this to `nice`, so that the test cluster's daemons never wait for a core.
 NICE ?=
 
-.PHONY: study test test-cluster test-routes test-soak test-wheel lint bench docs pins
+.PHONY: study test test-slow test-cluster test-routes test-soak test-wheel lint bench docs pins
 
 study: $(READY)
 	$(BIN)/secpipe run $(STUDY)
@@ -14,6 +14,9 @@ study: $(READY)
 test: $(READY)
 	$(BIN)/python -m compileall -q secpipe
 	$(NICE) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+test-slow: $(READY)
+	$(NICE) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m slow
 
 # Needs root, and the packages named at the top of tests/slurm/slurm-up.sh.
 test-cluster: $(READY)

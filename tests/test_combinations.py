@@ -69,7 +69,7 @@ def found(combination):
             result = solve("design", call | changes, requests.append)
         except secpipe.InputError:
             return None
-        (case,) = requests[0].cases
+        (case,) = requests[0].groups
         assert case.method.is_learned == ("p_so_high" in result)
         return {"FORMULA": "formula", "SAMPLES": "samples", "TRACE": "samples"}[case.method.basis.name]
 
@@ -86,6 +86,7 @@ def test_the_table_names_every_built_in_plugin_and_no_other():
 
 @pytest.mark.filterwarnings("ignore::secpipe.SecpipeWarning")
 @pytest.mark.parametrize("channel", BUILT_IN["channel"])
+@pytest.mark.slow
 def test_every_combination_is_served_as_the_table_says(channel):
     cells = {key: cell for key, cell in documented().items() if key[0] == channel}
     every = itertools.product([channel], *(BUILT_IN[kind] for kind in KINDS[1:]))

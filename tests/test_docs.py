@@ -35,6 +35,7 @@ def test_python_examples_print_what_they_say(code, capsys):
 
 
 @pytest.mark.parametrize("code", blocks("yaml"))
+@pytest.mark.slow
 def test_example_studies_run(code, quick_cli, study):
     study.write_text(code)
     assert "warning" not in quick_cli("run", study, "--strict").err

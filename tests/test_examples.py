@@ -27,6 +27,7 @@ def test_an_example_is_short_and_keeps_its_contract(source):
     [path for path in sorted(EXAMPLES.glob("*/*.yaml")) if path.parent.name != "mrc_eve"],
     ids=lambda path: path.stem,
 )
+@pytest.mark.slow
 def test_an_examples_study_keeps_its_claims(quick_cli, study):
     printed = quick_cli("run", study, "--strict")
     assert "warning" not in printed.err

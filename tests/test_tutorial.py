@@ -9,6 +9,7 @@ from pathlib import Path
 
 import kernel
 import nbformat
+import pytest
 from helpers import ROOT
 
 from secpipe.pipeline.plan.planner import make_plan
@@ -24,6 +25,7 @@ def test_the_notebook_is_the_page():
     assert stored.cells == REBUILD["notebook"]().cells, "run `make docs`"
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_prints_what_it_says(tmp_path, cli):
     codes = [
         cell.source for cell in nbformat.read(DOCS / "tutorial.ipynb", 4).cells if cell.cell_type == "code"
@@ -50,6 +52,7 @@ def test_the_notebook_runs_and_prints_what_it_says(tmp_path, cli):
     assert "402" in cli(*shlex.split(command), "--dry-run").out
 
 
+@pytest.mark.slow
 def test_the_gallery_has_every_study_and_example_with_a_figure_that_it_draws(cli, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     shown = set()

@@ -13,7 +13,7 @@ from numpy.lib import format as npy
 from secpipe.files.cells import CellReader, is_number, parse
 from secpipe.files.raw_bytes import check_size
 from secpipe.files.summary_rows import LAST_ROWS, summary_labels
-from secpipe.files.table import Loaded, Table, Variable
+from secpipe.files.table import Field, Loaded, Table
 from secpipe.files.units import unit_of
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import InputError
@@ -24,7 +24,7 @@ Path = tuple[str, ...]
 class Entry(NamedTuple):
     """A variable, and how to load it if it is chosen."""
 
-    variable: Variable
+    variable: Field
     fetch: Callable[[], Array]
     size: int = 0
     """The bytes that fetching unpacks."""
@@ -36,7 +36,7 @@ def kind_of(dtype: np.dtype[Any]) -> str:
 
 
 def stored(path: Path, shape: Sequence[int], kind: str, fetch: Callable[[], Array], size: int = 0) -> Entry:
-    return Entry(Variable(".".join(path), tuple(shape), kind, path), fetch, size)
+    return Entry(Field(".".join(path), tuple(shape), kind, path), fetch, size)
 
 
 def unusable(path: Path, kind: str) -> Entry:

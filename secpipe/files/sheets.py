@@ -12,7 +12,7 @@ import numpy as np
 from secpipe.files.cells import CellReader, is_number, is_text, parse
 from secpipe.files.header import Header, Row
 from secpipe.files.summary_rows import LAST_ROWS, summary_labels
-from secpipe.files.table import Fault, HeaderDoubt, Loaded, Table, Variable
+from secpipe.files.table import Fault, Field, HeaderDoubt, Loaded, Table
 from secpipe.files.vocabulary import Vocabulary
 from secpipe.numerics.arrays import Array, Indices
 from secpipe.support.errors import InputError
@@ -46,7 +46,7 @@ class Sheet:
     def table(self) -> Table:
         data = [row for row in self.head if row.number >= self.header.data_from]
         variables = [
-            Variable(heading, None, _kind([row.cells[column] for row in data if column < len(row.cells)]))
+            Field(heading, None, _kind([row.cells[column] for row in data if column < len(row.cells)]))
             for column, heading in enumerate(self.header.headings)
         ]
         return Table(variables, self._load, True, self.header.row, self._doubt(data), self._texts)

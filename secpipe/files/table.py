@@ -13,7 +13,7 @@ from secpipe.support.errors import InputError
 
 
 @dataclass(frozen=True)
-class Variable:
+class Field:
     """A column or an array."""
 
     name: str
@@ -83,7 +83,7 @@ class HeaderDoubt(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    variables: Sequence[Variable]
+    variables: Sequence[Field]
     load: Callable[[Sequence[int]], Loaded]
     has_columns: bool
     """Whether the variables stand side by side, so that a number can name one."""

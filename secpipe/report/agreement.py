@@ -20,7 +20,12 @@ from secpipe.results.mismatch import Conditions, condition_names, conditions_at
 from secpipe.results.rows import pieces
 from secpipe.results.selection import Results
 from secpipe.sampling.intervals import Estimate, widened
-from secpipe.sampling.variable_intervals import interval_of, is_infeasible, names_behind_interval
+from secpipe.sampling.variable_intervals import (
+    interval_of,
+    is_infeasible,
+    is_undecided,
+    names_behind_interval,
+)
 
 FAMILY_CONFIDENCE = 0.99
 ERROR_FACTOR = 1.5
@@ -155,7 +160,7 @@ def _blocks_needed(formula: Array, interval: Estimate, blocks: Array, confidence
     # With this many events the interval stays within the factor, even if the count is 3 deviations off.
     deviations = special.ndtri((1 + confidence) / 2)
     events = ((deviations + 3) / np.log(ERROR_FACTOR)) ** 2
-    seen = (deviations * formula / (interval.high - interval.value)) ** 2
+    seen = np.abs(formula * interval.value) * (2 * deviations / (interval.high - interval.low)) ** 2
     by_width = np.nan_to_num(blocks * events / seen, nan=events * blocks)
     needed = np.where(np.nan_to_num(interval.value) != 0, by_width, events / np.abs(formula))
     # Importance sampling voids an interval whose weights are poor, and its width then says nothing.
@@ -179,6 +184,11 @@ def _count(row: Agreement, result: xr.Dataset, points: Arrays, exact: str, confi
     _, low, high = interval = widened(stored, level, confidence)
     # A design from samples has an error of its own.
     _, least, most = widened(interval_of(exact, meanings, points), level, confidence)
+    # If it gives no bounds, as on an unsteady trace, its error is about that of the rows that test it.
+    has_none = is_undecided(exact, meanings, points)
+    least, most = np.where(
+        has_none, [formula + low - stored.value, formula + high - stored.value], [least, most]
+    )
     refuted = _outside(np.clip(stored.value, least, most), low, high)
     nearest, farthest = np.sort([formula / ERROR_FACTOR, formula * ERROR_FACTOR], axis=0)
     rare, seen = ~refuted & ~((low > nearest) & (high < farthest)), ~np.isnan(stored.value)

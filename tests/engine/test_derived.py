@@ -121,6 +121,7 @@ def test_an_optimum_is_that_of_a_fine_scan():
     )
 
 
+@pytest.mark.slow
 def test_three_at_once_find_what_the_dedicated_solvers_find():
     point = without(POINT, "alpha") | {"scenario": [1, 2, 3]}
     best = secpipe.design(**point, alpha=over(0.1, 50), rate_b=over(0.1, 8), rate_s=over(0.01, 8))

@@ -109,6 +109,7 @@ def test_the_thin_set_below_the_highest_throughput_is_found():
         (["x^2 + y^2 + z^2 <= 1", "z <= 0.3"], 0.9 + (5 * 0.91) ** 0.5),
     ],
 )
+@pytest.mark.slow
 def test_three_parameters_on_a_curved_boundary(constraints, best):
     box = dict.fromkeys("xyz", over(-2, 2))
     problem = {"derive": {"sum": "x + 2*y + 3*z"}, "maximise": "sum", "subject_to": constraints}

@@ -61,6 +61,7 @@ def test_a_run_gives_its_results_and_doubts_and_leaves_the_caller_alone(study, t
     assert (tmp_path / "my build/reports/small/index.html").is_file()
 
 
+@pytest.mark.slow
 def test_a_large_result_stays_on_disk_and_outlives_its_file(study):
     grid = "experiments.pilot.sweep.alpha=1:2200", "parameters.snr_bob_db=0:0.1:50"
     tracemalloc.start()

@@ -238,6 +238,7 @@ def test_a_live_run_is_not_disturbed_by_a_second_run_or_by_edits(tmp_path, study
 
 
 @pytest.mark.parametrize("kill", [os.killpg, os.kill])
+@pytest.mark.slow
 def test_after_kill_9_the_same_command_resumes(tmp_path, held_run, kill):
     kill(held_run.pid, signal.SIGKILL)
     held_run.wait()

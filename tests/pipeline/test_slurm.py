@@ -232,6 +232,7 @@ def test_sbatch_gets_the_users_variables_inside_an_allocation_and_sinfo_may_be_a
     assert " -t 120 " in call and " -p " not in call
 
 
+@pytest.mark.slow
 def test_a_retry_gets_more_of_what_ran_out_up_to_the_cap(cluster, study, tmp_path):
     cluster.set(endings=["OUT_OF_MEMORY", "TIMEOUT", "OUT_OF_MEMORY"])
     limits = ("executor.retries=2", "executor.max_memory=1500MB")
@@ -247,6 +248,7 @@ def test_a_retry_gets_more_of_what_ran_out_up_to_the_cap(cluster, study, tmp_pat
     assert "resumes" not in message
 
 
+@pytest.mark.slow
 def test_a_profile_is_watched_too_keeps_its_retries_and_is_recorded(cluster, study, tmp_path):
     (tmp_path / "site").mkdir()
     (tmp_path / "site/config.yaml").write_text(

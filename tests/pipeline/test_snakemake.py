@@ -39,6 +39,7 @@ def snakemake(folder, *arguments, status=0):
     return done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_the_manuals_workflow_follows_its_trace(tmp_path):
     page = (ROOT / "docs" / "tasks" / "snakemake.md").read_text()
     for name, language in (("Snakefile", "snakemake"), ("walk.yaml", "yaml")):
@@ -67,6 +68,7 @@ def test_looking_changes_nothing_and_shows_readable_names(tmp_path):
     assert before == [snapshot(tmp_path / folder) for folder in (".secpipe", "data", "reports")]
 
 
+@pytest.mark.slow
 def test_a_stale_result_from_the_future_is_built_again_and_so_is_a_forced_file(tmp_path):
     (tmp_path / "s.yaml").write_text(STUDY)
     studies.build(tmp_path / "s.yaml", out=tmp_path)

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 import xarray as xr
+from helpers import PAPER
 
+import secpipe
 from secpipe.report.agreement import agreements
 from secpipe.report.claims import check_claim
 from secpipe.report.summary import summarise
@@ -78,12 +80,14 @@ def test_rounding_in_a_difference_is_not_a_failure():
 
 
 def test_a_simulation_that_cannot_be_compared_is_listed():
-    (row,) = agreements({"trimmed": RESULT.assign_attrs(stage="simulate")})
+    (row,) = agreements({"trimmed": secpipe.simulate(scenario=1, **PAPER, blocks=10)[["sim_p_so", "p_tx"]]})
     assert (row.experiment, row.verdict) == ("trimmed", "not checked")
 
 
 def test_the_tightest_secrecy_limit_is_the_least():
-    summary = summarise(RESULT.rename(throughput="epsilon_min"))
+    limits = RESULT.rename(throughput="epsilon_min").copy(deep=True)
+    limits.epsilon_min.attrs["long_name"] = "Tightest secrecy limit"
+    summary = summarise(limits)
     assert (summary.criterion, summary.best["epsilon_min"]) == ("Tightest secrecy limit", "1")
 
 

@@ -126,6 +126,7 @@ def test_the_papers_figures_can_still_be_overridden():
 
 
 @pytest.mark.parametrize("name", ["beyond", "antennas", "robustness", "classics"])
+@pytest.mark.slow
 def test_the_other_shipped_studies_keep_their_claims(quick_cli, tmp_path, monkeypatch, name):
     # The page shows the SVG. The paper's study and the examples write the other formats too.
     monkeypatch.setattr(render, "METADATA", {"svg": render.METADATA["svg"]})
@@ -135,6 +136,7 @@ def test_the_other_shipped_studies_keep_their_claims(quick_cli, tmp_path, monkey
     assert set(json.loads((report / "provenance.json").read_text())["claims"].values()) == {"holds"}
 
 
+@pytest.mark.slow
 def test_the_literature_agrees_but_for_one_known_difference(quick_cli, tmp_path, monkeypatch):
     monkeypatch.setattr(render, "METADATA", {"svg": render.METADATA["svg"]})
     assert "warning" not in quick_cli("run", "literature", "--strict").err

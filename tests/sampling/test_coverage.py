@@ -38,6 +38,7 @@ def test_intervals_cover_a_metric_that_is_nearly_always_at_one_end(rate_b, sign)
 
 @pytest.mark.filterwarnings("ignore:.*The trace is unsteady")
 @pytest.mark.parametrize("correlation", [0, 0.9, 0.99])
+@pytest.mark.slow
 def test_intervals_on_a_trace_cover_and_are_not_needlessly_wide(correlation):
     rng, rows = np.random.default_rng(3), []
     for seed in range(80):

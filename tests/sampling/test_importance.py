@@ -94,6 +94,7 @@ def test_rician_fading_with_a_pilot_gives_what_plain_sampling_gives():
 
 
 @pytest.mark.filterwarnings("ignore:importance sampling has poor weights")
+@pytest.mark.slow
 def test_intervals_cover():
     result = secpipe.simulate(**RARE, scenario=2, sampling="importance", blocks=20_000, seed=range(60))
     for name in ("p_so", "p_co"):

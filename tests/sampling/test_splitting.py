@@ -56,6 +56,7 @@ def test_a_rare_event_is_found(draw, event, exact):
 
 
 @pytest.mark.filterwarnings("ignore:importance sampling has poor weights")
+@pytest.mark.slow
 def test_intervals_cover_and_are_not_idle():
     result = rare(
         lambda b: nakagami(b, 2, 2.5).sum(1),

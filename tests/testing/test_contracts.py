@@ -18,6 +18,7 @@ BUILT_IN = [
 
 
 @pytest.mark.parametrize("plugin", BUILT_IN, ids=lambda plugin: plugin.name)
+@pytest.mark.slow
 def test_built_in_plugins_keep_their_contracts(plugin, tmp_path):
     (trace := tmp_path / "t.csv").write_text("bob_db,eve_db\n0,1\n3,-2\n")
     own = {
@@ -99,6 +100,7 @@ def test_a_wrong_plugin_fails_the_check(plugin, message):
 
 @pytest.mark.parametrize("scheme", ["fixed", "non_adaptive", "adaptive"])
 @pytest.mark.parametrize("scenario", ["estimating_eve", "informed_eve", "silent_eve", "correlated_eve"])
+@pytest.mark.slow
 def test_the_fallbacks_alone_give_the_built_in_designs(scheme, scenario):
     full = type(registry.find("scenario", scenario).plugin)
     members = {name: getattr(full, name) for name in ("clue", "parameters", "block_outage", "draw_eve_snr")}

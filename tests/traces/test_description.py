@@ -57,6 +57,7 @@ def test_packets_that_repeat_themselves_are_worth_one(shape):
 @pytest.mark.parametrize(
     ("rows", "correlation"), [(2, 0), (5, 0), (20, 0), (100, 0), (2000, 0), (500, 0.9), (5000, 0.99)]
 )
+@pytest.mark.slow
 def test_clean_rayleigh_traces_stay_quiet(rows, correlation):
     assert sum(bool(described(*clean(seed, rows, correlation)).warnings) for seed in range(200)) <= 2
 

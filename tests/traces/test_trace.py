@@ -122,6 +122,7 @@ def test_the_result_shows_each_level_beside_the_snr_that_replaces_it(cli):
 
 
 @pytest.mark.parametrize("correlation", [0.9, 0.99])
+@pytest.mark.slow
 def test_intervals_cover_when_rows_depend_on_each_other(correlation):
     runs = [quietly("simulate", **DESIGN, trace=pair(seed, correlation=correlation)) for seed in range(100)]
     for name in SIMULATED:

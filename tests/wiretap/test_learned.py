@@ -39,6 +39,7 @@ def broken_limits(scheme_name):
 
 
 @pytest.mark.parametrize("scheme_name", SCHEMES)
+@pytest.mark.slow
 def test_the_limits_break_no_more_often_than_confidence_allows(scheme_name):
     assert broken_limits(scheme_name).sum() <= stats.binom.isf(0.001, SEEDS, 0.05)
 

@@ -8,9 +8,9 @@ import numpy as np
 from secpipe.core.blocks import Side
 from secpipe.files.table import Table
 from secpipe.support.errors import InputError
-from secpipe.traces.reading.default_columns import as_items, meanings_in
+from secpipe.traces.reading.default_columns import as_items, senses_in
 from secpipe.traces.reading.forms import Part, is_mostly_negative, part_of
-from secpipe.traces.reading.headings import Meaning, is_bookkeeping
+from secpipe.traces.reading.headings import Sense, is_bookkeeping
 from secpipe.traces.reading.keys import listed, shown
 from secpipe.traces.reading.named_columns import Item, lone_array, named_items
 from secpipe.traces.reading.plausibility import could_be_a_gain
@@ -84,7 +84,7 @@ def keys_to_add(table: Table, known: Mapping[Side, list[Item] | None], layout: L
 
 def _example(table: Table, side: Side, taken: set[int], sides: int) -> str:
     """The likeliest value of `trace_bob` or `trace_eve`. The positions that it names are added to `taken`."""
-    lone, meanings = lone_array(table), meanings_in(table)
+    lone, meanings = lone_array(table), senses_in(table)
     if lone is not None and not table.has_columns and lone not in taken and not meanings[lone].side:
         variable = table.variables[lone]
         if text := _slice(variable.name, variable.shape or (), side, sides):
@@ -112,7 +112,7 @@ def _example(table: Table, side: Side, taken: set[int], sides: int) -> str:
     return ",".join(names[p] if names[p] and names.count(names[p]) == 1 else str(p + 1) for p in positions)
 
 
-def _may_be_offered(table: Table, position: int, meaning: Meaning) -> bool:
+def _may_be_offered(table: Table, position: int, meaning: Sense) -> bool:
     name = table.variables[position].name
     is_index = not name and table.header_row is not None
     if meaning.is_other or meaning.part == "phase" or is_index or is_bookkeeping(name):

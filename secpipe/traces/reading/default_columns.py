@@ -7,7 +7,7 @@ from secpipe.core.blocks import Side
 from secpipe.files.table import Table
 from secpipe.support.errors import InputError
 from secpipe.traces.reading.forms import FORM_PARTS
-from secpipe.traces.reading.headings import Meaning
+from secpipe.traces.reading.headings import Sense
 from secpipe.traces.reading.keys import listed
 from secpipe.traces.reading.named_columns import Item, lone_array, meaning_of_variable
 
@@ -18,7 +18,7 @@ _WHOLE_GAINS = (
 )
 
 
-def meanings_in(table: Table) -> dict[int, Meaning]:
+def senses_in(table: Table) -> dict[int, Sense]:
     """The meaning of each variable that could hold gains. Scalars count only if there are no arrays."""
     has_arrays = any(variable.has_rows for variable in table.variables)
     return {
@@ -30,7 +30,7 @@ def meanings_in(table: Table) -> dict[int, Meaning]:
 
 def guessed_items(table: Table, side: Side, form: str, is_shared: bool) -> list[Item]:
     """The items of `side`, found by their names. `is_shared` says that the table holds both receivers."""
-    meanings = meanings_in(table)
+    meanings = senses_in(table)
     own = {position: m for position, m in meanings.items() if m.is_gain and m.side == side}
     if not own and (halves := matrix_half(table, side, form)):
         return halves
@@ -52,7 +52,7 @@ def guessed_items(table: Table, side: Side, form: str, is_shared: bool) -> list[
     raise InputError(f"{side.title()}'s gain is {state}: found {listed(map(table.label, own))}.")
 
 
-def _narrowed(table: Table, own: Mapping[int, Meaning], form: str) -> Iterator[Mapping[int, Meaning]]:
+def _narrowed(table: Table, own: Mapping[int, Sense], form: str) -> Iterator[Mapping[int, Sense]]:
     """Sets of candidates to try in turn: first those in the stated form, and plain names before others."""
     in_form = {p: m for p, m in own.items() if form and m.part in ("", *FORM_PARTS[form])}
     for pool in (in_form, own):
@@ -66,7 +66,7 @@ def _narrowed(table: Table, own: Mapping[int, Meaning], form: str) -> Iterator[M
             yield {p: m for p, m in numeric.items() if m.part or m.is_strength or p in complex_ones}
 
 
-def as_items(table: Table, candidates: Mapping[int, Meaning]) -> list[Item]:
+def as_items(table: Table, candidates: Mapping[int, Sense]) -> list[Item]:
     """An item for each antenna and part, or none unless the candidates add up to whole gains."""
     groups: dict[tuple[int, str], dict[int, int]] = defaultdict(dict)
     for position, meaning in candidates.items():

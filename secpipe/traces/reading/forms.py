@@ -37,7 +37,7 @@ class Part(NamedTuple):
     named_side: str
     """The receiver that its heading names, if any."""
     kind: str
-    """What the numbers are: "complex", or a `Meaning.part` such as "db". Empty if the file does not say."""
+    """What the numbers are: "complex", or a `Sense.part` such as "db". Empty if the file does not say."""
     unit: str
     is_certain: bool
     """Whether the file states `kind` clearly enough to refuse a key that contradicts it."""

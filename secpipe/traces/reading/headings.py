@@ -44,7 +44,7 @@ _BOOKKEEPING = {"packet", "pkt", "frame", "count", "counter", "id", "len", "leng
 _BOOKKEEPING |= {"azimuth", "elevation", "aoa", "heading", "yaw", "theta", "agc", "mcs", "rate", "speed"}
 
 
-class Meaning(NamedTuple):
+class Sense(NamedTuple):
     side: str = ""
     part: str = ""
     """The quantity: "re", "im", "db", "power", "amplitude" or "phase"; empty if the heading does not say."""
@@ -63,16 +63,16 @@ class Meaning(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def meaning_of(heading: str) -> Meaning:
+def sense_of(heading: str) -> Sense:
     wide, plain = _wide_meaning(heading), _plain_meaning(heading)
     if not plain:
         return wide
     side, part = plain
-    return Meaning(side, part or wide.part, wide.unit, is_gain=True, is_plain=True)
+    return Sense(side, part or wide.part, wide.unit, is_gain=True, is_plain=True)
 
 
 def may_name_senders(heading: str) -> bool:
-    return not (meaning_of(heading).is_gain or _FOLLOWERS.intersection(_words(heading)))
+    return not (sense_of(heading).is_gain or _FOLLOWERS.intersection(_words(heading)))
 
 
 def is_bookkeeping(heading: str) -> bool:
@@ -83,7 +83,7 @@ def is_bookkeeping(heading: str) -> bool:
 
 def _gives_both_gains(headings: Sequence[str]) -> bool:
     """Whether these plain headings give Bob and Eve exactly one whole gain each."""
-    meanings = list(map(meaning_of, headings))
+    meanings = list(map(sense_of, headings))
     return all(
         sorted(m.part if m.part in ("re", "im", "db") else "" for m in meanings if m.side == side)
         in ([""], ["db"], ["im", "re"])
@@ -93,10 +93,10 @@ def _gives_both_gains(headings: Sequence[str]) -> bool:
 
 RADIO_WORDS = Vocabulary(
     summarised=("rssi", "power", "gain", "level"),
-    is_quantity=lambda cell: meaning_of(cell).is_gain,
-    is_label=lambda cell: bool(meaning_of(cell).side),
-    unit_in=lambda heading: meaning_of(heading).unit,
-    is_standard=lambda cell: meaning_of(cell).is_plain,
+    is_quantity=lambda cell: sense_of(cell).is_gain,
+    is_label=lambda cell: bool(sense_of(cell).side),
+    unit_in=lambda heading: sense_of(heading).unit,
+    is_standard=lambda cell: sense_of(cell).is_plain,
     is_complete=_gives_both_gains,
 )
 
@@ -132,7 +132,7 @@ def _words(heading: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d{1,9}|[%\xb0]", text)
 
 
-def _wide_meaning(heading: str) -> Meaning:
+def _wide_meaning(heading: str) -> Sense:
     words = _words(heading)
     sides = [_SIDES[word] for word in words if word in _SIDES]
     parts = {_PARTS[word] for word in words if word in _PARTS}
@@ -163,7 +163,7 @@ def _wide_meaning(heading: str) -> Meaning:
         # "Antenna gain (dB)" describes the hardware, so "antenna" needs a number.
         and bool(antennas or not {"ant", "antenna"}.intersection(words))
     )
-    return Meaning(
+    return Sense(
         side=sides[0] if len(sides) == 1 else "",
         part=part if part in ("re", "im") and agrees else measured,
         unit=unit,

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secpipe.files.table import Loaded, Table, Variable
+from secpipe.files.table import Field, Loaded, Table
 from secpipe.numerics.arrays import Array, Indices
 from secpipe.support.errors import InputError
-from secpipe.traces.reading.headings import Meaning, meaning_of
+from secpipe.traces.reading.headings import Sense, sense_of
 from secpipe.traces.reading.keys import is_range, parse_ranges, split_items
 
 
@@ -23,10 +23,10 @@ class Item(NamedTuple):
     """The indices, from 0, to take along each axis. None takes the whole axis."""
 
 
-def meaning_of_variable(variable: Variable) -> Meaning:
+def meaning_of_variable(variable: Field) -> Sense:
     """A name's meaning. For a struct it is that of the whole name (bob.re) or of the field (lab.bob)."""
-    whole = meaning_of(variable.name)
-    fields = [meaning_of(".".join(variable.path[start:])) for start in range(1, len(variable.path))]
+    whole = sense_of(variable.name)
+    fields = [sense_of(".".join(variable.path[start:])) for start in range(1, len(variable.path))]
     field = next((meaning for meaning in fields if meaning.is_gain), whole)
     if whole.is_gain or (whole.is_other and not field.is_plain) or (whole.side and not field.side):
         return whole

@@ -98,6 +98,7 @@ def test_evaluate_and_the_frontier_with_two_antennas():
 @pytest.mark.usefixtures("strict_floats")
 @pytest.mark.parametrize("model", MODELS[:3], ids=lambda model: model.get("link", "noise"))
 @pytest.mark.parametrize("scheme", ["fixed", "non_adaptive", "adaptive", "quantised"])
+@pytest.mark.slow
 def test_the_whole_domain_gives_designs_within_their_limits(model, scheme):
     count, rng = {"fixed": 300, "adaptive": 30}.get(scheme, 10), np.random.default_rng(5)
     ends = {
@@ -186,6 +187,7 @@ def test_a_law_of_two_steps_gets_the_better_step_in_each_block():
 
 
 @pytest.mark.parametrize("delta", [0, 0.02])
+@pytest.mark.slow
 def test_a_law_of_two_steps_gets_its_best_constant_rate(delta):
     secpipe.register(Blocked)
     x = np.linspace(Y, 40, 400_001)

@@ -23,8 +23,7 @@ def product_tail(self, setting, t):
 
 @pytest.fixture(autouse=True)
 def plugins(own_registry):
-    for path in (DATA / "release2" / "plugins.py", ROOT / "examples" / "impaired_bob" / "impaired_bob.py"):
-        load_plugins(path)
+    load_plugins(DATA / "release2" / "plugins.py", ROOT / "examples" / "impaired_bob" / "impaired_bob.py")
     drawn = {"draw": lambda self, setting, rng, size: np.ones(size, complex)}
     channel("uniform", distribution=lambda self, setting: stats.uniform(0, 3))
     channel("rounded", **drawn, power_tail=lambda self, setting, t: 1 - special.gammainc(2, 2 * t))

@@ -11,6 +11,7 @@ from helpers import PAPER, ROOT, without
 import secpipe
 from secpipe.core import registry
 from secpipe.core.parameters import CONFIDENCE, SAMPLING, SEED, Parameter
+from secpipe.engine.adapter import find_stage
 from secpipe.engine.search import GOALS
 from secpipe.engine.validation import resolve
 
@@ -27,7 +28,7 @@ def keywords(name):
 
 def inputs(name):
     """The stage's own, those that `samples` and `blocks` bring, the default scheme's, and a search's."""
-    found = {item.name: item for item in STAGES[name].declared_inputs({})}
+    found = {item.name: item for item in find_stage(name).declared_inputs({})}
     further = [GOALS["maximise"], GOALS["minimise"]]
     further += [SEED, CONFIDENCE] if found.keys() & {"samples", "blocks"} else []
     further += [SAMPLING] if "blocks" in found else []
@@ -37,7 +38,7 @@ def inputs(name):
 
 @each_stage
 def test_a_signature_has_the_stages_inputs_with_their_types_and_defaults(name):
-    declared, implied = inputs(name), STAGES[name].implied_inputs()
+    declared, implied = inputs(name), find_stage(name).implied_inputs()
     of_the_call = {"derive", "subject_to", *["cores"] * ("blocks" in declared)}
     assert keywords(name).keys() == declared.keys() | of_the_call
     for key, keyword in without(keywords(name), *of_the_call).items():
@@ -53,7 +54,7 @@ def test_the_keywords_without_a_default_are_those_that_every_call_needs(name):
     values = PAPER | {"scenario": "silent_eve", "mu_b": 3, "target_throughput": 0.1, "estimate_bob": 1}
     needed = {key: values[key] for key, each in keywords(name).items() if each.default is each.empty}
     free_rates = {"scheme": "non_adaptive"} if "scheme" in keywords(name) else {}
-    resolve(STAGES[name], needed | free_rates)
+    resolve(find_stage(name), needed | free_rates)
     for key in needed:
         with pytest.raises(secpipe.InputError, match=f"^{key}: missing"):
             getattr(secpipe, name)(**without(needed, key), **free_rates)

@@ -20,6 +20,7 @@ def covers(result, name):
 
 
 @pytest.mark.parametrize(("scheme", "scenario"), PAIRS)
+@pytest.mark.slow
 def test_intervals_cover_at_their_stated_rate(scheme, scenario):
     seeds, point = (
         300,
