@@ -111,7 +111,7 @@ def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'secpipe' has no attribute {name!r}")
     home = next((module for module, names in _HOMES.items() if name in names), "wiretap.stages.functions")
-    return getattr(import_module(f"secpipe.{home}"), name)
+    return globals().setdefault(name, getattr(import_module(f"secpipe.{home}"), name))
 
 
 def __dir__() -> list[str]:

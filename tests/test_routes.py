@@ -325,3 +325,118 @@ def test_a_whole_run_passes_on_every_warning_with_its_count(tmp_path):
     assert all(told in page for told in run.warnings)
     for result in run.result.values():
         assert_same_result(result, whole.result)
+
+
+# Each was, or still is, a key, a suffix or a variable of secpipe's own, or is hard to write in some file.
+AWKWARD_INPUTS = [
+    *(
+        "x",
+        "value",
+        "low",
+        "high",
+        "row",
+        "point",
+        "variable",
+        "dims",
+        "stage",
+        "infeasible",
+        "rate_b",
+        "y_low",
+    ),
+    *("cores", "trace", "channel", "scheme", "link", "samples", "precision", "alpha", "derive", "maximise"),
+    *("\u03c4", "Eb/N0", "two words", "y"),
+]
+AWKWARD_OUTPUTS = [
+    *("y", "y_low", "y_high", "y_a", "sim_y", "rate", "value", "low", "point", "blocks_used", "dropped_rows"),
+    *(
+        "throughput",
+        "p_so",
+        "mu_b",
+        "formula",
+        "sums",
+        "x_on_bound",
+        "\u03b7",
+        "\u03bb",
+        "\u4e2d",
+        "\u6587",
+        "Rs/Rb",
+    ),
+]
+NAMED_MODEL = """
+import numpy as np
+from secpipe import Model, Parameter, Variable
+
+SWEPT, BEST, FIXED, MEAN, EVENT, BOUND = {names!r}
+
+class Named(Model):
+    name = "named"
+    parameters = tuple(Parameter(name, "Input") for name in (SWEPT, BEST, FIXED))
+    outputs = tuple(Variable(name, "Output") for name in (MEAN, EVENT, BOUND))
+
+    def draw(self, blocks):
+        return {{"(power)": blocks.powers("power")[:, 0]}}
+
+    def per_block(self, **named):
+        arrives = named["(power)"] * named[SWEPT] > named[BEST]
+        return named[FIXED] * named[BEST] * arrives, arrives
+
+    def formula(self, **named):
+        arrives = np.exp(-named[BEST] / named[SWEPT])
+        return {{MEAN: named[FIXED] * named[BEST] * arrives, EVENT: arrives, BOUND: 2 * arrives}}
+"""
+
+
+def named_model(folder, names):
+    """Loads a model with these names, and gives its call. The mean's optimum lies at BEST = SWEPT."""
+    (folder / "named.py").write_text(NAMED_MODEL.format(names=names), encoding="utf-8")
+    load_plugins(folder / "named.py")
+    swept, best, fixed, mean, *_ = names
+    goal = "maximize" if "maximise" in names else "maximise"
+    return {swept: [1, 2], best: {"optimise": [0.1, 6]}, fixed: 3, goal: mean, "blocks": 70_000}
+
+
+@pytest.mark.filterwarnings("ignore:secpipe has a parameter")
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 2])
+def test_a_models_names_change_no_value_by_any_route(seed, tmp_path):
+    rng = random.Random(seed)
+    # The first is taken in turn, so that few seeds reach most names.
+    inputs = dict.fromkeys([AWKWARD_INPUTS[seed % len(AWKWARD_INPUTS)], *rng.sample(AWKWARD_INPUTS, 3)])
+    outputs = rng.sample(AWKWARD_OUTPUTS[: 6 if seed % 3 == 0 else None], 3)
+    names, plain = [*list(inputs)[:3], *outputs], list("abcdef")
+    print(names)
+    expected = secpipe.run_stage("named", **named_model(tmp_path, plain))
+    call = named_model(tmp_path, names)
+    swept, best, _, mean, event, bound = names
+    written = [
+        *names,
+        f"{best}_on_bound",
+        *(f"sim_{n}{end}" for n in (mean, event) for end in ("", "_low", "_high")),
+    ]
+    if len(set(written)) < len(written):
+        with pytest.raises(secpipe.InputError, match="can share its name"):
+            secpipe.run_stage("named", **call)
+        return
+    whole = secpipe.run_stage("named", **call)
+    plain_results = [*"bdef", *(f"sim_{name}{end}" for name in "de" for end in ("", "_low", "_high"))]
+    np.testing.assert_allclose(whole[best], [1, 2], rtol=1e-6)
+    for own, other in zip([best, mean, event, bound, *written[-6:]], plain_results, strict=True):
+        np.testing.assert_array_equal(whole[own], expected[other])
+    assert len(secpipe.plot(whole, x=swept, y=event).axes[0].containers) == 2
+
+    study = {
+        "plugins": ["named.py"],
+        "experiments": {"one": {"stage": "named", "sweep": call, "shards": 6}},
+        "figures": {"all": {"x": swept, "y": [mean, event, bound]}},
+        "tables": {"all": {"variables": [mean, event, f"sim_{event}"]}},
+        "claims": {"right": {"agrees": True}, "grows": {"variable": f"sim_{mean}", "rises": swept}},
+    }
+    (tmp_path / "s.yaml").write_text(json.dumps(study, ensure_ascii=False), encoding="utf-8")
+    if "/" in "".join(names) or names[2] == "two words":
+        with pytest.raises(secpipe.InputError, match="NetCDF file cannot hold the name"):
+            studies.build(tmp_path / "s.yaml", out=tmp_path)
+        return
+    _, folders = studies.build(tmp_path / "s.yaml", out=tmp_path)
+    assert_same_result(xr.load_dataset(folders.result("one")), whole)
+    assert set(json.loads((folders.report / "provenance.json").read_text())["claims"].values()) == {"holds"}
+    for file, columns in (("figures/all.csv", 10), ("tables/all.csv", 6)):
+        assert len(set((folders.report / file).read_text().splitlines()[0].split(","))) == columns

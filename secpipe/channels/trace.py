@@ -7,10 +7,9 @@ import numpy as np
 
 from secpipe.channels.base import Channel
 from secpipe.core.blocks import Antennas, Gains, Side
-from secpipe.core.options import Options
 from secpipe.core.parameters import FileParameter, Option, Text
 from secpipe.core.plugin import TESTED_CHANNEL, Trait
-from secpipe.core.setting import Setting
+from secpipe.core.setting import Options, Setting
 from secpipe.traces.loading import load
 from secpipe.traces.recording import FORMS, Layout
 from secpipe.traces.replay import Replay

@@ -6,7 +6,7 @@ from pathlib import Path
 from secpipe.channels.trace import FILE, replay_of
 from secpipe.cli.columns import print_aligned
 from secpipe.cli.stages import read_assignments
-from secpipe.core.options import Options
+from secpipe.core.setting import Options
 from secpipe.engine.inputs.arguments import read_argument
 from secpipe.report.figures.distribution import save_distribution
 from secpipe.report.figures.render import METADATA

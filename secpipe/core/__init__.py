@@ -1,1 +1,1 @@
-"""The physical model (links, scenarios, channels, traces), its parameters, and the plugin registry."""
+"""What all rooms share: parameters, variables, settings, plugins and their registry, blocks and events."""

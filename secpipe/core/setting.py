@@ -1,16 +1,51 @@
 """The parameter values that a plugin computes with."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from secpipe.core.options import NO_OPTIONS, Options
 from secpipe.core.receiver import Receiver
 from secpipe.numerics.arrays import Array, Floats, Indices
 from secpipe.support.errors import InputError
+
+
+@dataclass(frozen=True)
+class Options:
+    """The inputs that are no numbers and name no plugin. Each text is empty unless its key applies."""
+
+    sampling: str = ""
+    """How blocks are simulated: "plain" or "importance". Empty if none are."""
+    design_for: str = ""
+    trace: str = ""
+    eve_trace: str = ""
+    trace_fit: str = ""
+    layout: tuple[tuple[str, str], ...] = ()
+    """The other keys that say how to read the trace."""
+    skips_formulas: bool = False
+    """Whether only simulated values are wanted, as by a search for one."""
+    stops_when_precise: bool = False
+    """Whether `precision` is secpipe's, and not a user's parameter."""
+
+    def with_keys(self, texts: Mapping[str, str]) -> Self:
+        own: dict[str, Any] = {each.name: texts[each.name] for each in fields(self) if each.name in texts}
+        return replace(
+            self, **own, layout=tuple((key, text) for key, text in texts.items() if key not in own)
+        )
+
+    @property
+    def is_plain_fit(self) -> bool:
+        return self.trace_fit == "plain"
+
+    @property
+    def uses_importance(self) -> bool:
+        return self.sampling == "importance"
+
+
+NO_OPTIONS = Options()
 
 
 class Setting:

@@ -1,1 +1,1 @@
-"""From values as people type them to a labelled grid of results."""
+"""From values as people type them to a labelled grid of results, for any stage."""

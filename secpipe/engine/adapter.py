@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import singledispatch
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from secpipe.core import registry
 from secpipe.core.parameters import Input, Parameter
@@ -135,3 +135,15 @@ def find_stage(name: str) -> Adapter:
 def possible_inputs(plugin: Plugin) -> Sequence[Input]:
     """Every input that some call could give to this plugin."""
     return adapter_of(plugin).declared_inputs({}) if isinstance(plugin, AnyStage) else own_inputs(plugin)
+
+
+class Objective(NamedTuple):
+    name: str
+    sign: int
+    """1 if more is better, and -1 if less is."""
+
+
+def objective_of(stage: AnyStage, outputs: Sequence[Variable]) -> Objective | None:
+    """The objective that the stage declares, if that is among its outputs."""
+    declared = Objective(stage.minimises, -1) if stage.minimises else Objective(stage.maximises, 1)
+    return declared if declared.name in [variable.name for variable in outputs] else None

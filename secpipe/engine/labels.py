@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from secpipe.core.meaning import ATTRIBUTE, Meaning
 from secpipe.core.parameters import Choice, Input, Quantity, Statistic
-from secpipe.core.variables import FEASIBLE, Variable
+from secpipe.core.variables import ATTRIBUTE, FEASIBLE, Meaning, Variable
+from secpipe.engine.adapter import objective_of
 from secpipe.engine.inputs.problem import SUBJECT_TO
 from secpipe.engine.request import Request
-from secpipe.engine.search import named_goals, objective_of
+from secpipe.engine.search import named_goals
 
 
 def result_attributes(request: Request) -> dict[str, str]:

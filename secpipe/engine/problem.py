@@ -6,10 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from secpipe.core.meaning import Meaning
 from secpipe.core.parameters import CONFIDENCE, SAMPLES
 from secpipe.core.setting import Setting
-from secpipe.core.variables import Variable, marked, meanings_in, with_interval
+from secpipe.core.variables import Meaning, Variable, marked, meanings_in, with_interval
 from secpipe.engine.inputs.derived import undeclared
 from secpipe.engine.inputs.formulas import Interval
 from secpipe.engine.inputs.problem import Statement

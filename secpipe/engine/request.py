@@ -11,10 +11,9 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from secpipe.core.options import Options
 from secpipe.core.parameters import BLOCKS, OPTIONAL_BLOCKS, PRECISION, SAMPLES, SAMPLING, Input
 from secpipe.core.plugin import Plugin
-from secpipe.core.setting import Setting
+from secpipe.core.setting import Options, Setting
 from secpipe.core.variables import BLOCKS_USED, FEASIBLE, Variable, marked, output_for
 from secpipe.engine.adapter import Adapter, AnyStage
 from secpipe.engine.group import Group
@@ -101,7 +100,7 @@ class Request:
 
     @cached_property
     def search(self) -> Search | None:
-        return search_of(self.adapter, self.inputs, self.problem)
+        return search_of(self.adapter, self.inputs, self.problem) if self.inputs.optimised else None
 
     @cached_property
     def all_outputs(self) -> tuple[Variable, ...]:
@@ -110,7 +109,8 @@ class Request:
         if self.statement.constraints:
             own = (FEASIBLE, *(variable for variable in own if variable.name != FEASIBLE.name))
         searched = self.search.outputs if self.search else ()
-        return *own, *self.problem.derived_outputs, *self.counts, *searched
+        derived = self.problem.derived_outputs if self.statement.derived or self.statement.constraints else ()
+        return *own, *derived, *self.counts, *searched
 
     @cached_property
     def outputs(self) -> tuple[Variable, ...]:

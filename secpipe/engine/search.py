@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from secpipe.core.meaning import Meaning
 from secpipe.core.parameters import Text
 from secpipe.core.setting import Setting
-from secpipe.core.variables import FEASIBLE, OPTIMISED_NOTE, Variable, output_for
-from secpipe.engine.adapter import Adapter, AnyStage
+from secpipe.core.variables import FEASIBLE, OPTIMISED_NOTE, Meaning, Variable, output_for
+from secpipe.engine.adapter import Adapter, Objective, objective_of
 from secpipe.engine.group import Group
 from secpipe.engine.inputs.derived import Inputs
 from secpipe.engine.isolation import failures
@@ -50,18 +49,6 @@ _UNCERTIFIED = (
 
 Trial = Callable[[Setting, Arrays], Floats]
 """Takes some settings and the stage's results there. Gives rows that are NaN where they have no value."""
-
-
-class Objective(NamedTuple):
-    name: str
-    sign: int
-    """1 if more is better, and -1 if less is."""
-
-
-def objective_of(stage: AnyStage, outputs: Sequence[Variable]) -> Objective | None:
-    """The objective that the stage declares, if that is among its outputs."""
-    declared = Objective(stage.minimises, -1) if stage.minimises else Objective(stage.maximises, 1)
-    return declared if declared.name in [variable.name for variable in outputs] else None
 
 
 def bound_flag(name: str) -> str:
@@ -313,9 +300,7 @@ class Search:
                 )
 
 
-def search_of(adapter: Adapter, inputs: Inputs, problem: Problem) -> Search | None:
-    if not inputs.optimised:
-        return None
+def search_of(adapter: Adapter, inputs: Inputs, problem: Problem) -> Search:
     names = [*(variable.name for variable in problem.results), *problem.statement.derived, *inputs.searched]
     objective = objective_of(adapter.plugin, problem.results)
     for number, (key, values) in enumerate(named_goals(inputs).items()):

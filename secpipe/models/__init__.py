@@ -1,1 +1,1 @@
-"""Models: stages that are means of a function of one block. A metric is one that draws a link."""
+"""Models: stages that are means of a function of one block. The one simulator is here too."""

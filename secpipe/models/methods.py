@@ -20,13 +20,17 @@ Numbers = Mapping[str, float]
 
 class Methods:
     def __init__(self, model: AnyStage) -> None:
-        self.model, self.owner = model, shown_name(model)
+        self.model = model
         self._signatures = {
             # The first argument of `draw` is the blocks.
             name: list(inspect.signature(getattr(model, name)).parameters.values())[name == "draw" :]
             for name in ("draw", "per_block", "formula")
             if callable(getattr(model, name, None))
         }
+
+    @property
+    def owner(self) -> str:
+        return shown_name(self.model)
 
     def __contains__(self, method: str) -> bool:
         return method in self._signatures

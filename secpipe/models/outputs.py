@@ -16,19 +16,21 @@ from secpipe.support.errors import LawError, UndefinedValue, unknown
 
 
 def check_declaration(stage: AnyStage) -> None:
-    outputs, owner = getattr(stage, "outputs", None), shown_name(stage)
+    outputs = getattr(stage, "outputs", None)
     if not (isinstance(outputs, tuple | list) and outputs and all(isinstance(v, Variable) for v in outputs)):
-        raise LawError("`outputs` must be a tuple of Variable. A single one needs a comma after it.", owner)
+        raise LawError(
+            "`outputs` must be a tuple of Variable. A single one needs a comma after it.", shown_name(stage)
+        )
     by_name = {variable.name: variable for variable in outputs}
     if FEASIBLE.name in by_name:
-        raise LawError('"feasible" says where Alice can send. Rename that output.', owner)
+        raise LawError('"feasible" says where Alice can send. Rename that output.', shown_name(stage))
     for variable in (each for each in outputs if each.given):
         if variable.given not in by_name.keys() - {variable.name}:
             problem = unknown("output", variable.given, by_name.keys() - {variable.name})
-            raise LawError(f'"{variable.name}" is given an {problem}', owner)
+            raise LawError(f'"{variable.name}" is given an {problem}', shown_name(stage))
         if by_name[variable.given].given:
             problem = f'"{variable.name}" is given "{variable.given}", which has a `given` itself'
-            raise LawError(f"{problem}. Join the two conditions in one output, with &.", owner)
+            raise LawError(f"{problem}. Join the two conditions in one output, with &.", shown_name(stage))
 
 
 def variables_of(

@@ -69,7 +69,9 @@ class Simulation(ABC):
     def _estimates(self, tallies: Floats, blocks: Array) -> tuple[list[Sums], list[Estimate]]:
         setting = self.setting.replace(blocks=blocks)
         sums = [Sums(*fields.reshape(-1, *setting.shape)) for fields in tallies]
-        return sums, self.intervals(sums, blocks, worth_by_mean(self.observer, setting, len(self.means)))
+        if self.observer.fading.measured_sides:
+            return sums, self.intervals(sums, blocks, worth_by_mean(self.observer, setting, len(self.means)))
+        return sums, self.intervals(sums, blocks, np.ones(len(self.means)))
 
     def tally_to_precision(self) -> tuple[Floats, Array]:
         """The tallies, and the blocks behind them. A point stops by its own blocks alone."""

@@ -27,9 +27,9 @@ _ADVICE = "Draw through `blocks`: its gains, powers, uniform, normal, or rng."
 class TrialDraw(NamedTuple):
     arrays: dict[str, Array]
     pieces: int
-    """How many a batch must be cut into."""
+    """How many pieces a batch must be cut into."""
     allows_threads: bool
-    """False if a path has a user's channel, which was never promised threads."""
+    """False if a path has a channel that is not `thread_safe`."""
     single_draws: int
     held: int
 
@@ -85,7 +85,7 @@ def _are_equal(first: Array, second: Array) -> bool:
 
 
 def check_draw(methods: Methods, numbers: Numbers) -> dict[str, Array]:
-    """Some drawn arrays. Randomness from elsewhere would ignore the seed, or repeat in each batch."""
+    """Gives some drawn arrays, having checked that all of their randomness comes from `blocks`."""
     before = _global_states()
     trial, mixed = trial_draw(methods, numbers), trial_draw(methods, numbers, is_mixed=True)
     first, again, other = trial.arrays, *(trial_draw(methods, numbers, seed).arrays for seed in (0, 1))
@@ -124,7 +124,7 @@ def check_draw(methods: Methods, numbers: Numbers) -> dict[str, Array]:
 
 
 def check_per_block(methods: Methods, numbers: Numbers, drawn: dict[str, Array]) -> dict[str, Array]:
-    """Its outputs, having checked that a block's values come from that block alone."""
+    """Gives the outputs, having checked that a block's values come from that block alone."""
     before, some = _global_states(), _KEPT
     whole = methods.per_block(drawn, numbers, _BLOCKS)
     part = methods.per_block({name: values[-some:] for name, values in drawn.items()}, numbers, some)

@@ -84,7 +84,8 @@ class Agreement:
             words.append(
                 f"{enough} blocks a point would check {'the others' if self.hopeless else 'them all'}"
             )
-            words += ["sampling: importance may need far fewer"] * (self.blocks_needed >= 1e9)
+            if self.blocks_needed >= 1e9:
+                words.append("sampling: importance may need far fewer")
         if self.hopeless:
             words.insert(0, f"in {self.hopeless:,} the formula is 0, or too small for any run to confirm")
         sentence = "; ".join(words)

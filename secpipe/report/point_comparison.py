@@ -108,8 +108,9 @@ def compared(
     )
     given = xr.DataArray(theirs, dims=ROW)
     notes = list(rows.notes)
-    for note in () if spec.optional else notes:
-        warn(note)
+    if not spec.optional:
+        for note in notes:
+            warn(note)
     if (np.isnan(columns[VALUE]) & np.isinf(columns[HIGH])).any():
         notes.append(
             f"Ours is known only on the experiment's curves, within an axis of {FEWEST_STEPS} steps or more"

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from secpipe.core.meaning import Meaning
-from secpipe.core.variables import FEASIBLE
+from secpipe.core.variables import FEASIBLE, Meaning
 from secpipe.results import formatting
 from secpipe.results.meanings import bounds_in, meanings_of
 from secpipe.results.rows import dimensions, pieces

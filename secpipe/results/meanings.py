@@ -7,8 +7,8 @@ from typing import Any
 
 import xarray as xr
 
-from secpipe.core.meaning import ATTRIBUTE, Meaning
 from secpipe.core.parameters import SAMPLES
+from secpipe.core.variables import ATTRIBUTE, Meaning
 from secpipe.results import older
 
 

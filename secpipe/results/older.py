@@ -11,11 +11,11 @@ from typing import Any
 
 import xarray as xr
 
-from secpipe.core.meaning import Meaning
 from secpipe.core.parameters import BLOCKS, CONFIDENCE, PRECISION, SAMPLES, Choice
 from secpipe.core.variables import (
     OPTIMISED_NOTE,
     SIMULATED_NOTE,
+    Meaning,
     Variable,
     marked,
     meanings_in,

@@ -1,1 +1,1 @@
-"""Monte Carlo: simulation, confidence intervals, importance sampling, and designs from samples."""
+"""Monte Carlo: draws, sums, confidence intervals and importance sampling."""

@@ -123,7 +123,7 @@ class Draws:
         return self._stream(_PLUGINS)
 
     def fresh(self, key: Key, law: Law) -> Array:
-        """As (blocks, count). Apart from `plugin_stream`, every random number comes from here."""
+        """New numbers, as (blocks, count). All but those of `plugin_stream` come from here."""
         rng, shape = self._stream(*key), (len(law.antennas.numbers), len(self.blocks))
         if law.kind in ("gains", "powers"):
             self.channels_read.append(law.fading.bob if law.antennas.side == "bob" else law.fading.eve)
@@ -138,7 +138,7 @@ class Draws:
         return self.remember((*key, len(antennas.numbers)), lambda: frozen(self.fresh(key, law)))
 
     def path(self, path: Path) -> Array:
-        """As (blocks, *shape)."""
+        """The numbers of a named path, as (blocks, *shape)."""
         count = prod(path.shape)
         if path.is_of_its_side:
             values = self.gains(path.name, count, path.side)

@@ -5,11 +5,12 @@ time of its own series.
 """
 
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from secpipe.core.setting import Setting
-from secpipe.numerics.arrays import Array, Bools, Floats, Indices
+from secpipe.numerics.arrays import Bools, Floats, Indices
 from secpipe.sampling.blocks import over_run
 from secpipe.sampling.draws import Run
 from secpipe.sampling.observer import Observer
@@ -23,7 +24,7 @@ _MARGIN, _MARGIN_PER_BURST = 1.1, 1.5
 
 
 def _blocks_per_draw(values: Floats, among: Bools, subcarriers: Indices | None, slowest: float) -> float:
-    """For the mean of `values` over the blocks `among`. `slowest` is the time of the trace's powers."""
+    """Blocks per independent draw, for a mean over the blocks `among`. The powers take `slowest`."""
     if not among.any() or not np.ptp(values[among]):
         return np.inf
     # The error of a ratio of sums is, to first order, the sum of these.
@@ -38,11 +39,10 @@ def _blocks_per_draw(values: Floats, among: Bools, subcarriers: Indices | None, 
 
 
 def worth_by_mean(observer: Observer, setting: Setting, means: int) -> Floats:
-    """The effective sample size per block, as (means, *setting.shape). Drawn blocks are worth 1."""
-    replay = observer.fading.replay(setting)
-    worth = np.broadcast_to(worth_of_blocks(replay, setting["blocks"]), (means, *setting.shape)).copy()
-    if replay is None:
-        return worth
+    """The effective sample size per block, as (means, *setting.shape)."""
+    replay, blocks = cast(Replay, observer.fading.replay(setting)), setting["blocks"]
+    draws = np.vectorize(replay.independent_draws, [float])(blocks.astype(object))
+    worth = np.broadcast_to(draws / blocks, (means, *setting.shape)).copy()
     shortest = min(replay.recording.sides.values(), key=lambda side: side.size)
     slowest = shortest.size / replay.independent_draws(shortest.size)
     # The stretch that is examined must span several of the slowest fades, or it would miss them.
@@ -64,8 +64,3 @@ def worth_by_mean(observer: Observer, setting: Setting, means: int) -> Floats:
             time = _blocks_per_draw(values, among, subcarriers, slowest)
             worth.reshape(means, -1)[number, index] *= max(slowest / time, 1) if count > 4 * slowest else 1
     return worth
-
-
-def worth_of_blocks(replay: Replay | None, blocks: Array) -> Floats | float:
-    """The effective sample size per block: 1, or less for a trace's dependent rows."""
-    return np.vectorize(replay.independent_draws, [float])(blocks.astype(object)) / blocks if replay else 1.0

@@ -41,7 +41,7 @@ class _Stretched(Draws):
 
 
 def may_be_nonzero(observer: Observer, index: int) -> Bools | bool:
-    """For each mean at one point."""
+    """For each mean at one point, whether some block could give it a value other than 0."""
 
     def seen(_: int, blocks: PointBlocks) -> list[bool]:
         means = observer.observe(index, blocks).means

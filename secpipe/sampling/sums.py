@@ -34,7 +34,7 @@ class Observed(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """With a = weight * value, and b = weight, over the blocks that the mean is taken over."""
+    """Sums of products of a = weight * value and b = weight, over the blocks that a mean is taken over."""
 
     a: Floats
     b: Floats

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from secpipe.core.meaning import Meaning
 from secpipe.core.parameters import CONFIDENCE, SAMPLES
-from secpipe.core.variables import FEASIBLE
+from secpipe.core.variables import FEASIBLE, Meaning
 from secpipe.numerics.arrays import Arrays, Bools
 from secpipe.sampling.intervals import Estimate, proportion
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from secpipe.engine.adapter import find_stage
-from secpipe.engine.inputs.formulas import is_formula
+from secpipe.engine.inputs.values import is_formula
 from secpipe.engine.request import Request
 from secpipe.engine.selection import users_names
 from secpipe.engine.validation import known_inputs, names_used, resolve

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from secpipe.channels.fading import Fading
-from secpipe.core.options import Options
 from secpipe.core.parameters import FileParameter, Input, Parameter
 from secpipe.core.plugin import Plugin, own_inputs
 from secpipe.core.registry import find
-from secpipe.core.setting import Setting
+from secpipe.core.setting import Options, Setting
 from secpipe.engine.inputs.arguments import read_argument
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import InputError

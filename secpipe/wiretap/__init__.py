@@ -1,1 +1,1 @@
-"""The mathematics: designs by formula, exact means, and everything that is found from draws."""
+"""The wiretap model of He and Zhou (2013), and what grew from it."""

@@ -4,9 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import inf, nan
 
-from secpipe.core.meaning import Meaning
 from secpipe.core.parameters import SAMPLES, Choice, Input, Option, Parameter
-from secpipe.core.variables import FEASIBLE, Variable, end_of, marked, meanings_in, output_for, with_interval
+from secpipe.core.variables import (
+    FEASIBLE,
+    Meaning,
+    Variable,
+    end_of,
+    marked,
+    meanings_in,
+    output_for,
+    with_interval,
+)
 
 RATE_UNIT = "bit/channel use"
 SCENARIO = Choice("scenario", "What Alice and Eve know")

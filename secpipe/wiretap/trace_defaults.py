@@ -11,9 +11,9 @@ from secpipe.channels.fading import for_eve
 from secpipe.channels.trace import FILE, Trace, replay_of
 from secpipe.core import registry
 from secpipe.core.blocks import Side
-from secpipe.core.options import Options
 from secpipe.core.parameters import BLOCKS, SAMPLES, Input
 from secpipe.core.plugin import Trait, declares
+from secpipe.core.setting import Options
 from secpipe.engine.inputs.arguments import Argument, Labelled, read_argument, sizes_of
 from secpipe.models.simulation import SimulatingAdapter
 from secpipe.support.errors import InputError

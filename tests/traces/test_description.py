@@ -10,7 +10,7 @@ from helpers import rayleigh_gains
 from scipy import stats
 
 from secpipe.channels.trace import replay_of
-from secpipe.core.options import Options
+from secpipe.core.setting import Options
 from secpipe.traces.description import describe
 from secpipe.traces.loading import holding
 

@@ -16,8 +16,8 @@ from secpipe.core.parameters import (
 )
 from secpipe.core.setting import Setting
 from secpipe.engine.inputs.arguments import MAX_AXIS, Argument, read_argument, sizes_of
-from secpipe.engine.inputs.formulas import CONSTANTS, Formula, is_formula, read_formula
-from secpipe.engine.inputs.values import read_values, search_key
+from secpipe.engine.inputs.formulas import CONSTANTS, Formula, read_formula
+from secpipe.engine.inputs.values import is_formula, read_values, search_key
 from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.support.errors import InputError, unknown
 
@@ -143,7 +143,11 @@ def _optimised(declared: Parameter, typed: Mapping[object, object]) -> Optimised
         raise error.under(declared.name) from None
     numbers = [end for end in ends if isinstance(end, int | float)] if isinstance(ends, list) else []
     if len(typed) > 1 or not isinstance(ends, list) or not len(numbers) == len(ends) == 2:
-        advice = " Keys such as `maximise` stand beside the parameter, and not inside it." * (len(typed) > 1)
+        advice = (
+            " Keys such as `maximise` stand beside the parameter, and not inside it."
+            if len(typed) > 1
+            else ""
+        )
         raise InputError(
             f"give {{optimise: [low, high]}}, with two numbers and no other key.{advice}", declared.name
         )

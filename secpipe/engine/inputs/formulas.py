@@ -55,10 +55,6 @@ _TOKEN = re.compile(
 )
 
 
-def is_formula(value: object) -> bool:
-    return isinstance(value, str) and value.lstrip().startswith("=")
-
-
 @dataclass(frozen=True)
 class Formula:
     text: str

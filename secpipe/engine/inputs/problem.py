@@ -31,7 +31,7 @@ class Statement:
 
     @property
     def names(self) -> list[str]:
-        """All that its formulas use, other than each other."""
+        """The names that the formulas use, other than each other."""
         used = (*(name for each in self.derived.values() for name in each.names), *self.constrained_names)
         return [name for name in dict.fromkeys(used) if name not in self.derived]
 
@@ -54,7 +54,7 @@ class Statement:
         known = {*numbers, *self.derived}
         for key, text, formula in places:
             for name in (name for name in formula.names if name not in known and name not in CONSTANTS):
-                advice = f" Simulated, it is sim_{name}." * (f"sim_{name}" in known)
+                advice = f" Simulated, it is sim_{name}." if f"sim_{name}" in known else ""
                 raise InputError(f'in "{text}": {unknown("name", name, known)}{advice}', key)
 
 
@@ -62,9 +62,8 @@ def _formula(text: object, key: str, whole: str = "") -> Formula:
     try:
         return read_formula(str(text))
     except InputError as error:
-        hint = " In a list or a mapping, quote one that holds a comma." * (
-            str(text).count("(") > str(text).count(")")
-        )
+        is_cut = str(text).count("(") > str(text).count(")")
+        hint = " In a list or a mapping, quote one that holds a comma." if is_cut else ""
         raise InputError(f"{whole and f'in {whole!r}: '}{error.problem}{hint}", key) from None
 
 

@@ -219,3 +219,7 @@ def spec_of(piece: Number | Range) -> object:
     if isinstance(piece, Range):
         return piece.spec()
     return float(piece) if math.isfinite(piece) else str(piece)
+
+
+def is_formula(value: object) -> bool:
+    return isinstance(value, str) and value.lstrip().startswith("=")

@@ -88,7 +88,7 @@ class _Converted(Draws):
 
 @dataclass
 class Space:
-    """Of one point. Normals come as (dimensions, blocks)."""
+    """The normals behind one point's blocks. They come as (dimensions, blocks)."""
 
     fading: Fading
     point: Setting

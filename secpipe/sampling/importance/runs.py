@@ -27,13 +27,13 @@ PointSums = Callable[[range], Iterator[tuple[int, Floats]]]
 # A tilt is kept if its relative variance a block is below this. That of splitting is about 2,000.
 _TILTS_VARIANCE = 500
 _PLAIN_SHARE = 0.15
-# Small repeats have heavy tails, so a batch is one, unless the interval then has too few.
+# Each batch is one repeat, because small repeats have heavy tails. Batches are divided only to get this many.
 _FEWEST_REPEATS = 20
 _NORMALS_AT_ONCE, _BATCHES_AT_ONCE = 2**21, 8
 
 
 class _Splitting:
-    """Of one point. Means that are not rare are taken from a share of plain blocks."""
+    """Splitting at one point. Means that are not rare are taken from a share of plain blocks."""
 
     def __init__(self, observer: Observer, index: int) -> None:
         self.observer, self.point, self.observe = (
@@ -64,7 +64,7 @@ class _Splitting:
         used = {target for pair in self.sources for target in pair if target is not None}
         self.ladders = {target: rare[target][:2] for target in sorted(used)}
         has_common = any(own is None for own, _ in self.sources)
-        self.plain_share = _PLAIN_SHARE * has_common if used else 1.0
+        self.plain_share = 1.0 if not used else _PLAIN_SHARE if has_common else 0.0
 
     def _plain(self, batch: int, size: int) -> Floats:
         def sums(_: int, blocks: PointBlocks) -> Floats:
@@ -75,10 +75,10 @@ class _Splitting:
         return np.reshape(sum(pieces), (len(self.sources), -1))
 
     def _sums(self, batches: list[int], size: int) -> Floats:
-        """Of batches that have `size` blocks each."""
+        """The sums over some batches that have `size` blocks each."""
         sums = np.zeros((len(self.sources), len(Sums._fields)))
-        for batch in batches if self.plain_share else ():
-            sums += self._plain(batch, size)
+        if self.plain_share:
+            sums += sum(self._plain(batch, size) for batch in batches)
         if size < min(BATCH / 3, self.run.blocks):
             # The repeats of a short last batch would have so few chains that they added only outliers.
             return np.where([[own is None] for own, _ in self.sources], sums, 0).ravel()
@@ -157,7 +157,7 @@ def _tilted(observer: Observer, index: int) -> PointSums | None:
 
 @dataclass
 class WeightedSums:
-    """As `plain_sums`."""
+    """Gives what `plain_sums` gives, by importance sampling."""
 
     observer: Observer
     _tuned: dict[int, PointSums] = field(default_factory=dict)

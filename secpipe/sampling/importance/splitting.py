@@ -125,7 +125,7 @@ class Splitter:
         )
 
     def pilot(self, rng: np.random.Generator) -> Ladder | None:
-        """It has no levels if the event is common. None if the scores do not lead to it."""
+        """The nested sets: none if the event is common. Gives None if the scores do not lead to the event."""
         ladder = self._climbed(rng)
         directions = self._overlooked(ladder, rng) if ladder and ladder.levels else ()
         return replace(self, directions=directions)._climbed(rng) if directions else ladder
