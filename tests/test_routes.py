@@ -306,6 +306,7 @@ def test_the_draws_reach_every_feature():
     assert built_in <= set(STAGES)
 
 
+@pytest.mark.slow
 def test_a_whole_run_passes_on_every_warning_with_its_count(tmp_path):
     call = {
         "scenario": "silent_eve",

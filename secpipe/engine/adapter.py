@@ -42,8 +42,6 @@ class Adapter(ABC):
     """The parameters that the stage chooses itself."""
     spread_points: ClassVar[int] = 2**21
     """How many points the stage can hold at once, if it has `independent_sides`."""
-    checks_itself: ClassVar[bool] = False
-    """Whether validating a call already tries the stage's code, so that a study need not check it again."""
 
     def __init__(self, plugin: Any) -> None:
         self.plugin = plugin

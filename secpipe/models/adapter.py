@@ -49,8 +49,6 @@ _MOST_TRIALS = 12
 
 
 class ModelAdapter(SimulatingAdapter):
-    checks_itself = True
-
     def __init__(self, model: AnyStage) -> None:
         super().__init__(model)
         self.methods = Methods(model)

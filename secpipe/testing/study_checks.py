@@ -69,8 +69,6 @@ def _needed(plugin: Plugin, chosen: Mapping[str, Plugin]) -> dict[str, Plugin]:
 
 def quick_checks(request: Request) -> Iterator[QuickCheck]:
     setting, seen = _sample(request), set()
-    if request.adapter.checks_itself:
-        return
     for case in cases_of(request):
         for plugin in (*case.plugins.values(), request.stage):
             slow = plugin is request.stage and 2 * _POINTS * request.seconds_per_point > _LONGEST_SECONDS

@@ -147,4 +147,5 @@ def vet_case(case: Case) -> None:
 
 
 def cases_of(request: Request) -> list[Case]:
-    return cast(list[Case], request.groups)
+    """The groups of a request, or none if its stage is a model."""
+    return [group for group in request.groups if isinstance(group, Case)]

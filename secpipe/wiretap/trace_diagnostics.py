@@ -29,7 +29,7 @@ def dropped_rows(case: Case) -> dict[str, Array]:
 
 
 def descriptions(request: Request) -> list[Description]:
-    replays = (case.fading.replay(case.setting) for case in request.groups if isinstance(case, Case))
+    replays = (case.fading.replay(case.setting) for case in cases_of(request))
     return [describe(whole) for whole in dict.fromkeys(r.whole or r for r in replays if r)]
 
 

@@ -82,6 +82,7 @@ def test_content_alone_decides_what_is_done(copy):
 
 
 @pytest.mark.parametrize("damage", ["cut short", "zeros"])
+@pytest.mark.slow
 def test_an_interrupted_copy_never_blocks_a_run(copy, original, damage):
     spared = next(copy.glob(".secpipe/shards/*.nc"))
     for path in [*snapshot(copy / ".secpipe"), *snapshot(copy / ".snakemake"), copy / RESULT]:
@@ -179,6 +180,7 @@ def test_the_time_left_falls_through_bursts_and_rises_only_when_it_was_far_off(m
     ]
 
 
+@pytest.mark.slow
 def test_jobs_start_afresh_where_no_socket_can_be_made(tmp_path, study):
     (deep := tmp_path / ("long" * 30)).mkdir()
     secpipe_process("run", study, cwd=tmp_path, env=os.environ | {"TMPDIR": str(deep)})

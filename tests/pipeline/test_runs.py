@@ -146,6 +146,7 @@ def test_only_what_an_edit_touches_is_redone(quick_cli, tmp_path, study):
     xr.testing.assert_identical(result(tmp_path), first)
 
 
+@pytest.mark.slow
 def test_editing_a_plugin_or_its_helper_recomputes(tmp_path, study):
     (home := tmp_path / "home").mkdir()
     plugin = (
@@ -199,6 +200,7 @@ def test_the_hash_of_a_users_stage_holds_the_plugins_that_it_may_call(tmp_path, 
     assert len(keys) == 2
 
 
+@pytest.mark.slow
 def test_a_module_that_only_a_job_imports_is_followed_through_a_link_and_past_its_bytecode(tmp_path, study):
     (tmp_path / "gated.py").write_text(GATED.replace("1 + case", "__import__('la' + 'te').ONE + case"))
     (tmp_path / "late.py").write_text("from lib.deeper import ONE")
@@ -330,6 +332,7 @@ def test_a_terminal_gets_a_bar_and_strict_fails_on_a_false_claim(quick_cli, tmp_
     assert "hopeful: fails" in quick_cli("run", study).out
 
 
+@pytest.mark.slow
 def test_snakemake_alone_builds_a_study_and_takes_arguments_from_secpipe(quick_cli, tmp_path, study):
     snakemake = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "--cores", "2", "--config"]
     refused = subprocess.run([*snakemake, "study=papr"], cwd=tmp_path, capture_output=True, text=True)

@@ -81,6 +81,7 @@ def test_a_stale_result_from_the_future_is_built_again_and_so_is_a_forced_file(t
     assert (tmp_path / RESULT).stat().st_ino != inode
 
 
+@pytest.mark.slow
 def test_two_studies_are_modules_beside_a_rule_that_writes_among_their_results(tmp_path):
     modules = ""
     for module, name in (("one", "s"), ("two", "a b")):

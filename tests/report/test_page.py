@@ -66,6 +66,7 @@ def paper():
     return draw
 
 
+@pytest.mark.slow
 def test_the_paper_study(tmp_path):
     assert "warning" not in secpipe_process("run", "--strict", cwd=tmp_path).stderr
     report = tmp_path / "reports" / "paper"

@@ -103,6 +103,7 @@ def test_outside_a_kernel_a_call_starts_no_bar(monkeypatch, capsys):
     assert capsys.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 def test_a_study_runs_with_a_bar_and_follows_its_plugin_file_and_not_the_notebooks_copy(jupyter, folder):
     jupyter.run("import matplotlib, signal; assert 'inline' in os.environ['MPLBACKEND']")
     code = f"before = {STATE}\nfirst = {RUN}\nassert {STATE} == before"
