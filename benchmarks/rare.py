@@ -1,10 +1,10 @@
-"""Splitting on three events near 1e-9. `rare.py 100` takes 100 seeds of each, and half an hour."""
+"""Splitting on rare events and error rates. `rare.py 100` takes 100 seeds of each, and half an hour."""
 
 import sys
 import time
 
 import numpy as np
-from scipy import optimize, special
+from scipy import integrate, optimize, special, stats
 from timing import show, use_cores
 
 import secpipe
@@ -32,6 +32,14 @@ EVENTS = {
         0.02,
         special.gammainc(5, 0.05),
     ),
+    "The weaker of two unlike hops": (
+        lambda blocks: np.minimum(
+            250 * blocks.powers("first", 3).sum(axis=1),
+            2.5 * blocks.powers("second", 4, channel="nakagami", m=4).sum(axis=1),
+        ),
+        1,
+        special.gammainc(3, 1 / 250) + special.gammainc(16, 4 / 2.5),
+    ),
     "64 products of Rayleigh magnitudes": (
         lambda blocks: np.sqrt(blocks.powers("in", 64) * blocks.powers("out", 64)).sum(axis=1),
         27,
@@ -40,12 +48,28 @@ EVENTS = {
 }
 
 
-def measure(label, draw, limit, exact, seeds):
+ERROR_RATES = {
+    "BPSK": lambda snr: special.ndtr(-np.sqrt(2 * snr)),
+    "DPSK": lambda snr: np.exp(-snr) / 2,
+    "Short packets": lambda snr: special.ndtr(
+        (np.log(2) - np.log1p(snr)) * np.sqrt(200 / (1 - (1 + snr) ** -2))
+    ),
+}
+
+
+def with_four_antennas(rate):
+    """At 30 dB: the draw, the value of a block, and its mean by quadrature."""
+    density = stats.gamma(4, scale=1000).pdf
+    mean = integrate.quad(lambda snr: rate(snr) * density(snr), 1e-12, 150, points=[1, 5], epsabs=0)[0]
+    return lambda blocks: 1000 * blocks.powers("antennas", 4).sum(axis=1), rate, mean
+
+
+def measure(label, draw, output, exact, seeds):
     members = {
         "name": "rare",
         "outputs": (secpipe.Variable("event", "Event"),),
         "draw": lambda self, blocks: {"x": draw(blocks)},
-        "per_block": lambda self, x: secpipe.below(x, limit),
+        "per_block": lambda self, x: output(x),
     }
     secpipe.register(type("Rare", (secpipe.Model,), members))
     start = time.perf_counter()
@@ -62,5 +86,8 @@ def measure(label, draw, limit, exact, seeds):
 
 if __name__ == "__main__":
     use_cores(1)
-    for name, event in EVENTS.items():
-        measure(name, *event, int(sys.argv[1]) if sys.argv[1:] else 5)
+    seeds = int(sys.argv[1]) if sys.argv[1:] else 5
+    for name, (draw, limit, exact) in EVENTS.items():
+        measure(name, draw, lambda x, limit=limit: secpipe.below(x, limit), exact, seeds)
+    for name, rate in ERROR_RATES.items():
+        measure(f"{name}, four antennas at 30 dB", *with_four_antennas(rate), seeds)

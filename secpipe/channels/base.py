@@ -10,6 +10,7 @@ from secpipe.core.plugin import Plugin, Trait, declares, has_laws, law, override
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Floats
 from secpipe.support.errors import InputError, LawError
+from secpipe.support.notices import warn
 
 Tails = tuple[Floats, Floats]
 """The probabilities below and above some values. Each is accurate where it is small."""
@@ -72,8 +73,26 @@ def _distribution_and_mean(channel: Channel, setting: Setting) -> tuple[Any, Flo
     elif not np.all(((mean := given.mean()) > 0) & (mean < np.inf)) or np.any(given.sf(1e3 * mean) > 1e-3):
         problem = "has no finite mean above 0 at these parameters, so it cannot be scaled to unit power"
     else:
+        _warn_if_amplitude(channel, given)
         return given, mean
     raise LawError(f"`distribution` {problem}.", shown_name(channel))
+
+
+def _warn_if_amplitude(channel: Channel, given: Any) -> None:
+    from scipy import stats
+
+    powers = {
+        stats.rayleigh: "expon()",
+        stats.nakagami: "gamma(m)",
+        stats.rice: "ncx2(2, 2 * K)",
+        stats.chi: "chi2(df)",
+    }
+    for amplitude, power_law in powers.items():
+        if isinstance(getattr(given, "dist", None), type(amplitude)):
+            warn(
+                f"the {shown_name(channel)} gives stats.{amplitude.name}, which is the law of an amplitude, "
+                f"and it is taken as the law of the power. For that fading, give stats.{power_law}"
+            )
 
 
 def _distributed_tails(channel: Channel, setting: Setting, t: Floats) -> Tails:

@@ -55,6 +55,9 @@ class Blocks(Protocol):
     def rng(self) -> np.random.Generator:
         """A stream for any further randomness."""
 
+    def fixed(self, name: str) -> np.random.Generator:
+        """A generator that depends on the seed and `name` alone: for one layout that all blocks share."""
+
     def eve_gain(self, antenna: int = 0, correlation: float = 0.0) -> Gains:
         """Eve's gain at one of her antennas, with E[h_b h_e*] = `correlation`."""
 

@@ -49,11 +49,20 @@ class Event(np.ndarray[Any, np.dtype[np.bool_]]):
         def reduced(outcome: bool, margin: Floats) -> Any:
             return (np.fmax if outcome == is_any else np.minimum).reduce(margin, axis, **others)
 
-        return self._mapped((np.any if is_any else np.all)(np.asarray(self), axis, **others), reduced)
+        return self._mapped(
+            (np.any if is_any else np.all)(np.asarray(self), axis, **others), reduced, not is_any
+        )
 
-    def _mapped(self, happened: Any, change: Callable[[bool, Floats], Floats]) -> Any:
+    def _mapped(
+        self, happened: Any, change: Callable[[bool, Floats], Floats], joins: bool | None = None
+    ) -> Any:
+        """`change` acts on each way alone. For the outcome `joins`, it needs the ways as one."""
+
         def ways(outcome: bool) -> list[Floats]:
-            return [change(outcome, reduce(np.fmax, ways_to(self, outcome), np.full(self.shape, -np.inf)))]
+            own = [np.broadcast_to(margin, self.shape) for margin in ways_to(self, outcome)]
+            if outcome == joins and np.size(happened) < self.size and own:
+                own = [reduce(np.fmax, own)]
+            return [change(outcome, margin) for margin in own]
 
         return _event(happened, ways, self.compared_nan) if np.ndim(happened) else happened
 
@@ -91,7 +100,7 @@ def _joined(first: Event, second: Any, is_or: bool) -> Event:
 def is_decided(event: Event) -> bool:
     """False if a NaN left the outcome of some block open."""
     ways = [*ways_to(event, True), *ways_to(event, False)] if event.compared_nan else [np.zeros(1)]
-    return bool((reduce(np.fmax, ways) >= 0).all())
+    return bool(np.all(reduce(np.fmax, ways, np.full(event.shape, -np.inf)) >= 0))
 
 
 def below(a: ArrayLike, b: ArrayLike, /) -> Bools:

@@ -127,6 +127,8 @@ PRECISION = Statistic(
 BLOCKS_FOR_PRECISION = 10**8
 SAMPLING = Option("sampling", "How blocks are drawn", words=("plain", "importance"), only_if_given=True)
 SEED = Statistic("seed", "Random seed", low=0, integer=True, default=0)
+SEARCH_SEED = 2**53
+"""Added to the seed while a simulated value is optimised, so the final blocks are not those that chose it."""
 CONFIDENCE = Statistic(
     "confidence", "Confidence level", low=0, high=1, exclude_low=True, exclude_high=True, default=0.95
 )

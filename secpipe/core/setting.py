@@ -27,6 +27,8 @@ class Options:
     """The other keys that say how to read the trace."""
     skips_formulas: bool = False
     """Whether only simulated values are wanted, as by a search for one."""
+    is_trial: bool = False
+    """Whether a search is trying these points, and must not take a doubtful value for the best."""
     stops_when_precise: bool = False
     """Whether `precision` is secpipe's, and not a user's parameter."""
 

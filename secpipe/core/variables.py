@@ -50,6 +50,8 @@ class Meaning:
     """Whether its relative error is at most that of `learned_with`."""
     unbounded: bool = False
     """Whether it was chosen on draws, which do not say how far off the best choice is."""
+    uncertified: bool = False
+    """Whether it is false, or has no value, wherever draws did not certify the constraints."""
 
     rank: int = 0
     """For the stage's own objective: 1 if more is better, and -1 if less is."""
@@ -93,7 +95,7 @@ class Variable(Quantity):
     """Set by secpipe."""
 
 
-FEASIBLE = Variable("feasible", "The constraints are met", dtype=bool)
+FEASIBLE = Variable("feasible", "The constraints are met", dtype=bool, meaning=Meaning(probability=True))
 BLOCKS_USED = Variable("blocks_used", "Blocks that were simulated", dtype=int)
 
 

@@ -108,6 +108,10 @@ class Adapter(ABC):
         """The inputs that have no effect on one group, such as the parameters of other groups' plugins."""
         return set()
 
+    def advice_on_constraints(self, request: Request, group: Any) -> str:
+        """If the stage makes choices of its own that the constraints cannot steer: what to call instead."""
+        return ""
+
     def attributes(self, request: Request) -> dict[str, str]:
         """Further attributes of the whole result."""
         return {}

@@ -50,8 +50,13 @@ def _meaning_of_output(request: Request, variable: Variable) -> Meaning:
     can_fail = bool(search and request.statement.constraints) or any(
         each.name == FEASIBLE.name for each in request.stage_outputs
     )
+    is_certified = bool(request.statement.constraints) and any(request.problem.are_estimated)
+    chosen = request.statement.behind([variable.name]) & request.inputs.searched.keys()
     return replace(
         variable.meaning,
+        unbounded=variable.meaning.unbounded
+        or bool(search and search.is_noisy and chosen and not variable.meaning.ends),
+        uncertified=is_certified and (variable is FEASIBLE or search is not None),
         name=variable.name,
         zero_if_infeasible=can_fail and variable.when_infeasible == 0,
         rank=own.sign if own and own.name == variable.name else 0,

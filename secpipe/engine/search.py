@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from secpipe.core.parameters import Text
+from secpipe.core.parameters import SEARCH_SEED, Text
 from secpipe.core.setting import Setting
 from secpipe.core.variables import FEASIBLE, OPTIMISED_NOTE, Meaning, Variable, output_for
 from secpipe.engine.adapter import Adapter, Objective, objective_of
@@ -29,11 +29,10 @@ GOALS = {
 }
 
 # How many values are scanned along each of one, two or three parameters. A noisy objective gets fewer.
-_SAMPLES, _ROUGH_SAMPLES = (33, 17, 13), (19, 7, 5)
+# Constraints, which also guide the search, leave it fewer still.
+_SAMPLES, _ROUGH_SAMPLES, _GUIDED_SAMPLES = (33, 17, 13), (19, 13, 7), (19, 7, 5)
 _REFINING_STEPS = 14
 _LOG_RATIO = 100
-# Added to the seed while a simulated value is optimised, so the final blocks are not those that chose it.
-_SEARCH_SEED = 2**53
 # The safe candidate keeps this many standard errors beyond what certifying it takes.
 _SAFETY = 4.5
 _CANDIDATES = 12
@@ -45,6 +44,11 @@ _MISSED = (
 _UNCERTIFIED = (
     "the estimates meet the constraints at {points}, but fresh draws certify no value there, so `feasible` "
     "is false. More `blocks` or `samples` may certify one"
+)
+
+_PARTLY = (
+    "at {points}, the objective or a constraint has no value in part of the searched range, so a better or a "
+    "feasible value may lie there. One such place is {example}"
 )
 
 Trial = Callable[[Setting, Arrays], Floats]
@@ -65,6 +69,25 @@ class Optimum(NamedTuple):
     exists: Bools
 
 
+class _Gaps:
+    """The places of a search at which the stage is feasible, but the problem has no value."""
+
+    def __init__(self, inputs: Inputs, count: int) -> None:
+        self._optimised = inputs.optimised
+        self.is_whole = np.zeros(count, dtype=bool)
+        """The points that have no other places."""
+        self.inside: dict[int, list[Floats]] = {}
+        """For each point, one such place. The very end of a range, where 1/x fails, is none."""
+
+    def add(self, is_gap: Bools, places: Sequence[Floats], at: Indices) -> None:
+        self.is_whole[at[is_gap]] = True
+        for each, place in zip(self._optimised.values(), places, strict=True):
+            is_gap = is_gap & (each.declared.integer | (place > each.low) & (place < each.high))
+        points, first = np.unique(at[is_gap], return_index=True)
+        for point, trial in zip(points.tolist(), np.flatnonzero(is_gap)[first], strict=True):
+            self.inside.setdefault(point, [place[[trial]] for place in places])
+
+
 @dataclass(frozen=True)
 class Search:
     adapter: Adapter
@@ -77,7 +100,7 @@ class Search:
         found = []
         for name, each in self.inputs.optimised.items():
             words, flag = each.declared.description, bound_flag(name)
-            meaning = Meaning(note=OPTIMISED_NOTE, on_bound=flag, unbounded=self.problem.is_learned)
+            meaning = Meaning(note=OPTIMISED_NOTE, on_bound=flag)
             found.append(
                 replace(output_for(each.declared), description=words + OPTIMISED_NOTE, meaning=meaning)
             )
@@ -102,11 +125,17 @@ class Search:
         """Whether a value that draws have chosen is then judged on other draws."""
         return self._is_simulated or any(self.problem.are_estimated)
 
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the optimum is itself an estimate."""
+        return self.problem.is_learned or self._is_simulated
+
     def _is_rough(self, group: Group) -> bool:
         return group.is_learned or self._is_simulated
 
     def _axes(self, group: Group, count: int) -> list[Axis]:
-        samples = (_ROUGH_SAMPLES if self._is_rough(group) else _SAMPLES)[len(self.inputs.optimised) - 1]
+        rough = _GUIDED_SAMPLES if self._has_constraints else _ROUGH_SAMPLES
+        samples = (rough if self._is_rough(group) else _SAMPLES)[len(self.inputs.optimised) - 1]
         return [
             Axis(
                 np.full(count, o.low),
@@ -120,10 +149,10 @@ class Search:
 
     def _trial_group(self, group: Group, is_fresh: bool = False) -> Group:
         """The group as the search tries it: simulated only if need be, and on its own draws or fresh ones."""
-        setting = group.setting
+        setting = group.setting.with_options(replace(group.setting.options, is_trial=True))
         if self._is_simulated:
             skips_formulas = all(each.meaning.simulated for each in self._results_used)
-            setting = setting.replace(seed=setting["seed"] + (0 if is_fresh else _SEARCH_SEED))
+            setting = setting.replace(seed=setting["seed"] + (0 if is_fresh else SEARCH_SEED))
             setting = setting.with_options(replace(setting.options, skips_formulas=skips_formulas))
         else:
             setting = setting.with_options(replace(setting.options, sampling=""))
@@ -160,33 +189,39 @@ class Search:
         setting, is_admitted = self._at(group.setting.take(at), places)
         measured = np.where(is_admitted, np.full((rows, 1), np.nan), np.inf)
 
-        def fill(some: Indices) -> None:
+        no_values = {each.name: np.array(nan) for each in self.problem.results if each.name != FEASIBLE.name}
+
+        def fill(some: Indices, has_values: bool = True) -> None:
             here = setting if some.size == at.size else setting.take(some)
-            found = self.adapter.evaluate(group.on(here), self.problem.results)
+            found = self.adapter.evaluate(group.on(here), self.problem.results) if has_values else no_values
             measured[:, some] = np.where(
                 found.get(FEASIBLE.name, True), trial(here, found).reshape(rows, -1), np.inf
             )
 
-        for _, error in failures(fill, np.flatnonzero(is_admitted)):
+        for failed, error in failures(fill, np.flatnonzero(is_admitted)):
             # Passing over a value that a solver merely failed at could hide the optimum.
             if not isinstance(error, UndefinedValue):
                 raise error
+            # Constraints on the parameters alone may still rule the place out.
+            fill(np.array([failed]), has_values=False)
         return measured
 
-    def _best(self, group: Group, count: int, is_safe: bool = False) -> tuple[list[Floats], Floats, Bools]:
-        """The places, their violation, and where the stage is feasible but the problem never has a value."""
-        has_gaps, has_values = np.zeros((2, count), dtype=bool)
+    def _best(self, group: Group, count: int, is_safe: bool = False) -> tuple[list[Floats], Floats, _Gaps]:
+        """The best places, their violation, and where the problem had no value."""
+        gaps, has_values = _Gaps(self.inputs, count), np.zeros(count, dtype=bool)
 
         def trial(setting: Setting, found: Arrays) -> Floats:
             values = self.problem.values(setting, found, [self.objective.name])[self.objective.name]
             margin = 1 + _SAFETY / special.ndtri((1 + confidence_in(setting)) / 2) if is_safe else 0
             rows = np.broadcast_arrays(values, -1e300, *self.problem.violations(setting, found, margin))
-            return np.stack([rows[0], np.max(rows[1:], axis=0)])
+            worst = np.fmax.reduce(rows[1:])
+            return np.stack([rows[0], np.where(worst > 0, worst, np.max(rows[1:], axis=0))])
 
         def measure(places: list[Floats], at: Indices) -> Floats:
             values, violation = self._tried(group, trial, 2, places, at)
             is_gap = np.isnan(values) | np.isnan(violation)
-            has_gaps[at[is_gap]] = has_values[at[~is_gap & (violation < np.inf)]] = True
+            has_values[at[~is_gap & (violation < np.inf)]] = True
+            gaps.add(is_gap & ~(violation > 0), places, at)
             # A signed logarithm keeps the order, and finds a peak of any size to the same relative accuracy.
             heights = (
                 self.objective.sign * np.sign(values) * (np.log(np.clip(np.abs(values), 1e-300, 1e300)) + 700)
@@ -198,7 +233,8 @@ class Search:
         places, (_, violation) = best_in_box(
             measure, self._axes(group, count), self._is_rough(group), self._has_constraints
         )
-        return places, violation, has_gaps & ~has_values
+        gaps.is_whole &= ~has_values
+        return places, violation, gaps
 
     def _certified(self, group: Group, safe: list[Floats], bold: list[Floats]) -> tuple[list[Floats], Bools]:
         """The last place on the way from `safe` to `bold` that fresh blocks certify; and where there is one.
@@ -234,6 +270,17 @@ class Search:
                 break
         return chosen, exists
 
+    def _explained(self, group: Group, point: int, place: Sequence[Floats]) -> str:
+        """One place of a search in words, with the reason if the stage fails there."""
+        setting, _ = self._at(group.setting.take(np.array([point])), place)
+        words = ", ".join(f"{name} = {setting[name].item():.6g}" for name in self.inputs.optimised)
+        try:
+            with gathering():
+                self.adapter.evaluate(group.on(setting), self.problem.results)
+        except UndefinedValue as error:
+            return f"{words}: {error.problem}"
+        return words
+
     def _places(self, group: Group) -> tuple[list[Floats], Bools, Bools]:
         """The best places, where they exist, and where the problem has no value. All in the group's shape."""
         shape, count = group.setting.shape, prod(group.setting.shape)
@@ -242,13 +289,25 @@ class Search:
             for each in map(partial(self._trial_group, group), (False, True))
         )
         with gathering(), progress.listening(None):
-            places, violation, is_undefined = self._best(trial, count)
+            places, violation, gaps = self._best(trial, count)
             exists = violation <= 0
             if any(self.problem.are_estimated):
                 safe, _, _ = self._best(trial, count, is_safe=True)
                 places, exists = self._certified(fresh, safe, places)
         if (is_close := (violation <= _NEAR_MISS) & ~exists).any():
             warn(_UNCERTIFIED if any(self.problem.are_estimated) else _MISSED, is_close.reshape(shape))
+        for point, place in gaps.inside.items():
+            if not gaps.is_whole[point]:
+                where = np.arange(count).reshape(shape) == point
+                warn(_PARTLY, where, example=self._explained(trial, point, place))
+        if gaps.is_whole.any():
+            subject = self.objective.name + (" or a constraint" if self._has_constraints else "")
+            warn(
+                f"{subject} has no value at {{points}}, so nothing is optimised there, and the results are "
+                "NaN. Optimise a variable that every model of the sweep gives",
+                gaps.is_whole.reshape(shape),
+            )
+        is_undefined = gaps.is_whole | (np.isin(np.arange(count), list(gaps.inside)) & ~exists)
         return [place.reshape(shape) for place in places], exists.reshape(shape), is_undefined.reshape(shape)
 
     def run(self, group: Group, unused: Collection[str]) -> Optimum:
@@ -262,13 +321,6 @@ class Search:
         places, exists, is_undefined = self._places(group)
         setting, voided = self._at(group.setting, places)[0], {}
         if is_undefined.any():
-            subject = self.objective.name + (" or a constraint" if self._has_constraints else "")
-            warn(
-                f"{subject} has no value at "
-                "{points}, so nothing is optimised there, and the results are NaN. Optimise a variable that "
-                "every model of the sweep gives",
-                is_undefined,
-            )
             numeric = (
                 each.name
                 for each in (*self.problem.results, *self.problem.derived_outputs)

@@ -59,6 +59,7 @@ def _with_problem(request: Request, optimum: Optimum, tallies: Floats | None) ->
     problem, group, setting = request.problem, optimum.group, optimum.group.setting
     if request.search and problem.statement.constraints:
         found, feasible = _where_feasible(request, group, optimum.exists), optimum.exists
+        is_unmet = np.ones(feasible.shape, dtype=bool)
     else:
         raw = _evaluated(request, group, tallies, variables := _own_variables(request))
         found = finished(raw, variables, setting.shape)
@@ -66,7 +67,10 @@ def _with_problem(request: Request, optimum: Optimum, tallies: Floats | None) ->
         violations = np.array(np.broadcast_arrays(feasible, *problem.violations(setting, found, None))[1:])
         if (is_open := feasible & np.isnan(violations).any(axis=0)).any():
             warn("a constraint has no value at {points}, and counts as not met there", is_open)
+        is_unmet = feasible & (violations > 0).any(axis=0)
         feasible = feasible & (violations <= 0).all(axis=0)
+    if is_unmet.any() and (advice := request.adapter.advice_on_constraints(request, group)):
+        warn(advice, is_unmet)
     found = {**found, **optimum.found}
     return found | problem.derived(setting.replace(**optimum.found), found) | {FEASIBLE.name: feasible}
 

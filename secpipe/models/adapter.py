@@ -25,6 +25,8 @@ from secpipe.engine.group import Group
 from secpipe.engine.request import Request
 from secpipe.engine.selection import Chosen
 from secpipe.models.methods import Methods, Numbers
+from secpipe.models.mixing import TRIAL_BLOCKS
+from secpipe.models.nan_comparisons import warn_of_compared_nan
 from secpipe.models.outputs import (
     check_declaration,
     checked_outputs,
@@ -33,25 +35,41 @@ from secpipe.models.outputs import (
     variables_of,
 )
 from secpipe.models.simulation import SimulatingAdapter, Simulation, seconds_simulating
-from secpipe.models.trials import check_draw, check_per_block, trial_draw
+from secpipe.models.trials import check_draw, check_per_block, trial_blocks, trial_draw
 from secpipe.numerics.arrays import Array, Arrays
 from secpipe.sampling.blocks import PointBlocks
+from secpipe.sampling.draws import Draws
 from secpipe.sampling.importance.normals import Space
 from secpipe.sampling.observer import Observer
 from secpipe.sampling.sums import Observed
 from secpipe.support import progress
 from secpipe.support.errors import InputError, LawError, UndefinedValue
-from secpipe.support.notices import warn, warning_once
+from secpipe.support.notices import gathering, warn, warning_once
 from secpipe.support.tracebacks import naming_plugin_lines
 
 _RESERVED = (BLOCKS.name, SEED.name, CONFIDENCE.name, SAMPLING.name)
 _MOST_TRIALS = 12
+_GAP = "has no exact value"
+# An alternating sum may leave 0 to 1 by this much and still be right.
+_ROUNDING = 1e-9
 
 
 class ModelAdapter(SimulatingAdapter):
     def __init__(self, model: AnyStage) -> None:
         super().__init__(model)
         self.methods = Methods(model)
+        self._events: set[str] | None = None
+
+    def is_event(self, name: str, numbers: Numbers) -> bool:
+        """Whether `per_block` gives true or false for this output, even if nothing is simulated."""
+        if self._events is None:
+            self._events = set()
+            with suppress(Exception), gathering():
+                found = self.methods.per_block(
+                    trial_draw(self.methods, numbers).arrays, numbers, TRIAL_BLOCKS
+                )
+                self._events = {name for name, row in found.items() if np.asarray(row).dtype == bool}
+        return name in self._events
 
     def declared_inputs(self, chosen: Chosen) -> list[Input]:
         draws = "draw" in self.methods or "per_block" in self.methods
@@ -120,6 +138,8 @@ class ModelAdapter(SimulatingAdapter):
                 for name, row in (found := check_per_block(methods, numbers, drawn)).items():
                     is_event[name] = is_event.get(name, True) and np.asarray(row).dtype == bool
                 checked_outputs(self.plugin, found)
+                # SciPy's functions give NaN without raising NumPy's flag, which the run itself goes by.
+                warn_of_compared_nan(methods, numbers, trial_blocks(), found)
         if any(group.setting.options.uses_importance for group in request.groups):
             with suppress(UndefinedValue):
                 Space(RAYLEIGH, Setting({})).survey(lambda blocks: methods.draw(blocks, points[0]))
@@ -137,7 +157,7 @@ class _ModelSimulation(Simulation):
 
     def __init__(self, adapter: ModelAdapter, setting: Setting) -> None:
         super().__init__(setting, adapter.means)
-        self.methods, shape = adapter.methods, setting.shape
+        self.adapter, self.methods, shape = adapter, adapter.methods, setting.shape
         rows = {
             p.name: np.broadcast_to(setting[p.name], shape).ravel().tolist()
             for p in adapter.plugin.parameters
@@ -156,19 +176,29 @@ class _ModelSimulation(Simulation):
             except UndefinedValue as error:
                 if not setting.options.sampling:
                     raise
-                self._warn_of_gap(at, error.problem)
+                self._warn_at(at, _GAP, error.problem)
                 continue
             for name, value in values.items():
                 found[name].flat[at] = value
             if gaps := [name for name, value in values.items() if value != value]:
-                self._warn_of_gap(at, f'formula gives NaN for "{gaps[0]}"')
+                self._warn_at(at, _GAP, f'formula gives NaN for "{gaps[0]}"')
+            self._check_probabilities(at, values)
             progress.report(1 if setting.options.sampling else (at + 1) / len(self.numbers))
         return found
 
-    def _warn_of_gap(self, at: int, problem: str) -> None:
+    def _check_probabilities(self, at: int, values: Mapping[str, float]) -> None:
+        for name, value in values.items():
+            if abs(value - 0.5) > 0.5 + _ROUNDING and self.adapter.is_event(name, self.numbers[at]):
+                problem = f'formula gives {value:.4g} for the probability "{name}"'
+                if self.setting.options.is_trial:
+                    raise UndefinedValue(f"{problem}, which is outside 0 to 1", self.methods.owner)
+                advice = "A long alternating sum loses its digits: write it as a product, or use mpmath"
+                self._warn_at(at, "has a formula outside 0 to 1", f"{problem}. {advice}")
+
+    def _warn_at(self, at: int, fault: str, problem: str) -> None:
         point = ", ".join(f"{name} = {value:.10g}" for name, value in self.numbers[at].items())
         where = np.arange(len(self.numbers)).reshape(self.setting.shape) == at
-        template = f"the {self.methods.owner} has no exact value at {{points}}. One is at {{example}}"
+        template = f"the {self.methods.owner} {fault} at {{points}}. One is at {{example}}"
         warn(template, where, example=f"{point}: {problem}")
 
     def make_observer(self) -> Observer:
@@ -183,12 +213,18 @@ class _ModelSimulation(Simulation):
             Setting({name: np.broadcast_to(setting[name], setting.shape) for name in ("blocks", "seed")})
         )
 
-        conditions = conditions_of(self.means)
+        conditions, suspects, examined = conditions_of(self.means), set[int](), set[int]()
 
         def observe(at: int, blocks: PointBlocks) -> Observed:
             numbers = self.numbers[at]
-            drawn = blocks.draws.latest(named[at], lambda: methods.draw(blocks, numbers))
-            found = checked_outputs(methods.model, methods.per_block(drawn, numbers, blocks.size))
+            with np.errstate(invalid="call", call=lambda *_: suspects.add(at)):
+                drawn = blocks.draws.latest(named[at], lambda: methods.draw(blocks, numbers))
+                found = methods.per_block(drawn, numbers, blocks.size)
+            # One look is enough, since a model that guards its NaN with np.where meets them in every batch.
+            if at in suspects and at not in examined and type(blocks.draws) is Draws:
+                examined.add(at)
+                warn_of_compared_nan(methods, numbers, PointBlocks(blocks.draws, runs[at], False), found)
+            found = checked_outputs(methods.model, found)
             rows = [found.get(each.name) for each in self.means]
             return observed_outputs(rows, conditions, blocks.size, setting.options.uses_importance)
 

@@ -77,7 +77,7 @@ class Methods:
                 raise LawError(f'draw gives "{name}", which is also a parameter. Rename one.', self.owner)
             if np.shape(values)[:1] != (blocks.size,):
                 raise self._without_rows("draw", name, values, blocks.size)
-        return {name: frozen(np.asanyarray(values).view()) for name, values in drawn.items()}
+        return {name: frozen(np.asanyarray(values)[...]) for name, values in drawn.items()}
 
     def _without_rows(self, method: str, name: str, values: Any, size: int) -> LawError:
         wanted = "a row" if method == "draw" else "one value"

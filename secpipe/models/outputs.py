@@ -14,6 +14,8 @@ from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.sampling.sums import Observed, Target
 from secpipe.support.errors import LawError, UndefinedValue, unknown
 
+_ABOVE_ANY_MARGIN = 1e3
+
 
 def check_declaration(stage: AnyStage) -> None:
     outputs = getattr(stage, "outputs", None)
@@ -98,6 +100,19 @@ def margins_of(row: Array) -> Floats:
     return np.array([np.broadcast_to(margin, row.shape) for margin in ways_to(row) or [np.array(-np.inf)]])
 
 
+def _target(row: Array, is_within: Bools | bool, nearness: Callable[[], Floats]) -> Target:
+    """`nearness` leads to a value other than 0. From there on, a number is its own score."""
+    if row.dtype == bool:
+        return np.asarray(row) & is_within, nearness
+    sizes = np.abs(row * is_within, dtype=np.float64)
+
+    def scores() -> Floats:
+        logs = _ABOVE_ANY_MARGIN + np.log(sizes)
+        return logs if sizes.all() else np.where(sizes > 0, logs, np.atleast_2d(nearness()))
+
+    return sizes, scores
+
+
 def observed_outputs(
     rows: Sequence[Array | None],
     conditions: Sequence[int | None],
@@ -121,8 +136,9 @@ def observed_outputs(
     if not has_targets:
         return Observed(means, [])
     targets = [
-        (
-            (np.asarray(row) != 0) & (within[0] if within else True),
+        _target(
+            row,
+            within[0] if within else True,
             partial(scores, number) if scores else partial(margins_of, row),
         )
         for number, row in enumerate(values)

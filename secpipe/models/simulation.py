@@ -1,7 +1,7 @@
 """The one simulator, behind `simulate`, metrics and models: from blocks to sums, and on to intervals."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from math import ceil, prod
@@ -19,10 +19,10 @@ from secpipe.sampling.draws import BATCH, Run
 from secpipe.sampling.effective_size import worth_by_mean
 from secpipe.sampling.importance.runs import WeightedSums
 from secpipe.sampling.importance.sampler import UNTILTED
-from secpipe.sampling.intervals import Estimate
+from secpipe.sampling.intervals import Estimate, has_poor_weights, is_dominated, mean_of
 from secpipe.sampling.observer import Batches, Observer, plain_sums
-from secpipe.sampling.reachability import may_be_nonzero
-from secpipe.sampling.sums import Sums, has_poor_weights, mean_of
+from secpipe.sampling.reachability import ceilings, largest_values
+from secpipe.sampling.sums import Sums
 from secpipe.support import progress
 from secpipe.support.notices import warn
 
@@ -34,6 +34,7 @@ class Simulation(ABC):
     """Simulates one group of points. Its tallies are an array (means, fields of `Sums`, flat points)."""
 
     advice_on_rare_events = ""
+    warns_of_few_blocks = True
 
     def __init__(self, setting: Setting, means: Sequence[Variable]) -> None:
         self.setting, self.means = setting, means
@@ -52,7 +53,22 @@ class Simulation(ABC):
     def intervals(self, sums: Sequence[Sums], blocks: Array, worths: Floats) -> list[Estimate]:
         untilted = UNTILTED if self.setting.options.uses_importance else 1
         confidence = self.setting["confidence"]
-        return [mean_of(each, confidence, worth, untilted) for each, worth in zip(sums, worths, strict=True)]
+        return [
+            mean_of(each, confidence, worth, untilted, self._ceiling(number, each))
+            for number, (each, worth) in enumerate(zip(sums, worths, strict=True))
+        ]
+
+    @cached_property
+    def _ceilings(self) -> Callable[[int], Floats]:
+        return cache(partial(ceilings, self.observer))
+
+    def _ceiling(self, number: int, sums: Sums) -> Floats:
+        """The largest value of one mean in any block. It is sought only where the interval needs it."""
+        found = np.full(sums.b.shape, np.inf)
+        is_unseen = (sums.graded > 0) & (sums.size == 0) & (sums.b > 0)
+        for index in np.flatnonzero(is_dominated(sums) | is_unseen).tolist():
+            found.flat[index] = np.broadcast_to(self._ceilings(index), len(self.means))[number]
+        return found
 
     @cached_property
     def _weighted_sums(self) -> WeightedSums:
@@ -79,7 +95,7 @@ class Simulation(ABC):
         shape, _, (most, precision) = setting.flatten(setting["blocks"], setting["precision"])
         tallies, used = self.tally(lambda _: range(0)), np.zeros(most.size, dtype=np.int64)
         waiting, is_short = np.array(list(self.observer.points), dtype=int), np.zeros(most.size, dtype=bool)
-        is_possible, done = cache(partial(may_be_nonzero, self.observer)), 0
+        largest, done = cache(partial(largest_values, self.observer)), 0
         while waiting.size:
             look = slice(done, done := max(done + 1, ceil(done * _GROWTH)))
             with progress.portion(look.start, done - look.start, max(done, most.max() / BATCH)):
@@ -90,7 +106,7 @@ class Simulation(ABC):
             is_open = ~(np.maximum(high - value, value - low) <= precision * np.abs(value))
             is_unseen = tallies[:, Sums._fields.index("size")] == 0
             for index in waiting[is_unseen.any(axis=0)[waiting]].tolist():
-                is_open[:, index] &= ~is_unseen[:, index] | is_possible(index)
+                is_open[:, index] &= ~is_unseen[:, index] | (largest(index) > 0)
             is_short[waiting] = is_open.any(axis=0)[waiting]
             waiting = waiting[is_short[waiting] & (used[waiting] < most[waiting])]
         if is_short.any():
@@ -112,6 +128,13 @@ class Simulation(ABC):
                 from_blocks |= zip((twin.name, twin.meaning.low, twin.meaning.high), estimate, strict=True)
                 if self.setting.options.uses_importance:
                     self._warn_of_poor_weights(mean.name, sums, exact)
+                elif self.warns_of_few_blocks and (where := is_dominated(sums)).any():
+                    warn(
+                        f"a few blocks dominate the mean of {mean.name} at {{points}}, as for a rare error "
+                        "or a heavy tail. The interval there is wide, since unseen blocks may matter more. "
+                        'Give more `blocks`, or sampling="importance"',
+                        where,
+                    )
         return {**exact, **from_blocks}
 
     def _warn_of_poor_weights(self, name: str, sums: Sums, exact: Arrays) -> None:
@@ -120,7 +143,8 @@ class Simulation(ABC):
         is_missed = is_possible & (sums.size == 0) & (sums.b > 0)
         if (is_doubtful := has_poor_weights(sums) | is_missed).any():
             warn(
-                f"importance sampling has poor weights, or never met the event, for {name} at {{points}}. "
+                f"importance sampling has poor weights, or never met the event or all of its causes, for "
+                f"{name} at {{points}}. "
                 "The interval there is too wide to confirm anything. More blocks may help"
                 + self.advice_on_rare_events,
                 is_doubtful,

@@ -197,7 +197,7 @@ def _best_whole(measure: Measure, low: Floats, high: Floats) -> tuple[Floats, Fl
 
 
 def _best_along(
-    measure: Measure, axis: Axis, at: Indices, is_rough: bool, has_constraints: bool
+    measure: Measure, axis: Axis, at: Indices, is_rough: bool, is_alone: bool
 ) -> tuple[Floats, Floats]:
     if axis.is_whole:
         return _best_whole(measure, axis.low[at], axis.high[at])
@@ -205,9 +205,9 @@ def _best_along(
     def by_share(share: Floats, row: Indices) -> Floats:
         return measure(axis.place(share, at[row]), row)
 
-    if is_rough and not has_constraints:
-        # Sampled designs are too noisy for Brent's method to be worth its steps.
-        sizes = iter((axis.samples, 7, 7) if axis.samples > 9 else (axis.samples, 5))
+    if is_rough and is_alone:
+        # For one noisy variable without constraints, finer grids take fewer rounds than Brent's method.
+        sizes = iter((axis.samples, 7, 7))
 
         def next_grid(low: Floats, high: Floats) -> Floats | None:
             return np.linspace(low, high, size, axis=1) if (size := next(sizes, 0)) else None
@@ -242,7 +242,9 @@ def best_in_box(
             is_whole_trial = len(trial) == len(axes)
             return measure(as_given(trial), at[row]) if is_whole_trial else best_of_rest(trial, at[row])[1]
 
-        return _best_along(along, axes[order[len(fixed)]], at, is_rough, has_constraints)
+        return _best_along(
+            along, axes[order[len(fixed)]], at, is_rough, len(axes) == 1 and not has_constraints
+        )
 
     places: list[Floats] = []
     for _ in axes:

@@ -14,6 +14,7 @@ from secpipe.report.operands import (
     HIGH,
     INFEASIBLE,
     LOW,
+    ROUNDING,
     VALUE,
     claimed,
     difference,
@@ -75,7 +76,7 @@ def _judged(claim: Claim, left: xr.Dataset, right: xr.Dataset) -> tuple[xr.DataA
     relation, gap = claim.relation, difference(left, right)[[VALUE, LOW, HIGH]]
     gap = gap.where((left[LOW] != right[HIGH]) | (left[HIGH] != right[LOW]), 0.0)
     scale = abs(right[VALUE]).where(np.isfinite(right[VALUE]), 0)
-    rounding = _ROUNDING * scale + max(side.attrs["rounding"] for side in (left, right))
+    rounding = _ROUNDING * scale + left[ROUNDING] + right[ROUNDING]
     # A strict relation must hold by more than the tolerance, and the others to within it.
     is_exact = claim.tolerance is None and claim.relative_tolerance is None
     slack = rounding if is_exact else (claim.tolerance or 0) + (claim.relative_tolerance or 0) * scale

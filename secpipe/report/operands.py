@@ -1,6 +1,6 @@
 """The values that a claim is about, each with the range in which the truth lies.
 
-They are a Dataset of the four `PARTS`. A formula's range is its value, and a simulated
+They are a Dataset of the `PARTS`. A formula's range is its value, and a simulated
 value's is its interval.
 """
 
@@ -21,7 +21,7 @@ from secpipe.study.schema import Values
 from secpipe.support.errors import InputError
 
 # With their brackets, these cannot be the names of a study's axes.
-VALUE, LOW, HIGH, INFEASIBLE = PARTS = "(value)", "(low)", "(high)", "(infeasible)"
+VALUE, LOW, HIGH, INFEASIBLE, ROUNDING = PARTS = "(value)", "(low)", "(high)", "(infeasible)", "(rounding)"
 _MOST_POINTS = 10**7
 _TERM_ROUNDING = 1e-12
 
@@ -41,30 +41,37 @@ def _picked(result: xr.Dataset, variable: str) -> xr.Dataset:
         # No block was sent.
         is_open = (np.isnan(low) | np.isnan(high)) & ~infeasible
     else:
-        # A point that could not be solved, or had too few samples, is not known to be infeasible.
-        is_unsolved = np.isnan(values[witness]) & meanings[witness].zero_if_infeasible
-        is_open = is_unsolved | is_undecided(variable, meanings, values)
+        # A point that could not be solved is not known to be infeasible.
+        is_open = np.isnan(values[witness]) & meanings[witness].zero_if_infeasible
+    is_open = is_open | is_undecided(variable, meanings, values)
     least, most = meaning.widest
-    parts = value, np.where(is_open, least, low), np.where(is_open, most, high), infeasible & ~is_open
+    parts = (
+        value,
+        np.where(is_open, least, low),
+        np.where(is_open, most, high),
+        infeasible & ~is_open,
+        np.zeros(value.shape),
+    )
     picked = xr.Dataset(
         {name: (like.dims, part) for name, part in zip(PARTS, parts, strict=True)}, like.coords
     )
     level = (
         float(result[CONFIDENCE.name].min()) if meanings[CONFIDENCE.name].statistic else CONFIDENCE.default
     )
-    return picked.assign_attrs(rounding=0.0, confidence=level, scalars=set(result.coords) - set(result.dims))
+    return picked.assign_attrs(confidence=level, scalars=set(result.coords) - set(result.dims))
 
 
 def exact(number: float, like: xr.Dataset) -> xr.Dataset:
     value = xr.full_like(like[VALUE], number)
-    return xr.Dataset({VALUE: value, LOW: value, HIGH: value, INFEASIBLE: like[INFEASIBLE]}, attrs=like.attrs)
+    return xr.Dataset(
+        {VALUE: value, LOW: value, HIGH: value, INFEASIBLE: like[INFEASIBLE], ROUNDING: xr.zeros_like(value)},
+        attrs=like.attrs,
+    )
 
 
-def _joined(
-    first: xr.Dataset, second: xr.Dataset, parts: dict[str, xr.DataArray], rounding: float
-) -> xr.Dataset:
+def _joined(first: xr.Dataset, second: xr.Dataset, parts: dict[str, xr.DataArray]) -> xr.Dataset:
     confidence = min(side.attrs["confidence"] for side in (first, second))
-    attributes = first.attrs | {"rounding": rounding, "confidence": confidence}
+    attributes = first.attrs | {"confidence": confidence}
     return xr.Dataset(parts | {INFEASIBLE: first[INFEASIBLE] & second[INFEASIBLE]}, attrs=attributes)
 
 
@@ -72,8 +79,10 @@ def difference(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
     terms = {VALUE: (VALUE, VALUE), LOW: (LOW, HIGH), HIGH: (HIGH, LOW)}
     parts = {name: first[own] - second[other] for name, (own, other) in terms.items()}
     # A difference carries the rounding error of its terms, however small it is itself.
-    largest = float(abs(second[VALUE]).where(np.isfinite(second[VALUE]), 0).max())
-    return _joined(first, second, parts, _TERM_ROUNDING * largest)
+    term = abs(second[VALUE]).where(np.isfinite(second[VALUE]), 0)
+    return _joined(
+        first, second, parts | {ROUNDING: _TERM_ROUNDING * term + first[ROUNDING] + second[ROUNDING]}
+    )
 
 
 def _ratio(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
@@ -86,8 +95,8 @@ def _ratio(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
         LOW: corners.min("(corner)").where(~unbounded, -np.inf),
         HIGH: corners.max("(corner)").where(~unbounded, np.inf),
     }
-    largest = float(abs(second[VALUE]).where(second[VALUE] != 0).max().fillna(1))
-    return _joined(first, second, parts, first.attrs["rounding"] / largest)
+    rounding = (first[ROUNDING] + abs(parts[VALUE]) * second[ROUNDING]) / abs(second[VALUE])
+    return _joined(first, second, parts | {ROUNDING: rounding.where(np.isfinite(rounding), 0)})
 
 
 def claimed(results: Results, spec: Values, parent: Values | None = None) -> xr.Dataset:

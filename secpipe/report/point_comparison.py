@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from secpipe.numerics.arrays import Array
-from secpipe.report.operands import HIGH, INFEASIBLE, LOW, PARTS, VALUE
+from secpipe.report.operands import HIGH, INFEASIBLE, LOW, PARTS, ROUNDING, VALUE
 from secpipe.report.points.interpolation import FEWEST_STEPS, between
 from secpipe.report.points.matching import read_rows
 from secpipe.results import formatting
@@ -68,11 +68,17 @@ def _on_curve(curve: xr.Dataset, x: xr.DataArray, at: Array) -> dict[str, Array]
         numbers = {name: number for number, name in enumerate(grid.tolist())}
         grid, places = np.arange(grid.size), np.array([numbers.get(name, -1) for name in at.tolist()])
     order, is_log = np.argsort(grid), is_log_sweep(x)
-    value, low, high, infeasible = (
+    value, low, high, infeasible, rounding = (
         between(grid[order].astype(float), curve[name].values[order].astype(float), places, is_log)
         for name in PARTS
     )
-    return {VALUE: value.value, LOW: low.low, HIGH: high.high, INFEASIBLE: infeasible.value}
+    return {
+        VALUE: value.value,
+        LOW: low.low,
+        HIGH: high.high,
+        INFEASIBLE: infeasible.value,
+        ROUNDING: np.nan_to_num(rounding.value),
+    }
 
 
 def compared(
@@ -92,7 +98,7 @@ def compared(
         raise InputError("a claim compares one column.", "y")
     (theirs,) = rows.y.values()
 
-    ours = {VALUE: np.nan, LOW: -np.inf, HIGH: np.inf, INFEASIBLE: 0.0}
+    ours = {VALUE: np.nan, LOW: -np.inf, HIGH: np.inf, INFEASIBLE: 0.0, ROUNDING: 0.0}
     columns = {name: np.full(theirs.size, unknown_value) for name, unknown_value in ours.items()}
     labels = list(zip(*(rows.series[dim].tolist() for dim in series), strict=True)) or [()] * theirs.size
     for curve in set(labels):

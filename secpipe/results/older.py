@@ -13,6 +13,7 @@ import xarray as xr
 
 from secpipe.core.parameters import BLOCKS, CONFIDENCE, PRECISION, SAMPLES, Choice
 from secpipe.core.variables import (
+    FEASIBLE,
     OPTIMISED_NOTE,
     SIMULATED_NOTE,
     Meaning,
@@ -72,6 +73,13 @@ def _by_description(stored: dict[str, Any]) -> dict[str, Variable]:
 
 def _with_search(result: xr.Dataset, meanings: dict[str, Meaning], is_learned: bool) -> dict[str, Meaning]:
     optimised = [name for name in meanings if bound_flag(name) in result.data_vars]
+    goals = (result[goal].item() for goal in GOALS if goal in result.coords and result[goal].size == 1)
+    objective = next(goals, "")
+    limits = result[FEASIBLE.name].attrs.get("subject_to", "") if FEASIBLE.name in result else ""
+    is_certified = any(meanings.get(name, Meaning()).simulated for name in re.findall(r"\w+", limits))
+    is_noisy = is_learned or is_certified or meanings.get(objective, Meaning()).simulated
+    if is_certified:
+        meanings[FEASIBLE.name] = Meaning(probability=True, uncertified=True)
 
     def follows(name: str) -> bool:
         used = set(re.findall(r"\w+", result[name].attrs.get("formula", ""))) & set(result.variables)
@@ -79,13 +87,12 @@ def _with_search(result: xr.Dataset, meanings: dict[str, Meaning], is_learned: b
 
     for name in optimised:
         flag = bound_flag(name)
-        meanings[name] = replace(meanings[name], on_bound=flag, unbounded=is_learned, learned_with="")
+        meanings[name] = replace(meanings[name], on_bound=flag, unbounded=is_noisy, learned_with="")
         meanings[flag] = Meaning(qualifies=name)
     for name in filter(follows, map(str, result.coords)):
         meanings[name] = replace(meanings[name], follows_search=True)
-    for goal in GOALS.keys() & result.coords.keys():
-        if result[goal].size == 1 and (name := result[goal].item()) in meanings:
-            meanings[name] = replace(meanings[name], is_objective=True)
+    if objective in meanings:
+        meanings[objective] = replace(meanings[objective], is_objective=True)
     return meanings
 
 

@@ -1,5 +1,6 @@
 """A batch as one point's link and scenario see it, cut into pieces if they draw many gains."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from math import prod
@@ -68,6 +69,8 @@ class PointBlocks:
         self._sides_used: set[Side] = set()
         self.held = 0
         """How many named random numbers each block has so far."""
+        self.requests = Counter[str]()
+        """How often each name was asked for."""
         self._others_estimated: list[Gains] = []
         self._asked_for_eve = False
 
@@ -108,6 +111,11 @@ class PointBlocks:
     def rng(self) -> np.random.Generator:
         return self.draws.plugin_stream()
 
+    def fixed(self, name: str) -> np.random.Generator:
+        if not isinstance(name, str):
+            raise InputError('its argument is a name, as in ("layout").', "blocks.fixed")
+        return self.draws.fixed_stream(name)
+
     def eve_gain(self, antenna: int = 0, correlation: float = 0.0) -> Gains:
         self._asked_for_eve = True
         self._use_side("eve")
@@ -142,6 +150,7 @@ class PointBlocks:
     ) -> Array:
         try:
             path = _path(name, kind, count, side, channel, own)
+            self.requests[name] += 1
             if name not in self._named:
                 self.held += prod(path.shape)
                 if self._may_be_cut and self.held * self.draws.size > _MOST_GAINS and self.draws.size > 1:

@@ -13,6 +13,7 @@ from secpipe.channels.base import Channel, complex_normal
 from secpipe.channels.fading import Fading
 from secpipe.channels.paths import fading_of_path
 from secpipe.core.blocks import Antennas, Estimation, Gains, Side, frozen, power
+from secpipe.core.parameters import SEARCH_SEED
 from secpipe.core.receiver import PILOT_SNR_RANGE
 from secpipe.core.setting import Setting
 from secpipe.numerics.arrays import Array
@@ -61,10 +62,11 @@ class Purpose(IntEnum):
     DESIGN = 8
     SEARCH = 9
     """Choosing a parameter, at which the design is then learned afresh."""
-    # These two come first in a stream's key, and exceed any batch number, so streams never collide.
+    # These come first in a stream's key, and exceed any batch number, so streams never collide.
     PILOT = 2**31
     """Tuning an importance sampler."""
     TILTED = 2**31 + 1
+    FIXED = 2**31 + 2
 
 
 class Run(NamedTuple):
@@ -121,6 +123,10 @@ class Draws:
 
     def plugin_stream(self) -> np.random.Generator:
         return self._stream(_PLUGINS)
+
+    def fixed_stream(self, name: str) -> np.random.Generator:
+        # A search draws other blocks than the result does, but for the same layout.
+        return stream(self._seed % SEARCH_SEED, Purpose.FIXED, *_name_key(name))
 
     def fresh(self, key: Key, law: Law) -> Array:
         """New numbers, as (blocks, count). All but those of `plugin_stream` come from here."""

@@ -1,11 +1,27 @@
-"""Confidence intervals for simulated probabilities and throughput."""
+"""Confidence intervals for simulated probabilities and means."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from secpipe.numerics.arrays import Array, Floats
+from secpipe.numerics.arrays import Array, Bools, Floats
+from secpipe.sampling.sums import Sums
+
+# Weights are poor if the events' effective sample size is below the first, or if the variance estimate's own
+# relative variance is above the second, as when one block dominates it.
+_FEWEST_EVENTS = 30
+_LARGEST_SHARE = 0.1
+# Under splitting, the effective sample size counts whole repeats, and this is its limit.
+_FEWEST_EFFECTIVE_REPEATS = 7
+# One repeat is worth at least this many independent blocks.
+_DRAWS_A_REPEAT = 10
+# A few blocks dominate if the largest is this share of the sum, and the variance rests on them too.
+_DOMINANT_SHARE = 0.01
+# The sample kurtosis that light tails stay below, however few the blocks are.
+_LIGHT_KURTOSIS = 12
+# Below this, the fourth powers of the values have underflowed.
+_SMALLEST_POWER = 1e-290
 
 
 class Estimate(NamedTuple):
@@ -88,3 +104,95 @@ def product(first: Estimate, second: Estimate) -> Estimate:
         np.where(seen, value / spread(1), 0),
         np.where(seen, value * spread(2), first.high * second.high),
     )
+
+
+def has_poor_weights(sums: Sums) -> Bools:
+    fewest = np.where(sums.repeats > 0, _FEWEST_EFFECTIVE_REPEATS, _FEWEST_EVENTS)
+    is_even = (sums.size**2 >= fewest * sums.aa) & (sums.aaaa <= _LARGEST_SHARE * sums.aa**2)
+    return (sums.size > 0) & ~(is_even & (sums.aa**2 > _SMALLEST_POWER))
+
+
+def _from_repeats(sums: Sums, variance: Floats, tail: Floats) -> tuple[Floats, Floats]:
+    """Student's interval, on a log scale unless the values are signed: a product of shares is skewed."""
+    value, count = sums.a / sums.b, np.maximum(sums.b**2 / sums.bb, 2)
+    # Repeats that all agree, as when an event always follows from its condition, do not make it certain.
+    unseen = -np.log(tail) / (_DRAWS_A_REPEAT * count)
+    # Their heavy tails make the variance less certain than as many normal values would.
+    freedom = np.minimum(count - 1, count / 4 + 4)
+    spread = -special.stdtrit(freedom, tail) * np.sqrt(variance * count / (count - 1))
+    spread = np.maximum(spread, unseen * np.abs(value))
+    low, high = (
+        np.where(sums.size > sums.a, value + sign * spread, value * np.exp(sign * spread / value))
+        for sign in (-1, 1)
+    )
+    is_event = sums.graded == 0
+    high = np.where(sums.size > 0, high, np.where(is_event, unseen, np.inf))
+    return np.where(sums.size > 0, low, 0), np.where(is_event, np.minimum(high, np.maximum(value, 1)), high)
+
+
+@np.errstate(all="ignore")
+def is_dominated(sums: Sums) -> Bools:
+    """Where a mean of numbers rests on a few blocks, so that blocks which were not seen may matter more."""
+    is_even = sums.aaaa < (_LARGEST_SHARE + _LIGHT_KURTOSIS / sums.b) * sums.aa**2
+    is_spread = (is_even | (sums.aaaa**0.25 < _DOMINANT_SHARE * sums.size)) & (sums.aaaa > _SMALLEST_POWER)
+    return np.asarray((sums.graded > 0) & (sums.repeats == 0) & (sums.size > 0) & ~is_spread)
+
+
+def _of_numbers(
+    sums: Sums, variance: Floats, tail: Floats, draws: Floats, ceiling: Floats
+) -> tuple[Floats, Floats]:
+    """The interval of a mean of numbers, from the equivalent of this many independent `draws`."""
+    value = sums.a / sums.b
+    # Non-negative values are skewed, most of all when few are nonzero, so they get a gamma interval. A few
+    # events estimate their own size poorly, so the upper end allows for some more.
+    events = np.minimum(value**2 / variance, 1e30)
+    below = value * (1 - special.gammaincinv(events, tail) / events)
+    above = value * (special.gammainccinv(events + 2 + 4 / events, tail) / events - 1)
+    spread = -special.stdtrit(np.maximum(draws - 1, 1), tail) * np.sqrt(variance)
+    is_signed = sums.size > sums.a
+    below, above = (np.where(is_signed, spread, np.nan_to_num(side)) for side in (below, above))
+
+    # A count of zero would leave this share of the blocks unseen.
+    unseen = -np.log(tail) / draws
+    # Values that are nearly always the same, such as a cap, have too small a sample variance. So allow for
+    # unseen exceptions, each the size of the mean, and for as many again.
+    below, above = (np.maximum(side, 2 * unseen * np.abs(value)) for side in (below, above))
+    # The heavier the tail, the more unseen blocks may add. If a few dominate, only the ceiling limits that.
+    heaviness = np.clip((sums.aaaa / sums.aa**2 - _LIGHT_KURTOSIS / sums.b) / _LARGEST_SHARE - 0.1, 0, 1)
+    is_open = is_dominated(sums) | (sums.size == 0)
+    beyond = unseen * np.where(is_open, ceiling, 2 * heaviness * sums.aaaa**0.25)
+    low = np.where(is_signed, value - below - beyond, np.maximum(value - below, 0))
+    return np.where(sums.aa > 0, low, np.minimum(low, 0)), value + above + beyond
+
+
+@np.errstate(all="ignore")
+def mean_of(
+    sums: Sums,
+    confidence: Floats,
+    worth: Floats | float = 1.0,
+    untilted: float = 1.0,
+    ceiling: Floats | float = np.inf,
+) -> Estimate:
+    """A mean with its interval.
+
+    `worth` is the effective sample size per block, and `untilted` the share of the blocks that came from the
+    true law. `ceiling` is the largest value that a block can give.
+    """
+    value, tail, draws = sums.a / sums.b, (1 - confidence) / 2, sums.b * untilted * worth
+    variance = np.maximum(sums.aa - 2 * value * sums.ab + value**2 * sums.bb, 0) / sums.b**2 / worth
+
+    # A rare event gets the Clopper-Pearson interval of a binomial with the same variance. No tilt targets a
+    # common event's misses, so it, like an event never seen, counts only the untilted blocks as trials.
+    trials = draws
+    if untilted < 1:
+        trials = np.where((value > 0) & (value < 0.5), value * (1 - value) / variance, trials)
+    chance = proportion(np.minimum(value, 1) * trials, trials, confidence)
+    is_event, is_signed = sums.graded == 0, sums.size > sums.a
+    low, high = np.where(is_event, chance[1:], _of_numbers(sums, variance, tail, draws, np.asarray(ceiling)))
+
+    if sums.repeats.any():
+        low, high = np.where(sums.repeats > 0, _from_repeats(sums, variance, tail), (low, high))
+    unknown = has_poor_weights(sums) if untilted < 1 else ~is_event & (sums.b < 2)
+    low = np.where(unknown, np.where(is_signed, -np.inf, 0), low)
+    high = np.where(unknown, np.where(is_event, 1, np.inf), high)
+    return Estimate(*(np.where(sums.b > 0, row, np.nan) for row in (value, low, high)))

@@ -1,24 +1,26 @@
-"""Whether an output that has always been 0 is only rare, or is 0 by construction.
+"""What an output can be in blocks that are too rare to be drawn.
 
-Blocks are drawn with their powers stretched by up to twelve decades, singly and together. An output that is
-still 0 in all of them is taken to be 0 always. Any doubt counts as rare.
+Blocks are drawn with their powers stretched by many decades, singly and together. Any doubt counts as
+"anything".
 """
 
 from typing import cast
 
 import numpy as np
 
-from secpipe.numerics.arrays import Array, Bools
+from secpipe.numerics.arrays import Array, Floats
 from secpipe.sampling.blocks import PointBlocks, over_batch
 from secpipe.sampling.draws import Draws, Key, Law, Run, stream
 from secpipe.sampling.observer import Observer
 from secpipe.support.notices import gathering
 
 _BLOCKS = 2**13
-_FARTHEST = 12 * np.log(10)
 
 
-class _Stretched(Draws):
+class Stretched(Draws):
+    decades = 12.0
+    reaches: tuple[float, ...] = (0, 0.03, 0.2, 1)
+    """The shares of that by which a block may be stretched."""
     is_partial = False
     """Whether some numbers came from `blocks.rng`, which cannot be stretched."""
 
@@ -26,7 +28,7 @@ class _Stretched(Draws):
         values, rng = super().fresh(key, law), stream(1, *key)
         logs = np.zeros(values.shape)
         for shape in (values.shape, (len(values), 1)):
-            reach = rng.choice([0, 0.03, 0.2, 1], (len(values), 1)) * _FARTHEST / 2
+            reach = rng.choice(self.reaches, (len(values), 1)) * self.decades * np.log(10) / 2
             logs += reach * rng.uniform(-1, 1, shape)
         if law.kind == "uniform":
             pushed = values * np.exp(-np.abs(logs))
@@ -40,20 +42,32 @@ class _Stretched(Draws):
         return super().plugin_stream()
 
 
-def may_be_nonzero(observer: Observer, index: int) -> Bools | bool:
-    """For each mean at one point, whether some block could give it a value other than 0."""
+class _StretchedFurther(Stretched):
+    decades = 20.0
 
-    def seen(_: int, blocks: PointBlocks) -> list[bool]:
+
+def largest_values(observer: Observer, index: int, draws_type: type[Draws] = Stretched) -> Floats:
+    """For each mean at one point, the largest size that a stretched block gave; inf where that is unknown."""
+
+    def largest(_: int, blocks: PointBlocks) -> list[float]:
         means = observer.observe(index, blocks).means
-        if cast(_Stretched, blocks.draws).is_partial:
+        sizes = [np.abs(row * (1.0 if among is None else among)).max() for row, among in means]
+        if cast(Stretched, blocks.draws).is_partial:
             # Only one number for all blocks is then known to be constant.
-            return [bool(row[0] or row.strides[0]) for row, _ in means]
-        return [bool(np.any((row != 0) & (True if among is None else among))) for row, among in means]
+            return [np.inf if row.strides[0] else size for (row, _), size in zip(means, sizes, strict=True)]
+        return sizes
 
+    point = observer.points[index]
     try:
         with gathering():
-            point = observer.points[index]
-            (pieces,) = over_batch(observer.fading, [point], Run(_BLOCKS), 0, seen, draws_type=_Stretched)
+            run = Run(_BLOCKS, Run.of(point).seed)
+            (pieces,) = over_batch(observer.fading, [point], run, 0, largest, draws_type=draws_type)
     except Exception:
-        return True
-    return np.asarray(np.any(pieces, axis=0))
+        return np.array(np.inf)
+    return np.asarray(np.max(pieces, axis=0), dtype=np.float64)
+
+
+def ceilings(observer: Observer, index: int) -> Floats:
+    """For each mean at one point, a bound on its size. It is inf if stretching further finds far more."""
+    near, far = largest_values(observer, index), largest_values(observer, index, _StretchedFurther)
+    return np.where((near > 0) & (far <= 10 * near), np.maximum(near, far), np.inf)

@@ -46,9 +46,10 @@ def interval_of(name: str, meanings: Mapping[str, Meaning], values: Arrays) -> E
 
 
 def is_undecided(name: str, meanings: Mapping[str, Meaning], values: Arrays) -> Bools:
-    """Where the samples were too few to tell whether there is a design."""
+    """Where the draws were too few to tell whether there is a design, or whether the constraints are met."""
     high = meanings.get(meanings[name].learned_with, _EXACT).high
-    return np.isinf(values[high]) if high in values else np.zeros(np.shape(values[name]), dtype=bool)
+    is_open = np.isinf(values[high]) if high in values else np.zeros(np.shape(values[name]), dtype=bool)
+    return is_open | is_infeasible(name, meanings, values) if meanings[name].uncertified else is_open
 
 
 def is_infeasible(name: str, meanings: Mapping[str, Meaning], values: Arrays) -> Bools:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, cast
 from secpipe.channels.fading import RAYLEIGH, Fading, for_eve
 from secpipe.channels.trace import DROPPING
 from secpipe.core.parameters import SAMPLES, Input, Parameter
-from secpipe.core.plugin import Plugin, own_inputs
+from secpipe.core.plugin import Plugin, Trait, declares, own_inputs
 from secpipe.core.setting import Setting
 from secpipe.core.variables import Variable, with_conventions
 from secpipe.engine.adapter import Adapter
@@ -22,12 +22,15 @@ from secpipe.wiretap.case import Case, cases_of, vet_case
 from secpipe.wiretap.compatibility import check_pairs, check_served, misses_link, serves_any_link
 from secpipe.wiretap.method import Basis, choose_method
 from secpipe.wiretap.quantities import (
+    DESIGN,
     DESIGN_CHANNEL,
     DESIGN_FOR,
     DROPPED_ROWS,
     EVE_CHANNEL,
+    HAS_DESIGN,
     SAMPLED,
     SHARED,
+    THROUGHPUT,
     as_learned,
     with_design_meanings,
 )
@@ -166,6 +169,20 @@ class WiretapAdapter(Adapter):
         ]
         ignored = {each.declared.name for each in self.ignored_inputs(chosen)}
         return {item.name for item in request.taken} - ({item.name for item in used} - ignored)
+
+    def advice_on_constraints(self, request: Request, case: Case) -> str:
+        scheme = case.plugins.get("scheme")
+        # A scheme already gives the most throughput that it can, and so meets any floor on that.
+        used = request.problem.results_behind(request.statement.constrained_names)
+        chosen = {each.meaning.exact or each.name for each in used}
+        free = {each.name for each in DESIGN} - {THROUGHPUT.name, HAS_DESIGN.name}
+        if not scheme or declares(scheme, Trait.GIVEN_RATES) or chosen.isdisjoint(free):
+            return ""
+        return (
+            f"`subject_to` cannot steer the scheme {scheme.name}, which chooses its rates by itself, so at "
+            "{points} other rates may meet the constraints, or do better. For the best constant rates, give "
+            'scheme="fixed", rate_b={"optimise": [0.1, 10]} and rate_s={"optimise": [0.01, 10]}'
+        )
 
     def attributes(self, request: Request) -> dict[str, str]:
         return trace_attributes(request)

@@ -228,7 +228,7 @@ def test_a_study_draws_tabulates_and_judges_derived_variables(quick_cli, study):
         },
     }
     study.write_text(json.dumps(content))
-    assert "warning" not in quick_cli("run", study).err
+    assert "cannot steer the scheme non_adaptive" in quick_cli("run", study).err
     report = Path("reports/small")
     assert json.loads((report / "provenance.json").read_text())["claims"] == {
         "sure": "holds",

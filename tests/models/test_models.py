@@ -256,7 +256,7 @@ def test_a_faulty_model_is_refused_by_its_name_method_and_cause(parts, message):
     [
         (
             lambda b: b.powers("x")[:, 0] * b.rng.poisson(3),
-            "a number from blocks.rng that all blocks then share",
+            "numbers from blocks.rng that all blocks then share",
         ),
         (lambda b: b.powers("x")[:, 0] / np.linalg.norm(b.gains("h", 2)), 'a block\'s "x" from other blocks'),
     ],
@@ -314,6 +314,7 @@ def test_a_metric_takes_given_and_a_dictionary_too():
     assert covers(result, "excess", 10)
 
 
+@pytest.mark.filterwarnings("ignore:a few blocks dominate the mean of leakage at 2 points")
 def test_short_packets_match_the_authors_code_and_quadrature():
     load_plugins(ROOT / "examples" / "short_packets" / "short_packets.py")
     rows = list(csv.DictReader((DATA / "short_packet.csv").read_text().splitlines()))
@@ -321,4 +322,4 @@ def test_short_packets_match_the_authors_code_and_quadrature():
     leakage, theirs = table.pop("leakage"), table.pop("mostly_leaks")
     result = secpipe.run_stage("short_packets", **table, blocks=5e5, **SURE)
     np.testing.assert_allclose(result.mostly_leaks, theirs, rtol=5e-6)
-    assert covers(result.isel(row=(leakage > 1e-4).values), "leakage", leakage[leakage > 1e-4])
+    assert covers(result, "leakage", leakage)

@@ -44,7 +44,7 @@ def test_a_models_call_stays_out_of_the_wiretap_room():
     printed = subprocess.check_output([sys.executable, "-B", "-c", ENTERED], cwd=DATA)
     entered, imported = json.loads(printed)
     assert "secpipe.models.simulation" in entered
-    assert len(entered) <= 42, sorted(entered)
+    assert len(entered) <= 45, sorted(entered)
     assert not [name for name in imported if name.startswith("secpipe.wiretap")]
 
 

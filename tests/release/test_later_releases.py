@@ -23,7 +23,10 @@ from secpipe.study.compose import compose
 from secpipe.study.schema import Study, Table, validated
 
 FIRST_RELEASE = [DATA / "format1" / "pilot.nc", DATA / "release1" / "simulated.nc"]
-EXPECTED_WARNINGS = {"release2": {"too few samples to certify a design"}, "release3": set()}
+EXPECTED_WARNINGS = {
+    "release2": {"too few samples to certify a design"},
+    "release3": {"`subject_to` cannot steer the scheme non_adaptive, which chooses its rates by itself, so"},
+}
 
 
 @pytest.fixture(scope="module", params=EXPECTED_WARNINGS)

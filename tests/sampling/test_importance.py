@@ -8,7 +8,8 @@ from helpers import MODELS, ROOT, load_plugins, scenario_of
 import secpipe
 from secpipe.report.agreement import agreements
 from secpipe.sampling.importance import sampler
-from secpipe.sampling.sums import Observed, Sums, mean_of, sums_of
+from secpipe.sampling.intervals import mean_of
+from secpipe.sampling.sums import Observed, Sums, sums_of
 
 RARE = {
     "snr_bob_db": 25,

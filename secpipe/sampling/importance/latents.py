@@ -62,7 +62,7 @@ class _Supplied(Draws):
         size: int,
         supply: Callable[[str, Side | None, int, bool], Gains],
     ) -> None:
-        super().__init__(fading, point, Run(size), 0)
+        super().__init__(fading, point, Run(size, Run.of(point).seed), 0)
         # The caller has already chosen the number of blocks, so they are not split into smaller pieces.
         self.size, self.blocks, self._supply = 1, range(size), supply
         self.pilot_snrs: dict[str, float] = {}

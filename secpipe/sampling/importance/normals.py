@@ -17,7 +17,7 @@ from secpipe.channels.fading import Fading
 from secpipe.core.blocks import Gains
 from secpipe.core.plugin import Trait, declares, has_laws, shown_name
 from secpipe.core.setting import Setting
-from secpipe.numerics.arrays import Array, Floats
+from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.numerics.inverses import LARGEST, SMALLEST, greatest_within, least_within
 from secpipe.sampling.blocks import PointBlocks
 from secpipe.sampling.draws import Draws, Key, Law, Run
@@ -28,6 +28,7 @@ Convert = Callable[[Floats], Array]
 # Quantiles are tabulated out to a probability of 1e-44, and interpolated to about 3e-5.
 _REACH, _STEPS_A_UNIT = 14, 64
 _SURVEYED_BLOCKS = 5
+_NO_FADING: dict[str, Convert] = {"uniform": special.ndtr, "normal": np.array}
 
 
 def rayleigh_powers(normals: Floats) -> Floats:
@@ -63,8 +64,8 @@ def gains_from(powers: Convert, normals: Floats) -> Gains:
 
 def _conversion(law: Law) -> tuple[int, Convert]:
     """How many normals one number takes, and what makes numbers of them."""
-    if law.kind in ("uniform", "normal"):
-        return 1, special.ndtr if law.kind == "uniform" else np.array
+    if law.kind in _NO_FADING:
+        return 1, _NO_FADING[law.kind]
     side = law.fading.of_side(law.antennas.side, law.setting)
     powers = rayleigh_powers if law.kind == "noise" else _powers_of(*side)
     return (1, powers) if law.kind == "powers" else (2, partial(gains_from, powers))
@@ -72,7 +73,7 @@ def _conversion(law: Law) -> tuple[int, Convert]:
 
 class _Converted(Draws):
     def __init__(self, space: "Space", size: int, supply: Callable[[Key, Law], Array]) -> None:
-        super().__init__(space.fading, space.point, Run(size), 0)
+        super().__init__(space.fading, space.point, Run(size, space.seed), 0)
         self.blocks, self._supply = range(size), supply
 
     def fresh(self, key: Key, law: Law) -> Array:
@@ -92,8 +93,19 @@ class Space:
 
     fading: Fading
     point: Setting
+    seed: int = 0
     dimensions: int = 0
     _arrays: dict[Key, tuple[slice, Convert]] = field(default_factory=dict)
+
+    @property
+    def parts(self) -> list[Bools]:
+        """The normals that belong together: those of each array, and all that are no fading."""
+        numbers, found = np.arange(self.dimensions), []
+        places = np.zeros(self.dimensions, dtype=bool)
+        for rows, convert in self._arrays.values():
+            found.append((rows.start <= numbers) & (numbers < rows.stop))
+            places |= found[-1] & (convert in _NO_FADING.values())
+        return [*found, places] if places.any() else found
 
     def survey(self, run: Callable[[PointBlocks], object]) -> "Space":
         """Finds what `run` draws."""

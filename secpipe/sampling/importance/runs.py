@@ -12,10 +12,11 @@ from secpipe.core.plugin import Trait, declares
 from secpipe.numerics.arrays import Floats
 from secpipe.sampling.blocks import PointBlocks, over_batch
 from secpipe.sampling.draws import BATCH, Purpose, Run, stream
+from secpipe.sampling.importance.causes import ladders_of
 from secpipe.sampling.importance.latents import Latents
 from secpipe.sampling.importance.normals import Space, gains_from, rayleigh_powers
 from secpipe.sampling.importance.sampler import Proposal, Sampler, surveyed
-from secpipe.sampling.importance.splitting import CHAIN, COMMON, Splitter
+from secpipe.sampling.importance.splitting import CHAIN, Splitter
 from secpipe.sampling.observer import Batches, Observer
 from secpipe.sampling.sums import Observed, Sums, sums_of, sums_of_repeats
 from secpipe.support import progress
@@ -42,27 +43,28 @@ class _Splitting:
             partial(observer.observe, index),
         )
         self.run, self.pieces = Run.of(self.point), observer.pieces.get(index, 1)
-        self.space = space = Space(observer.fading, self.point).survey(self.observe)
+        self.space = space = Space(observer.fading, self.point, self.run.seed).survey(self.observe)
         splitter = partial(Splitter, space.dimensions, space.blocks, self.observe)
         trial = self.observe(space.blocks(stream(0).standard_normal((space.dimensions, 2))))
         self.is_graded = [values.dtype != bool for values, _ in trial.means]
         ladders = {
-            target: splitter(target).pilot(stream(self.run.seed, Purpose.PILOT, target))
+            target: ladders_of(splitter(target), space.parts, stream(self.run.seed, Purpose.PILOT, target))
             for target in {target for pair in trial.sources for target in pair if target is not None}
         }
-        rare = {target: ladder for target, ladder in ladders.items() if ladder and ladder.levels}
+        rare = {target: own for target, own in ladders.items() if own and own[0].levels}
         self.sources: list[tuple[int | None, int | None]] = []
         """For each mean, the targets whose runs give its numerator and its denominator, if they are rare."""
         for mean, (own, condition) in enumerate(trial.sources):
             if condition in rare:
                 # Within a rare condition, an event that is common is best counted in the very same blocks.
-                last = rare[condition].last
-                is_rarer = own in rare and np.mean(last.terms[mean, 0, last.happened] != 0) < COMMON
+                last = rare[condition][0].last
+                within = last._replace(sizes=np.abs(last.terms[mean, 0])).take(last.sizes > 0)
+                is_rarer = own in rare and not within.is_rich
                 self.sources.append((own if is_rarer else condition, condition))
             else:
                 self.sources.append((own if own in rare else None, None))
         used = {target for pair in self.sources for target in pair if target is not None}
-        self.ladders = {target: rare[target][:2] for target in sorted(used)}
+        self.ladders = {target: rare[target] for target in sorted(used)}
         has_common = any(own is None for own, _ in self.sources)
         self.plain_share = 1.0 if not used else _PLAIN_SHARE if has_common else 0.0
 
@@ -84,10 +86,21 @@ class _Splitting:
             return np.where([[own is None] for own, _ in self.sources], sums, 0).ravel()
         each = -(-_FEWEST_REPEATS * BATCH // max(self.run.blocks, BATCH))
         found = {}
-        for target, (splitter, levels) in self.ladders.items():
-            blocks = (1 - self.plain_share) * size / len(self.ladders) / each / (len(levels) + 1)
+        for target, ladders in self.ladders.items():
+            blocks = (1 - self.plain_share) * size / len(self.ladders) / each
             rngs = [stream(self.run.seed, Purpose.TILTED, batch, target) for batch in batches]
-            found[target] = splitter.repeats(levels, rngs, each, max(round(blocks / CHAIN), 1))
+            # Each ladder gets blocks by its part of the mean, which is known only roughly.
+            shares = (
+                np.array([ladder.mean for ladder in ladders]) + sum(ladder.mean for ladder in ladders) / 4
+            )
+            chains = blocks * shares / shares.sum() / [CHAIN * (len(ladder.levels) + 1) for ladder in ladders]
+            found[target] = np.sum(
+                [
+                    ladder.splitter.repeats(ladder.levels, rngs, each, max(round(count), 1))
+                    for ladder, count in zip(ladders, chains.tolist(), strict=True)
+                ],
+                axis=0,
+            )
         for mean, (own, condition) in enumerate(self.sources):
             if own is not None:
                 a, b = (
@@ -127,11 +140,12 @@ def _covers_all_ways(sampler: Sampler, proposals: list[Proposal]) -> bool:
 
     for target in range(sampler.targets):
         rng = stream(drawn.point["seed"].item(), Purpose.PILOT, target)
-        ladder = Splitter(2 * drawn.columns, blocks, sampler.observe, target).pilot(rng)
-        if ladder and ladder.levels:
-            normals = ladder.last.normals[:, ladder.last.happened]
+        ladders = ladders_of(Splitter(2 * drawn.columns, blocks, sampler.observe, target), [], rng)
+        chance = max(sum(ladder.mean for ladder in ladders), sampler.chances.get(target, 0))
+        for ladder in (ladder for ladder in ladders if ladder.levels):
+            normals = ladder.last.normals[:, ladder.last.sizes > 0]
             weights = sampler.weights(proposals, latents(normals), normals.shape[1])
-            if not weights.mean() <= _TILTS_VARIANCE * max(ladder.chance, sampler.chances.get(target, 0)):
+            if not ladder.mean * weights.mean() <= _TILTS_VARIANCE * chance**2:
                 return False
     return True
 

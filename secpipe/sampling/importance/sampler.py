@@ -91,13 +91,13 @@ class Sampler:
         refits, reached, ordinary = 0, -np.inf, dict[int, float]()
         for _ in range(_MOST_LEVELS):
             latents = self._draw(rng, size, [(proposal, slice(None))])
-            happened, score = self.observe(self.drawn.blocks(latents, size)).targets[target]
+            sizes, score = self.observe(self.drawn.blocks(latents, size)).targets[target]
             weights, is_open = np.exp(-self._log_ratio(proposal, latents, size)), np.ones(size, dtype=bool)
             for number, other in enumerate(known):
                 # To find a new failure mode, ignore blocks that the proposals found so far already favour.
                 ratio = self._log_ratio(other, latents, size)
                 is_open &= ratio <= ordinary.setdefault(number, np.quantile(ratio, 0.9))
-            elite = np.flatnonzero(happened & is_open)
+            elite = np.flatnonzero((sizes != 0) & is_open)
             if not (proposal or known) and elite.size >= _COMMON * size:
                 break
             if elite.size >= _ELITE / 2:
@@ -106,7 +106,8 @@ class Sampler:
                 nearest = np.fmax.reduce(np.atleast_2d(score()))
                 scores = np.where(is_open, np.nan_to_num(nearest, nan=-np.inf, neginf=-np.inf), -np.inf)
                 scores[elite] = np.inf
-                elite = np.argpartition(scores, -_ELITE)[-_ELITE:]
+                # The order that argpartition gives depends on the processor.
+                elite = np.argsort(scores, kind="stable")[-_ELITE:]
                 if not refits and (level := scores[elite].min()) <= reached and level == np.sort(scores)[-1]:
                     break
                 reached = scores[elite].min()

@@ -82,6 +82,9 @@ def _blank(variable: Variable) -> float:
 
 
 class _Protocol(Simulation):
+    # Its intervals come from counts and a known highest rate.
+    warns_of_few_blocks = False
+
     def __init__(self, stage: Simulate, case: Case) -> None:
         super().__init__(case.setting, PERFORMANCE)
         self.stage, self.case, self.design = stage, case, design_of(case)

@@ -174,6 +174,7 @@ def test_sides_that_share_a_hop_get_a_warning():
 
 
 @pytest.mark.parametrize(("snr_bob_db", "blocks"), [(10, 2000), (-5, 300), (-15, 100)])
+@pytest.mark.filterwarnings("ignore:a few blocks dominate")
 def test_intervals_cover(snr_bob_db, blocks):
     result = secpipe.secrecy_metrics(**BASE | {"snr_bob_db": snr_bob_db}, blocks=blocks, seed=range(300))
     for name in NAMES:
