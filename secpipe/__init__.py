@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from secpipe.engine.datasets import run_stage
     from secpipe.models.base import Model
     from secpipe.pipeline.python_run import run
+    from secpipe.report.check import check
     from secpipe.report.figures.base import STYLE, FigureKind, Panel
     from secpipe.report.figures.plot import plot
     from secpipe.results.folders import SNAKEFILE
@@ -55,6 +56,7 @@ _HOMES = {
     "pipeline.python_run": ("run",),
     "core.registry": ("register",),
     "report.figures.base": ("STYLE", "FigureKind", "Panel"),
+    "report.check": ("check",),
     "report.figures.plot": ("plot",),
     "wiretap.scenarios.base": ("Scenario",),
     "wiretap.schemes.base": ("Decision", "Design", "Scheme"),
@@ -91,6 +93,7 @@ __all__ = [
     "asymptotes",
     "below",
     "best_secrecy",
+    "check",
     "design",
     "evaluate",
     "optimal_pilot",

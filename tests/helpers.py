@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 
 import secpipe
 from secpipe.core import plugin_files
+from secpipe.report.agreement import agreements, table_rows
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
@@ -171,3 +172,8 @@ def rayleigh_gains(rng, rows, correlation=0.0):
     fresh = (rng.normal(size=rows) + 1j * rng.normal(size=rows)) / np.sqrt(2)
     fresh[1:] *= np.sqrt(1 - correlation**2)
     return lfilter([1], [1, -correlation], fresh)
+
+
+def agreement_rows(results, only=None):
+    """The rows of a report's table of agreement."""
+    return table_rows(results, agreements(results, only))

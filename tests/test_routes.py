@@ -286,6 +286,18 @@ def assert_sweep_may_accept(refusal, call, whole, indices):
     return set()
 
 
+def test_a_verdict_is_the_same_by_every_route(tmp_path):
+    call = {"snr_db": [5, 15], "alpha": 2, "blocks": 70_000}
+    direct = secpipe.check(secpipe.run_stage("two_hops", **call), within=0.2)
+    sharded = studied("two_hops", call, 5, tmp_path).result
+    for other in (
+        secpipe.check(sharded, within=0.2),
+        secpipe.check("two_hops", simulation=sharded, within=0.2),
+    ):
+        assert (str(other), other.worst) == (str(direct), direct.worst)
+        assert other.error == pytest.approx(direct.error, rel=1e-9)
+
+
 def test_the_draws_reach_every_feature():
     calls = [draw(seed) for seed in range(40)]
     keys = {key for _, call, _ in calls for key in call}

@@ -110,6 +110,19 @@ def trace(
     show_trace(file, assignments or [], plot)
 
 
+def check(
+    stage: Annotated[str, typer.Argument(metavar="STAGE")],
+    assignments: Annotated[
+        list[str] | None, typer.Argument(metavar="[KEY=VALUE ...]", help="Its parameters, and within=0.05.")
+    ] = None,
+    plugin: PluginFiles = None,
+) -> None:
+    """Simulate until a stage's formulas are confirmed or refuted. Exit with 0 only if they agree."""
+    from secpipe.cli.stages import check_stage
+
+    raise typer.Exit(check_stage(stage, assignments or []))
+
+
 def list_plugins(plugin: PluginFiles = None) -> None:
     """Show the plugins with their parameters, and the shipped studies."""
     from secpipe.cli.listing import print_listing
@@ -177,9 +190,10 @@ def app(arguments: Sequence[str]) -> typer.Typer:
     if first not in own and first != "--version":
         # Before the options are parsed, since a file's stage is a subcommand, with its own help.
         _load(_plugin_files(arguments))
-    # A user's stage called `trace` takes precedence over this subcommand.
-    if first != "trace" or all(entry.plugin.name != first for entry in registry.available("stage")):
-        own["trace"] = trace
+    # A user's stage takes precedence over these subcommands, which came after the first release.
+    for name, later in (("check", check), ("trace", trace)):
+        if first != name or all(entry.plugin.name != first for entry in registry.available("stage")):
+            own[name] = later
     for name, command in own.items():
         commands.command(name)(command)
     if first not in own and first != "--version":

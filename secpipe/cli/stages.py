@@ -3,14 +3,19 @@
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import xarray as xr
 
 from secpipe.cli.columns import print_aligned
-from secpipe.engine.datasets import solve
+from secpipe.engine.adapter import find_stage
+from secpipe.engine.datasets import compute_all, solve
 from secpipe.engine.inputs.problem import DERIVE
+from secpipe.engine.request import Request
+from secpipe.numerics.arrays import Arrays
 from secpipe.pipeline.progress_bar import progress_display
 from secpipe.report.agreement import agreements, headline
+from secpipe.report.check import check
 from secpipe.results import rows
 from secpipe.results.mismatch import RAYLEIGH_NOTE, shows_rayleigh_values
 from secpipe.results.selection import variable_named
@@ -52,12 +57,13 @@ def read_assignments(assignments: Sequence[str]) -> dict[str, object]:
 
 def call_stage(stage: str, assignments: Sequence[str], output: str, variables: Sequence[str]) -> None:
     traces: list[str] = []
+
+    def compute(request: Request) -> tuple[Request, Arrays]:
+        traces.extend(trace_lines(request, with_warnings=False))
+        return compute_all(request)
+
     with showing_progress(stage):
-        result = solve(
-            stage,
-            read_assignments(assignments),
-            lambda request: traces.extend(trace_lines(request, with_warnings=False)),
-        )
+        result = solve(find_stage(stage), read_assignments(assignments), compute)
     for line in traces:
         print(line, file=sys.stderr)
     if shows_rayleigh_values(result, variables or list(result.data_vars)):
@@ -74,6 +80,14 @@ def call_stage(stage: str, assignments: Sequence[str], output: str, variables: S
         _print_table(result)
     else:
         (rows.write_csv if output == "csv" else rows.write_json)(result, sys.stdout)
+
+
+def check_stage(stage: str, assignments: Sequence[str]) -> int:
+    parameters: dict[str, Any] = read_assignments(assignments)
+    with showing_progress(stage):
+        verdict = check(stage, **parameters)
+    print(verdict)
+    return 0 if verdict else 1
 
 
 def _print_latex(result: xr.Dataset, names: list[str]) -> None:

@@ -1,6 +1,6 @@
 """The parameter values that a plugin computes with."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from secpipe.core.receiver import Receiver
-from secpipe.numerics.arrays import Array, Floats, Indices
+from secpipe.numerics.arrays import Array, Arrays, Bools, Floats, Indices
 from secpipe.support.errors import InputError
 
 
@@ -29,6 +29,8 @@ class Options:
     """Whether only simulated values are wanted, as by a search for one."""
     is_trial: bool = False
     """Whether a search is trying these points, and must not take a doubtful value for the best."""
+    wants_more: Callable[[Arrays], Bools] | None = None
+    """A rule in place of `precision`. It takes the variables so far, and says where to draw more blocks."""
     stops_when_precise: bool = False
     """Whether `precision` is secpipe's, and not a user's parameter."""
 

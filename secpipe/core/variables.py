@@ -4,11 +4,19 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from math import inf, nan
+from numbers import Real
 from typing import Any, Literal
 
 from secpipe.core.parameters import Quantity
+from secpipe.support.errors import InputError
 
 ATTRIBUTE = "secpipe_meaning"
+RELATIONS = {
+    "lower_bound_of": "a lower bound of",
+    "upper_bound_of": "an upper bound of",
+    "approximates": "an approximation of",
+    "asymptote_of": "an asymptote of",
+}
 SIMULATED_NOTE, OPTIMISED_NOTE = " (simulated)", " (optimised)"
 
 
@@ -42,6 +50,13 @@ class Meaning:
     qualifies: str = ""
     """For an end of an interval, or a flag, the variable that it is about."""
 
+    relation: str = ""
+    """For a formula that is not exact, its key in `RELATIONS`."""
+    about: str = ""
+    """The output that it bounds or approaches."""
+    within: float = 0.0
+    """The relative error that an approximation claims, if it claims one."""
+
     learned_with: str = ""
     """For a design from samples, the variable whose interval is the error of the design as a whole."""
     share_of_samples: float = 0.0
@@ -63,9 +78,18 @@ class Meaning:
     follows_search: bool = False
     """Whether it is a coordinate whose formula uses an optimised parameter."""
     statistic: bool = False
-    """Whether it is secpipe's coordinate of that name, such as `blocks`, and not a user's."""
+    """Whether it is secpipe's own of that name, such as `blocks`, and not a user's."""
     plugin_kind: str = ""
     """For a coordinate that holds the names of plugins, their kind."""
+
+    @property
+    def is_asymptote(self) -> bool:
+        return self.relation == "asymptote_of"
+
+    @property
+    def is_judged(self) -> bool:
+        """Whether the formula claims something that draws can refute."""
+        return not self.is_asymptote and (self.relation != "approximates" or self.within > 0)
 
     @property
     def ends(self) -> dict[str, str]:
@@ -91,12 +115,39 @@ class Variable(Quantity):
     """What replaces the value where the stage's result `feasible` is false; None leaves it alone."""
     given: str = ""
     """For a model or a metric: the output that is true in the blocks over which this one is averaged."""
+    lower_bound_of: str = ""
+    upper_bound_of: str = ""
+    approximates: str = ""
+    asymptote_of: str = ""
+    """For a formula that is not exact, one of these four names the output that it belongs to."""
+    within: float | None = None
+    """With `approximates`: the greatest relative error that the formula claims."""
     meaning: Meaning = field(default=Meaning(), repr=False)
     """Set by secpipe."""
 
+    def __post_init__(self) -> None:
+        relations = [key for key in RELATIONS if getattr(self, key)]
+        if len(relations) > 1:
+            raise InputError(f"it has both {relations[0]} and {relations[1]}. Keep one.", self.name)
+        if self.within is not None and not self.approximates:
+            raise InputError(
+                "`within` goes with `approximates`. Remove it, or give it to `check`.", self.name
+            )
+        if self.within is not None and not (isinstance(self.within, Real) and 0 < self.within < 1):
+            raise InputError(
+                f"within is {self.within!r}. Give a share between 0 and 1, such as 0.1.", self.name
+            )
+        for key in relations:
+            related = replace(
+                self.meaning, relation=key, about=getattr(self, key), within=float(self.within or 0)
+            )
+            object.__setattr__(self, "meaning", related)
+
 
 FEASIBLE = Variable("feasible", "The constraints are met", dtype=bool, meaning=Meaning(probability=True))
-BLOCKS_USED = Variable("blocks_used", "Blocks that were simulated", dtype=int)
+BLOCKS_USED = Variable(
+    "blocks_used", "Blocks that were simulated", dtype=int, meaning=Meaning(statistic=True)
+)
 
 
 def marked(variable: Variable, **facts: Any) -> Variable:

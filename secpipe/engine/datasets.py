@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from secpipe.core.parameters import Parameter
-from secpipe.engine.adapter import find_stage
+from secpipe.engine.adapter import Adapter, find_stage
 from secpipe.engine.compute import compute_box
 from secpipe.engine.inputs.arguments import Labelled, read_argument
 from secpipe.engine.inputs.derived import names_in_formulas
@@ -16,7 +16,7 @@ from secpipe.engine.labels import coordinate_attributes, result_attributes, vari
 from secpipe.engine.request import Request
 from secpipe.engine.selection import users_names
 from secpipe.engine.validation import resolve
-from secpipe.numerics.arrays import Array
+from secpipe.numerics.arrays import Array, Arrays
 from secpipe.support import notebook
 from secpipe.support.errors import InputError
 from secpipe.support.notices import warning_once
@@ -30,14 +30,21 @@ _CGROUP_LIMIT = Path("/sys/fs/cgroup/memory.max")
 def run_stage(stage: str, /, **parameters: object) -> xr.Dataset:
     """Run any stage by name, a plugin's included. Values are given as to `design`."""
     with notebook.showing_progress(stage):
-        return solve(stage, parameters)
+        return solve(find_stage(stage), parameters)
+
+
+def compute_all(request: Request) -> tuple[Request, Arrays]:
+    return request, compute_box(request, tuple(slice(0, size) for size in request.shape))
 
 
 def solve(
-    stage: str, parameters: Mapping[str, object], show: Callable[[Request], None] | None = None
+    adapter: Adapter,
+    parameters: Mapping[str, object],
+    compute: Callable[[Request], tuple[Request, Arrays]] = compute_all,
+    offered: Mapping[str, object] | None = None,
 ) -> xr.Dataset:
-    """Runs one call. `show` is given the request once it is valid, before the work starts."""
-    adapter, parameters, cores = find_stage(stage), dict(parameters), None
+    """Runs one call. `compute` gets the valid request, and gives the one that it solved, with the results."""
+    parameters, cores = dict(parameters), None
     theirs = users_names(adapter, parameters)
     if _CORES.name in parameters.keys() - {*theirs, *names_in_formulas(parameters, parameters)}:
         argument = read_argument(_CORES, parameters.pop(_CORES.name))
@@ -51,13 +58,11 @@ def solve(
             else value
             for name, value in typed.items()
         }
-        request = resolve(adapter, given)
+        request = resolve(adapter, given, offered)
         indexes = _indexes(typed, request)
         _check_memory(request)
-        if show:
-            show(request)
         with warning_once():
-            results = compute_box(request, tuple(slice(0, size) for size in request.shape))
+            request, results = compute(request)
         return _dataset(request, results, indexes)
 
 

@@ -42,10 +42,10 @@ def variable_attributes(request: Request, variable: Variable) -> dict[str, str]:
         others["formula"] = derived.text
     elif variable is FEASIBLE:
         others[SUBJECT_TO] = "; ".join(each.text for each in statement.constraints)
-    return _labels(variable, **others) | {ATTRIBUTE: _meaning_of_output(request, variable).to_json()}
+    return _labels(variable, **others) | {ATTRIBUTE: meaning_of_output(request, variable).to_json()}
 
 
-def _meaning_of_output(request: Request, variable: Variable) -> Meaning:
+def meaning_of_output(request: Request, variable: Variable) -> Meaning:
     search, own = request.search, objective_of(request.stage, request.stage_outputs)
     can_fail = bool(search and request.statement.constraints) or any(
         each.name == FEASIBLE.name for each in request.stage_outputs

@@ -37,6 +37,8 @@ class Request:
     sizes: Mapping[str, int]
     keep: Sequence[str] | None
     statement: Statement
+    steering: Options | None = None
+    """How a check draws its blocks, whatever the call says."""
 
     @property
     def stage(self) -> AnyStage:
@@ -86,7 +88,10 @@ class Request:
 
     @cached_property
     def counts(self) -> tuple[Variable, ...]:
-        return (*([BLOCKS_USED] if self.has(PRECISION) else ()), *self.adapter.counts_of(self))
+        return (
+            *([BLOCKS_USED] if self.has(PRECISION) or self.steering else ()),
+            *self.adapter.counts_of(self),
+        )
 
     @cached_property
     def problem(self) -> Problem:
@@ -139,7 +144,7 @@ class Request:
             for key, candidates in self.chosen.items()
         }
         sampling = texts[SAMPLING.name] if self.has(SAMPLING) else "plain" if self.simulates else ""
-        options = Options(sampling=sampling, stops_when_precise=self.has(PRECISION))
+        options = self.steering or Options(sampling=sampling, stops_when_precise=self.has(PRECISION))
         return self.adapter.grouped(self, Setting(numbers, options), plugins, texts)
 
     @cached_property

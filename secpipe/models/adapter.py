@@ -143,7 +143,7 @@ class ModelAdapter(SimulatingAdapter):
         if any(group.setting.options.uses_importance for group in request.groups):
             with suppress(UndefinedValue):
                 Space(RAYLEIGH, Setting({})).survey(lambda blocks: methods.draw(blocks, points[0]))
-        return is_event or dict.fromkeys((each.name for each in self.means), False)
+        return is_event or {each.name: False for each in self.means if not each.meaning.relation}
 
     def simulation_of(self, group: Group) -> Simulation:
         return _ModelSimulation(self, group.setting)

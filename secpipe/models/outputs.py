@@ -12,7 +12,7 @@ from secpipe.core.variables import FEASIBLE, Variable, simulated
 from secpipe.engine.adapter import AnyStage
 from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.sampling.sums import Observed, Target
-from secpipe.support.errors import LawError, UndefinedValue, unknown
+from secpipe.support.errors import InputError, LawError, UndefinedValue, unknown
 
 _ABOVE_ANY_MARGIN = 1e3
 
@@ -26,6 +26,12 @@ def check_declaration(stage: AnyStage) -> None:
     by_name = {variable.name: variable for variable in outputs}
     if FEASIBLE.name in by_name:
         raise LawError('"feasible" says where Alice can send. Rename that output.', shown_name(stage))
+    plain = [each.name for each in outputs if not each.meaning.relation]
+    for variable in (each for each in outputs if each.meaning.relation and each.meaning.about not in plain):
+        problem = unknown("output", variable.meaning.about, plain)
+        raise LawError(
+            f'{variable.meaning.relation} of "{variable.name}" names an {problem}', shown_name(stage)
+        )
     for variable in (each for each in outputs if each.given):
         if variable.given not in by_name.keys() - {variable.name}:
             problem = unknown("output", variable.given, by_name.keys() - {variable.name})
@@ -39,6 +45,9 @@ def variables_of(
     means: Collection[Variable], exact: Collection[str], drawn: Collection[str]
 ) -> list[Variable]:
     """A result's variables, if formulas give the means named in `exact`, and blocks those in `drawn`."""
+    for mean in (mean for mean in means if mean.meaning.relation and mean.name in drawn):
+        problem = f"it has {mean.meaning.relation}, so only `formula` may give it. List it last in `outputs`."
+        raise InputError(problem, mean.name)
     twins = [each for mean in means if mean.name in drawn for each in simulated(mean)]
     return [*(mean for mean in means if mean.name in exact), *twins]
 

@@ -1,7 +1,7 @@
 """The one simulator, behind `simulate`, metrics and models: from blocks to sums, and on to intervals."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from math import ceil, prod
@@ -14,7 +14,7 @@ from secpipe.core.variables import BLOCKS_USED, FEASIBLE, Variable
 from secpipe.engine.adapter import Adapter
 from secpipe.engine.group import Group
 from secpipe.engine.request import Request
-from secpipe.numerics.arrays import Array, Arrays, Floats
+from secpipe.numerics.arrays import Array, Arrays, Bools, Floats
 from secpipe.sampling.draws import BATCH, Run
 from secpipe.sampling.effective_size import worth_by_mean
 from secpipe.sampling.importance.runs import WeightedSums
@@ -24,9 +24,9 @@ from secpipe.sampling.observer import Batches, Observer, plain_sums
 from secpipe.sampling.reachability import ceilings, largest_values
 from secpipe.sampling.sums import Sums
 from secpipe.support import progress
-from secpipe.support.notices import warn
+from secpipe.support.notices import gathering, warn
 
-# Under `precision`, the run grows by this factor between looks. Few looks keep the intervals' coverage.
+# A run that stops early grows by this factor between looks. Few looks keep the intervals' coverage.
 _GROWTH = 1.3
 
 
@@ -89,37 +89,64 @@ class Simulation(ABC):
             return sums, self.intervals(sums, blocks, worth_by_mean(self.observer, setting, len(self.means)))
         return sums, self.intervals(sums, blocks, np.ones(len(self.means)))
 
-    def tally_to_precision(self) -> tuple[Floats, Array]:
-        """The tallies, and the blocks behind them. A point stops by its own blocks alone."""
-        setting = self.setting
-        shape, _, (most, precision) = setting.flatten(setting["blocks"], setting["precision"])
+    def _tally_while(self, wants_more: Callable[[Floats, Array], Bools]) -> tuple[Floats, Array, Bools]:
+        """The tallies, their blocks, and where those were too few. A point stops by its own blocks."""
+        shape, _, (most,) = self.setting.flatten(self.setting["blocks"])
         tallies, used = self.tally(lambda _: range(0)), np.zeros(most.size, dtype=np.int64)
         waiting, is_short = np.array(list(self.observer.points), dtype=int), np.zeros(most.size, dtype=bool)
-        largest, done = cache(partial(largest_values, self.observer)), 0
-        while waiting.size:
-            look = slice(done, done := max(done + 1, ceil(done * _GROWTH)))
-            with progress.portion(look.start, done - look.start, max(done, most.max() / BATCH)):
+        for look in looks(most.max()):
+            if not waiting.size:
+                break
+            with progress.portion(look.start, look.stop - look.start, max(look.stop, most.max() / BATCH)):
                 tallies += self.tally(partial(_some_batches, look), set(waiting.tolist()))
-            used[waiting] = np.minimum(done * BATCH, most[waiting])
-            _, estimates = self._estimates(tallies, np.maximum(used, 1).reshape(shape))
-            value, low, high = np.array(estimates).reshape(len(estimates), 3, -1).swapaxes(0, 1)
-            is_open = ~(np.maximum(high - value, value - low) <= precision * np.abs(value))
-            is_unseen = tallies[:, Sums._fields.index("size")] == 0
-            for index in waiting[is_unseen.any(axis=0)[waiting]].tolist():
-                is_open[:, index] &= ~is_unseen[:, index] | (largest(index) > 0)
-            is_short[waiting] = is_open.any(axis=0)[waiting]
+            used[waiting] = np.minimum(look.stop * BATCH, most[waiting])
+            is_short[waiting] = wants_more(tallies, np.maximum(used, 1).reshape(shape)).ravel()[waiting]
             waiting = waiting[is_short[waiting] & (used[waiting] < most[waiting])]
+        return tallies, used.reshape(shape), is_short.reshape(shape)
+
+    def tally_to_precision(self) -> tuple[Floats, Array]:
+        largest = cache(partial(largest_values, self.observer))
+
+        def is_vague(tallies: Floats, blocks: Array) -> Bools:
+            value, low, high = np.array(self._estimates(tallies, blocks)[1]).swapaxes(0, 1)
+            is_open = ~(np.maximum(high - value, value - low) <= self.setting["precision"] * np.abs(value))
+            is_open, is_unseen = (
+                is_open.reshape(len(self.means), -1),
+                tallies[:, Sums._fields.index("size")] == 0,
+            )
+            for index in self.observer.points.keys() & set(np.flatnonzero(is_unseen.any(axis=0)).tolist()):
+                is_open[:, index] &= ~is_unseen[:, index] | (largest(index) > 0)
+            return np.asarray(is_open.any(axis=0))
+
+        tallies, used, is_short = self._tally_while(is_vague)
         if is_short.any():
             warn(
                 "`precision` was not reached within `blocks` at {points}. The intervals there still hold. "
                 "Give more `blocks`, or for a rare event sampling=importance",
-                is_short.reshape(shape),
+                is_short,
             )
-        return tallies, used.reshape(shape)
+        return tallies, used
 
-    def conclude(self, tallies: Floats, blocks: Array, variables: Sequence[Variable]) -> Arrays:
+    def settle(self, wants_more: Callable[[Arrays], Bools], variables: Sequence[Variable]) -> Arrays:
+        """Draws by a check's rule. Nothing warns of too few blocks, since the verdict says so."""
+        statistics = {
+            name: self.setting[name] for name in ("blocks", "confidence", "samples") if name in self.setting
+        }
+
+        def found(tallies: Floats, blocks: Array) -> Arrays:
+            with gathering():
+                return self.conclude(tallies, blocks, [*variables, BLOCKS_USED], exact)
+
+        exact = self.exact()
+        tallies, used, _ = self._tally_while(lambda *sums: wants_more({**found(*sums), **statistics}))
+        return found(tallies, used)
+
+    def conclude(
+        self, tallies: Floats, blocks: Array, variables: Sequence[Variable], exact: Arrays | None = None
+    ) -> Arrays:
         """The exact values, and those of `variables` that come from blocks."""
-        exact, from_blocks = self.exact(), {BLOCKS_USED.name: blocks} if BLOCKS_USED in variables else {}
+        exact = self.exact() if exact is None else exact
+        from_blocks = {BLOCKS_USED.name: blocks} if BLOCKS_USED in variables else {}
         twins = {each.meaning.exact: each for each in variables if each.meaning.exact}
         for mean, sums, estimate in zip(
             self.means, *self._estimates(tallies, np.maximum(blocks, 1)), strict=True
@@ -151,6 +178,13 @@ class Simulation(ABC):
             )
 
 
+def looks(blocks: float) -> Iterator[slice]:
+    """The batches that are drawn before each look at the results."""
+    done = 0
+    while done * BATCH < blocks:
+        yield slice(done, done := max(done + 1, ceil(done * _GROWTH)))
+
+
 def _some_batches(look: slice, run: Run) -> range:
     return run.batches()[look]
 
@@ -168,6 +202,8 @@ class SimulatingAdapter(Adapter):
         simulation, options = self.simulation_of(group), group.setting.options
         if not options.sampling:
             return simulation.exact()
+        if options.wants_more and not options.is_trial:
+            return simulation.settle(options.wants_more, variables)
         if options.stops_when_precise:
             return simulation.conclude(*simulation.tally_to_precision(), variables)
         return simulation.conclude(simulation.tally(Run.batches), group.setting["blocks"], variables)

@@ -5,226 +5,326 @@ bound holds all the same: each of N comparisons gets 1/N of the allowed risk.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Context
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
-from secpipe.core.parameters import BLOCKS, CONFIDENCE, PRECISION
-from secpipe.core.variables import BLOCKS_USED, FEASIBLE
+from secpipe.core.parameters import BLOCKS, CONFIDENCE
+from secpipe.core.variables import RELATIONS, Meaning
 from secpipe.engine.request import combinations, places_of
-from secpipe.numerics.arrays import Array, Arrays
-from secpipe.results.meanings import bounds_in, meanings_of
+from secpipe.numerics.arrays import Arrays, Bools, Floats
+from secpipe.results import formatting
+from secpipe.results.meanings import meanings_of
 from secpipe.results.mismatch import Conditions, condition_names, conditions_at
 from secpipe.results.rows import pieces
 from secpipe.results.selection import Results
-from secpipe.sampling.intervals import Estimate, widened
-from secpipe.sampling.variable_intervals import (
-    interval_of,
-    is_infeasible,
-    is_undecided,
-    names_behind_interval,
+from secpipe.sampling.comparison import (
+    RISK,
+    Comparison,
+    Tolerance,
+    blocks_in,
+    compare,
+    names_compared,
+    twins_of,
 )
 
-FAMILY_CONFIDENCE = 0.99
+Outcome = Literal["agrees", "disagrees", "unresolved"]
 ERROR_FACTOR = 1.5
-"""A comparison agrees only if its interval rules out an error of this factor, up or down."""
-_ROUNDING = 1e-9
+BY_FACTOR = Tolerance(ERROR_FACTOR - 1, 1 - 1 / ERROR_FACTOR)
+"""Unless a tolerance is given, a comparison agrees if it rules out an error of this factor, up or down."""
+_MOST_PLAIN_BLOCKS = 1e9
 
 
-@dataclass
+def percent(share: float, is_bound: bool = True) -> str:
+    """A share in two digits. A bound is rounded up."""
+    rounding = ROUND_CEILING if is_bound else ROUND_HALF_EVEN
+    return f"{Context(2, rounding).create_decimal(f'{100 * share:.10g}').normalize():,f}%"
+
+
+class Point(NamedTuple):
+    """One comparison. Of two, the greater `rank` is the more notable."""
+
+    rank: tuple[bool, float]
+    name: str
+    parameters: dict[str, object]
+    axes: list[str]
+    numbers: tuple[float, ...]
+    """The formula, the simulated value, and the ends of its interval."""
+    gap: float
+    error: float
+
+    @property
+    def place(self) -> str:
+        values = ", ".join(f"{name} = {formatting.label(self.parameters[name])}" for name in self.axes)
+        return values and f" at {values}"
+
+    def __str__(self) -> str:
+        formula, value, low, high = (f"{number:.4g}" for number in self.numbers)
+        words = (
+            f"{self.name}{self.place} is {formula} by formula, and {value} ({low} to {high}) when simulated"
+        )
+        if not np.isfinite(self.gap):
+            return words
+        return f"{words}: {percent(abs(self.gap), False)} too {'high' if self.gap > 0 else 'low'}"
+
+
+@dataclass(frozen=True)
 class Agreement:
-    experiment: str
-    channel: str
-    mismatch: str = ""
-    """How the design differs from one for this channel. A difference is then its cost, and no fault."""
+    """The comparisons of one formula under one kind of conditions, or the total of several."""
+
+    experiment: str = ""
+    conditions: Conditions = field(default=Conditions("", "", False))
+    meaning: Meaning = field(default=Meaning())
     compared: int = 0
+    refuted: int = 0
+    undefined: int = 0
+    """How many lack a value of the formula or of the simulation."""
+    errors: tuple[float, ...] = ()
+    """The error that is left possible by each comparison that agrees."""
     inside: int = 0
-    """How many formulas lie within the stored, unadjusted intervals, out of `with_interval`."""
-    with_interval: int = 0
     expected: float = 0.0
-    outside_adjusted: int = 0
-    too_rare: int = 0
-    """Neither refuted, nor confirmed to within `ERROR_FACTOR`."""
-    hopeless: int = 0
-    """How many of `too_rare` have a formula that is 0, or too small for the longest run."""
+    """How many formulas lie within the result's own intervals, and how many should."""
     blocks_needed: float = 0.0
-    """The blocks per point that would check the rest of `too_rare`."""
-    is_measured: bool = False
-    widest: float = 0.0
-    """The largest relative error that a comparison which agrees leaves possible."""
-    first_miss: str = ""
-    """In words, one of the comparisons that are `outside_adjusted`."""
+    """The blocks a point that would settle the rest, where some number would."""
+    error: float = np.nan
+    """The greatest error that is left possible. For an asymptote, that at its closest point."""
+    worst: Point | None = None
+    widest: Point | None = None
+    """Of the comparisons that agree, the one that leaves the greatest error possible."""
 
     @property
-    def is_designed_for(self) -> bool:
-        return not self.mismatch
+    def too_rare(self) -> int:
+        return self.compared - self.refuted - self.undefined - len(self.errors)
 
     @property
-    def agreeing(self) -> int:
-        return self.compared - self.outside_adjusted - self.too_rare
+    def outcome(self) -> Outcome:
+        if self.refuted:
+            return "disagrees"
+        return "agrees" if len(self.errors) == self.compared > 0 else "unresolved"
 
     @property
     def verdict(self) -> str:
-        if not self.compared:
-            return "not checked"
-        if self.outside_adjusted:
-            return "disagrees" if self.is_designed_for else "differs"
-        return "agrees" if not self.too_rare else "agrees in part" if self.agreeing else "too rare to check"
+        """The outcome in the words of a report's table."""
+        if not (self.compared and self.meaning.is_judged):
+            return "reported" if self.compared else "not checked"
+        if self.outcome == "unresolved":
+            return "agrees in part" if self.errors else "too rare to check" if self.too_rare else "no value"
+        return "differs" if self.refuted and self.conditions.mismatch else self.outcome
+
+    @property
+    def title(self) -> str:
+        meaning = self.meaning
+        return (
+            f"{meaning.name}, {RELATIONS[meaning.relation]} {meaning.about}"
+            if meaning.relation
+            else meaning.name
+        )
+
+    @property
+    def finding(self) -> str:
+        """The error that is left possible, and where; or else the worst point."""
+        worst, meaning = self.worst, self.meaning
+        if worst is None:
+            return ""
+        if meaning.relation and not self.refuted and np.isfinite(worst.gap):
+            which = "smallest" if meaning.is_asymptote else "largest"
+            return f"Its {which} gap is {percent(abs(worst.gap), False)}{worst.place}."
+        if self.refuted or not self.widest:
+            return f"{'The worst: ' if self.refuted else ''}{worst}."
+        widest = self.widest
+        return f"An error of up to {percent(widest.error)} could have passed, in {widest.name}{widest.place}."
 
     @property
     def remedy(self) -> str:
-        """How many blocks would check what is too rare."""
-        if self.too_rare and self.is_measured:
-            return "Only a longer trace could check them."
-        words = []
-        if self.too_rare > self.hopeless:
-            enough = f"about {self.blocks_needed:.1g}".replace("e+0", "e").replace("e+", "e")
-            words.append(
-                f"{enough} blocks a point would check {'the others' if self.hopeless else 'them all'}"
-            )
-            if self.blocks_needed >= 1e9:
-                words.append("sampling: importance may need far fewer")
-        if self.hopeless:
-            words.insert(0, f"in {self.hopeless:,} the formula is 0, or too small for any run to confirm")
-        sentence = "; ".join(words)
-        return f"{sentence[:1].upper()}{sentence[1:]}." if words else ""
+        """What would check the comparisons that are too rare."""
+        if not (self.too_rare and self.meaning.is_judged):
+            return ""
+        if self.conditions.is_measured:
+            return "Only a longer trace could check the rest."
+        if not self.blocks_needed:
+            return "No number of blocks confirms a value of 0."
+        if self.blocks_needed > _MOST_PLAIN_BLOCKS:
+            return "Importance sampling may reach the rest."
+        enough = f"{self.blocks_needed:.1g}".replace("e+0", "e").replace("e+", "e")
+        return f"About {enough} blocks a point would check the rest."
 
 
 def total(rows: Iterable[Agreement]) -> Agreement:
-    whole = Agreement("", "")
-    for row in rows:
-        whole.is_measured |= row.is_measured
-        whole.widest = max(whole.widest, row.widest)
-        whole.first_miss = whole.first_miss or row.first_miss
-        for name in ("compared", "outside_adjusted", "too_rare", "hopeless"):
-            setattr(whole, name, getattr(whole, name) + getattr(row, name))
-        whole.blocks_needed = max(whole.blocks_needed, row.blocks_needed)
-    return whole
+    """The sum of some rows. It keeps the labels of the first."""
+    listed = list(rows) or [Agreement()]
+    pick = np.fmin if listed[0].meaning.is_asymptote else np.fmax
+
+    def most(points: Iterable[Point | None]) -> Point | None:
+        return max(filter(None, points), key=lambda point: point.rank, default=None)
+
+    return replace(
+        listed[0],
+        compared=sum(row.compared for row in listed),
+        refuted=sum(row.refuted for row in listed),
+        undefined=sum(row.undefined for row in listed),
+        inside=sum(row.inside for row in listed),
+        expected=sum(row.expected for row in listed),
+        errors=tuple(error for row in listed for error in row.errors),
+        blocks_needed=max(row.blocks_needed for row in listed),
+        error=float(pick.reduce([row.error for row in listed])),
+        worst=most(row.worst for row in listed),
+        widest=most(row.widest for row in listed),
+    )
+
+
+def judged(rows: Iterable[Agreement]) -> Agreement:
+    """The total of the formulas that claim something. Only the exact ones count in its error."""
+    counted = [row for row in rows if row.meaning.is_judged]
+    exact, whole = total(row for row in counted if not row.meaning.relation), total(counted)
+    worst = whole.worst if whole.refuted else exact.worst or whole.worst
+    return replace(whole, meaning=Meaning(), error=exact.error, widest=exact.widest, worst=worst)
 
 
 def headline(rows: Iterable[Agreement]) -> str:
     """The outcome on the fading that was designed for; empty if nothing was compared."""
-    matched = [row for row in rows if row.is_designed_for and row.compared]
-    whole = total(matched)
-    channels = {row.channel for row in matched}
-    fading = "Rayleigh fading" if channels == {"rayleigh"} else "the fading designed for"
-    subject = "Simulation" if "" in channels else f"Under {fading}, simulation"
-    of_all = f"of {whole.compared:,} comparison{'s' * (whole.compared > 1)}"
-    if whole.outside_adjusted:
-        found = f"Simulation disagrees with the formulas in {whole.outside_adjusted:,} {of_all}."
-        found = f"{found} {whole.first_miss}".strip()
-    elif whole.agreeing:
-        share = f"{whole.agreeing:,} {of_all}" if whole.too_rare else f"all{of_all[2:]}"
-        found = f"{subject} agrees with the formulas in {share}"
-        found += f", to within a factor of {ERROR_FACTOR}."
-    else:
-        found = f"Simulation could check none {of_all}." if whole.compared else ""
-    return f"{found} Too rare to check: {whole.too_rare:,}. {whole.remedy}" if whole.too_rare else found
-
-
-def _twins(result: xr.Dataset) -> dict[str, str]:
-    return {
-        exact: twin
-        for twin, exact in meanings_of(result).twins.items()
-        if exact != twin and exact in result.data_vars and len(bounds_in(result, twin)) == 2
-    }
+    matched = [row for row in rows if not row.conditions.mismatch]
+    whole, exact = judged(matched), total(row for row in matched if not row.meaning.relation)
+    of_all = f"{whole.compared:,} comparison{'s' if whole.compared > 1 else ''}"
+    if whole.refuted:
+        return f"Simulation disagrees with the formulas in {whole.refuted:,} of {of_all}. {whole.finding}"
+    if not whole.compared:
+        return ""
+    share = f"all {of_all}" if whole.outcome == "agrees" else f"{len(whole.errors):,} of {of_all}"
+    parts = [
+        f"Simulation agrees with the formulas in {share}"
+        if whole.errors
+        else f"Simulation could check none of {of_all}"
+    ]
+    if widest := exact.widest:
+        typical = (
+            f"{percent(float(np.median(exact.errors)))} in half of them and " if len(exact.errors) > 3 else ""
+        )
+        parts[0] += f", to within {typical}{percent(widest.error)} at worst ({widest.name}{widest.place})"
+    rest = {"too rare to check": whole.too_rare, "without a value": whole.undefined}
+    parts += [f"{count:,} {'is' if count == 1 else 'are'} {words}" for words, count in rest.items() if count]
+    return "; ".join(parts) + "."
 
 
 def quantities_of(result: xr.Dataset) -> list[str]:
-    """The variables that have both a formula and a simulation. `keep` may have left none."""
-    return list(_twins(result)) if meanings_of(result)[BLOCKS.name].statistic else []
+    """The formulas that have a simulation to be compared with. `keep` may have left none."""
+    meanings = meanings_of(result)
+    return [
+        name for name in twins_of(meanings) if name in result.data_vars and meanings[BLOCKS.name].statistic
+    ]
 
 
-def _points(result: xr.Dataset, exact: str) -> Iterator[tuple[Conditions, Arrays]]:
-    """The points at which `exact` has a formula, by their conditions, with all that a comparison reads."""
-    meanings, keys = meanings_of(result), condition_names(result)
-    names = [*names_behind_interval(exact, meanings), *names_behind_interval(_twins(result)[exact], meanings)]
-    names += [*keys, *map(str, result.dims), FEASIBLE.name, BLOCKS.name, BLOCKS_USED.name, CONFIDENCE.name]
-    for piece in pieces(result, [name for name in dict.fromkeys(names) if name in meanings]):
-        is_blank = (
-            is_infeasible(exact, meanings, piece) & meanings[exact].zero_if_infeasible & (piece[exact] == 0)
+def _parameters(result: xr.Dataset) -> list[str]:
+    """The names that say which point it is: the axes, and then the stage's other parameters."""
+    meanings = meanings_of(result)
+    own = (
+        name
+        for name, each in meanings.items()
+        if each.on_bound or (name in result.coords and not each.statistic)
+    )
+    return list(dict.fromkeys([*(str(dim) for dim in result.dims if dim in result.coords), *own]))
+
+
+def _blocks_needed(found: Comparison, blocks: Floats, tolerance: Tolerance) -> Floats:
+    """Enough for the interval to stay within the tolerance, even if the estimate is well off."""
+    is_seen, wanted = np.isfinite(found.spread), min(tolerance) / 2
+    seen = blocks * (found.spread / wanted) ** 2 * np.abs(found.simulated.value / found.formula)
+    needed = np.where(is_seen, seen, (3 / wanted) ** 2 / np.abs(found.formula))
+    return np.where(np.isfinite(needed), np.maximum(needed, 2 * blocks), 0)
+
+
+def _row(
+    result: xr.Dataset, meaning: Meaning, values: Arrays, found: Comparison, kept: Bools, tolerance: Tolerance
+) -> Agreement:
+    formula, (value, low, high), gap = found.formula, found.simulated, found.gap
+    agrees, is_refuted = kept & found.agrees, kept & found.is_refuted
+    is_undefined = kept & np.isnan(formula + value) & ~is_refuted
+    is_rare = kept & ~(is_undefined | agrees | is_refuted)
+    error = np.nan_to_num(found.error, nan=np.inf, posinf=np.inf)
+    names = _parameters(result)
+
+    def point(sizes: Floats, among: Bools, is_miss: bool = False) -> Point | None:
+        if not among.any():
+            return None
+        at = np.flatnonzero(among)[np.argmax(sizes[among])]
+        parameters = {name: values[name][at : at + 1].tolist()[0] for name in names}
+        numbers = tuple(float(row[at]) for row in (formula, value, low, high))
+        axes = [name for name in names if name in result.dims]
+        return Point((is_miss, sizes[at]), meaning.name, parameters, axes, numbers, gap[at], error[at])
+
+    # The largest gap means little at a point whose own error is larger still.
+    sure_gap = np.nan_to_num(np.abs(gap) - found.spread, nan=-np.inf, posinf=np.inf)
+    if meaning.is_asymptote:
+        worst = point(-error, kept)
+    else:
+        worst = point(np.nan_to_num(np.abs(gap), posinf=np.inf), is_refuted, True) or point(
+            sure_gap if meaning.relation else error, kept
         )
-        texts = {key: piece[key].astype(str) for key in keys}
-        for picked in combinations(texts):
-            kept = places_of(picked, texts) & ~np.isnan(piece[exact]) & ~is_blank
-            yield conditions_at(result, picked), {name: values[kept] for name, values in piece.items()}
-
-
-def _outside(value: Array, low: Array, high: Array) -> Array:
-    outside: Array = (value < low - np.abs(low) * _ROUNDING) | (value > high + np.abs(high) * _ROUNDING)
-    return outside
-
-
-def _blocks_needed(formula: Array, interval: Estimate, blocks: Array, confidence: float) -> Array:
-    # With this many events the interval stays within the factor, even if the count is 3 deviations off.
-    deviations = special.ndtri((1 + confidence) / 2)
-    events = ((deviations + 3) / np.log(ERROR_FACTOR)) ** 2
-    seen = np.abs(formula * interval.value) * (2 * deviations / (interval.high - interval.low)) ** 2
-    by_width = np.nan_to_num(blocks * events / seen, nan=events * blocks)
-    needed = np.where(np.nan_to_num(interval.value) != 0, by_width, events / np.abs(formula))
-    # Importance sampling voids an interval whose weights are poor, and its width then says nothing.
-    is_void = (interval.value > 0) & (interval.low == 0) & (interval.high >= 1)
-    return np.where(is_void, 10 * blocks, np.maximum(needed, 2 * blocks))
-
-
-def _in_words(result: xr.Dataset, points: Arrays, exact: str, stored: Estimate, at: int) -> str:
-    axes = {dim: points[str(dim)][at] for dim in result.dims if dim in points}
-    place = ", ".join(
-        f"{name} = {value if isinstance(value, str) else f'{value:g}'}" for name, value in axes.items()
+    return Agreement(
+        meaning=meaning,
+        compared=int(kept.sum()),
+        refuted=int(is_refuted.sum()),
+        undefined=int(is_undefined.sum()),
+        errors=tuple(error[agrees].tolist()),
+        inside=int((kept & (low <= formula) & (formula <= high)).sum()),
+        expected=float(values[CONFIDENCE.name][kept & ~is_undefined].sum()),
+        blocks_needed=float(_blocks_needed(found, blocks_in(values), tolerance)[is_rare].max(initial=0)),
+        error=float((np.min if meaning.is_asymptote else np.max)(error[kept])) if kept.any() else np.nan,
+        worst=worst,
+        widest=point(error, agrees),
     )
-    formula, value, low, high = (f"{row[at]:.4g}" for row in (points[exact], *stored))
-    lead = f"At {place}," if place else "Here"
-    return f"{lead} {exact} is {formula} by formula, and {value} ({low} to {high}) when simulated."
 
 
-def _count(row: Agreement, result: xr.Dataset, points: Arrays, exact: str, confidence: float) -> None:
-    meanings, formula, level = meanings_of(result), points[exact], points[CONFIDENCE.name]
-    stored = interval_of(_twins(result)[exact], meanings, points)
-    _, low, high = interval = widened(stored, level, confidence)
-    # A design from samples has an error of its own.
-    _, least, most = widened(interval_of(exact, meanings, points), level, confidence)
-    # If it gives no bounds, as on an unsteady trace, its error is about that of the rows that test it.
-    has_none = is_undecided(exact, meanings, points)
-    least, most = np.where(
-        has_none, [formula + low - stored.value, formula + high - stored.value], [least, most]
-    )
-    refuted = _outside(np.clip(stored.value, least, most), low, high)
-    nearest, farthest = np.sort([formula / ERROR_FACTOR, formula * ERROR_FACTOR], axis=0)
-    rare, seen = ~refuted & ~((low > nearest) & (high < farthest)), ~np.isnan(stored.value)
-    blocks = points[BLOCKS_USED.name if meanings[PRECISION.name].statistic else BLOCKS.name]
-    needed = _blocks_needed(formula, interval, blocks, confidence)
-    errors = np.maximum(high - formula, formula - low) / np.abs(formula)
-    row.widest = max(row.widest, float(errors[~refuted & ~rare].max(initial=0)))
-    hopeless = rare & ~(needed <= BLOCKS.high)
-    if refuted.any() and not row.first_miss:
-        row.first_miss = _in_words(result, points, exact, stored, int(refuted.argmax()))
-    row.compared += formula.size
-    row.with_interval += int(seen.sum())
-    row.inside += int((seen & ~_outside(formula, stored.low, stored.high)).sum())
-    row.expected += float(level[seen].sum())
-    row.outside_adjusted += int(refuted.sum())
-    row.too_rare += int(rare.sum())
-    row.hopeless += int(hopeless.sum())
-    row.blocks_needed = max(row.blocks_needed, float(needed[rare & ~hopeless].max(initial=0)))
+def _compared(
+    result: xr.Dataset, name: str, risk: float, tolerance: Tolerance
+) -> Iterator[tuple[Arrays, Comparison]]:
+    meanings = meanings_of(result)
+    read = names_compared(name, meanings)
+    names = [*read, *condition_names(result), *_parameters(result)]
+    for piece in pieces(result, list(dict.fromkeys(names))):
+        yield piece, compare(name, meanings, {key: piece[key] for key in read}, risk, tolerance)
 
 
 @np.errstate(all="ignore")
-def agreements(results: Results, only: Sequence[str] | None = None) -> list[Agreement]:
-    """A row for each simulated experiment and channel, of all its quantities or `only` some."""
-    compared = [(name, exact) for name, result in results.items() for exact in only or quantities_of(result)]
-    count = sum(points[exact].size for name, exact in compared for _, points in _points(results[name], exact))
-    confidence = 1 - (1 - FAMILY_CONFIDENCE) / max(count, 1)
-    rows: dict[object, Agreement] = {}
-    for name, exact in compared:
-        for conditions, points in _points(results[name], exact):
-            row = Agreement(name, conditions.channel, conditions.mismatch, is_measured=conditions.is_measured)
-            _count(rows.setdefault((name, conditions), row), results[name], points, exact, confidence)
+def agreements(
+    results: Results,
+    only: Sequence[str] | None = None,
+    tolerance: Tolerance = BY_FACTOR,
+    risk: float | None = None,
+) -> list[Agreement]:
+    """A row for each experiment, formula and channel. `risk` is that of one comparison, if not its share."""
+    formulas = [(title, name) for title, result in results.items() for name in only or quantities_of(result)]
+    if risk is None:
+        every = (_compared(results[title], name, RISK, tolerance) for title, name in formulas)
+        risk = RISK / max(sum(int(found.is_compared.sum()) for own in every for _, found in own), 1)
+    rows: dict[object, list[Agreement]] = {}
+    for title, name in formulas:
+        result, meaning = results[title], replace(meanings_of(results[title])[name], name=name)
+        for values, found in _compared(result, name, risk, tolerance):
+            texts = {key: values[key].astype(str) for key in condition_names(result)}
+            for picked in combinations(texts):
+                row = _row(
+                    result, meaning, values, found, found.is_compared & places_of(picked, texts), tolerance
+                )
+                row = replace(row, experiment=title, conditions=conditions_at(result, picked))
+                rows.setdefault((title, row.conditions, name), []).append(row)
+    return list(map(total, rows.values()))
+
+
+def table_rows(results: Results, rows: Iterable[Agreement]) -> list[Agreement]:
+    """For a report: a row for an experiment's exact formulas under each channel, and one for each other."""
+    grouped: dict[object, list[Agreement]] = {}
+    for row in rows:
+        meaning = row.meaning if row.meaning.relation else Meaning()
+        grouped.setdefault((row.experiment, row.conditions, meaning), []).append(
+            replace(row, meaning=meaning)
+        )
     # A simulation with nothing to compare is listed, so that silence never passes for agreement.
     unchecked = [
         name
         for name, each in results.items()
         if meanings_of(each)[BLOCKS.name].statistic and not quantities_of(each)
     ]
-    return [*rows.values(), *(Agreement(name, "") for name in unchecked)]
+    return [*map(total, grouped.values()), *map(Agreement, unchecked)]

@@ -28,6 +28,7 @@ from secpipe.results import formatting
 from secpipe.results.meanings import Meanings, meanings_of
 from secpipe.results.mismatch import RAYLEIGH_NOTE, shows_rayleigh_values
 from secpipe.results.selection import Results, result_named, select, variable_named
+from secpipe.sampling.comparison import Tolerance
 from secpipe.study.schema import TRENDS, Claim, Points, Values
 from secpipe.support.errors import InputError
 
@@ -224,29 +225,28 @@ def _agreement(claim: Claim, result: xr.Dataset, quantities: list[str]) -> tuple
     if not set(quantities) <= set(known):
         key = "agrees" if isinstance(claim.agrees, list) else "variable"
         raise InputError(f"with `agrees`, give one of: {', '.join(known)}.", key)
-    whole = agreement.total(agreement.agreements({"": select(result, claim.select)}, quantities))
-    verdict: Verdict = (
-        "fails"
-        if whole.outside_adjusted
-        else "holds"
-        if whole.agreeing == whole.compared > 0
-        else "unresolved"
-    )
+    share = claim.relative_tolerance
+    tolerance = Tolerance(share, share) if share else agreement.BY_FACTOR
+    rows = agreement.agreements({"": select(result, claim.select)}, quantities, tolerance)
+    whole = agreement.judged(rows)
     counts = {
-        "agree": whole.agreeing,
-        "disagree": whole.outside_adjusted,
+        "agree": len(whole.errors),
+        "disagree": whole.refuted,
         "too rare to check": whole.too_rare,
+        "without a value": whole.undefined,
     }
-    computed = (
-        ", ".join(f"{count:,} {what}" for what, count in counts.items() if count) or "no feasible point"
+    computed = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+    nothing = "only reported" if any(row.compared for row in rows) else "no feasible point"
+    others = (
+        f"{row.meaning.name}: {row.finding}" for row in rows if row.meaning.relation and not row.refuted
     )
+    verdicts: dict[str, Verdict] = {"agrees": "holds", "disagrees": "fails", "unresolved": "unresolved"}
     return (
-        f"agrees with simulation, within a factor of {agreement.ERROR_FACTOR}",
-        computed,
-        verdict,
-        f"An error of up to {100 * whole.widest:.2g}% could have passed."
-        if verdict == "holds"
-        else f"{whole.first_miss} {whole.remedy}".strip(),
+        f"agrees with simulation, within "
+        f"{f'{100 * share:g}%' if share else f'a factor of {agreement.ERROR_FACTOR}'}",
+        computed or nothing,
+        verdicts[whole.outcome],
+        " ".join(filter(None, [whole.finding, whole.remedy, *others])),
     )
 
 

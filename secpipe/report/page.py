@@ -12,7 +12,7 @@ import jinja2
 import numpy as np
 
 from secpipe.channels.trace import FIT
-from secpipe.report.agreement import ERROR_FACTOR, FAMILY_CONFIDENCE, Agreement, headline
+from secpipe.report.agreement import ERROR_FACTOR, Agreement, headline, table_rows
 from secpipe.report.claims import Finding
 from secpipe.report.summary import summarise
 from secpipe.report.tables.cells import Cells, Notation
@@ -23,6 +23,7 @@ from secpipe.results.folders import FIGURE_FORMATS, TABLE_FORMATS, Folders
 from secpipe.results.meanings import meanings_of
 from secpipe.results.mismatch import RAYLEIGH_NOTE, shows_rayleigh_values
 from secpipe.results.selection import Results, result_named, select
+from secpipe.sampling.comparison import RISK
 from secpipe.study.schema import Figure, Study
 from secpipe.traces.description import Antenna
 
@@ -149,9 +150,9 @@ def render_page(
         ],
         findings=findings,
         verdicts=Counter(finding.verdict for finding in findings),
-        agreement=agreement,
+        agreement=table_rows(results, agreement),
         agreement_headline=headline(agreement),
         error_factor=ERROR_FACTOR,
-        family_confidence=FAMILY_CONFIDENCE,
+        family_confidence=1 - RISK,
         provenance=provenance,
     )

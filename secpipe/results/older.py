@@ -13,6 +13,7 @@ import xarray as xr
 
 from secpipe.core.parameters import BLOCKS, CONFIDENCE, PRECISION, SAMPLES, Choice
 from secpipe.core.variables import (
+    BLOCKS_USED,
     FEASIBLE,
     OPTIMISED_NOTE,
     SIMULATED_NOTE,
@@ -112,4 +113,6 @@ def inferred(result: xr.Dataset) -> dict[str, Meaning]:
         meanings[each.name] = replace(
             each.meaning, probability=own.probability, tightest=own.tightest, tested=is_tested
         )
+    if PRECISION.name in stated and BLOCKS_USED.name in meanings:
+        meanings[BLOCKS_USED.name] = BLOCKS_USED.meaning
     return _with_search(result, meanings, is_learned)

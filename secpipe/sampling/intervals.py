@@ -1,5 +1,6 @@
 """Confidence intervals for simulated probabilities and means."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ _FEWEST_EVENTS = 30
 _LARGEST_SHARE = 0.1
 # Under splitting, the effective sample size counts whole repeats, and this is its limit.
 _FEWEST_EFFECTIVE_REPEATS = 7
+# Each batch is one repeat, because small repeats have heavy tails. Batches are divided only to get this many.
+FEWEST_REPEATS = 20
 # One repeat is worth at least this many independent blocks.
 _DRAWS_A_REPEAT = 10
 # A few blocks dominate if the largest is this share of the sum, and the variance rests on them too.
@@ -50,11 +53,18 @@ def proportion(
 
 
 @np.errstate(all="ignore")
-def widened(estimate: Estimate, stored: Floats, confidence: Floats | float) -> Estimate:
-    """An interval at a higher confidence, where the counts behind it are not known."""
+def widened(
+    estimate: Estimate, stored: Floats, confidence: Floats | float, freedom: Floats | None = None
+) -> Estimate:
+    """An interval at a higher confidence, where the counts behind it are not known.
+
+    `freedom` gives the degrees of freedom of its variance, if they may be few.
+    """
     tails = (1 - confidence) / 2, (1 - stored) / 2
     # An end scales with the normal quantile when events are many, and with log(tail risk) when few.
-    many, few = special.ndtri(tails[0]) / special.ndtri(tails[1]), np.log(tails[0]) / np.log(tails[1])
+    quantile = special.ndtri if freedom is None else partial(special.stdtrit, freedom)
+    many = quantile(tails[0]) / quantile(tails[1])
+    few = np.log(tails[0]) / np.log(tails[1]) * many * special.ndtri(tails[1]) / special.ndtri(tails[0])
 
     def from_zero(value: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         lower = np.where(value > 0, value * (low / value) ** (few + (many - few) * low / value), 0)
@@ -112,14 +122,17 @@ def has_poor_weights(sums: Sums) -> Bools:
     return (sums.size > 0) & ~(is_even & (sums.aa**2 > _SMALLEST_POWER))
 
 
+def freedom_of_repeats(count: Floats) -> Floats:
+    """The heavy tails of splitting's repeats make their variance less certain than normal values would."""
+    return np.minimum(count - 1, count / 4 + 4)
+
+
 def _from_repeats(sums: Sums, variance: Floats, tail: Floats) -> tuple[Floats, Floats]:
     """Student's interval, on a log scale unless the values are signed: a product of shares is skewed."""
     value, count = sums.a / sums.b, np.maximum(sums.b**2 / sums.bb, 2)
     # Repeats that all agree, as when an event always follows from its condition, do not make it certain.
     unseen = -np.log(tail) / (_DRAWS_A_REPEAT * count)
-    # Their heavy tails make the variance less certain than as many normal values would.
-    freedom = np.minimum(count - 1, count / 4 + 4)
-    spread = -special.stdtrit(freedom, tail) * np.sqrt(variance * count / (count - 1))
+    spread = -special.stdtrit(freedom_of_repeats(count), tail) * np.sqrt(variance * count / (count - 1))
     spread = np.maximum(spread, unseen * np.abs(value))
     low, high = (
         np.where(sums.size > sums.a, value + sign * spread, value * np.exp(sign * spread / value))

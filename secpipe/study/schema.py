@@ -328,9 +328,10 @@ class Claim(Values):
             raise InputError(
                 "`computed` goes with `equals: NUMBER`. Otherwise give `failing`.", "known_difference"
             )
-        has_tolerance = self.tolerance is not None or self.relative_tolerance is not None
-        if self.agrees and (self.minus or self.over or has_tolerance or known):
+        if self.agrees and (self.minus or self.over or self.tolerance is not None or known):
             raise InputError("it takes no minus, over, tolerance or known_difference.", "agrees")
+        if self.agrees and self.relative_tolerance is not None and not 0 < self.relative_tolerance < 1:
+            raise InputError("with `agrees`, give a share between 0 and 1, such as 5%.", "relative_tolerance")
         return self
 
 

@@ -17,8 +17,9 @@ def check_plugin(plugin: type[Plugin] | Plugin, /, **parameters: object) -> None
     `parameters` gives a value, or a list of values, for each of the plugin's own parameters; one that
     is left out gets its default, or a value from its domain. `channel`, with its parameters, is the fading
     that the draws come from (default Rayleigh). A scheme or a stage may be given a `scenario` and a `link`,
-    and a stage a `scheme`. A model's formula is held against its own simulation, for which
-    `blocks` and `sampling` may be given. The checks are seeded.
+    and a stage a `scheme`. A model's formula is held against a short simulation, for which
+    `blocks` and `sampling` may be given; `secpipe.check` gives a verdict to a stated error.
+    The checks are seeded.
     """
     instance = registry.instantiate(plugin if isinstance(plugin, type) else type(plugin))
     if isinstance(instance, Model):

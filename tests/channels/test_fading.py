@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from helpers import PAPER, POINT, SMALL_STUDY, without
+from helpers import PAPER, POINT, SMALL_STUDY, agreement_rows, without
 from scipy import integrate, optimize, stats
 
 import secpipe
 from secpipe import InputError
 from secpipe.pipeline.plan.planner import make_plan
-from secpipe.report.agreement import agreements
 from secpipe.testing import ContractError, check_plugin
 
 KNOWN = POINT | {"alpha": np.inf, "scenario": 3}
@@ -51,8 +50,8 @@ def test_exact_designs_with_perfect_estimation(model, bob, eve):
     )
     assert result.throughput[:2].values == pytest.approx([constant, adaptive], rel=1e-8)
     assert constant < result.throughput[2] < adaptive
-    (row,) = agreements({"exact": result})
-    assert (row.is_designed_for, row.outside_adjusted, row.agreeing) == (True, 0, 9)
+    (row,) = agreement_rows({"exact": result})
+    assert (not row.conditions.mismatch, row.refuted, len(row.errors)) == (True, 0, 9)
 
 
 def test_design_for_says_which_design_a_channel_tests():
@@ -65,7 +64,7 @@ def test_design_for_says_which_design_a_channel_tests():
     }
     both = secpipe.simulate(**point, samples=200_000, design_for=["rayleigh", "channel"])
     assert both.sim_p_so_low[0] > 0.07 > 0.05 > both.sim_p_so_low[1]
-    assert [row.verdict for row in agreements({"both": both})] == ["differs", "agrees"]
+    assert [row.verdict for row in agreement_rows({"both": both})] == ["differs", "agrees"]
     assert secpipe.simulate(**point, samples=200_000).throughput == both.throughput[1]
     assert (
         secpipe.simulate(**point).throughput

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import LINK, PAPER, POINT, RATES, without
+from helpers import LINK, PAPER, POINT, RATES, agreement_rows, without
 from scipy import integrate, special, stats
 
 import secpipe
@@ -12,7 +12,6 @@ from secpipe import InputError, Parameter, SecpipeWarning, Variable
 from secpipe.core import registry
 from secpipe.engine.adapter import find_stage
 from secpipe.engine.validation import resolve
-from secpipe.report.agreement import agreements
 from secpipe.report.claims import check_claim
 from secpipe.report.summary import summarise
 from secpipe.report.tables.layout import all_variables
@@ -91,7 +90,7 @@ def test_a_formulas_name_borrows_a_label_only_where_its_values_fit():
 
 def test_a_formulas_name_makes_no_simulation():
     result = secpipe.design(scenario=1, **PAPER, overhead="= 1 / blocks", blocks=100)
-    assert agreements({"": result}) == []
+    assert agreement_rows({"": result}) == []
     with pytest.raises(InputError, match=r"^alpha_on_bound: this is an output"):
         secpipe.design(
             scenario=1,
@@ -126,7 +125,7 @@ def test_a_metrics_outputs_are_what_it_declares_whatever_their_names():
         == "holds"
     )
     simulated = secpipe.run_stage("mine", **SILENT, blocks=1e5)
-    assert [row.verdict for row in agreements({"": simulated}, ["sim_gain", "p_tx"])] == ["agrees"]
+    assert [row.verdict for row in agreement_rows({"": simulated}, ["sim_gain", "p_tx"])] == ["agrees"]
 
 
 @pytest.mark.parametrize("names", [("feasible", "other"), ("rate", "rate_low")])

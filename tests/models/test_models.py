@@ -8,12 +8,11 @@ from collections import Counter
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import DATA, POINT, ROOT, load_plugins
+from helpers import DATA, POINT, ROOT, agreement_rows, load_plugins
 from scipy import stats
 
 import secpipe
 from secpipe import InputError, Parameter, SecpipeWarning, Variable, below
-from secpipe.report.agreement import agreements
 
 SURE = {"confidence": 1 - 1e-6}
 
@@ -45,9 +44,9 @@ def test_means_conditional_means_and_formulas():
         assert covers(result, name, result[name])
     assert "asymptote" in result
     assert "sim_asymptote" not in result
-    (row,) = agreements({"one": result})
+    (row,) = agreement_rows({"one": result})
     assert (row.verdict, row.compared) == ("agrees", 12)
-    assert agreements({"one": result.assign(outage=1.05 * result.outage)})[0].verdict == "disagrees"
+    assert agreement_rows({"one": result.assign(outage=1.05 * result.outage)})[0].verdict == "disagrees"
     exact = secpipe.run_stage("two_hops", snr_db=0, alpha=1)
     assert list(exact.data_vars) == ["outage", "decodes", "strength", "asymptote"]
 
@@ -160,7 +159,7 @@ def test_precision_serves_designs_and_metrics():
     assert result.sim_p_co[0] == 0
     assert 1e5 < result.blocks_used[0] < 3e6
     assert result.blocks_used[1] == 0
-    assert agreements({"one": result}, ["p_so", "p_tx"])[0].verdict == "agrees"
+    assert agreement_rows({"one": result}, ["p_so", "p_tx"])[0].verdict == "agrees"
     metrics = secpipe.secrecy_metrics(scenario=3, snr_bob_db=30, snr_eve_db=0, rate_s=1, precision=0.05)
     assert 1.03 < metrics.sim_classical_outage_high / metrics.sim_classical_outage <= 1.05
 
@@ -180,7 +179,8 @@ def test_a_formula_that_fails_at_one_point_costs_only_that_value():
         result = run(t=[0, np.log(2) + 0.307], blocks=1e4)
     assert np.isnan(result.event[0])
     assert result.sim_event[0] == 0
-    assert agreements({"one": result})[0].compared == 1
+    (row,) = agreement_rows({"one": result})
+    assert (row.compared, row.undefined) == (2, 1)
     with pytest.warns(SecpipeWarning, match="1 point could not be solved"):
         assert run(t=[0, 1]).event[1] == 0.5
 
@@ -271,8 +271,8 @@ def test_the_subcommand_says_where_a_formula_is_refuted(cli):
     model(formula=lambda self, t: {"event": t})
     told = cli("mine", "t=[1e-3, 0.5]", "blocks=1e4", "--plugin", DATA / "two_hops.py").err
     assert (
-        "disagrees with the formulas in 1 of 2 comparisons. At t = 0.5, event is 0.5 by formula, and 0."
-        in told
+        "disagrees with the formulas in 1 of 2 comparisons. The worst: event at t = 0.5 is 0.5 by formula, "
+        "and 0." in told
     )
 
 
@@ -284,9 +284,7 @@ def test_without_a_formula_it_needs_blocks():
 
 def test_check_plugin_finds_a_wrong_formula():
     secpipe.testing.check_plugin(model(formula=lambda self, t: {"event": -np.expm1(-t)}), t=[0.1, 2])
-    with pytest.raises(
-        secpipe.testing.ContractError, match=r"event is 0.1 by formula, and 0.09.* at t = 0.1"
-    ):
+    with pytest.raises(secpipe.testing.ContractError, match=r"event at t = 0.1 is 0.1 by formula, and 0.09"):
         secpipe.testing.check_plugin(model(formula=lambda self, t: {"event": t}), t=[0.001, 0.1])
 
 

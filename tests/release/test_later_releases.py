@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import warnings
 
 import numpy as np
@@ -113,7 +114,8 @@ def test_old_and_new_results_give_the_same_figures_tables_and_verdicts(
         assert written == (pinned / "tables" / f"{name}.tex").read_text()
     findings = [check_claim(name, claim, results) for name, claim in old_study.claims.items()]
     assert {each.name: [each.computed, each.verdict] for each in findings} == verdicts["claims"]
-    assert headline(agreements(results)).split(" About ")[0] == verdicts["agreement"].split(" About ")[0]
+    counts = re.search(r"agrees with the formulas in .*? comparisons", verdicts["agreement"])[0]
+    assert counts in headline(agreements(results))
 
 
 @pytest.mark.parametrize(

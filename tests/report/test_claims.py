@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import PAPER
+from helpers import PAPER, agreement_rows
 
 import secpipe
-from secpipe.report.agreement import agreements
 from secpipe.report.claims import check_claim
 from secpipe.report.summary import summarise
 from secpipe.study.schema import Claim, validated
@@ -80,7 +79,9 @@ def test_rounding_in_a_difference_is_not_a_failure():
 
 
 def test_a_simulation_that_cannot_be_compared_is_listed():
-    (row,) = agreements({"trimmed": secpipe.simulate(scenario=1, **PAPER, blocks=10)[["sim_p_so", "p_tx"]]})
+    (row,) = agreement_rows(
+        {"trimmed": secpipe.simulate(scenario=1, **PAPER, blocks=10)[["sim_p_so", "p_tx"]]}
+    )
     assert (row.experiment, row.verdict) == ("trimmed", "not checked")
 
 

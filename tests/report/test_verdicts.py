@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import PAPER, POINT, scenario_of
+from helpers import PAPER, POINT, agreement_rows, scenario_of
 from scipy import stats
 
 import secpipe
-from secpipe.report.agreement import agreements, headline
+from secpipe.report.agreement import headline
 from secpipe.report.claims import check_claim
 from secpipe.report.figures.layers import view_of
 from secpipe.study.schema import Claim, Figure, validated
@@ -61,8 +61,8 @@ def test_without_an_interval_or_a_block_sent_nothing_is_known():
     assert verdict(SIMULATED[["sim_p_so"]], at_most=0.9) == "unresolved"
     silent = secpipe.simulate(**SILENT | {"snr_bob_db": -10}, blocks=100)
     assert verdict(silent, variable="sim_p_so", at_most=0.9) == "unresolved"
-    (row,) = agreements({"silent": silent})
-    assert (row.verdict, row.compared, row.too_rare) == ("too rare to check", 4, 4)
+    (row,) = agreement_rows({"silent": silent})
+    assert (row.verdict, row.compared, row.too_rare, row.undefined) == ("too rare to check", 4, 2, 2)
     assert headline([row]).startswith("Simulation could check none of 4 comparisons")
 
 
@@ -97,32 +97,32 @@ def test_any_relation_may_be_a_known_difference_at_so_many_points():
 @pytest.mark.parametrize("quantity", ["throughput", "p_tx", "p_co", "p_so"])
 def test_each_quantity_can_make_simulation_disagree(quantity):
     result = secpipe.simulate(**SILENT)
-    assert (agreements({"right": result})[0].verdict, verdict(result, agrees=True)) == ("agrees", "holds")
+    assert (agreement_rows({"right": result})[0].verdict, verdict(result, agrees=True)) == ("agrees", "holds")
     wrong = result.assign({quantity: 1.2 * result[quantity]})
-    assert (agreements({"wrong": wrong})[0].outside_adjusted, verdict(wrong, agrees=True)) == (1, "fails")
+    assert (agreement_rows({"wrong": wrong})[0].refuted, verdict(wrong, agrees=True)) == (1, "fails")
     assert verdict(wrong, agrees="p_co" if quantity == "p_tx" else "p_tx") == "holds"
-    assert "disagrees with the formulas in 1 of 4" in headline(agreements({"wrong": wrong}))
+    assert "disagrees with the formulas in 1 of 4" in headline(agreement_rows({"wrong": wrong}))
 
 
 def test_a_wrong_law_is_too_rare_to_check_until_the_blocks_asked_for_are_run():
     scenario_of("wrong", lambda _, s, y, g: np.exp(-y), lambda _, s, b: 1.08 * abs(b.eve_gain()) ** 2)
     point = SILENT | {"scenario": "wrong", "snr_bob_db": 20, "epsilon": 1e-4}
     short = secpipe.simulate(**point, blocks=30_000)
-    (row,) = agreements({"short": short})
+    (row,) = agreement_rows({"short": short})
     assert (row.verdict, row.too_rare, verdict(short, agrees=True)) == ("agrees in part", 1, "unresolved")
     assert "in 3 of 4 comparisons" in headline([row])
-    blocks = float(re.search(r"About (\S+) blocks", headline([row]))[1])
+    blocks = float(re.search(r"About (\S+) blocks", row.remedy)[1])
     assert 1e6 < blocks < 1e7
-    assert agreements({"long": secpipe.simulate(**point, blocks=blocks)})[0].verdict == "disagrees"
+    assert agreement_rows({"long": secpipe.simulate(**point, blocks=blocks)})[0].verdict == "disagrees"
     assert (
-        agreements({"right": secpipe.simulate(**point | {"scenario": 3}, blocks=blocks)})[0].verdict
+        agreement_rows({"right": secpipe.simulate(**point | {"scenario": 3}, blocks=blocks)})[0].verdict
         == "agrees"
     )
 
 
 def test_a_formula_of_zero_is_never_called_confirmed():
-    (row,) = agreements({"perfect": secpipe.simulate(**SILENT | {"alpha": np.inf})})
-    assert (row.agreeing, row.remedy) == (3, "In 1 the formula is 0, or too small for any run to confirm.")
+    (row,) = agreement_rows({"perfect": secpipe.simulate(**SILENT | {"alpha": np.inf})})
+    assert (len(row.errors), row.remedy) == (3, "No number of blocks confirms a value of 0.")
 
 
 def test_strict_passes_an_unresolved_claim_and_counts_it_apart(quick_cli, study, tmp_path):
@@ -148,7 +148,10 @@ def test_an_interval_must_rule_out_an_error_downward_too():
     # A formula at the top of its widened interval may be far too high.
     sent = round(result.sim_p_tx.item() * 9000)
     high = stats.binomtest(round(result.sim_p_so.item() * sent), sent).proportion_ci(1 - 0.01 / 4).high
-    assert [agreements({"r": r})[0].too_rare for r in (result, result.assign(p_so=0.999 * high))] == [0, 1]
+    assert [agreement_rows({"r": r})[0].too_rare for r in (result, result.assign(p_so=0.999 * high))] == [
+        0,
+        1,
+    ]
 
 
 def test_a_ratio_to_a_value_that_may_be_zero_is_unbounded():

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import MODELS, ROOT, load_plugins, scenario_of
+from helpers import MODELS, ROOT, agreement_rows, load_plugins, scenario_of
 
 import secpipe
-from secpipe.report.agreement import agreements
 from secpipe.sampling.importance import sampler
 from secpipe.sampling.intervals import mean_of
 from secpipe.sampling.sums import Observed, Sums, sums_of
@@ -49,7 +48,7 @@ def assert_confirmed(result, names):
 def test_both_outages_of_a_design_are_confirmed(model):
     result = secpipe.simulate(**RARE | model, **TILTED)
     assert_confirmed(result, ["p_so", "p_co", "p_tx", "throughput"])
-    assert agreements({"": result})[0].verdict == "agrees"
+    assert agreement_rows({"": result})[0].verdict == "agrees"
 
 
 @pytest.mark.parametrize(
@@ -77,7 +76,7 @@ def test_a_probability_next_to_one_is_not_refuted_by_rounding():
     result = secpipe.secrecy_metrics(
         **CLASSICAL | MODELS[0], snr_bob_db="20:5:50", blocks=2e4, sampling="importance"
     )
-    assert agreements({"": result})[0].verdict == "agrees"
+    assert agreement_rows({"": result})[0].verdict == "agrees"
 
 
 def test_rician_fading_with_a_pilot_gives_what_plain_sampling_gives():
@@ -105,8 +104,8 @@ def test_intervals_cover():
 
 def test_a_law_that_is_a_fifth_off_only_in_its_far_tail_is_caught():
     scenario_of("off", lambda _, setting, y, estimate: np.exp(-y) * (1 - 0.2 * np.tanh(y / 12) ** 8))
-    (row,) = agreements({"": secpipe.simulate(**RARE, scenario="off", **TILTED)})
-    assert (row.verdict, row.outside_adjusted) == ("disagrees", 1)
+    (row,) = agreement_rows({"": secpipe.simulate(**RARE, scenario="off", **TILTED)})
+    assert (row.verdict, row.refuted) == ("disagrees", 1)
 
 
 def test_both_ways_to_an_outage_are_found():
@@ -144,7 +143,7 @@ def test_poor_weights_give_a_warning_and_no_verdict(cause, monkeypatch):
             **RARE, scenario=3, **TILTED | ({"blocks": 100} if cause == "few blocks" else {})
         )
     assert any("for p_so at 1 point" in str(each.message) for each in caught)
-    (row,) = agreements({"": result}, ["p_so"])
+    (row,) = agreement_rows({"": result}, ["p_so"])
     assert row.verdict == "too rare to check"
 
 

@@ -8,11 +8,20 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import MRC_PLUGIN, POINT, RATES, load_plugins, rayleigh_gains, scenario_of, without
+from helpers import (
+    MRC_PLUGIN,
+    POINT,
+    RATES,
+    agreement_rows,
+    load_plugins,
+    rayleigh_gains,
+    scenario_of,
+    without,
+)
 from scipy import stats
 
 import secpipe
-from secpipe.report.agreement import agreements, headline
+from secpipe.report.agreement import headline
 from secpipe.support import checksums
 from secpipe.traces import loading
 
@@ -142,8 +151,8 @@ def test_the_verdict_of_agreement_allows_for_dependence_too():
     result = quietly("simulate", **DESIGN, trace=pair(1, correlation=0.995))
     # Taken as independent, these rows would refute the formula.
     assert abs(result.sim_p_tx - result.p_tx) > 5 * np.sqrt(0.25 / 5000)
-    (row,) = agreements({"": result})
-    assert (row.outside_adjusted, row.remedy) == (0, "Only a longer trace could check them.")
+    (row,) = agreement_rows({"": result})
+    assert (row.refuted, row.remedy) == (0, "Only a longer trace could check the rest.")
 
 
 @pytest.mark.parametrize(
@@ -214,8 +223,8 @@ def test_a_learned_design_is_tested_on_the_second_half_at_the_first_halfs_scale(
     for _, one in result.groupby("design_for"):
         leaks = eve > 2 ** (one.codeword_rate - one.secret_rate).item() - 1
         assert one.sim_p_so == leaks[10 * bob > one.mu_b.item()].mean() > 0.15
-    rows = agreements({"": result})
-    assert [(row.mismatch, row.verdict) for row in rows] == [
+    rows = agreement_rows({"": result})
+    assert [(row.conditions.mismatch, row.verdict) for row in rows] == [
         ("designed for Rayleigh", "differs"),
         ("learned on the first half", "differs"),
     ]

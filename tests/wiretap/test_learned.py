@@ -5,12 +5,11 @@ import tracemalloc
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import PAPER, POINT, RATES, own_parameters, without
+from helpers import PAPER, POINT, RATES, agreement_rows, own_parameters, without
 from scipy import stats
 
 import secpipe
 from secpipe import InputError, SecpipeWarning
-from secpipe.report.agreement import agreements
 from secpipe.report.claims import check_claim
 from secpipe.study.schema import Claim
 from secpipe.wiretap.learned import certification, fixed_rates, scheme
@@ -73,7 +72,7 @@ def test_a_million_samples_keep_most_of_the_throughput(scheme_name, scenario, sh
     assert result.p_so < result.p_so_high <= 0.05
     assert result.p_co < result.p_co_high <= 0.1
     assert 0.99 * result.throughput < result.throughput_low < result.throughput < result.throughput_high
-    assert agreements({"sampled": result})[0].verdict == "agrees"
+    assert agreement_rows({"sampled": result})[0].verdict == "agrees"
 
 
 def test_tight_limits_keep_nine_tenths():

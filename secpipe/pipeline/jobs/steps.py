@@ -164,7 +164,9 @@ def _report(plan: Plan, job: Job, folders: Folders) -> Outcome:
     verdicts = {
         "findings": [asdict(finding) for finding in findings],
         "agreement": headline(agreement),
-        "disagreements": [row.experiment for row in agreement if row.verdict == "disagrees"],
+        "disagreements": list(
+            dict.fromkeys(row.experiment for row in agreement if row.verdict == "disagrees")
+        ),
     }
     return [folders.report / name for name in texts], verdicts
 

@@ -2,9 +2,10 @@
 
 import xarray as xr
 
+from secpipe.report.figures.related import shown_for
 from secpipe.report.figures.view import MOST_VALUES, find_kind
 from secpipe.results.formatting import in_a_sentence, name_of
-from secpipe.results.meanings import default_variable
+from secpipe.results.meanings import default_variable, meanings_of
 from secpipe.results.selection import Results, select
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError
@@ -37,6 +38,7 @@ def with_roles_chosen(spec: Figure, result: xr.Dataset) -> Figure:
 
 def _figure(name: str, result: xr.Dataset, is_map: bool | None = None) -> Figure:
     variable = default_variable(result)
+    variable = shown_for(result, meanings_of(result)[variable].about or variable) or variable
     dims = [str(dim) for dim, size in result.sizes.items() if size > 1]
     dims.sort(key=lambda dim: (result[dim].dtype.kind in "UO", -result.sizes[dim]))
     if is_map is None:

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from secpipe.core.plugin import Plugin
 
@@ -32,6 +32,16 @@ ENDINGS = ("", "_low", "_high")
 """They follow VALUES or ABSCISSA in the names of a value and of the ends of its interval."""
 
 
+class Related(NamedTuple):
+    """A bound, approximation or asymptote, which is drawn with the variable that it belongs to."""
+
+    name: str
+    key: str
+    """Its name in the view's data."""
+    label: str
+    is_asymptote: bool
+
+
 @dataclass(frozen=True)
 class View:
     """A figure's slice of a result, with a role for every dimension."""
@@ -51,6 +61,7 @@ class View:
     options: Mapping[str, float]
     limits: Mapping[str, tuple[float, float]]
     """The study's `xlim` and `ylim`."""
+    related: tuple[Related, ...] = ()
     layers: tuple[View, ...] = ()
     assumes_rayleigh: bool = False
     """Whether some curve is under Rayleigh fading, although its result names another channel."""

@@ -64,6 +64,7 @@ def _curves(view: View, prefix: Sequence[str] = ()) -> list[Column]:
     axes, markers = [view.roles[role] for role in view.kind.axes], view.markers
     tables = {"{}": view.data[view.variable]}
     tables |= {"{}" + name.removeprefix(VALUES): view.data[name] for name in view.bounds}
+    tables |= {each.name: view.data[each.key] for each in view.related}
     x = str(view.spec.x)
     tables |= {
         x + end: view.data[ABSCISSA + end] for end in ENDINGS if ABSCISSA + end in view.data and x not in axes

@@ -90,7 +90,7 @@ class Looks:
         in_colours = [n for n, each in enumerate(views) if each.is_joined and "color" in each.roles]
         # With no other use for them, dashes repeat the colours for a reader in greyscale.
         self._taken = len(self._style.labels) if any(self._style.is_joined) else 0
-        self._dashes_repeat = not self._taken and len(in_colours) < 2
+        self._dashes_repeat = not self._taken and len(in_colours) < 2 and not view.related
         self._by_dashes = [] if self._dashes_repeat else lines
         if max(len(self._style.labels), self._taken + len(set(self._by_dashes) - set(self._by_colour))) > len(
             _DASHES

@@ -1,20 +1,25 @@
 """The figure kind `line`."""
 
+import itertools
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
+from matplotlib.lines import Line2D
 
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.report.figures.annotations import mark_optimum
 from secpipe.report.figures.axis_scale import Ruler
 from secpipe.report.figures.base import ABSCISSA, ENDINGS, VALUES, FigureKind, View, ViewPanel
-from secpipe.report.figures.curve_styles import DOT_SIZE, FEW_POINTS, RIM, Looks
+from secpipe.report.figures.curve_styles import DOT_SIZE, FEW_POINTS, NEUTRAL, RIM, Looks
 from secpipe.report.figures.curves import Curve, curves_of, stands_alone
 from secpipe.report.figures.infeasibility import mark_infeasible
 from secpipe.report.figures.intervals import draw_bounds, draw_markers, is_unseen
+from secpipe.report.figures.labels import literal
 from secpipe.results.selection import is_log_sweep
+
+_RELATED_DASHES: tuple[Any, ...] = ("--", (0, (7, 1.5)), (0, (5, 1.3, 1.5, 1.3)))
 
 
 class Line(FigureKind):
@@ -41,6 +46,7 @@ class Line(FigureKind):
         curves = list(curves_of(panel, looks))
         for curve in curves:
             self.draw_curve(panel, curve, x_ruler, y_ruler)
+            draw_related(panel, curve, x_ruler, y_ruler)
             draw_bounds(panel, curve, x_ruler, y_ruler)
             draw_markers(panel, curve, x_ruler, y_ruler)
             if curve.view is view:
@@ -63,6 +69,9 @@ class Line(FigureKind):
     def draw_curve(self, panel: ViewPanel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> None:
         x, y, look, view = curve.x, curve.y, curve.look, curve.view
         y = np.where(y_ruler.log & is_unseen(view, curve.data, y), np.nan, y)
+        if view.related and all(view.meanings[name].simulated for name in view.shown):
+            # A line through the markers would be taken for an exact formula.
+            y = np.full(y.shape, np.nan)
         places, heights = x_ruler.place(x), y_ruler.place(y)
         joined = (
             x_ruler.is_ordinary(x) & y_ruler.is_ordinary(y) & (view.is_joined and x.dtype.kind not in "UO")
@@ -93,6 +102,25 @@ class Line(FigureKind):
         panel.legend.curves.append(lines[0])
 
 
+def draw_related(panel: ViewPanel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> None:
+    view, dashes = curve.view, itertools.cycle(_RELATED_DASHES)
+    if view.related and len(view.shown) == 1:
+        ((name, attributes),) = view.shown.items()
+        if not view.meanings[name].simulated:
+            label = literal(attributes["long_name"]) if view.meanings[name].relation else "Exact"
+            panel.legend.marks[label] = Line2D([], [], color=NEUTRAL)
+    for related in view.related:
+        y = curve.data[related.key].values
+        style: Any = ":" if related.is_asymptote else next(dashes)
+        is_drawn = x_ruler.is_ordinary(curve.x) & y_ruler.is_ordinary(y)
+        heights = np.where(is_drawn, y, np.nan)
+        line = Line2D(x_ruler.place(curve.x), heights, color=curve.look.color, linestyle=style, linewidth=0.9)
+        # Unlike `add_line`, `add_artist` leaves the limits alone.
+        (panel.axes.add_artist if related.is_asymptote else panel.axes.add_line)(line)
+        if is_drawn.any():
+            panel.legend.marks[related.label] = Line2D([], [], color=NEUTRAL, linestyle=style, linewidth=0.9)
+
+
 def _values(view: View, name: str, is_log: bool = False) -> Floats:
     """All that a view draws along one axis: the curves, their bounds, and their markers."""
     values = view.data[name].astype(float)
@@ -102,6 +130,10 @@ def _values(view: View, name: str, is_log: bool = False) -> Floats:
     bounds = [view.data[stem + end].values for end in ENDINGS[1:] if stem + end in view.data]
     if name != ABSCISSA and is_log:
         values = values.where(~is_unseen(view, view.data, values.values))
+    if name != ABSCISSA:
+        # A bound may be 0 or less, which is no reason for a slot on a log axis.
+        others = (view.data[each.key].values for each in view.related if not each.is_asymptote)
+        bounds += [own[own > 0] if is_log else own for own in others]
     parts = [values.values, *(bound[np.isfinite(bound)] for bound in bounds)]
     if view.markers is not None:
         value, low, high = (view.markers[stem + end].values for end in ENDINGS)

@@ -20,12 +20,16 @@ def markers_of(
 ) -> xr.Dataset | None:
     """`data` is what the curves show. It gives the markers itself, unless the figure names a simulation."""
     source = data if spec.simulation is None else _simulation(spec, results)
-    twins = [_simulated(source, name) for name in variables]
+    # A bound or an approximation has the markers of its output, unless that is drawn too.
+    meanings = meanings_of(data)
+    shown = {meanings.exact_name(name) for name in variables}
+    outputs = [name if meanings[name].about in ("", *shown) else meanings[name].about for name in variables]
+    twins = [_simulated(source, name) for name in outputs]
     x = spec.x if spec.x != roles["x"] else None
     if not any(twins) and not (x and _simulated(source, x)):
         if spec.simulation is None:
             return None
-        exact = Variable(meanings_of(data).exact_name(variables[0]), "")
+        exact = Variable(meanings.exact_name(outputs[0]), "")
         wanted = ", ".join(variable.name for variable in simulated(exact))
         raise InputError(f"it has no {wanted}. Simulate that variable, and keep it.", "simulation")
     if spec.simulation is not None:
@@ -42,7 +46,7 @@ def markers_of(
     for end in ENDINGS:
         names = [
             part(name, end) if twin or not any(twins) else None
-            for name, twin in zip(variables, twins, strict=True)
+            for name, twin in zip(outputs, twins, strict=True)
         ]
         markers[VALUES + end] = stacked(source, names).variable
         if x:

@@ -14,6 +14,7 @@ from secpipe.engine.inputs.values import read_number
 from secpipe.report.figures.base import ABSCISSA, ENDINGS, VALUES, VARIABLES, FigureKind, View
 from secpipe.report.figures.dimensions import SERIES, along_formulas, spread, stacked
 from secpipe.report.figures.markers import markers_of
+from secpipe.report.figures.related import related_to, shown_for
 from secpipe.results import formatting
 from secpipe.results.meanings import bounds_in, meanings_of
 from secpipe.results.mismatch import shows_rayleigh_values
@@ -45,7 +46,9 @@ def slice_of(spec: Figure, results: Results, kind: FigureKind) -> View:
     roles = _roles(spec, kind, data)
     has_abscissa = roles["x"] != spec.x
     names = [
-        name if has_abscissa and name in data.coords and name else variable_named(result, name, value_role)
+        name
+        if has_abscissa and name in data.coords and name
+        else variable_named(result, shown_for(result, name), value_role)
         for name in (spec.y if value_role == "y" and spec.y else [spec.named(value_role)])
     ]
     roles = _with_variables(kind, roles, names)
@@ -54,6 +57,8 @@ def slice_of(spec: Figure, results: Results, kind: FigureKind) -> View:
     variable, drawn = _drawn(data, names, roles)
     if has_abscissa:
         drawn |= {ABSCISSA + end: data[name] for end, name in _with_bounds(data, spec.x or "").items()}
+    related = related_to(data, names, VARIABLES in roles.values()) if "simulation" in kind.extra_keys else {}
+    drawn |= {each.key: values for each, values in related.items()}
     drawn |= {"feasible": data["feasible"]} if "feasible" in data.data_vars else {}
     labels = {VARIABLES: names} if VARIABLES in roles.values() else {}
     kept = xr.Dataset(
@@ -67,7 +72,9 @@ def slice_of(spec: Figure, results: Results, kind: FigureKind) -> View:
     view = View(
         kind, spec, roles, variable, kept, meanings_of(result), shown, markers, _options(spec, kind), limits
     )
-    return replace(view, assumes_rayleigh=shows_rayleigh_values(data, [*names, spec.x]))
+    return replace(
+        view, related=tuple(related), assumes_rayleigh=shows_rayleigh_values(data, [*names, spec.x])
+    )
 
 
 def _with_bounds(data: xr.Dataset, name: str) -> dict[str, str]:

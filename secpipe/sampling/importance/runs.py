@@ -17,10 +17,12 @@ from secpipe.sampling.importance.latents import Latents
 from secpipe.sampling.importance.normals import Space, gains_from, rayleigh_powers
 from secpipe.sampling.importance.sampler import Proposal, Sampler, surveyed
 from secpipe.sampling.importance.splitting import CHAIN, Splitter
+from secpipe.sampling.intervals import FEWEST_REPEATS
 from secpipe.sampling.observer import Batches, Observer
 from secpipe.sampling.sums import Observed, Sums, sums_of, sums_of_repeats
 from secpipe.support import progress
 from secpipe.support.errors import InputError
+from secpipe.support.threads import allowed_cores, in_order
 
 PointSums = Callable[[range], Iterator[tuple[int, Floats]]]
 """Takes batches. Gives sums, each with the last batch in it."""
@@ -28,8 +30,6 @@ PointSums = Callable[[range], Iterator[tuple[int, Floats]]]
 # A tilt is kept if its relative variance a block is below this. That of splitting is about 2,000.
 _TILTS_VARIANCE = 500
 _PLAIN_SHARE = 0.15
-# Each batch is one repeat, because small repeats have heavy tails. Batches are divided only to get this many.
-_FEWEST_REPEATS = 20
 _NORMALS_AT_ONCE, _BATCHES_AT_ONCE = 2**21, 8
 
 
@@ -84,7 +84,7 @@ class _Splitting:
         if size < min(BATCH / 3, self.run.blocks):
             # The repeats of a short last batch would have so few chains that they added only outliers.
             return np.where([[own is None] for own, _ in self.sources], sums, 0).ravel()
-        each = -(-_FEWEST_REPEATS * BATCH // max(self.run.blocks, BATCH))
+        each = -(-FEWEST_REPEATS * BATCH // max(self.run.blocks, BATCH))
         found = {}
         for target, ladders in self.ladders.items():
             blocks = (1 - self.plain_share) * size / len(self.ladders) / each
@@ -118,8 +118,11 @@ class _Splitting:
         groups = itertools.groupby(
             batches, lambda at: (at // together, min(BATCH, self.run.blocks - at * BATCH))
         )
-        for (_, size), group in groups:
-            yield (own := list(group))[-1], self._sums(own, size)
+        tasks = (partial(self._numbered_sums, list(group), size) for (_, size), group in groups)
+        yield from in_order(tasks, allowed_cores() if self.observer.allows_threads else 1)
+
+    def _numbered_sums(self, batches: list[int], size: int) -> tuple[int, Floats]:
+        return batches[-1], self._sums(batches, size)
 
 
 def _covers_all_ways(sampler: Sampler, proposals: list[Proposal]) -> bool:

@@ -5,11 +5,20 @@ import csv
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import DATA, MODELS, POINT, ROOT, BareLink, load_plugins, rayleigh_gains, scenario_of
+from helpers import (
+    DATA,
+    MODELS,
+    POINT,
+    ROOT,
+    BareLink,
+    agreement_rows,
+    load_plugins,
+    rayleigh_gains,
+    scenario_of,
+)
 from scipy import integrate, special, stats
 
 import secpipe
-from secpipe.report.agreement import agreements
 from secpipe.sampling.intervals import Estimate, proportion, widened
 
 BASE = {"scenario": "silent_eve", "snr_bob_db": 10, "snr_eve_db": 0, "rate_s": 1}
@@ -86,7 +95,7 @@ def test_rare_outages_keep_their_digits(model, law):
     ],
 )
 def test_simulation_confirms_every_model(model):
-    (row,) = agreements({"": secpipe.secrecy_metrics(**BASE | model, blocks=2e5)})
+    (row,) = agreement_rows({"": secpipe.secrecy_metrics(**BASE | model, blocks=2e5)})
     assert (row.verdict, row.compared) == ("agrees", 3)
 
 
@@ -152,7 +161,7 @@ def test_a_model_without_formulas_is_only_simulated(model):
         secpipe.secrecy_metrics(**BASE | model)
     result = secpipe.secrecy_metrics(**BASE | model, blocks=1000)
     assert all(name.startswith("sim_") for name in result.data_vars)
-    assert [row.verdict for row in agreements({"": result})] == ["not checked"]
+    assert [row.verdict for row in agreement_rows({"": result})] == ["not checked"]
 
 
 def test_a_trace_is_counted_row_by_row():
@@ -200,7 +209,7 @@ def test_a_metric_of_a_design_can_be_its_own_outage(model):
     metric_of("leaks", lambda _, snr_eve, rate_b, rate_s: np.log2(1 + snr_eve) > rate_b - rate_s)
     result = secpipe.run_stage("leaks", **POINT, **model, blocks=1e5)
     assert result["mean"] == pytest.approx(secpipe.design(**POINT, **model).p_so.item(), rel=1e-7)
-    assert agreements({"": result})[0].verdict == "agrees"
+    assert agreement_rows({"": result})[0].verdict == "agrees"
 
 
 def test_a_metric_of_both_snrs_with_signs_steps_and_a_parameter():
@@ -210,7 +219,7 @@ def test_a_metric_of_both_snrs_with_signs_steps_and_a_parameter():
     metric_of("both", both, ("gap", "below"), parameters=(secpipe.Parameter("margin", "Margin"),))
     result = secpipe.run_stage("both", scenario=3, snr_bob_db=[0, -10], snr_eve_db=0, margin=3, blocks=1e5)
     np.testing.assert_allclose([result.gap, result.below], [[0, np.log(0.1)], [3 / 4, 30 / 31]], atol=1e-8)
-    assert not agreements({"": result})[0].outside_adjusted
+    assert not agreement_rows({"": result})[0].refuted
 
 
 @pytest.mark.parametrize(

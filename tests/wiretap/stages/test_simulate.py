@@ -3,11 +3,10 @@ import tracemalloc
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import PAIRS, PAPER, POINT, own_parameters
+from helpers import PAIRS, PAPER, POINT, agreement_rows, own_parameters
 from scipy import stats
 
 import secpipe
-from secpipe.report.agreement import agreements
 from secpipe.wiretap.schemes.fixed import Fixed
 
 pytestmark = pytest.mark.usefixtures("strict_floats")
@@ -67,15 +66,15 @@ def test_a_threshold_five_percent_off_is_caught(threshold):
     )
     assert all(covers(right, name) for name in QUANTITIES)
     assert not covers(off, "p_tx")
-    assert agreements({"off": off})[0].verdict == "disagrees"
+    assert agreement_rows({"off": off})[0].verdict == "disagrees"
 
 
 def test_agreement_allows_for_many_comparisons():
     result = secpipe.simulate(
         **SILENT | {"scheme": ["non_adaptive", "adaptive"]}, blocks=2000, seed=range(200)
     )
-    (row,) = agreements({"many": result})
-    assert (row.compared, row.outside_adjusted) == (1600, 0)
+    (row,) = agreement_rows({"many": result})
+    assert (row.compared, row.refuted) == (1600, 0)
     assert row.inside < row.compared
 
 
