@@ -57,6 +57,8 @@ class Verdict:
     def _summary(self) -> str:
         whole, within = self._whole, percent(self._within, False)
         confidence = f"with {1 - RISK:.0%} confidence"
+        if not total(self._rows).compared:
+            return "Unresolved: no point is feasible, so nothing was compared."
         if not (whole.compared and whole.meaning.is_judged):
             return "Unresolved: no formula here claims anything that the draws could refute."
         values = f"{whole.compared:,} value{'s' if whole.compared > 1 else ''}"

@@ -135,12 +135,13 @@ def test_the_papers_formulas_are_checked_too():
         "snr_bob_db": 10,
         "snr_eve_db": 0,
         "alpha": 5,
-        "epsilon": 0.3,
+        "epsilon": 0.5,
         "delta": 0.1,
         "rate_b": 2,
         "rate_s": 1,
     }
     assert secpipe.check("simulate", scheme="fixed", within=0.2, **call)
+    assert "no point is feasible" in str(secpipe.check("simulate", scheme="fixed", **call | {"epsilon": 0.1}))
 
 
 @pytest.mark.parametrize(
