@@ -50,6 +50,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/searches.py
 	$(BIN)/python benchmarks/rare.py
 	$(BIN)/python benchmarks/verdicts.py
+	$(BIN)/python benchmarks/shapes.py
 	$(BIN)/python benchmarks/pipeline.py
 	$(BIN)/python benchmarks/turnaround.py
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from secpipe.core.variables import Variable
     from secpipe.engine.datasets import run_stage
     from secpipe.models.base import Model
+    from secpipe.models.block_values import draws
     from secpipe.pipeline.python_run import run
     from secpipe.report.check import check
     from secpipe.report.figures.base import STYLE, FigureKind, Panel
@@ -56,6 +57,7 @@ _HOMES = {
     "pipeline.python_run": ("run",),
     "core.registry": ("register",),
     "report.figures.base": ("STYLE", "FigureKind", "Panel"),
+    "models.block_values": ("draws",),
     "report.check": ("check",),
     "report.figures.plot": ("plot",),
     "wiretap.scenarios.base": ("Scenario",),
@@ -95,6 +97,7 @@ __all__ = [
     "best_secrecy",
     "check",
     "design",
+    "draws",
     "evaluate",
     "optimal_pilot",
     "plot",

@@ -29,6 +29,7 @@ PLUGIN_FILES = [
     DATA / "release1" / "plugins.py",
     DATA / "filled.py",
     DATA / "two_hops.py",
+    DATA / "users.py",
 ]
 
 # What each plugin needs beside its name.
@@ -170,7 +171,7 @@ def draw_for_model(rng, happens):
 def with_own_parameters(call):
     for kind, models in MODELS.items():
         for name in np.ravel(call.get(kind, [])):
-            call = models[name] | call
+            call = models.get(name, {}) | call
     return call
 
 
@@ -284,6 +285,40 @@ def assert_sweep_may_accept(refusal, call, whole, indices):
     assert re.match("Alice has no estimate of Eve's|the selected plugins do not use it", refusal), refusal
     assert "scenario" in indices
     return set()
+
+
+def draw_shapes(seed):
+    """A call with choices, cases and vectors, and the names of its axes."""
+    rng = random.Random(seed)
+    stage = ("users", "users_one_by_one", "shares")[seed % 3]
+    call = {"snr_db": [0, 10]}
+    if stage == "shares":
+        call |= {"layout": {"cases": {"A": {"gain": [1, 2, 3, 4]}, "B": {"gain": [4, 1, 1, 1]}}}}
+        call |= {"share": {"optimise": [0, 1], "size": 4}, "subject_to": ["sum(share) == 1", "rate >= 0.4"]}
+        return stage, call | {"derive": {"worst": "= min(rate)"}, "maximise": "worst"}
+    call |= {"scheme": rng.choice(["far", ["equal", "far"]]), "blocks": 70_000 if stage == "users" else 50}
+    ragged = {"layout": {"cases": {"A": {"distance": [1, 2]}, "B": {"distance": "1:3"}}}}
+    call |= ragged if seed % 2 else {"distance": [1, 2]}
+    call |= rng.choice([{}, {}, {"precision": 0.3}])
+    derive = {"rest": "= sim_total - sim_first", "fair": "= max(sim_outage)", "reach": "= distance * outage"}
+    return stage, call | {"derive": derive}
+
+
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 5])
+def test_shapes_are_the_same_by_every_route(seed, tmp_path):
+    stage, call = draw_shapes(seed)
+    whole = called(stage, call)
+    assert not whole.refusal
+    for shards in (1, 5):
+        study = studied(stage, call, shards, tmp_path)
+        assert study.warnings == whole.warnings
+        assert_same_result(study.result, whole.result)
+    for name, case in call.get("layout", {"cases": {"": {}}})["cases"].items():
+        own = {key: value for key, value in call.items() if key != "layout"}
+        alone = called(stage, own | case | {"snr_db": 10}).result
+        there = whole.result.sel({"snr_db": 10, "user": alone.user} | ({"layout": name} if name else {}))
+        for key, values in alone.items():
+            np.testing.assert_allclose(there[key], values, rtol=1e-9, err_msg=key)
 
 
 def test_a_verdict_is_the_same_by_every_route(tmp_path):

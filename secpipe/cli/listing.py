@@ -19,7 +19,9 @@ def _describe(declared: Input) -> str:
 
 
 def _details(plugin: Plugin) -> Iterator[str]:
-    shared = [item.name for item in possible_inputs(plugin) if item not in plugin.parameters]
+    shared = [
+        item.name for item in possible_inputs(plugin) if item not in (*plugin.parameters, *own_inputs(plugin))
+    ]
     if shared and isinstance(plugin, AnyStage):
         yield f"takes: {', '.join(shared)}"
     for declared in own_inputs(plugin):

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from math import prod
 from typing import Any
 
 import xarray as xr
@@ -17,6 +18,7 @@ from secpipe.pipeline.progress_bar import progress_display
 from secpipe.report.agreement import agreements, headline
 from secpipe.report.check import check
 from secpipe.results import rows
+from secpipe.results.entries import along_own_entries
 from secpipe.results.mismatch import RAYLEIGH_NOTE, shows_rayleigh_values
 from secpipe.results.selection import variable_named
 from secpipe.study import yaml_text
@@ -75,7 +77,7 @@ def call_stage(stage: str, assignments: Sequence[str], output: str, variables: S
     if output == "latex":
         _print_latex(result, names)
         return
-    result = result[names] if names else result
+    result = along_own_entries(result[names] if names else result, names or list(map(str, result.data_vars)))
     if output == "table":
         _print_table(result)
     else:
@@ -118,5 +120,5 @@ def _print_table(result: xr.Dataset) -> None:
     # One point reads better down the page than across it.
     lines = list(zip(*columns, strict=True)) if dims else [tuple(column) for column in columns]
     print_aligned(lines)
-    if (hidden := result[names[-1]].size - len(columns[0]) + 1) > 0:
+    if (hidden := prod(result.sizes[dim] for dim in dims) - len(columns[0]) + 1) > 0:
         print(f"... and {hidden:,} more rows. Use --format csv for all of them.")

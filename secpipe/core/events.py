@@ -99,7 +99,9 @@ def _joined(first: Event, second: Any, is_or: bool) -> Event:
 
 def is_decided(event: Event) -> bool:
     """False if a NaN left the outcome of some block open."""
-    ways = [*ways_to(event, True), *ways_to(event, False)] if event.compared_nan else [np.zeros(1)]
+    if not event.compared_nan:
+        return True
+    ways = [*ways_to(event, True), *ways_to(event, False)]
     return bool(np.all(reduce(np.fmax, ways, np.full(event.shape, -np.inf)) >= 0))
 
 

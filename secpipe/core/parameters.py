@@ -1,10 +1,13 @@
 """The inputs of a stage: their names, symbols, units and domains."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from math import inf
+from typing import Any
 
 import numpy as np
 
+from secpipe.core.vectors import all_numbers
 from secpipe.numerics.arrays import Array
 from secpipe.support.errors import InputError
 
@@ -22,11 +25,16 @@ class Quantity:
     """If true, an input that is not given is neither an argument nor a coordinate."""
     serves_both_sides: bool = False
     """If true, a channel's input has no second version for Eve."""
+    along: str = ""
+    """For a model's parameter or output that is a vector: the dimension of its entries, such as "user"."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Parameter(Quantity):
-    """A numeric input, from `low` to `high`. Without a default it is required."""
+    """An input: a number from `low` to `high`, a vector of them, or one of some `choices`.
+
+    Without a default it is required.
+    """
 
     low: float = -inf
     high: float = inf
@@ -34,9 +42,12 @@ class Parameter(Quantity):
     exclude_high: bool = False
     allow_inf: bool = False
     integer: bool = False
-    default: float | None = None
+    default: Any = None
+    """A number. With `along` it is a list, and with `choices` a name."""
     shared: bool = False
     """Whether a plugin means secpipe's own parameter of this name, and not another quantity."""
+    choices: Sequence[str] | Mapping[str, str] = field(default=(), hash=False)
+    """For a model's parameter that is a name: the names, or the label of each."""
 
     @property
     def domain(self) -> str:
@@ -49,7 +60,8 @@ class Parameter(Quantity):
             bounds.append(f"{upper} {self.high:g}")
         elif bounds and not self.exclude_low:
             bounds.append("up")
-        return " ".join(["a whole number" if self.integer else "a number", *bounds])
+        each = [f"for each {self.along}"] if self.along else []
+        return " ".join(["a whole number" if self.integer else "a number", *bounds, *each])
 
     def admits(self, values: Array) -> Array:
         above = values > self.low if self.exclude_low else values >= self.low
@@ -58,6 +70,7 @@ class Parameter(Quantity):
         return admitted & (values == np.floor(values)) if self.integer else admitted
 
     def check(self, values: Array) -> None:
+        values = all_numbers(values)
         # The extremes decide, and they are NaN if any value is.
         tested = values if self.integer else np.array([values.min(), values.max()])
         refused = tested[~self.admits(tested)]
@@ -99,6 +112,18 @@ class Option(Quantity):
     @property
     def domain(self) -> str:
         return " or ".join(self.words)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Named(Option):
+    """An option whose words a user has chosen. They are spelt exactly, and have labels."""
+
+    labels: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CaseAxis(Named):
+    """The names of some cases. It labels an axis, and no plugin gets it."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -31,6 +31,10 @@ class Options:
     """Whether a search is trying these points, and must not take a doubtful value for the best."""
     wants_more: Callable[[Arrays], Bools] | None = None
     """A rule in place of `precision`. It takes the variables so far, and says where to draw more blocks."""
+    has_small_batches: bool = False
+    """Whether each block is dear, as when a user's solver runs on it."""
+    paired: tuple[str, ...] = ()
+    """The outputs whose covariances a derived variable needs."""
     stops_when_precise: bool = False
     """Whether `precision` is secpipe's, and not a user's parameter."""
 

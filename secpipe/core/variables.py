@@ -81,6 +81,12 @@ class Meaning:
     """Whether it is secpipe's own of that name, such as `blocks`, and not a user's."""
     plugin_kind: str = ""
     """For a coordinate that holds the names of plugins, their kind."""
+    labels: tuple[tuple[str, str], ...] = ()
+    """For a coordinate that holds a user's choices or cases, each name with its label."""
+    of_entries: bool = False
+    """Whether it is the coordinate of a dimension that the entries of vectors lie along."""
+    ragged: bool = False
+    """For such a coordinate: whether some points have fewer entries, and NaN for the rest."""
 
     @property
     def is_asymptote(self) -> bool:
@@ -166,6 +172,7 @@ def output_for(quantity: Quantity, name: str = "") -> Variable:
         quantity.description,
         symbol=quantity.symbol,
         unit=quantity.unit,
+        along=quantity.along,
         when_infeasible=nan,
     )
 
@@ -178,6 +185,7 @@ def end_of(variable: Variable, end: Literal["low", "high"]) -> Variable:
         f"{words} ({'lower' if end == 'low' else 'upper'} bound)",
         symbol=variable.symbol,
         unit=variable.unit,
+        along=variable.along,
         meaning=Meaning(qualifies=variable.name, simulated=variable.meaning.simulated),
     )
 
@@ -194,7 +202,14 @@ def simulated(exact: Variable) -> tuple[Variable, Variable, Variable]:
     )
     words = exact.description + SIMULATED_NOTE
     return with_interval(
-        Variable(f"sim_{exact.name}", words, symbol=exact.symbol, unit=exact.unit, meaning=meaning)
+        Variable(
+            f"sim_{exact.name}",
+            words,
+            symbol=exact.symbol,
+            unit=exact.unit,
+            along=exact.along,
+            meaning=meaning,
+        )
     )
 
 

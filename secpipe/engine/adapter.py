@@ -68,6 +68,10 @@ class Adapter(ABC):
     @abstractmethod
     def outputs_of(self, request: Request) -> tuple[Variable, ...]: ...
 
+    def lengths_of(self, request: Request) -> list[tuple[str, int]]:
+        """The dimension and the length of each vector that its outputs have been seen to give."""
+        return []
+
     def counts_of(self, request: Request) -> tuple[Variable, ...]:
         """Variables about the work itself, such as the blocks used. They come last in a result."""
         return ()

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from secpipe.core.parameters import Parameter
-from secpipe.core.variables import Variable
 from secpipe.engine.group import Group
 from secpipe.engine.isolation import UNSOLVED, explanation, failures, is_local
 from secpipe.engine.request import Request, combinations, places_of
@@ -37,9 +36,9 @@ Solve = Callable[[Group, Floats | None, Arrays], None]
 
 def compute_box(request: Request, box: Box, tallies: Floats | None = None) -> dict[str, Array]:
     """The request's outputs on `box`. `tallies` are the sums of all the parts that `tally_box` gave."""
-    results = _allocate(box_shape(box) or (1,), request.outputs)
-    _fill(request, box, partial(solve_group, request), tallies, results)
-    return {name: values.reshape(box_shape(box)) for name, values in results.items()}
+    results = _allocate(request, box_shape(box) or (1,))
+    fill(request, box, partial(solve_group, request), tallies, results)
+    return results if box else {name: values[0, ...] for name, values in results.items()}
 
 
 def tally_box(request: Request, box: Box, part: int, parts: int) -> Floats:
@@ -49,13 +48,14 @@ def tally_box(request: Request, box: Box, part: int, parts: int) -> Floats:
         targets["sums"][...] = tally_group(request, group, part, parts)
 
     sums = np.empty((*(box_shape(box) or (1,)), request.adapter.tally_size(request)))
-    _fill(request, box, tally, None, {"sums": sums})
+    fill(request, box, tally, None, {"sums": sums})
     return sums.reshape(-1, sums.shape[-1])
 
 
 @np.errstate(all="ignore")
 @naming_plugin_lines()
-def _fill(request: Request, box: Box, solve: Solve, tallies: Floats | None, results: Arrays) -> None:
+def fill(request: Request, box: Box, solve: Solve, tallies: Floats | None, results: Arrays) -> None:
+    """Solves the points of `box` into `results`, which may have further axes after those of the box."""
     shape = box_shape(box) or (1,)
     grid = {name: np.atleast_1d(_cut(values, box)) for name, values in request.grid.items()}
     done, unsolved = 0, list[tuple[SolverError, str]]()
@@ -140,10 +140,13 @@ def _counting_points(shape: tuple[int, ...]) -> Iterator[None]:
         warn(template, int(masks[template].sum() - before.sum()), amount, example)
 
 
-def _allocate(shape: tuple[int, ...], variables: Sequence[Variable]) -> dict[str, Array]:
-    floats = [variable.name for variable in variables if variable.dtype is float]
+def _allocate(request: Request, shape: tuple[int, ...]) -> dict[str, Array]:
+    floats = [each.name for each in request.outputs if each.dtype is float and not each.along]
     rows = dict(zip(floats, empty_rows(len(floats), shape), strict=True))
-    return {v.name: rows[v.name] if v.name in rows else np.empty(shape, v.dtype) for v in variables}
+    return {
+        v.name: rows[v.name] if v.name in rows else np.empty(shape + request.entries_of(v), v.dtype)
+        for v in request.outputs
+    }
 
 
 def _cut(values: Array, box: Box) -> Array:

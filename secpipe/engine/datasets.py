@@ -12,7 +12,11 @@ from secpipe.engine.adapter import Adapter, find_stage
 from secpipe.engine.compute import compute_box
 from secpipe.engine.inputs.arguments import Labelled, read_argument
 from secpipe.engine.inputs.derived import names_in_formulas
-from secpipe.engine.labels import coordinate_attributes, result_attributes, variable_attributes
+from secpipe.engine.labels import (
+    coordinates_of,
+    result_attributes,
+    variable_attributes,
+)
 from secpipe.engine.request import Request
 from secpipe.engine.selection import users_names
 from secpipe.engine.validation import resolve
@@ -60,26 +64,27 @@ def solve(
         }
         request = resolve(adapter, given, offered)
         indexes = _indexes(typed, request)
-        _check_memory(request)
+        check_memory(request.points, request.bytes)
         with warning_once():
             request, results = compute(request)
         return _dataset(request, results, indexes)
 
 
+def blank_results(request: Request) -> Arrays:
+    return {
+        v.name: np.broadcast_to(v.dtype(0), request.shape + request.entries_of(v)) for v in request.outputs
+    }
+
+
 def skeleton(request: Request) -> xr.Dataset:
     """A result's labels and shape, without its values."""
-    return _dataset(
-        request, {v.name: np.broadcast_to(v.dtype(0), request.shape) for v in request.outputs}, {}
-    )
+    return _dataset(request, blank_results(request), {})
 
 
 def _dataset(request: Request, results: Mapping[str, Array], indexes: dict[str, xr.Variable]) -> xr.Dataset:
-    coordinates = {
-        name: xr.Variable(argument.dims, argument.labels(), coordinate_attributes(request, name))
-        for name, argument in request.arguments.items()
-    }
+    coordinates = {name: xr.Variable(*each) for name, each in coordinates_of(request).items()}
     variables = {
-        each.name: xr.Variable(tuple(request.sizes), results[each.name], variable_attributes(request, each))
+        each.name: xr.Variable(request.dims_of(each), results[each.name], variable_attributes(request, each))
         for each in request.outputs
     }
     coordinates |= {name: variables.pop(name) for name in request.inputs.following}
@@ -96,6 +101,8 @@ def _indexes(parameters: Mapping[str, object], request: Request) -> dict[str, xr
         for label, coordinate in (
             (str(key), values.variable) for key, values in value.coords.items() if values.ndim
         ):
+            if label in request.dimensions:
+                continue
             if label in request.arguments:
                 # A parameter's own values win, unless they are the very axis that pairs the points.
                 pairs_points = label != name and label in value.dims
@@ -113,8 +120,8 @@ def _indexes(parameters: Mapping[str, object], request: Request) -> dict[str, xr
     return indexes
 
 
-def _check_memory(request: Request) -> None:
-    if request.bytes <= _ALWAYS_FITS:
+def check_memory(points: int, needed: int) -> None:
+    if needed <= _ALWAYS_FITS:
         return
     import psutil
 
@@ -125,9 +132,9 @@ def _check_memory(request: Request) -> None:
         process = psutil.Process()
         if (allowed := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
             available = min(available, allowed - process.memory_info().vms)
-    if request.bytes + 2 * _ALWAYS_FITS > available:
+    if needed + 2 * _ALWAYS_FITS > available:
         raise InputError(
-            f"{request.points:,} points need {request.bytes / 1e9:.1f} GB of memory, and "
+            f"{points:,} points need {needed / 1e9:.1f} GB of memory, and "
             f"{available / 1e9:.1f} GB "
             "is free. Use fewer points, or run them as a study, which streams to disk."
         )

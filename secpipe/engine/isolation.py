@@ -38,9 +38,14 @@ def failures(solve: Callable[[Indices], object], at: Indices) -> Iterator[tuple[
             warn(*notice)
 
 
+def in_words(value: object) -> str:
+    """A number, a vector or a name, for a message."""
+    return value if isinstance(value, str) else f"{value:.10g}"
+
+
 def explanation(group: Group, names: Iterable[str], error: SolverError) -> str:
     """The values of these inputs at a group's one point, what went wrong there, and what to try."""
     values = {key: plugin.name for key, plugin in group.plugins.items()}
-    values |= {name: f"{group.setting[name].item():.10g}" for name in group.setting.names()}
+    values |= {name: in_words(group.setting[name].item()) for name in group.setting.names()}
     place = ", ".join(f"{name} = {values[name]}" for name in names if name in values)
     return f"{place}: {error}" if isinstance(error, UndefinedValue) else f"{place}: {error}. {_ADVICE}"

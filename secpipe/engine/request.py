@@ -3,7 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from math import prod
 from typing import cast
@@ -11,13 +11,24 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from secpipe.core.parameters import BLOCKS, OPTIONAL_BLOCKS, PRECISION, SAMPLES, SAMPLING, Input
+from secpipe.core.parameters import (
+    BLOCKS,
+    OPTIONAL_BLOCKS,
+    PRECISION,
+    SAMPLES,
+    SAMPLING,
+    CaseAxis,
+    Input,
+    Quantity,
+)
 from secpipe.core.plugin import Plugin
 from secpipe.core.setting import Options, Setting
-from secpipe.core.variables import BLOCKS_USED, FEASIBLE, Variable, marked, output_for
+from secpipe.core.variables import BLOCKS_USED, FEASIBLE, Variable, marked, output_for, simulated
+from secpipe.core.vectors import Dimension, dimensions_of
 from secpipe.engine.adapter import Adapter, AnyStage
 from secpipe.engine.group import Group
 from secpipe.engine.inputs.arguments import Argument
+from secpipe.engine.inputs.cases import spec_of_cases
 from secpipe.engine.inputs.derived import Inputs
 from secpipe.engine.inputs.problem import PROBLEM_KEYS, Statement
 from secpipe.engine.problem import Problem
@@ -58,7 +69,20 @@ class Request:
 
     @property
     def bytes(self) -> int:
-        return self.points * sum(np.dtype(variable.dtype).itemsize for variable in self.outputs)
+        each = (np.dtype(each.dtype).itemsize * prod(self.entries_of(each)) for each in self.outputs)
+        return self.points * sum(each)
+
+    @cached_property
+    def dimensions(self) -> dict[str, Dimension]:
+        """Those that the entries of vectors lie along. They are no axes of the grid."""
+        return dimensions_of([*self.inputs.lengths, *self.adapter.lengths_of(self)])
+
+    def entries_of(self, quantity: Quantity) -> tuple[int, ...]:
+        """The shape of its value at one point."""
+        return (self.dimensions[quantity.along].size,) if quantity.along else ()
+
+    def dims_of(self, variable: Variable) -> tuple[str, ...]:
+        return (*self.sizes, variable.along) if variable.along else tuple(self.sizes)
 
     @property
     def plugins(self) -> list[Plugin]:
@@ -75,7 +99,11 @@ class Request:
     @cached_property
     def grid(self) -> dict[str, Array]:
         """Each argument with an axis for every dimension, of length 1 where it does not vary."""
-        return {name: argument.on_grid(self.sizes) for name, argument in self.arguments.items()}
+        return {
+            name: argument.on_grid(self.sizes)
+            for name, argument in self.arguments.items()
+            if not isinstance(argument.declared, CaseAxis)
+        }
 
     @cached_property
     def values(self) -> dict[str, Array]:
@@ -101,11 +129,26 @@ class Request:
         self.statement.check_names(
             names, [*names, *self.values, *self.sizes, *GOALS, *PROBLEM_KEYS, FEASIBLE.name]
         )
-        return Problem(self.statement, results, self.has(SAMPLES), self.inputs.searched)
+        vectors = {each.name: self.dimensions[each.along] for each in results if each.along}
+        statement = self.statement.with_vectors(vectors | self.inputs.vectors(self.dimensions))
+        return Problem(statement, results, self.has(SAMPLES), self.inputs.searched)
+
+    @cached_property
+    def paired(self) -> tuple[str, ...]:
+        """The scalar outputs whose simulated values meet in a derived variable."""
+        outputs = getattr(self.stage, "outputs", ()) if self.statement.derived and self.simulates else ()
+        twins = {simulated(each)[0].name: each.name for each in outputs if not each.along}
+        behind = (self.statement.behind([name]) & twins.keys() for name in self.statement.derived)
+        met = set[str]().union(*(names for names in behind if len(names) > 1))
+        return tuple(name for twin, name in twins.items() if twin in met)
 
     @cached_property
     def search(self) -> Search | None:
-        return search_of(self.adapter, self.inputs, self.problem) if self.inputs.optimised else None
+        return (
+            search_of(self.adapter, self.inputs, self.problem, self.dimensions)
+            if self.inputs.optimised
+            else None
+        )
 
     @cached_property
     def all_outputs(self) -> tuple[Variable, ...]:
@@ -136,6 +179,13 @@ class Request:
                 other = "other output" if count > 1 and name not in self.values else "input or dimension"
                 problem = f"this is an output of {self.stage.name}, so no {other} can share its name."
                 raise InputError(problem, name)
+        for name in self.dimensions.keys() & {*names, *self.values, *self.sizes}:
+            own = self.arguments.get(name)
+            if not (own and own.declared.along == name and not own.dims):
+                problem = (
+                    "entries of vectors lie along it, so only one fixed vector along it can share its name."
+                )
+                raise InputError(problem, name)
 
     def group(self, numbers: Mapping[str, ArrayLike], texts: Mapping[str, str]) -> Group:
         """The points with these values of the numeric inputs, and one value of each other input."""
@@ -145,7 +195,9 @@ class Request:
         }
         sampling = texts[SAMPLING.name] if self.has(SAMPLING) else "plain" if self.simulates else ""
         options = self.steering or Options(sampling=sampling, stops_when_precise=self.has(PRECISION))
-        return self.adapter.grouped(self, Setting(numbers, options), plugins, texts)
+        return self.adapter.grouped(
+            self, Setting(numbers, replace(options, paired=self.paired)), plugins, texts
+        )
 
     @cached_property
     def text_combinations(self) -> list[dict[str, str]]:
@@ -167,6 +219,8 @@ class Request:
     def spec(self) -> dict[str, object]:
         """Keyword arguments, in strict JSON, that give this request again."""
         given = {name: a.spec() for name, a in self.arguments.items() if a.formula or not a.follows_others}
+        for name in (name for name, each in self.arguments.items() if isinstance(each.declared, CaseAxis)):
+            given[name] = spec_of_cases(self.arguments[name], self.arguments)
         return (
             given | {name: each.spec() for name, each in self.inputs.searched.items()} | self.statement.spec()
         )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import islice
 from math import nan, prod
 from typing import NamedTuple
 
@@ -12,13 +13,17 @@ from scipy import special
 from secpipe.core.parameters import SEARCH_SEED, Text
 from secpipe.core.setting import Setting
 from secpipe.core.variables import FEASIBLE, OPTIMISED_NOTE, Meaning, Variable, output_for
+from secpipe.core.vectors import Dimension, Vector, unpacked
 from secpipe.engine.adapter import Adapter, Objective, objective_of
 from secpipe.engine.group import Group
-from secpipe.engine.inputs.derived import Inputs
+from secpipe.engine.inputs.derived import MOST_SCANNED, Inputs, Optimised
 from secpipe.engine.isolation import failures
 from secpipe.engine.problem import Problem, confidence_in
+from secpipe.engine.smooth_problem import SmoothProblem
+from secpipe.engine.writing import for_entries
 from secpipe.numerics.arrays import Array, Arrays, Bools, Floats, Indices
 from secpipe.numerics.box_search import Axis, best_in_box
+from secpipe.numerics.multistart import STARTS, Rows, best_from_starts
 from secpipe.support import progress
 from secpipe.support.errors import InputError, UndefinedValue
 from secpipe.support.notices import gathering, warn
@@ -39,12 +44,19 @@ _CANDIDATES = 12
 _NEAR_MISS = 1e-7
 _MISSED = (
     f"the constraints are missed by less than {_NEAR_MISS:g} at {{points}}, so `feasible` is false. "
-    "For an equality, give the parameter as a formula"
+    "For an equality, write =="
 )
 _UNCERTIFIED = (
     "the estimates meet the constraints at {points}, but fresh draws certify no value there, so `feasible` "
     "is false. More `blocks` or `samples` may certify one"
 )
+
+_UNCONFIRMED = (
+    "at {points}, only one start of the local search reached the best value, so a better one may exist. "
+    "Narrow the ranges. If the objective is the least of several values, write it with min under `derive`"
+)
+# The steps of differences, as shares of a range. A count of events changes only over a long one.
+_STEP, _STEP_FOR_COUNTS = 1e-6, 0.02
 
 _PARTLY = (
     "at {points}, the objective or a constraint has no value in part of the searched range, so a better or a "
@@ -57,6 +69,15 @@ Trial = Callable[[Setting, Arrays], Floats]
 
 def bound_flag(name: str) -> str:
     return f"{name}_on_bound"
+
+
+def _margin(setting: Setting, is_safe: bool) -> Array | float:
+    return 1 + _SAFETY / special.ndtri((1 + confidence_in(setting)) / 2) if is_safe else 0
+
+
+def _axis(each: Optimised, count: int, samples: int) -> Axis:
+    is_log = 0 < _LOG_RATIO * each.low <= each.high
+    return Axis(np.full(count, each.low), np.full(count, each.high), samples, each.declared.integer, is_log)
 
 
 class Optimum(NamedTuple):
@@ -73,15 +94,17 @@ class _Gaps:
     """The places of a search at which the stage is feasible, but the problem has no value."""
 
     def __init__(self, inputs: Inputs, count: int) -> None:
-        self._optimised = inputs.optimised
+        self._numbers = inputs.numbers
         self.is_whole = np.zeros(count, dtype=bool)
         """The points that have no other places."""
+        self.is_unconfirmed = np.zeros(count, dtype=bool)
+        """The points at which the starts of a local search ended far apart."""
         self.inside: dict[int, list[Floats]] = {}
         """For each point, one such place. The very end of a range, where 1/x fails, is none."""
 
     def add(self, is_gap: Bools, places: Sequence[Floats], at: Indices) -> None:
         self.is_whole[at[is_gap]] = True
-        for each, place in zip(self._optimised.values(), places, strict=True):
+        for each, place in zip(self._numbers, places, strict=True):
             is_gap = is_gap & (each.declared.integer | (place > each.low) & (place < each.high))
         points, first = np.unique(at[is_gap], return_index=True)
         for point, trial in zip(points.tolist(), np.flatnonzero(is_gap)[first], strict=True):
@@ -94,6 +117,7 @@ class Search:
     inputs: Inputs
     objective: Objective
     problem: Problem
+    dimensions: Mapping[str, Dimension]
 
     @property
     def outputs(self) -> tuple[Variable, ...]:
@@ -105,12 +129,20 @@ class Search:
                 replace(output_for(each.declared), description=words + OPTIMISED_NOTE, meaning=meaning)
             )
             words += " lies on a bound of its range"
-            found.append(Variable(flag, words, dtype=bool, meaning=Meaning(qualifies=name)))
+            found.append(
+                Variable(flag, words, dtype=bool, along=each.declared.along, meaning=Meaning(qualifies=name))
+            )
         return tuple(found)
 
     @cached_property
     def _has_constraints(self) -> bool:
         return bool(self.problem.statement.constraints)
+
+    @cached_property
+    def is_local(self) -> bool:
+        """Whether the ranges cannot be scanned: they are too many, or an equality leaves no room."""
+        has_equality = any(each.is_equality for each in self.problem.statement.constraints)
+        return has_equality or len(self.inputs.numbers) > MOST_SCANNED
 
     @cached_property
     def _results_used(self) -> list[Variable]:
@@ -135,17 +167,8 @@ class Search:
 
     def _axes(self, group: Group, count: int) -> list[Axis]:
         rough = _GUIDED_SAMPLES if self._has_constraints else _ROUGH_SAMPLES
-        samples = (rough if self._is_rough(group) else _SAMPLES)[len(self.inputs.optimised) - 1]
-        return [
-            Axis(
-                np.full(count, o.low),
-                np.full(count, o.high),
-                samples,
-                o.declared.integer,
-                0 < _LOG_RATIO * o.low <= o.high,
-            )
-            for o in self.inputs.optimised.values()
-        ]
+        samples = (rough if self._is_rough(group) else _SAMPLES)[len(self.inputs.numbers) - 1]
+        return [_axis(each, count, samples) for each in self.inputs.numbers]
 
     def _trial_group(self, group: Group, is_fresh: bool = False) -> Group:
         """The group as the search tries it: simulated only if need be, and on its own draws or fresh ones."""
@@ -160,6 +183,13 @@ class Search:
 
     def seconds(self, group: Group) -> float:
         """The search's rough cost at one point."""
+        if self.is_local:
+            return (
+                STARTS
+                * 50
+                * len(self.inputs.numbers)
+                * self.adapter.seconds_per_point(self._trial_group(group))
+            )
         steps = _REFINING_STEPS * (1 + self._has_constraints)
         trials: float = prod(
             min(axis.high[0] - axis.low[0] + 1, 130) if axis.is_whole else axis.samples + steps
@@ -173,9 +203,9 @@ class Search:
 
     def _at(self, setting: Setting, places: Sequence[Floats]) -> tuple[Setting, Bools]:
         """`setting` with these values and all that follows from them; and where that is within its domain."""
+        rows = iter(places)
         values = {
-            name: place.astype(np.int64) if each.declared.integer else place
-            for (name, each), place in zip(self.inputs.optimised.items(), places, strict=True)
+            name: each.value_at(list(islice(rows, each.size))) for name, each in self.inputs.optimised.items()
         }
         is_admitted = np.ones(places[0].shape, dtype=bool)
         for name, follower in self.inputs.following.items():
@@ -189,7 +219,11 @@ class Search:
         setting, is_admitted = self._at(group.setting.take(at), places)
         measured = np.where(is_admitted, np.full((rows, 1), np.nan), np.inf)
 
-        no_values = {each.name: np.array(nan) for each in self.problem.results if each.name != FEASIBLE.name}
+        no_values = {
+            each.name: np.full((1, self.dimensions[each.along].size) if each.along else (), nan)
+            for each in self.problem.results
+            if each.name != FEASIBLE.name
+        }
 
         def fill(some: Indices, has_values: bool = True) -> None:
             here = setting if some.size == at.size else setting.take(some)
@@ -212,7 +246,7 @@ class Search:
 
         def trial(setting: Setting, found: Arrays) -> Floats:
             values = self.problem.values(setting, found, [self.objective.name])[self.objective.name]
-            margin = 1 + _SAFETY / special.ndtri((1 + confidence_in(setting)) / 2) if is_safe else 0
+            margin = _margin(setting, is_safe)
             rows = np.broadcast_arrays(values, -1e300, *self.problem.violations(setting, found, margin))
             worst = np.fmax.reduce(rows[1:])
             return np.stack([rows[0], np.where(worst > 0, worst, np.max(rows[1:], axis=0))])
@@ -230,11 +264,42 @@ class Search:
                 [np.where(is_gap, 0, heights), np.where(is_gap, np.inf, np.maximum(violation, -1e3))]
             )
 
-        places, (_, violation) = best_in_box(
-            measure, self._axes(group, count), self._is_rough(group), self._has_constraints
-        )
+        if self.is_local:
+            found = [self._best_nearby(group, point, is_safe, gaps) for point in range(count)]
+            places = list(np.transpose(found))
+            _, violation = measure(places, np.arange(count))
+        else:
+            places, (_, violation) = best_in_box(
+                measure, self._axes(group, count), self._is_rough(group), self._has_constraints
+            )
         gaps.is_whole &= ~has_values
         return places, violation, gaps
+
+    def _best_nearby(self, group: Group, point: int, is_safe: bool, gaps: _Gaps) -> Floats:
+        smooth, numbers = SmoothProblem(self.problem, self.objective), self.inputs.numbers
+        axes = [_axis(each, 1, 0) for each in numbers]
+
+        def trial(setting: Setting, found: Arrays) -> Floats:
+            return smooth.rows(setting, found, _margin(setting, is_safe))
+
+        def places_at(shares: Floats) -> list[Floats]:
+            return [
+                axis.place(row, np.zeros(row.size, dtype=int)) for axis, row in zip(axes, shares, strict=True)
+            ]
+
+        def measure(shares: Floats) -> Rows:
+            return smooth.split(
+                self._tried(group, trial, smooth.size, places_at(shares), np.full(shares.shape[1], point))
+            )
+
+        is_counted = group.is_learned or any(
+            each.meaning.simulated and each.meaning.probability for each in self._results_used
+        )
+        shares, is_confirmed = best_from_starts(
+            measure, len(numbers), _STEP_FOR_COUNTS if is_counted else _STEP
+        )
+        gaps.is_unconfirmed[point] = not is_confirmed
+        return np.concatenate(places_at(shares[:, None]))
 
     def _certified(self, group: Group, safe: list[Floats], bold: list[Floats]) -> tuple[list[Floats], Bools]:
         """The last place on the way from `safe` to `bold` that fresh blocks certify; and where there is one.
@@ -255,7 +320,7 @@ class Search:
         for share in np.linspace(0, 1, _CANDIDATES):
             places = [
                 np.clip(step.round() if each.declared.integer else step, each.low, each.high)
-                for each, start, end in zip(self.inputs.optimised.values(), safe, bold, strict=True)
+                for each, start, end in zip(self.inputs.numbers, safe, bold, strict=True)
                 for step in [(start + share * (end - start))[going]]
             ]
             violations = self._tried(group, trial, is_estimated.size, places, going)
@@ -296,6 +361,8 @@ class Search:
                 places, exists = self._certified(fresh, safe, places)
         if (is_close := (violation <= _NEAR_MISS) & ~exists).any():
             warn(_UNCERTIFIED if any(self.problem.are_estimated) else _MISSED, is_close.reshape(shape))
+        if (is_doubtful := gaps.is_unconfirmed & exists).any():
+            warn(_UNCONFIRMED, is_doubtful.reshape(shape))
         for point, place in gaps.inside.items():
             if not gaps.is_whole[point]:
                 where = np.arange(count).reshape(shape) == point
@@ -327,7 +394,12 @@ class Search:
                 if each.dtype is float
             )
             voided = dict.fromkeys((*self.inputs.searched, *numeric), is_undefined)
-        found = {name: np.where(exists | is_undefined, setting[name], nan) for name in self.inputs.searched}
+        found = {
+            name: np.where(
+                exists | is_undefined, setting[name], np.array(Vector((nan,)) if each.declared.along else nan)
+            )
+            for name, each in self.inputs.searched.items()
+        }
         for name, each in optimised.items():
             followers = (other for other, uses in self.inputs.uses.items() if name in uses)
             is_unused = (
@@ -335,8 +407,8 @@ class Search:
             )
             if has_no_effect := all(is_unused):
                 voided[name] = np.ones(exists.shape, dtype=bool)
-            is_on_bound = np.isin(setting[name], (each.low, each.high))
-            found[bound_flag(name)] = is_on_bound & exists & (not has_no_effect)
+            is_on_bound = np.isin(unpacked(setting[name], each.size), (each.low, each.high))
+            found[bound_flag(name)] = is_on_bound & for_entries(exists, each.declared) & (not has_no_effect)
         return Optimum(group.on(setting), found, voided, exists)
 
     def warn_if_vague(self, optimum: Optimum, found: Arrays) -> None:
@@ -352,7 +424,9 @@ class Search:
                 )
 
 
-def search_of(adapter: Adapter, inputs: Inputs, problem: Problem) -> Search:
+def search_of(
+    adapter: Adapter, inputs: Inputs, problem: Problem, dimensions: Mapping[str, Dimension]
+) -> Search:
     names = [*(variable.name for variable in problem.results), *problem.statement.derived, *inputs.searched]
     objective = objective_of(adapter.plugin, problem.results)
     for number, (key, values) in enumerate(named_goals(inputs).items()):
@@ -365,7 +439,25 @@ def search_of(adapter: Adapter, inputs: Inputs, problem: Problem) -> Search:
     if objective is None:
         wanted = f"say what it is for, with `maximise` or `minimise` and one of: {', '.join(names)}."
         raise InputError(wanted, next(iter(inputs.optimised)))
-    return Search(adapter, inputs, objective, problem)
+    every = (
+        *problem.results,
+        *problem.derived_outputs,
+        *(each.declared for each in inputs.searched.values()),
+    )
+    if any(each.name == objective.name and each.along for each in every):
+        problem_words = (
+            f'"{objective.name}" is a vector. Reduce it under `derive`, as in "= min({objective.name})".'
+        )
+        raise InputError(problem_words, next(iter(named_goals(inputs)), ""))
+    search = Search(adapter, inputs, objective, problem, dimensions)
+    for name in (
+        name for name, each in inputs.optimised.items() if each.declared.integer and search.is_local
+    ):
+        limit = (
+            f"whole numbers are optimised only among {MOST_SCANNED} numbers at most, and without an equality."
+        )
+        raise InputError(f"{limit} Sweep it instead.", name)
+    return search
 
 
 def named_goals(inputs: Inputs) -> dict[str, Array]:

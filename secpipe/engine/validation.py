@@ -14,6 +14,7 @@ from secpipe.core.parameters import (
 from secpipe.core.plugin import Plugin
 from secpipe.engine.adapter import Adapter, find_stage, possible_inputs
 from secpipe.engine.inputs.arguments import Argument
+from secpipe.engine.inputs.cases import CaseNames, case_axes, refuse_half_replaced, spread_cases
 from secpipe.engine.inputs.derived import free_input, is_derived, names_in_formulas, read_inputs
 from secpipe.engine.inputs.problem import PROBLEM_KEYS, read_statement
 from secpipe.engine.inputs.values import search_key
@@ -34,7 +35,9 @@ def resolve(
     theirs_elsewhere: Collection[str] = (),
 ) -> Request:
     """Validates a call. `Selection` explains the arguments."""
-    request = _read(adapter.selection(adapter, given, offered or {}, theirs_elsewhere), keep)
+    given, offered = spread_cases(given), spread_cases(offered or {})
+    refuse_half_replaced(given, offered)
+    request = _read(adapter.selection(adapter, given, offered, theirs_elsewhere), keep)
     _refuse_formulas_left_behind(request)
     adapter.check(request, given)
     request.check_names()
@@ -45,7 +48,7 @@ def restore(stage: str, spec: Mapping[str, object], keep: Sequence[str]) -> Requ
     """A request that was validated before, from its `spec`. Its warnings are not given again."""
     with gathering():
         adapter = find_stage(stage)
-        return _read(adapter.selection(adapter, spec, {}), keep)
+        return _read(adapter.selection(adapter, spread_cases(spec), {}), keep)
 
 
 def _read(selection: Selection, keep: Sequence[str] | None) -> Request:
@@ -62,6 +65,7 @@ def _read(selection: Selection, keep: Sequence[str] | None) -> Request:
     )
     stated = [name for name in statement.names if name in supplied and name not in results]
     inputs = taken + _further_inputs(taken, supplied, stated)
+    inputs += case_axes(inputs, supplied)
     _refuse_unused(given, keys | {declared.name for declared in inputs}, adapter)
     # Two plugins may declare one name. Its values suit both, and are whole numbers if either asks for that.
     declared: dict[str, Input] = {}
@@ -144,8 +148,9 @@ def known_inputs() -> dict[str, list[Plugin]]:
 
 
 def _refuse_unused(given: Mapping[str, object], used: set[str], adapter: Adapter) -> None:
-    for name in given:
-        if name in used:
+    for name, value in given.items():
+        # An axis of cases is unused only if its parameters are, which says more.
+        if name in used or isinstance(value, CaseNames):
             continue
         users = known_inputs().get(name)
         if name in GOALS and not users:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from secpipe.core.parameters import Quantity
 from secpipe.core.variables import FEASIBLE, Variable
 from secpipe.engine.inputs.values import refuse_masked
 from secpipe.numerics.arrays import Array, Arrays, combine
@@ -19,6 +20,10 @@ def write_results(results: Arrays, variables: Sequence[Variable], targets: Mappi
         refuse_masked(results[variable.name], variable.name)
         values, target = np.asarray(results[variable.name]), targets[variable.name]
         fill = variable.when_infeasible
+        if variable.along:
+            # Only a model has vectors, and it is feasible everywhere.
+            target[...] = values
+            continue
         finite = fill is None or np.isfinite(values.max())
         if not finite and not variable.meaning.may_be_nan and (np.isnan(values) & feasible).any():
             raise SolverError(f"{variable.name} is not a number in a feasible design")
@@ -33,6 +38,14 @@ def write_results(results: Arrays, variables: Sequence[Variable], targets: Mappi
 
 
 def finished(results: Arrays, variables: Sequence[Variable], shape: tuple[int, ...]) -> dict[str, Array]:
-    targets: dict[str, Array] = {variable.name: np.empty(shape, variable.dtype) for variable in variables}
+    targets: dict[str, Array] = {
+        each.name: np.empty(shape + (results[each.name].shape[-1:] if each.along else ()), each.dtype)
+        for each in variables
+    }
     write_results(results, variables, targets)
     return targets
+
+
+def for_entries(points: Array, variable: Quantity) -> Array:
+    """A value for each point, in a shape that broadcasts against the variable's values."""
+    return points[..., None] if variable.along else points

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -32,10 +32,19 @@ def check_declaration(stage: AnyStage) -> None:
         raise LawError(
             f'{variable.meaning.relation} of "{variable.name}" names an {problem}', shown_name(stage)
         )
+    for variable in (each for each in outputs if each.meaning.relation):
+        if variable.along != by_name[variable.meaning.about].along:
+            problem = f'"{variable.name}" and "{variable.meaning.about}" need the same `along`.'
+            raise LawError(problem, shown_name(stage))
     for variable in (each for each in outputs if each.given):
         if variable.given not in by_name.keys() - {variable.name}:
             problem = unknown("output", variable.given, by_name.keys() - {variable.name})
             raise LawError(f'"{variable.name}" is given an {problem}', shown_name(stage))
+        if by_name[variable.given].along not in ("", variable.along):
+            problem = (
+                f'"{variable.name}" is given "{variable.given}", which is a vector along another dimension.'
+            )
+            raise LawError(problem, shown_name(stage))
         if by_name[variable.given].given:
             problem = f'"{variable.name}" is given "{variable.given}", which has a `given` itself'
             raise LawError(f"{problem}. Join the two conditions in one output, with &.", shown_name(stage))
@@ -52,46 +61,47 @@ def variables_of(
     return [*(mean for mean in means if mean.name in exact), *twins]
 
 
-def named_outputs(stage: AnyStage, returned: Any) -> dict[str, Any]:
+def named_outputs(stage: AnyStage, returned: Any, method: str = "per_block") -> dict[str, Any]:
     names = [variable.name for variable in stage.outputs]
     if isinstance(returned, Mapping):
         for name in returned.keys() - set(names):
-            raise LawError(f"per_block gives an {unknown('output', name, names)}", shown_name(stage))
+            raise LawError(f"{method} gives an {unknown('output', name, names)}", shown_name(stage))
         return dict(returned)
     rows = list(returned) if isinstance(returned, tuple | list) else [returned]
     if len(rows) > len(names):
         problem = (
-            f"per_block gives {len(rows)} values, and must give real values for each of: {', '.join(names)}."
+            f"{method} gives {len(rows)} values, and must give real values for each of: {', '.join(names)}."
         )
         raise LawError(problem, shown_name(stage))
     return dict(zip(names, rows, strict=False))
 
 
-def checked_outputs(stage: AnyStage, found: Mapping[str, Any]) -> dict[str, Array]:
+def checked_outputs(stage: AnyStage, found: Mapping[str, Any], method: str = "per_block") -> dict[str, Array]:
     """The outputs, checked to be finite. Each is 0 in the blocks that its `given` leaves out."""
     rows = {name: row if isinstance(row, np.ndarray) else np.asarray(row) for name, row in found.items()}
     for name, row in rows.items():
         if row.dtype.kind not in "biuf":
             problem = (
-                f'per_block must give real values for each of: {", ".join(rows)}. "{name}" is {row.dtype}.'
+                f'{method} must give real values for each of: {", ".join(rows)}. "{name}" is {row.dtype}.'
             )
             raise LawError(problem, shown_name(stage))
     conditions = {each.name: each.given for each in stage.outputs if each.name in rows}
     for name, condition in conditions.items():
         row, among = rows[name], rows.get(condition) if condition else np.True_
         if among is None or among.dtype != bool:
-            problem = f'"{name}" is given "{condition}", so per_block must give true or false for that'
+            problem = f'"{name}" is given "{condition}", so {method} must give true or false for that'
             raise LawError(
                 f"{problem}, and gives {'nothing' if among is None else among.dtype}.", shown_name(stage)
             )
         if condition:
+            among = cast(Array, among)[:, None] if among.ndim < row.ndim else among
             rows[name] = row = among & row if row.dtype == bool else np.where(among, row, 0)
         is_defined = (
             is_decided(row) if isinstance(row, Event) else row.dtype.kind != "f" or np.isfinite(row).all()
         )
         if not is_defined or np.ma.is_masked(found[name]):
             raise UndefinedValue(
-                f'per_block gives a value that is masked or not finite, for "{name}". '
+                f'{method} gives a value that is masked or not finite, for "{name}". '
                 "Define it there, as with np.where.",
                 shown_name(stage),
             )

@@ -1,10 +1,11 @@
 """The one simulator, behind `simulate`, metrics and models: from blocks to sums, and on to intervals."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence, Sized
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from math import ceil, prod
+from itertools import accumulate
+from math import ceil, comb, prod
 from typing import Any
 
 import numpy as np
@@ -15,29 +16,36 @@ from secpipe.engine.adapter import Adapter
 from secpipe.engine.group import Group
 from secpipe.engine.request import Request
 from secpipe.numerics.arrays import Array, Arrays, Bools, Floats
-from secpipe.sampling.draws import BATCH, Run
+from secpipe.sampling.draws import Run, batch_size
 from secpipe.sampling.effective_size import worth_by_mean
 from secpipe.sampling.importance.runs import WeightedSums
 from secpipe.sampling.importance.sampler import UNTILTED
 from secpipe.sampling.intervals import Estimate, has_poor_weights, is_dominated, mean_of
 from secpipe.sampling.observer import Batches, Observer, plain_sums
+from secpipe.sampling.pairing import pairings, sums_with_products
 from secpipe.sampling.reachability import ceilings, largest_values
-from secpipe.sampling.sums import Sums
+from secpipe.sampling.sums import Sums, sums_of
 from secpipe.support import progress
 from secpipe.support.notices import gathering, warn
 
 # A run that stops early grows by this factor between looks. Few looks keep the intervals' coverage.
 _GROWTH = 1.3
+# The fewest blocks that a run may stop at.
+_FIRST_LOOK = 32
 
 
 class Simulation(ABC):
-    """Simulates one group of points. Its tallies are an array (means, fields of `Sums`, flat points)."""
+    """Simulates one group of points. Its tallies are an array (rows, fields of `Sums`, flat points).
+
+    There is a row for each mean, or for each of its entries, and then one for each pair of `paired` means.
+    """
 
     advice_on_rare_events = ""
     warns_of_few_blocks = True
 
-    def __init__(self, setting: Setting, means: Sequence[Variable]) -> None:
-        self.setting, self.means = setting, means
+    def __init__(self, setting: Setting, means: Sequence[Variable], widths: Sequence[int] = ()) -> None:
+        self.setting, self.means, self.widths = setting, means, widths or [1] * len(means)
+        self._starts = [0, *accumulate(self.widths)]
 
     @abstractmethod
     def exact(self) -> Arrays:
@@ -45,6 +53,10 @@ class Simulation(ABC):
 
     @abstractmethod
     def make_observer(self) -> Observer: ...
+
+    def scale(self, mean: Variable) -> Floats | float:
+        """What a block's value is multiplied by, to give this output."""
+        return 1.0
 
     @cached_property
     def observer(self) -> Observer:
@@ -67,7 +79,10 @@ class Simulation(ABC):
         found = np.full(sums.b.shape, np.inf)
         is_unseen = (sums.graded > 0) & (sums.size == 0) & (sums.b > 0)
         for index in np.flatnonzero(is_dominated(sums) | is_unseen).tolist():
-            found.flat[index] = np.broadcast_to(self._ceilings(index), len(self.means))[number]
+            entry, point = divmod(index, prod(self.setting.shape))
+            found.flat[index] = np.broadcast_to(self._ceilings(point), self._starts[-1])[
+                self._starts[number] + entry
+            ]
         return found
 
     @cached_property
@@ -76,15 +91,23 @@ class Simulation(ABC):
 
     def tally(self, batches: Batches, wanted: Collection[int] | None = None) -> Floats:
         setting = self.setting
-        run = self._weighted_sums if setting.options.uses_importance else partial(plain_sums, self.observer)
-        totals = np.zeros((prod(setting.shape), len(self.means) * len(Sums._fields)))
+        paired = [number for number, mean in enumerate(self.means) if mean.name in setting.options.paired]
+        plain = partial(
+            plain_sums, self.observer, sums=partial(sums_with_products, paired) if paired else sums_of
+        )
+        run = self._weighted_sums if setting.options.uses_importance else plain
+        totals = np.zeros((prod(setting.shape), _tally_size(self.widths, paired)))
         for indices, sums in run(self.observer.points if wanted is None else wanted, batches):
-            totals[indices] += sums
-        return totals.T.reshape(len(self.means), len(Sums._fields), -1)
+            totals[indices, : np.shape(sums)[-1]] += sums
+        return totals.T.reshape(-1, len(Sums._fields), len(totals))
 
     def _estimates(self, tallies: Floats, blocks: Array) -> tuple[list[Sums], list[Estimate]]:
+        """For each mean. The entries of a vector lie along a first axis."""
         setting = self.setting.replace(blocks=blocks)
-        sums = [Sums(*fields.reshape(-1, *setting.shape)) for fields in tallies]
+        sums = [
+            Sums(*rows.swapaxes(0, 1).reshape(-1, *([len(rows)] if mean.along else []), *setting.shape))
+            for mean, rows in zip(self.means, np.split(tallies, self._starts[1:]), strict=False)
+        ]
         if self.observer.fading.measured_sides:
             return sums, self.intervals(sums, blocks, worth_by_mean(self.observer, setting, len(self.means)))
         return sums, self.intervals(sums, blocks, np.ones(len(self.means)))
@@ -94,12 +117,12 @@ class Simulation(ABC):
         shape, _, (most,) = self.setting.flatten(self.setting["blocks"])
         tallies, used = self.tally(lambda _: range(0)), np.zeros(most.size, dtype=np.int64)
         waiting, is_short = np.array(list(self.observer.points), dtype=int), np.zeros(most.size, dtype=bool)
-        for look in looks(most.max()):
+        for look in looks(most.max(), batch := batch_size(self.setting)):
             if not waiting.size:
                 break
-            with progress.portion(look.start, look.stop - look.start, max(look.stop, most.max() / BATCH)):
+            with progress.portion(look.start, look.stop - look.start, max(look.stop, most.max() / batch)):
                 tallies += self.tally(partial(_some_batches, look), set(waiting.tolist()))
-            used[waiting] = np.minimum(look.stop * BATCH, most[waiting])
+            used[waiting] = np.minimum(look.stop * batch, most[waiting])
             is_short[waiting] = wants_more(tallies, np.maximum(used, 1).reshape(shape)).ravel()[waiting]
             waiting = waiting[is_short[waiting] & (used[waiting] < most[waiting])]
         return tallies, used.reshape(shape), is_short.reshape(shape)
@@ -108,12 +131,16 @@ class Simulation(ABC):
         largest = cache(partial(largest_values, self.observer))
 
         def is_vague(tallies: Floats, blocks: Array) -> Bools:
-            value, low, high = np.array(self._estimates(tallies, blocks)[1]).swapaxes(0, 1)
-            is_open = ~(np.maximum(high - value, value - low) <= self.setting["precision"] * np.abs(value))
-            is_open, is_unseen = (
-                is_open.reshape(len(self.means), -1),
-                tallies[:, Sums._fields.index("size")] == 0,
+            estimates = (
+                np.reshape(each, (3, -1, *blocks.shape)) for each in self._estimates(tallies, blocks)[1]
             )
+            value, low, high = np.concatenate(list(estimates), axis=1)
+            is_open = ~(np.maximum(high - value, value - low) <= self.setting["precision"] * np.abs(value))
+            sums = Sums(*tallies[: len(value)].swapaxes(0, 1))
+            # A mean over all blocks that has none is padding, or is given only by a formula.
+            has_condition = np.repeat([bool(mean.given) for mean in self.means], self.widths)[:, None]
+            is_absent = (sums.b == 0) & ~has_condition & self.observer.is_dear
+            is_open, is_unseen = is_open.reshape(len(value), -1) & ~is_absent, sums.size == 0
             for index in self.observer.points.keys() & set(np.flatnonzero(is_unseen.any(axis=0)).tolist()):
                 is_open[:, index] &= ~is_unseen[:, index] | (largest(index) > 0)
             return np.asarray(is_open.any(axis=0))
@@ -148,41 +175,61 @@ class Simulation(ABC):
         exact = self.exact() if exact is None else exact
         from_blocks = {BLOCKS_USED.name: blocks} if BLOCKS_USED in variables else {}
         twins = {each.meaning.exact: each for each in variables if each.meaning.exact}
-        for mean, sums, estimate in zip(
-            self.means, *self._estimates(tallies, np.maximum(blocks, 1)), strict=True
-        ):
+        all_sums, estimates = self._estimates(tallies, np.maximum(blocks, 1))
+        for mean, sums, estimate in zip(self.means, all_sums, estimates, strict=True):
             if twin := twins.get(mean.name):
-                from_blocks |= zip((twin.name, twin.meaning.low, twin.meaning.high), estimate, strict=True)
+                values = (np.moveaxis(row, 0, -1) if mean.along else row for row in estimate)
+                from_blocks |= zip((twin.name, twin.meaning.low, twin.meaning.high), values, strict=True)
                 if self.setting.options.uses_importance:
-                    self._warn_of_poor_weights(mean.name, sums, exact)
-                elif self.warns_of_few_blocks and (where := is_dominated(sums)).any():
+                    self._warn_of_poor_weights(mean, sums, exact)
+                elif self.warns_of_few_blocks and (where := _at_any_entry(mean, is_dominated(sums))).any():
                     warn(
                         f"a few blocks dominate the mean of {mean.name} at {{points}}, as for a rare error "
                         "or a heavy tail. The interval there is wide, since unseen blocks may matter more. "
                         'Give more `blocks`, or sampling="importance"',
                         where,
                     )
-        return {**exact, **from_blocks}
+        return {**exact, **from_blocks, **self._pairings(all_sums, tallies)}
 
-    def _warn_of_poor_weights(self, name: str, sums: Sums, exact: Arrays) -> None:
+    def _pairings(self, sums: Sequence[Sums], tallies: Floats) -> Arrays:
+        options = self.setting.options
+        # Weighted blocks, and the rows of a trace, are not independent draws of one law.
+        if not options.paired or options.uses_importance or self.observer.fading.measured_sides:
+            return {}
+        paired = {
+            mean.name: own for mean, own in zip(self.means, sums, strict=True) if mean.name in options.paired
+        }
+        products = tallies[self._starts[-1] :].reshape(-1, len(Sums._fields), *self.setting.shape)
+        return pairings(paired, products, {mean.name: self.scale(mean) for mean in self.means})
+
+    def _warn_of_poor_weights(self, mean: Variable, sums: Sums, exact: Arrays) -> None:
         # A formula only decides whether an event that never came deserves the warning.
-        is_possible = (np.nan_to_num(exact.get(name, 1.0), nan=1) > 0) & exact.get(FEASIBLE.name, True)
+        formula = np.moveaxis(exact[mean.name], -1, 0) if mean.along else exact.get(mean.name, 1.0)
+        is_possible = (np.nan_to_num(formula, nan=1) > 0) & exact.get(FEASIBLE.name, True)
         is_missed = is_possible & (sums.size == 0) & (sums.b > 0)
-        if (is_doubtful := has_poor_weights(sums) | is_missed).any():
+        if (is_doubtful := _at_any_entry(mean, has_poor_weights(sums) | is_missed)).any():
             warn(
                 f"importance sampling has poor weights, or never met the event or all of its causes, for "
-                f"{name} at {{points}}. "
+                f"{mean.name} at {{points}}. "
                 "The interval there is too wide to confirm anything. More blocks may help"
                 + self.advice_on_rare_events,
                 is_doubtful,
             )
 
 
-def looks(blocks: float) -> Iterator[slice]:
+def _at_any_entry(mean: Variable, where: Bools) -> Bools:
+    return np.asarray(where.any(axis=0)) if mean.along else where
+
+
+def _tally_size(widths: Sequence[int], paired: Sized) -> int:
+    return (sum(widths) + comb(len(paired), 2)) * len(Sums._fields)
+
+
+def looks(blocks: float, batch: int) -> Iterator[slice]:
     """The batches that are drawn before each look at the results."""
     done = 0
-    while done * BATCH < blocks:
-        yield slice(done, done := max(done + 1, ceil(done * _GROWTH)))
+    while done * batch < blocks:
+        yield slice(done, done := max(done + 1, ceil(done * _GROWTH), _FIRST_LOOK // batch))
 
 
 def _some_batches(look: slice, run: Run) -> range:
@@ -209,14 +256,14 @@ class SimulatingAdapter(Adapter):
         return simulation.conclude(simulation.tally(Run.batches), group.setting["blocks"], variables)
 
     def tally_size(self, request: Request) -> int:
-        return len(self.means) * len(Sums._fields)
+        return _tally_size([prod(request.entries_of(mean)) for mean in self.means], request.paired)
 
     def tally(self, group: Group, part: int, parts: int) -> Floats:
         sums = self.simulation_of(group).tally(lambda run: run.batches(part, parts))
         return np.moveaxis(sums.reshape(-1, *group.setting.shape), 0, -1)
 
     def conclude(self, group: Group, variables: Sequence[Variable], tallies: Floats) -> Arrays:
-        sums = np.moveaxis(tallies, -1, 0).reshape(len(self.means), len(Sums._fields), -1)
+        sums = np.moveaxis(tallies, -1, 0).reshape(-1, len(Sums._fields), prod(group.setting.shape))
         if (failed := np.flatnonzero(np.isnan(sums).any(axis=(0, 1)))).size:
             # A shard left NaN there. Running that point again raises the same error, with its cause.
             self.evaluate(group.on(group.setting.flatten()[1].take(failed[:1])), variables)

@@ -2,14 +2,17 @@
 
 import pickle
 import random
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from secpipe.channels.fading import RAYLEIGH
 from secpipe.core.setting import Setting
+from secpipe.engine.request import Request
 from secpipe.models.methods import Methods, Numbers
 from secpipe.models.mixing import TRIAL_BLOCKS, are_equal, mixed_by_draw, mixed_by_per_block
+from secpipe.models.one_block import solve_blocks
 from secpipe.numerics.arrays import Array
 from secpipe.sampling.blocks import PointBlocks
 from secpipe.sampling.draws import BATCH, Draws, Run
@@ -18,6 +21,7 @@ from secpipe.support.notices import warn
 
 # This many blocks must keep their values when the others are left out.
 _KEPT = 12
+_MOST_TRIALS = 12
 # Random numbers in one piece of a batch, so that they stay in the cache. It decides what a seed gives.
 _HELD = 2**18
 _ADVICE = "Draw through `blocks`: its gains, powers, uniform, normal, or rng."
@@ -120,3 +124,54 @@ def check_per_block(methods: Methods, numbers: Numbers, drawn: dict[str, Array])
             f"results may be wrong. The first axis counts blocks: write [:, 0] and not [0], and {_ALONG_ROWS}"
         )
     return whole
+
+
+def check_one_block(
+    methods: Methods, numbers: Numbers, drawn: dict[str, Array], twice: bool
+) -> dict[str, Array]:
+    """Gives the outputs of one block. Solving it `twice` shows whether the seed controls them."""
+    before = _global_states()
+    found = solve_blocks(methods, drawn, numbers, 0, range(1))
+    uses_global = _global_states() != before
+    again = solve_blocks(methods, drawn, numbers, 0, range(1)) if twice or uses_global else found
+    for name, row in found.items():
+        if np.shape(again.get(name, ())) != row.shape or not np.allclose(
+            row, again[name], rtol=1e-4, atol=1e-9
+        ):
+            problem = f'one_block gives another "{name}" each time for the same block'
+            advice = "Name `rng` among its arguments, and draw from that"
+            if uses_global:
+                raise LawError(f"{problem}, and uses a global random state. {advice}.", methods.owner)
+            warn(f"in the {methods.owner}, {problem}, so a seed will not repeat its results. {advice}")
+    return found
+
+
+def trial_points(request: Request, names: Sequence[str]) -> list[dict[str, Any]]:
+    """Points of the request: its first and its last, and then others that differ from the first on one axis.
+
+    Where vectors are given, the point with the greatest values comes third. It is likely to have the longest.
+    """
+    tried = request.inputs.tried
+    axes = [*request.shape, *(values.size for values in tried.values())]
+
+    def point(place: Sequence[int]) -> tuple[tuple[str, Any], ...]:
+        values = {
+            name: row[at] for (name, row), at in zip(tried.items(), place[len(request.shape) :], strict=True)
+        }
+        for name in set(names) - tried.keys():
+            values[name] = np.broadcast_to(request.grid[name], request.shape)[
+                tuple(place[: len(request.shape)])
+            ]
+        return tuple((name, np.asarray(values[name]).item()) for name in names)
+
+    places = [[0] * len(axes), [-1] * len(axes)]
+    if any(each.along for each in request.stage.outputs):
+        own = [request.values[dim] if dim in request.values else np.zeros(1) for dim in request.sizes]
+        places.append([int(np.argmax(values)) for values in (*own, *tried.values())])
+    for step in range(1, _MOST_TRIALS):
+        places += [
+            [step * (axis == moved) for axis in range(len(axes))]
+            for moved, size in enumerate(axes)
+            if step < size
+        ]
+    return [dict(each) for each in dict.fromkeys(map(point, places))][:_MOST_TRIALS]

@@ -17,6 +17,7 @@ from secpipe.core.variables import RELATIONS, Meaning
 from secpipe.engine.request import combinations, places_of
 from secpipe.numerics.arrays import Arrays, Bools, Floats
 from secpipe.results import formatting
+from secpipe.results.entries import along_own_entries, ragged_dims
 from secpipe.results.meanings import meanings_of
 from secpipe.results.mismatch import Conditions, condition_names, conditions_at
 from secpipe.results.rows import pieces
@@ -284,7 +285,11 @@ def _compared(
     read = names_compared(name, meanings)
     names = [*read, *condition_names(result), *_parameters(result)]
     for piece in pieces(result, list(dict.fromkeys(names))):
-        yield piece, compare(name, meanings, {key: piece[key] for key in read}, risk, tolerance)
+        found = compare(name, meanings, {key: piece[key] for key in read}, risk, tolerance)
+        for dim in ragged_dims(result):
+            is_padding = np.isnan(found.formula) & np.isnan(found.simulated.value) & (piece[dim] > 1)
+            found = found._replace(is_compared=found.is_compared & ~is_padding)
+        yield piece, found
 
 
 @np.errstate(all="ignore")
@@ -297,11 +302,15 @@ def agreements(
     """A row for each experiment, formula and channel. `risk` is that of one comparison, if not its share."""
     formulas = [(title, name) for title, result in results.items() for name in only or quantities_of(result)]
     if risk is None:
-        every = (_compared(results[title], name, RISK, tolerance) for title, name in formulas)
+        every = (
+            _compared(along_own_entries(results[title], [name]), name, RISK, tolerance)
+            for title, name in formulas
+        )
         risk = RISK / max(sum(int(found.is_compared.sum()) for own in every for _, found in own), 1)
     rows: dict[object, list[Agreement]] = {}
     for title, name in formulas:
-        result, meaning = results[title], replace(meanings_of(results[title])[name], name=name)
+        result = along_own_entries(results[title], [name])
+        meaning = replace(meanings_of(result)[name], name=name)
         for values, found in _compared(result, name, risk, tolerance):
             texts = {key: values[key].astype(str) for key in condition_names(result)}
             for picked in combinations(texts):

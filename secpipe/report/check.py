@@ -1,8 +1,9 @@
 """`secpipe.check`: draws until the formulas are confirmed to a stated error, or refuted."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from math import prod
 
 import numpy as np
 import xarray as xr
@@ -18,7 +19,7 @@ from secpipe.core.parameters import (
 )
 from secpipe.core.plugin import Plugin, shown_name
 from secpipe.core.setting import Options
-from secpipe.core.variables import Meaning
+from secpipe.core.variables import BLOCKS_USED, Meaning
 from secpipe.engine.adapter import Adapter, adapter_of, find_stage
 from secpipe.engine.compute import compute_box
 from secpipe.engine.datasets import compute_all, solve
@@ -26,13 +27,15 @@ from secpipe.engine.inputs.arguments import Labelled, read_argument
 from secpipe.engine.labels import meaning_of_output
 from secpipe.engine.request import Request
 from secpipe.engine.selection import users_names
+from secpipe.models.adapter import ModelAdapter
 from secpipe.models.simulation import looks
 from secpipe.numerics.arrays import Arrays, Bools
 from secpipe.report.agreement import agreements, quantities_of
 from secpipe.report.verdict import Verdict
+from secpipe.results.entries import entry_dims
 from secpipe.results.meanings import meanings_of
 from secpipe.sampling.comparison import RISK, Comparison, Tolerance, blocks_in, compare, twins_of
-from secpipe.sampling.draws import BATCH
+from secpipe.sampling.draws import BATCH, batch_size
 from secpipe.sampling.intervals import FEWEST_REPEATS
 from secpipe.support import notebook, progress
 from secpipe.support.errors import InputError
@@ -45,6 +48,10 @@ WITHIN = Parameter(
 _RARE, _TELLING_BLOCKS = 4000, 8 * BATCH
 
 
+def _at_any_entry(where: Bools, values: Arrays) -> Bools:
+    return np.asarray(where.any(axis=0)) if where.ndim > blocks_in(values).ndim else where
+
+
 @dataclass(frozen=True)
 class _Rule:
     """Says where a check needs more blocks."""
@@ -53,11 +60,16 @@ class _Rule:
     within: float
     risk: float
     sampling: str
+    vectors: Collection[str]
     leaves_rare: bool = False
     """Whether it stops at a rare event, which importance sampling will take over."""
 
     def _unsettled(self, values: Arrays) -> list[tuple[Comparison, Bools]]:
         found, tolerance = [], Tolerance(self.within, self.within)
+        # With their entries first, vectors broadcast against the values of the points.
+        values = {
+            name: np.moveaxis(row, -1, 0) if name in self.vectors else row for name, row in values.items()
+        }
         for name in twins_of(self.meanings):
             own = compare(
                 name, self.meanings, {**values, SAMPLING.name: np.array(self.sampling)}, self.risk, tolerance
@@ -74,7 +86,9 @@ class _Rule:
         return found
 
     def is_open(self, values: Arrays) -> Bools:
-        return np.asarray(np.any([is_open for _, is_open in self._unsettled(values)], axis=0))
+        return np.asarray(
+            np.any([_at_any_entry(is_open, values) for _, is_open in self._unsettled(values)], axis=0)
+        )
 
     def __call__(self, values: Arrays) -> Bools:
         blocks = blocks_in(values)
@@ -85,8 +99,9 @@ class _Rule:
             else:
                 # An event that has not come yet, and is not expected to, needs no more plain blocks.
                 is_hopeless = (np.nan_to_num(value) == 0) & (np.abs(formula) * values[BLOCKS.name] < 10)
-                is_left = is_left | (is_open & ~(blocks * ((high - low) / 4 / value) ** 2 < _RARE))
-            wanted = wanted | (is_open & ~(is_hopeless & (blocks >= _TELLING_BLOCKS)))
+                is_rare = ~(blocks * ((high - low) / 4 / value) ** 2 < _RARE)
+                is_left = is_left | _at_any_entry(is_open & is_rare, values)
+            wanted = wanted | _at_any_entry(is_open & ~(is_hopeless & (blocks >= _TELLING_BLOCKS)), values)
         if self.sampling == "importance":
             return np.asarray(wanted | (blocks < FEWEST_REPEATS * BATCH))
         return np.asarray(wanted & ~(self.leaves_rare & is_left & (blocks >= _TELLING_BLOCKS)))
@@ -112,11 +127,17 @@ class _Drawing:
                 "a check decides how to draw. Give `within`, and one `sampling` at most.", PRECISION.name
             )
         # Each point may be looked at under both kinds of sampling.
-        self.risk /= (
-            2 * len(list(looks(request.values[BLOCKS.name].max()))) * request.points * len(twins_of(meanings))
+        batch = batch_size(setting := request.groups[0].setting)
+        entries = sum(
+            prod(request.entries_of(each))
+            for each in request.stage_outputs
+            if each.name in twins_of(meanings)
         )
+        self.risk /= 2 * len(list(looks(request.values[BLOCKS.name].max(), batch))) * request.points * entries
         sampling = request.values[SAMPLING.name].item() if request.has(SAMPLING) else "plain"
-        rule = _Rule(meanings, self.within, self.risk, sampling, leaves_rare=not request.has(SAMPLING))
+        vectors = {each.name for each in request.stage_outputs if each.along}
+        may_steer = not (request.has(SAMPLING) or setting.options.has_small_batches)
+        rule = _Rule(meanings, self.within, self.risk, sampling, vectors, leaves_rare=may_steer)
         request, results = compute_all(_steered(request, rule))
         if not rule.leaves_rare:
             return request, results
@@ -133,7 +154,7 @@ class _Drawing:
                 # Importance sampling refuses some models, and cannot reach every event.
                 with suppress(InputError), gathering(), progress.portion(number, 1, len(places)):
                     found = compute_box(own, box)
-                    here = {name: rows[box] for name, rows in values.items()} | found
+                    here = {name: rows[box or ...] for name, rows in values.items()} | found
                     if (
                         other.sampling == "plain"
                         or not other.is_open(here).all()
@@ -162,6 +183,8 @@ def _drawn(adapter: Adapter, within: float, parameters: Mapping[str, object]) ->
         raise InputError(f"the {shown_name(adapter.plugin)} simulates nothing. {advice}", "stage")
     # A trace's rows are its blocks.
     has_trace = parameters.keys() & {"trace", "eve_trace"} - users_names(adapter, parameters).keys()
+    if isinstance(adapter, ModelAdapter) and "one_block" in adapter.methods and BLOCKS.name not in parameters:
+        raise InputError("a model with `one_block` needs a limit, such as blocks=2000.", BLOCKS.name)
     result = solve(
         adapter,
         parameters,
@@ -169,7 +192,7 @@ def _drawn(adapter: Adapter, within: float, parameters: Mapping[str, object]) ->
         {} if has_trace else {BLOCKS.name: BLOCKS_FOR_PRECISION},
     )
     if drawing.is_steered is not None and drawing.is_steered.any():
-        dims = next(iter(result.data_vars.values())).dims
+        dims = result[BLOCKS_USED.name].dims
         result.coords[SAMPLING.name] = (
             dims,
             np.where(drawing.is_steered, "importance", "plain"),
@@ -192,8 +215,14 @@ def _with_todays_formulas(
         if each.on_bound or name in simulation.coords
     }
     # A search that found nothing left NaN, and its formulas stay NaN.
+    entries = entry_dims(simulation)
+    has_value = {
+        name: each.notnull().any([dim for dim in entries if dim in each.dims])
+        for name, each in inputs.items()
+    }
     filled = {
-        name: each.fillna(each.min()) if each.dtype.kind == "f" else each for name, each in inputs.items()
+        name: each.where(has_value[name], each.min()) if each.dtype.kind == "f" else each
+        for name, each in inputs.items()
     }
     offered: dict[str, object] = {
         name: Labelled(tuple(map(str, each.dims)), each.values) for name, each in filled.items()
@@ -208,9 +237,14 @@ def _with_todays_formulas(
     for name in (
         name for name in map(str, today.data_vars) if not own[name].simulated and name != "feasible"
     ):
-        values = today[name].variable.set_dims(simulation.sizes).copy()  # type: ignore[no-untyped-call]
-        for each in inputs.values():
-            values.values = values.where(each.variable.notnull()).transpose(*values.dims).values
+        sizes = {
+            dim: size
+            for dim, size in simulation.sizes.items()
+            if dim not in entries or dim in today[name].dims
+        }
+        values = today[name].variable.set_dims(sizes).copy()  # type: ignore[no-untyped-call]
+        for each in has_value.values():
+            values.values = values.where(each.variable).transpose(*values.dims).values
         result[name] = values
     return result
 

@@ -20,11 +20,13 @@ from secpipe.report.operands import (
     difference,
     exact,
     operand,
+    padding_of,
     paired,
     steps,
 )
 from secpipe.report.point_comparison import compared, gaps, title_of
 from secpipe.results import formatting
+from secpipe.results.entries import along_own_entries
 from secpipe.results.meanings import Meanings, meanings_of
 from secpipe.results.mismatch import RAYLEIGH_NOTE, shows_rayleigh_values
 from secpipe.results.selection import Results, result_named, select, variable_named
@@ -152,7 +154,9 @@ def _relation(claim: Claim, results: Results, context: Values) -> tuple[str, str
         stated = f"{words} {_named(bound)}" + (" (with its own terms)" if bound.minus or bound.over else "")
         computed += f", against {_described(other)}"
     elif isinstance(bound, Points):
-        curves = select(results[context.experiment or ""], claim.select)
+        curves = along_own_entries(
+            select(results[context.experiment or ""], claim.select), [context.variable]
+        )
         try:
             comparison = compared(values, curves, context.variable or "", bound, claim.select)
         except InputError as error:
@@ -195,6 +199,8 @@ def _verdict(
     places: Callable[[xr.DataArray], str],
 ) -> tuple[Verdict, str]:
     holds, fails = _judged(claim, left, right)
+    if not (is_padding := padding_of(left, right)).all():
+        holds, fails = holds | is_padding, fails & ~is_padding
     if holds.all():
         return "holds", ""
     if not fails.any():

@@ -9,6 +9,7 @@ import xarray as xr
 
 from secpipe.core.parameters import CONFIDENCE
 from secpipe.core.variables import FEASIBLE
+from secpipe.results.entries import ragged_dims
 from secpipe.results.meanings import meanings_of
 from secpipe.results.selection import Results, result_named, select, variable_named
 from secpipe.sampling.variable_intervals import (
@@ -22,6 +23,8 @@ from secpipe.support.errors import InputError
 
 # With their brackets, these cannot be the names of a study's axes.
 VALUE, LOW, HIGH, INFEASIBLE, ROUNDING = PARTS = "(value)", "(low)", "(high)", "(infeasible)", "(rounding)"
+PADDING = "(padding)"
+"""A further part, which marks the entries that a shorter vector lacks."""
 _MOST_POINTS = 10**7
 _TERM_ROUNDING = 1e-12
 
@@ -55,6 +58,8 @@ def _picked(result: xr.Dataset, variable: str) -> xr.Dataset:
     picked = xr.Dataset(
         {name: (like.dims, part) for name, part in zip(PARTS, parts, strict=True)}, like.coords
     )
+    for dim in (dim for dim in ragged_dims(result) if dim in like.dims):
+        picked[PADDING] = picked[VALUE].isnull() & (picked[dim] > 1)
     level = (
         float(result[CONFIDENCE.name].min()) if meanings[CONFIDENCE.name].statistic else CONFIDENCE.default
     )
@@ -72,7 +77,13 @@ def exact(number: float, like: xr.Dataset) -> xr.Dataset:
 def _joined(first: xr.Dataset, second: xr.Dataset, parts: dict[str, xr.DataArray]) -> xr.Dataset:
     confidence = min(side.attrs["confidence"] for side in (first, second))
     attributes = first.attrs | {"confidence": confidence}
-    return xr.Dataset(parts | {INFEASIBLE: first[INFEASIBLE] & second[INFEASIBLE]}, attrs=attributes)
+    marks = {INFEASIBLE: first[INFEASIBLE] & second[INFEASIBLE], PADDING: padding_of(first, second)}
+    return xr.Dataset(parts | marks, attrs=attributes)
+
+
+def padding_of(first: xr.Dataset, second: xr.Dataset) -> xr.DataArray:
+    none = xr.DataArray(False)
+    return first.get(PADDING, none) | second.get(PADDING, none)
 
 
 def difference(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from secpipe.core.variables import FEASIBLE, Meaning
 from secpipe.results import formatting
+from secpipe.results.entries import entry_dims
 from secpipe.results.meanings import bounds_in, meanings_of
 from secpipe.results.rows import dimensions, pieces
 
@@ -28,13 +29,15 @@ class Summary:
 
 
 def summarise(result: xr.Dataset) -> Summary:
+    points = int(np.prod([size for dim, size in result.sizes.items() if dim not in entry_dims(result)]))
+    # A vector has no single value to show or to rank by.
+    result = result.drop_dims(entry_dims(result))
     meanings = meanings_of(result)
     ranked, sign = next(((name, each.rank) for name, each in meanings.items() if each.rank), (None, 1))
     zeros = (name for name, each in meanings.items() if each.zero_if_infeasible)
     witness = FEASIBLE.name if FEASIBLE.name in result.data_vars else next(zeros, None)
     dims = dimensions(result)
     shape = [result.sizes[dim] for dim in dims]
-    points = int(np.prod(shape))
     feasible, seen, best_score, best_index = 0, 0, -np.inf, 0
     for piece in pieces(result, list(filter(None, {ranked, witness})), _POINTS_AT_ONCE):
         usable = piece[witness] > 0 if witness else True

@@ -13,6 +13,7 @@ import xarray as xr
 from secpipe.engine.tiles import runs
 from secpipe.results import older
 from secpipe.results.atomic import replacing
+from secpipe.results.entries import entry_dims
 from secpipe.results.folders import nearest_existing
 from secpipe.results.rows import dimensions, write_csv
 from secpipe.results.storage import open_result
@@ -73,12 +74,18 @@ def _write_mat(result: xr.Dataset, file: BinaryIO) -> None:
             return array.astype(object) if array.ndim else str(array.item())
         return array.astype(np.float64)
 
-    names = _distinct_names(list(map(str, result.variables)), taken := {"dims"})
+    entries = entry_dims(result)
+    names = _distinct_names(list(map(str, result.variables)), taken := {"dims", *["along"] * bool(entries)})
     attributes = _distinct_names([name for name in result.attrs if name != older.DESCRIPTION], taken)
     small = {names[str(name)]: for_matlab(values) for name, values in result.coords.items()}
     small |= {written: for_matlab(result.attrs[name]) for name, written in attributes.items()}
-    dims = [names.get(dim, dim) for dim in dimensions(result)]
-    savemat(file, small | {"dims": np.array(dims, dtype=object)}, oned_as="column")
+    dims = [names.get(dim, dim) for dim in dimensions(result) if dim not in entries]
+    # A vector has one more dimension than `dims` lists.
+    last = {names[str(name)]: each.dims[-1] for name, each in result.variables.items() if each.dims}
+    small |= (
+        {"along": {name: names[str(dim)] for name, dim in last.items() if dim in entries}} if entries else {}
+    )
+    savemat(file, small | {"dims": np.array(dims, dtype=object)}, oned_as="column", long_field_names=True)
     for number, (name, variable) in enumerate(result.data_vars.items()):
         with progress.portion(number, 1, len(result.data_vars)):
             _append_array(file, names[str(name)], variable.variable)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from secpipe.core import registry
+from secpipe.results.meanings import meaning_of
 
 
 def number(value: float, digits: int = 7) -> str:
@@ -32,6 +33,15 @@ def plugin_title(kind: str, name: str) -> str:
     return title[:1].upper() + title[1:]
 
 
+def titles(coordinate: xr.DataArray, values: Sequence[str]) -> list[str] | None:
+    """How a reader sees these values, if they name plugins, choices or cases."""
+    meaning = meaning_of(coordinate)
+    if meaning.plugin_kind:
+        return [plugin_title(meaning.plugin_kind, value) for value in values]
+    labels = dict(meaning.labels)
+    return [labels.get(value, value) for value in values] if labels else None
+
+
 def label(value: object) -> str:
     return number(value) if isinstance(value, int | float) else str(value)
 
@@ -48,6 +58,8 @@ def unit_of(values: xr.DataArray) -> str:
 def span(coordinate: xr.DataArray) -> str:
     """A coordinate's values in a few words."""
     values = coordinate.values.reshape(-1)
+    # Vectors of several lengths are padded with NaN.
+    values = values[values == values] if (values == values).any() else values
     if values.size <= 6 or values.dtype.kind in "UO":
         listed = ", ".join(map(label, values.tolist()))
     else:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from secpipe.engine.tiles import box_shape, runs
 from secpipe.numerics.arrays import Array
+from secpipe.results.entries import entry_dims
 from secpipe.support import progress
 from secpipe.support.text import spreadsheet_text
 
@@ -18,7 +19,10 @@ _ROWS_AT_ONCE = 2**15
 
 
 def dimensions(result: xr.Dataset) -> list[str]:
-    return list(dict.fromkeys(str(dim) for variable in result.data_vars.values() for dim in variable.dims))
+    """The axes of the grid, and then those of the entries of vectors."""
+    entries = entry_dims(result)
+    dims = dict.fromkeys(str(dim) for variable in result.data_vars.values() for dim in variable.dims)
+    return [*(dim for dim in dims if dim not in entries), *entries]
 
 
 def pieces(result: xr.Dataset, names: Sequence[str], most: int = _ROWS_AT_ONCE) -> Iterator[dict[str, Array]]:

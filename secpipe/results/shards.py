@@ -19,7 +19,7 @@ from secpipe.engine.request import Request
 from secpipe.engine.tiles import Box, box_shape, runs
 from secpipe.numerics.arrays import Array
 from secpipe.results.storage import new_file, new_result, stored_type
-from secpipe.sampling.draws import BATCH
+from secpipe.sampling.draws import batch_size
 from secpipe.support import progress
 from secpipe.support.errors import SolverError
 from secpipe.support.notices import Notice, gathering, merged
@@ -56,7 +56,7 @@ def cut(request: Request, wanted: int | None, time_limit: float = inf) -> list[S
         request.has(PRECISION) or (request.search and request.statement.constraints)
     ):
         # Splitting blocks keeps the points together, where they share their draws.
-        batches = ceil(int(request.arguments["blocks"].values.max()) / BATCH)
+        batches = ceil(int(request.arguments["blocks"].values.max()) / batch_size(request.groups[0].setting))
         parts = min(max(count // ceil(request.points / _SHARING_POINTS), 1), batches)
         # But every part repeats its points' designs, so where those are dear the points are cut first.
         parts = (
@@ -77,7 +77,8 @@ def size_in_bytes(request: Request, shard: Shard) -> int:
 
 def _runs(request: Request, shard: Shard) -> list[tuple[slice, Box]]:
     """Each box of the shard, with its place in the shard's file."""
-    most = min(_BYTES_AT_ONCE // (8 * len(request.outputs)), _POINTS_AT_ONCE)
+    numbers = sum(prod(request.entries_of(each)) for each in request.outputs)
+    most = min(ceil(_BYTES_AT_ONCE / (8 * numbers)), _POINTS_AT_ONCE)
     return [
         (slice(first - shard.start, first - shard.start + prod(box_shape(box))), box)
         for first, box in runs(request.shape, shard.start, shard.stop, most)
@@ -97,7 +98,7 @@ def _computed(request: Request, shard: Shard, box: Box) -> list[Array]:
     """What a shard stores of a box, with a row for each point: the outputs, or one array of tallies."""
     if shard.parts > 1:
         return [tally_box(request, box, shard.part, shard.parts)]
-    return [values.reshape(-1, 1) for values in compute_box(request, box).values()]
+    return [values.reshape(prod(box_shape(box)), -1) for values in compute_box(request, box).values()]
 
 
 def solve_shard(request: Request, shard: Shard, path: Path) -> None:
@@ -142,7 +143,9 @@ def merge_shards(request: Request, shards: Sequence[tuple[Shard, Path]], path: P
                 else:
                     arrays = _read(shard_path, place)
                 for variable, values in zip(request.outputs, arrays, strict=True):
-                    result[variable.name][box or ...] = values.reshape(box_shape(box))
+                    result[variable.name][(*box, ...)] = values.reshape(
+                        box_shape(box) + request.entries_of(variable)
+                    )
         for notice in merged(notices):
             if notice.template == UNSOLVED and notice.points == request.points:
                 raise SolverError(f"at {notice.example}")

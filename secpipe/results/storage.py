@@ -13,7 +13,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from secpipe._version import __version__
-from secpipe.engine.labels import coordinate_attributes, result_attributes, variable_attributes
+from secpipe.engine.labels import (
+    coordinates_of,
+    result_attributes,
+    variable_attributes,
+)
 from secpipe.engine.request import Request
 from secpipe.results.atomic import replacing
 from secpipe.support.errors import InputError
@@ -29,7 +33,7 @@ _NAME = re.compile(r"[\w\x80-\U0010ffff][^/\x00-\x1f\x7f]*(?<! )")
 def check_names(request: Request) -> None:
     """Refuses a name that a result file would lose or change."""
     labels = {*request.arguments, *request.inputs.following} - request.sizes.keys()
-    for name in (*request.values, *(variable.name for variable in request.outputs)):
+    for name in (*request.values, *request.dimensions, *(variable.name for variable in request.outputs)):
         is_kept = (
             _NAME.fullmatch(name) and unicodedata.is_normalized("NFC", name) and len(name.encode()) < 256
         )
@@ -55,7 +59,9 @@ def new_file(path: Path) -> Iterator[netCDF4.Dataset]:
 @contextmanager
 def new_result(path: Path, request: Request) -> Iterator[netCDF4.Dataset]:
     """A result file that lacks only the values of its variables."""
-    scalars = sorted(request.arguments.keys() - request.sizes.keys())
+    coordinates = coordinates_of(request)
+    sizes = {**request.sizes, **{name: each.size for name, each in request.dimensions.items()}}
+    scalars = sorted(coordinates.keys() - sizes.keys())
     spec = request.spec()
     parameters = {name: spec[name] for name in (*request.sizes, *sorted(spec.keys() - request.sizes.keys()))}
     with new_file(path) as file:
@@ -67,20 +73,18 @@ def new_result(path: Path, request: Request) -> Iterator[netCDF4.Dataset]:
                 **result_attributes(request),
             }
         )
-        for name, size in request.sizes.items():
+        for name, size in sizes.items():
             file.createDimension(name, size)
         # Each axis is written once from the request, so no shard's types or rounding can reach it.
-        for name in (*request.sizes, *scalars):
-            argument = request.arguments[name]
-            is_text = argument.values.dtype.kind == "U"
-            coordinate: Any = file.createVariable(
-                name, str if is_text else argument.values.dtype, argument.dims
-            )
-            coordinate.setncatts(coordinate_attributes(request, name))
-            coordinate[...] = argument.values.astype(object) if is_text else argument.values
+        for name in (*sizes, *scalars):
+            dims, values, attributes = coordinates[name]
+            is_text = values.dtype.kind == "U"
+            coordinate: Any = file.createVariable(name, str if is_text else values.dtype, dims)
+            coordinate.setncatts(attributes)
+            coordinate[...] = values.astype(object) if is_text else values
         for output in request.outputs:
             labels = [] if output.name in request.inputs.following else [*scalars, *request.inputs.following]
-            variable = file.createVariable(output.name, stored_type(output.dtype), tuple(request.sizes))
+            variable = file.createVariable(output.name, stored_type(output.dtype), request.dims_of(output))
             variable.setncatts(variable_attributes(request, output) | {"coordinates": " ".join(labels)})
             if output.dtype is bool:
                 variable.setncattr("dtype", "bool")

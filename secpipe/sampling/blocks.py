@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property
 from math import prod
 from typing import TypeVar
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from secpipe.channels.fading import Fading
 from secpipe.core.blocks import Count, Estimation, Gains, Side, frozen
 from secpipe.core.setting import Setting
+from secpipe.core.vectors import Vector
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.sampling.draws import BATCH, Draws, Kind, Path, Run
 from secpipe.support.errors import InputError
@@ -49,15 +51,20 @@ def _path(
     sizes = count if isinstance(count, tuple) and count else (count,)
     if not all(np.size(size) == 1 and np.min(size) >= 1 and np.min(size) % 1 == 0 for size in sizes):
         raise InputError(f"count must be one whole number from 1 up, or a tuple of them, and is {count}.")
-    for key, value in own.items():
+    for key in own:
         if channel is None:
             raise InputError(f'"{key}" would be a parameter of the path\'s own fading. Give `channel` too.')
-        if np.size(value) != 1 or np.asarray(value).dtype.kind not in "biuf":
-            raise InputError(f'"{key}" must be one number for all blocks.')
-    parameters = tuple(sorted((key, np.asarray(value).item()) for key, value in own.items()))
-    return Path(
-        name, kind, tuple(int(np.min(size)) for size in sizes), side, channel and str(channel), parameters
-    )
+    shape = tuple(int(np.min(size)) for size in sizes)
+    parameters = tuple((key, _of_each_path(key, np.asarray(own[key]), shape)) for key in sorted(own))
+    return Path(name, kind, shape, side, channel and str(channel), parameters)
+
+
+def _of_each_path(key: str, values: Array, shape: tuple[int, ...]) -> float | Vector:
+    if values.dtype.kind in "biuf":
+        with suppress(ValueError):
+            return values.item() if values.size == 1 else Vector(tuple(np.broadcast_to(values, shape).flat))
+    problem = f'"{key}" must be one number for all blocks, or one for each path, in the shape {shape}'
+    raise InputError(f"{problem}. It has the shape {values.shape}.")
 
 
 class PointBlocks:

@@ -1,10 +1,10 @@
 """The random numbers behind a batch of blocks: gains, pilot noise, and the estimates formed from them."""
 
 import hashlib
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from enum import IntEnum
 from math import prod
-from typing import Literal, NamedTuple, Self, TypeVar, cast
+from typing import Any, Literal, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +16,13 @@ from secpipe.core.blocks import Antennas, Estimation, Gains, Side, frozen, power
 from secpipe.core.parameters import SEARCH_SEED
 from secpipe.core.receiver import PILOT_SNR_RANGE
 from secpipe.core.setting import Setting
+from secpipe.core.vectors import Vector
 from secpipe.numerics.arrays import Array
 
 BATCH = 2**15
 """Blocks per random stream. Changing it, or a stream's key, changes what a seed gives."""
+SMALL_BATCH = 4
+"""The same where each block is dear. Such a batch is always drawn whole, so more blocks only add to a run."""
 
 _BOB_GAIN, _BOB_NOISE, _EVE_GAIN, _EVE_NOISE, _PLUGINS, _NAMED_GAIN, _NAMED_NOISE, _PIECE = range(8)
 _PATH = 10  # The stream of a named `Path`; 8 and 9 are values of `Purpose`.
@@ -38,7 +41,8 @@ class Path(NamedTuple):
     shape: tuple[int, ...]
     side: Side = "bob"
     channel: str | None = None
-    parameters: tuple[tuple[str, float], ...] = ()
+    parameters: tuple[tuple[str, float | Vector], ...] = ()
+    """Those of its channel. A Vector has a value for each path."""
 
     @property
     def is_of_its_side(self) -> bool:
@@ -67,6 +71,7 @@ class Purpose(IntEnum):
     """Tuning an importance sampler."""
     TILTED = 2**31 + 1
     FIXED = 2**31 + 2
+    SOLVER = 2**31 + 3
 
 
 class Run(NamedTuple):
@@ -75,15 +80,20 @@ class Run(NamedTuple):
     blocks: int
     seed: int = 0
     purpose: Purpose = Purpose.SIMULATION
+    batch: int = BATCH
 
     @classmethod
     def of(cls, point: Setting) -> Self:
         """The simulation at one point."""
-        return cls(point["blocks"].item(), point["seed"].item())
+        return cls(point["blocks"].item(), point["seed"].item(), batch=batch_size(point))
 
     def batches(self, part: int = 0, parts: int = 1) -> range:
-        total = -(-self.blocks // BATCH)
+        total = -(-self.blocks // self.batch)
         return range(total * part // parts, total * (part + 1) // parts)
+
+
+def batch_size(setting: Setting) -> int:
+    return SMALL_BATCH if setting.options.has_small_batches else BATCH
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:
@@ -106,10 +116,11 @@ class Draws:
         self._fading, self._setting, self._seed = fading, setting, run.seed
         self._key: Key = (batch,) if pieces == 1 else (batch, _PIECE, pieces, piece)
         self._key += (run.purpose.value,) if run.purpose else ()
-        self.size = BATCH // pieces
+        self.size = run.batch // pieces
         """How many blocks it would hold if the run did not end within it."""
-        first = batch * BATCH + piece * self.size
-        self.blocks = range(first, min(first + self.size, run.blocks))
+        first = batch * run.batch + piece * self.size
+        is_whole = run.batch == SMALL_BATCH and first < run.blocks
+        self.blocks = range(first, first + self.size if is_whole else min(first + self.size, run.blocks))
         self._kept: dict[Hashable, tuple[object, int]] = {}
         self._kept_bytes = 0
         self._latest: dict[Hashable, object] = {}
@@ -158,13 +169,27 @@ class Draws:
         )
 
     def _own_path(self, path: Path, count: int) -> Array:
+        key = (_PATH, *_name_key(path.name))
+        if not any(isinstance(value, Vector) for _, value in path.parameters):
+            return self._under_one_law(path, key, range(count), dict(path.parameters))
+        laws = (
+            {
+                name: value.entries[at] if isinstance(value, Vector) else value
+                for name, value in path.parameters
+            }
+            for at in range(count)
+        )
+        return np.hstack(
+            [self._under_one_law(path, (*key, at), range(1), law) for at, law in enumerate(laws)]
+        )
+
+    def _under_one_law(self, path: Path, key: Key, numbers: range, parameters: Mapping[str, Any]) -> Array:
         fading, setting = self._fading, self._setting
         if path.channel is not None:
-            fading, setting = fading_of_path(path.channel, dict(path.parameters))
+            fading, setting = fading_of_path(path.channel, parameters)
         elif path.kind == "powers":
             self.sides_read.add(path.side)
-        antennas = Antennas(path.name, path.side, range(count))
-        return self.fresh((_PATH, *_name_key(path.name)), Law(path.kind, antennas, fading, setting))
+        return self.fresh(key, Law(path.kind, Antennas(path.name, path.side, numbers), fading, setting))
 
     def antenna(self, side: Side, number: int = 0) -> Gains:
         """The gain of one of a receiver's own antennas."""

@@ -23,6 +23,8 @@ _DRAWS_A_REPEAT = 10
 _DOMINANT_SHARE = 0.01
 # The sample kurtosis that light tails stay below, however few the blocks are.
 _LIGHT_KURTOSIS = 12
+# Between these, the kurtosis of this many blocks turns from a normal law's to that of a cap with exceptions.
+_CAPS_KURTOSIS, _TELLING_BLOCKS = (5, 8), 20
 # Below this, the fourth powers of the values have underflowed.
 _SMALLEST_POWER = 1e-290
 
@@ -151,6 +153,17 @@ def is_dominated(sums: Sums) -> Bools:
     return np.asarray((sums.graded > 0) & (sums.repeats == 0) & (sums.size > 0) & ~is_spread)
 
 
+def _cap_likeness(sums: Sums) -> Floats:
+    """0 for values that are about normal. 1 for those that sit at a cap, or are too few to tell."""
+    mean, second, third, fourth = (total / sums.b for total in (sums.a, sums.aa, sums.aaa, sums.aaaa))
+    variance = second - mean**2
+    kurtosis = (fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4) / variance**2
+    # With less variance than this, the kurtosis is lost in rounding.
+    is_known = (sums.b >= _TELLING_BLOCKS) & (sums.bb == sums.b) & (variance > 1e-6 * second)
+    least, most = _CAPS_KURTOSIS
+    return np.where(is_known & (kurtosis > 0), np.clip((kurtosis - least) / (most - least), 0, 1), 1)
+
+
 def _of_numbers(
     sums: Sums, variance: Floats, tail: Floats, draws: Floats, ceiling: Floats
 ) -> tuple[Floats, Floats]:
@@ -169,7 +182,8 @@ def _of_numbers(
     unseen = -np.log(tail) / draws
     # Values that are nearly always the same, such as a cap, have too small a sample variance. So allow for
     # unseen exceptions, each the size of the mean, and for as many again.
-    below, above = (np.maximum(side, 2 * unseen * np.abs(value)) for side in (below, above))
+    floor = 2 * unseen * np.abs(value) * _cap_likeness(sums)
+    below, above = (np.maximum(side, floor) for side in (below, above))
     # The heavier the tail, the more unseen blocks may add. If a few dominate, only the ceiling limits that.
     heaviness = np.clip((sums.aaaa / sums.aa**2 - _LIGHT_KURTOSIS / sums.b) / _LARGEST_SHARE - 0.1, 0, 1)
     is_open = is_dominated(sums) | (sums.size == 0)

@@ -49,14 +49,18 @@ class _StretchedFurther(Stretched):
 def largest_values(observer: Observer, index: int, draws_type: type[Draws] = Stretched) -> Floats:
     """For each mean at one point, the largest size that a stretched block gave; inf where that is unknown."""
 
-    def largest(_: int, blocks: PointBlocks) -> list[float]:
+    def largest(_: int, blocks: PointBlocks) -> Floats:
         means = observer.observe(index, blocks).means
-        sizes = [np.abs(row * (1.0 if among is None else among)).max() for row, among in means]
+        sizes = [np.abs(row * (1.0 if among is None else among)).max(axis=0) for row, among in means]
         if cast(Stretched, blocks.draws).is_partial:
             # Only one number for all blocks is then known to be constant.
-            return [np.inf if row.strides[0] else size for (row, _), size in zip(means, sizes, strict=True)]
-        return sizes
+            sizes = [
+                size + np.inf if row.strides[0] else size for (row, _), size in zip(means, sizes, strict=True)
+            ]
+        return np.hstack(sizes)
 
+    if observer.is_dear:
+        return np.array(np.inf)
     point = observer.points[index]
     try:
         with gathering():

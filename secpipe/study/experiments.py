@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from secpipe.engine.adapter import find_stage
+from secpipe.engine.inputs.cases import CaseNames, spread_cases
 from secpipe.engine.inputs.values import is_formula
 from secpipe.engine.request import Request
 from secpipe.engine.selection import users_names
@@ -21,11 +22,12 @@ _FADING_KEYS = ("channel", "eve_channel", "trace", "eve_trace")
 def requests_of(study: Study) -> dict[str, Request]:
     sweeps = [study.parameters | experiment.sweep for experiment in study.experiments.values()]
     try:
+        shared = spread_cases(study.parameters)
         used = {name for sweep in (study.parameters, *sweeps) for name in names_used(sweep)}
     except InputError as error:
         own = [title for title, each in study.experiments.items() if is_formula(each.sweep.get(error.key))]
         raise error.under(f"experiments.{own[0]}.sweep" if own else "parameters") from None
-    for name in study.parameters:
+    for name in (name for name, value in shared.items() if not isinstance(value, CaseNames)):
         if name not in (known := {*known_inputs(), *used}):
             raise InputError.unknown("parameter", name, known, f"parameters.{name}")
     requests, theirs = {}, set[str]()
@@ -40,7 +42,7 @@ def requests_of(study: Study) -> dict[str, Request]:
             if error.key in ("stage", "keep"):
                 raise error.under(f"experiments.{name}") from None
             key = error.key.partition(".")[0]
-            offered = key in study.parameters and key not in experiment.sweep
+            offered = key in shared and key not in experiment.sweep
             raise error.under("parameters" if offered else f"experiments.{name}.sweep") from None
     return requests
 

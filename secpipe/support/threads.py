@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
+from functools import partial
 from typing import TypeVar
 
 Outcome = TypeVar("Outcome")
@@ -30,18 +31,23 @@ def using_cores(cores: int | None) -> Iterator[None]:
         _limit.reset(token)
 
 
+def a_few_ahead(starts: Iterable[Callable[[], Future[Outcome]]], workers: int) -> Iterator[Outcome]:
+    """The outcomes of some jobs, in order. Only a few are started ahead, so that memory stays flat."""
+    started = deque[Future[Outcome]]()
+    for start in starts:
+        started.append(start())
+        if len(started) > 2 * workers:
+            yield started.popleft().result()
+    yield from (future.result() for future in started)
+
+
 def in_order(tasks: Iterable[Callable[[], Outcome]], threads: int) -> Iterator[Outcome]:
-    """The outcomes of `tasks`. Only a few are started ahead, so that memory stays flat."""
     if threads == 1:
         yield from (task() for task in tasks)
         return
-    pool, started = ThreadPoolExecutor(threads), deque[Future[Outcome]]()
+    pool = ThreadPoolExecutor(threads)
     try:
-        for task in tasks:
-            # The context carries the gathering of warnings, and NumPy's handling of errors.
-            started.append(pool.submit(copy_context().run, task))
-            if len(started) > 2 * threads:
-                yield started.popleft().result()
-        yield from (future.result() for future in started)
+        # The context carries the gathering of warnings, and NumPy's handling of errors.
+        yield from a_few_ahead((partial(pool.submit, copy_context().run, task) for task in tasks), threads)
     finally:
         pool.shutdown(cancel_futures=True)

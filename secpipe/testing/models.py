@@ -7,6 +7,7 @@ import numpy as np
 from secpipe.core.plugin import shown_name
 from secpipe.engine.adapter import adapter_of
 from secpipe.engine.datasets import compute_all, solve
+from secpipe.engine.inputs.cases import spread_cases
 from secpipe.engine.request import Request
 from secpipe.models.base import Model
 from secpipe.numerics.arrays import Arrays
@@ -31,10 +32,11 @@ def check_model(model: Model, given: Mapping[str, object]) -> None:
             warn(*notice)
         return request, found
 
-    offered = {item.name: sample_value(item) for item in model.parameters if item.name not in given}
-    result = solve(
-        adapter_of(model), given, compute, offered | {"blocks": 12 * BATCH, "confidence": CONFIDENCE}
-    )
+    offered = {
+        item.name: sample_value(item) for item in model.parameters if item.name not in spread_cases(given)
+    }
+    blocks = 100 if hasattr(model, "one_block") else 12 * BATCH
+    result = solve(adapter_of(model), given, compute, offered | {"blocks": blocks, "confidence": CONFIDENCE})
     rows = agreements({"": result}, None, Tolerance(_NOTICED, _NOTICED), 1 - CONFIDENCE)
     whole = judged(rows)
     require(not whole.refuted, str(whole.worst))

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,7 +61,11 @@ def _candidates(declared: Parameter) -> Array:
     return admitted
 
 
-def sample_value(declared: Input) -> float:
+def sample_value(declared: Input) -> Any:
+    if isinstance(declared, Parameter) and declared.choices:
+        return list(declared.choices)
+    if declared.along and declared.default is None:
+        raise InputError("it is a vector. Give it a value to check with.", declared.name)
     if not isinstance(declared, Parameter):
         raise InputError("give it a value to check with.", declared.name)
     return float(_candidates(declared)[0]) if declared.default is None else declared.default

@@ -109,6 +109,9 @@ class WiretapAdapter(Adapter):
         return Case(setting.with_options(options), plugins, fading, method, request.inputs.uses)
 
     def check(self, request: Request, given: Collection[str]) -> None:
+        for item in (*request.taken, *getattr(self.plugin, "outputs", ())):
+            if item.along:
+                raise InputError("only a Model may have vectors. Remove its `along`.", item.name)
         cases = cases_of(request)
         for case in cases:
             if "scenario" in case.plugins:

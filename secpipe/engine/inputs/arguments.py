@@ -3,14 +3,15 @@
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from secpipe.core import registry
-from secpipe.core.parameters import Choice, Input, Option, Parameter, Text
+from secpipe.core.parameters import Choice, Input, Named, Option, Parameter, Text
+from secpipe.core.vectors import Vector, all_numbers, packed
 from secpipe.engine.inputs.values import (
     Number,
     Range,
@@ -33,6 +34,13 @@ class Labelled(NamedTuple):
 
     dims: tuple[str, ...]
     values: Array
+
+
+class PerCase(NamedTuple):
+    """A value for each of some named cases."""
+
+    axis: str
+    values: Mapping[str, object]
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,8 @@ class Argument:
         if not isinstance(self.declared, Parameter):
             return values
         self.declared.check(values)
+        if self.declared.along:
+            return values
         if not self.declared.integer:
             # Adding zero turns -0 into 0, whose reciprocal has the other sign.
             return np.asarray(values + 0.0) if values.min() <= 0 <= self.declared.low else values
@@ -95,9 +105,15 @@ class Argument:
     def spec(self) -> object:
         """The values in strict JSON, the same however they were spelt."""
         if not isinstance(self.source, list):
-            return self.formula or self.source.tolist()
+            return self.formula or json_of(self.source.tolist())
         pieces = [spec_of(piece) for piece in self.source]
         return pieces if self.dims else pieces[0]
+
+
+def json_of(value: object) -> object:
+    if isinstance(value, Vector):
+        return list(map(spec_of, value.entries))
+    return spec_of(value) if isinstance(value, float) else value
 
 
 def sizes_of(arguments: Iterable[Argument]) -> dict[str, int]:
@@ -112,9 +128,44 @@ def read_argument(declared: Input, value: object) -> Argument:
         raise error.under(declared.name) from None
 
 
+def _read_cases(declared: Input, cases: PerCase) -> Argument:
+    values = []
+    for name, value in cases.values.items():
+        try:
+            if (own := _read(declared, value)).dims:
+                raise InputError("give one value. Only a parameter with `along` takes a list in a case.")
+            values.append(own.values)
+        except InputError as error:
+            raise InputError(f'in the case "{name}" of {cases.axis}: {error.problem}') from None
+    return Argument(declared, (cases.axis,), (len(values),), np.stack(values))
+
+
+def _read_vector(declared: Parameter, value: object) -> Argument:
+    """A list is one vector. A DataArray may hold several, along its other dimensions."""
+    if isinstance(value, Labelled) and declared.along in value.dims:
+        dims = tuple(dim for dim in value.dims if dim != declared.along)
+        rows = np.moveaxis(_convert(declared, value.values), value.dims.index(declared.along), -1)
+    elif isinstance(value, Labelled) and value.dims:
+        raise InputError(f'it is a vector, so a DataArray needs the dimension "{declared.along}".')
+    elif isinstance(value, list | tuple) and any(
+        isinstance(item, list | tuple | np.ndarray) for item in value
+    ):
+        raise InputError("it is one vector. To sweep several, give each a name under `cases`.")
+    else:
+        dims, rows = (), np.atleast_1d(_read(replace(declared, along=""), value).values)
+    declared.check(all_numbers(packed(rows)))
+    return Argument(declared, dims, rows.shape[:-1], packed(rows, declared.integer))
+
+
 def _read(declared: Input, value: object) -> Argument:
     dims = None
+    if isinstance(value, PerCase):
+        return _read_cases(declared, value)
     refuse_masked(value.values if isinstance(value, Labelled) else value)
+    if isinstance(declared, Parameter) and declared.choices:
+        raise InputError("only a Model's parameter may have `choices`.")
+    if isinstance(declared, Parameter) and declared.along:
+        return _read_vector(declared, value)
     if isinstance(value, Labelled):
         dims, value = value
     elif isinstance(declared, Text) and declared.is_list:
@@ -171,9 +222,11 @@ def _convert(declared: Input, array: Array) -> Array:
     if isinstance(declared, Text):
         return np.array([str(item) for item in items]).reshape(array.shape)
     if isinstance(declared, Option):
-        words = [registry.canonical(item) for item in items]
+        words = list(map(str if isinstance(declared, Named) else registry.canonical, items))
         if wrong := [word for word in words if word not in declared.words]:
-            raise InputError.unknown("value", wrong[0], declared.words)
+            raise InputError.unknown(
+                "choice" if isinstance(declared, Named) else "value", wrong[0], declared.words
+            )
         return np.array(words).reshape(array.shape)
     if isinstance(declared, Choice):
         names = {item: registry.find(declared.kind, item).plugin.name for item in dict.fromkeys(items)}

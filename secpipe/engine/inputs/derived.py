@@ -1,6 +1,6 @@
 """Inputs that are not simply given: formulas, the names that these use, and ranges to optimise over."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
@@ -15,13 +15,16 @@ from secpipe.core.parameters import (
     Statistic,
 )
 from secpipe.core.setting import Setting
+from secpipe.core.vectors import Dimension, dimensions_of, lengths_in, packed, unpacked
 from secpipe.engine.inputs.arguments import MAX_AXIS, Argument, read_argument, sizes_of
 from secpipe.engine.inputs.formulas import CONSTANTS, Formula, read_formula
-from secpipe.engine.inputs.values import is_formula, read_values, search_key
+from secpipe.engine.inputs.values import is_formula, read_number, read_values, search_key
 from secpipe.numerics.arrays import Array, Bools, Floats
 from secpipe.support.errors import InputError, unknown
 
-MOST_OPTIMISED = 3
+MOST_SCANNED = 3
+"""A search scans the whole range of this many numbers. With more, it is local."""
+_SIZE = Parameter("size", "Entries", low=1, high=1000, integer=True)
 _TRIED_IN_A_RANGE = 9
 
 
@@ -30,13 +33,21 @@ class Optimised:
     declared: Parameter
     low: float
     high: float
+    size: int = 1
+    """How many numbers it has."""
 
     def spec(self) -> object:
-        return {"optimise": [self.low, self.high]}
+        return {"optimise": [self.low, self.high]} | ({"size": self.size} if self.declared.along else {})
 
-    def some_values(self, count: int) -> Floats:
+    def value_at(self, places: Sequence[Floats]) -> Array:
+        """Its value at some points, from a row for each of its numbers."""
+        if self.declared.along:
+            return packed(np.stack(places, axis=-1), self.declared.integer)
+        return places[0].astype(np.int64) if self.declared.integer else places[0]
+
+    def some_values(self, count: int) -> Array:
         values = np.linspace(self.low, self.high, count)
-        return values.round() if self.declared.integer else values
+        return self.value_at([values.round() if self.declared.integer else values] * self.size)
 
 
 @dataclass(frozen=True)
@@ -55,15 +66,24 @@ class Following:
         values = formula.evaluate(known)
         if declared.integer:
             values = np.where(np.isclose(values, values.round(), rtol=1e-12, atol=0), values.round(), values)
-        if (refused := ~declared.admits(values)).any() and not may_leave_domain:
-            point = described_point(
-                Setting({}), (), {n: known[n] for n in formula.names if n in known}, refused
-            )
+        if formula.along:
+            values = packed(values)
+            refused = np.vectorize(lambda vector: not declared.admits(vector.array).all(), [bool])(values)
+        else:
+            refused = ~declared.admits(values)
+        if refused.any() and not may_leave_domain:
+            numbers = {
+                name: known[name] for name in formula.names if name in known.keys() - formula.vectors.keys()
+            }
+            point = described_point(Setting({}), (), numbers, refused)
             raise InputError(
                 f'"{formula.text}" gives {values[refused][0]:.15g}{point and " at "}{point}. '
                 f"It must give {declared.domain}.",
                 declared.name,
             )
+        if formula.along:
+            rows = unpacked(values, formula.along.size)
+            return packed(rows, declared.integer and not refused.any()), ~refused
         return np.asarray(
             np.where(refused, 0, values).astype(np.int64) if declared.integer else values + 0.0
         ), ~refused
@@ -84,6 +104,30 @@ class Inputs:
     @property
     def searched(self) -> dict[str, Optimised | Following]:
         return {**self.optimised, **self.following}
+
+    @property
+    def numbers(self) -> list[Optimised]:
+        """The optimised parameter that each number of a search belongs to."""
+        return [each for each in self.optimised.values() for _ in range(each.size)]
+
+    @property
+    def along(self) -> dict[str, str]:
+        """The dimension of each input that is a vector, and "" for the others."""
+        every = {**self.arguments, **self.searched}
+        return {name: each.declared.along for name, each in every.items()}
+
+    @property
+    def lengths(self) -> list[tuple[str, int]]:
+        """The dimension and the length of each vector."""
+        given = lengths_in(
+            {name: each.values for name, each in self.arguments.items() if each.declared.along}, self.along
+        )
+        return given + [
+            (each.declared.along, each.size) for each in self.optimised.values() if each.declared.along
+        ]
+
+    def vectors(self, dimensions: Mapping[str, Dimension]) -> dict[str, Dimension]:
+        return {name: dimensions[dim] for name, dim in self.along.items() if dim}
 
 
 def _formula(name: str, typed: object) -> Formula:
@@ -139,14 +183,19 @@ def _optimised(declared: Parameter, typed: Mapping[object, object]) -> Optimised
         )
     try:
         ends = read_values(typed[search_key(typed)], declared.unit)
+        _SIZE.check(np.array(size := read_number(typed.get(_SIZE.name, 1)), ndmin=1))
     except InputError as error:
         raise error.under(declared.name) from None
     numbers = [end for end in ends if isinstance(end, int | float)] if isinstance(ends, list) else []
-    if len(typed) > 1 or not isinstance(ends, list) or not len(numbers) == len(ends) == 2:
+    if bool(declared.along) != (_SIZE.name in typed):
+        problem = (
+            "it is a vector, so give `size`" if declared.along else "`size` needs a parameter with `along`"
+        )
+        raise InputError(f"{problem}, as in {{optimise: [0, 1], size: 5}}.", declared.name)
+    has_others = len(typed) > 1 + bool(declared.along)
+    if has_others or not isinstance(ends, list) or not len(numbers) == len(ends) == 2:
         advice = (
-            " Keys such as `maximise` stand beside the parameter, and not inside it."
-            if len(typed) > 1
-            else ""
+            " Keys such as `maximise` stand beside the parameter, and not inside it." if has_others else ""
         )
         raise InputError(
             f"give {{optimise: [low, high]}}, with two numbers and no other key.{advice}", declared.name
@@ -156,7 +205,7 @@ def _optimised(declared: Parameter, typed: Mapping[object, object]) -> Optimised
             "the range to optimise over must be finite, with the lower end first.", declared.name
         )
     declared.check(np.array(numbers, dtype=np.float64))
-    return Optimised(declared, float(numbers[0]), float(numbers[1]))
+    return Optimised(declared, float(numbers[0]), float(numbers[1]), int(size))
 
 
 def in_order(formulas: Mapping[str, Formula]) -> list[str]:
@@ -179,6 +228,18 @@ def _spanned(name: str, arguments: Iterable[Argument], order: list[str]) -> dict
     return {dim: sizes[dim] for dim in order if dim in sizes}
 
 
+def _with_vectors(follower: Following, inputs: Inputs) -> Following:
+    declared = follower.declared
+    try:
+        formula = follower.formula.with_vectors(inputs.vectors(dimensions_of(inputs.lengths)))
+    except InputError as error:
+        raise error.under(declared.name) from None
+    if (along := formula.along.name if formula.along else "") != declared.along:
+        gives, wanted = (f"a vector along {dim}" if dim else "one number" for dim in (along, declared.along))
+        raise InputError(f'"{formula.text}" gives {gives}, and must give {wanted}.', declared.name)
+    return Following(declared, formula)
+
+
 def read_inputs(
     declared: Mapping[str, Input],
     supplied: Mapping[str, object],
@@ -193,11 +254,6 @@ def read_inputs(
                 found.optimised[name] = _optimised(item, typed)
             else:
                 formulas[name] = Following(item, _formula(name, typed))
-    if len(found.optimised) > MOST_OPTIMISED:
-        names = list(found.optimised)
-        raise InputError(
-            f"{MOST_OPTIMISED} can be optimised at once, and these are: {', '.join(names)}.", names[-1]
-        )
     numeric = {name for name, item in declared.items() if isinstance(item, Parameter)}
     order = list(dict.fromkeys(dim for argument in plain.values() for dim in argument.dims))
     for name in in_order({name: each.formula for name, each in formulas.items()}):
@@ -209,6 +265,7 @@ def read_inputs(
                 else unknown("name", other, numeric - {name})
             )
             raise InputError(f'in "{formula.text}": {problem}', name)
+        formulas[name] = _with_vectors(formulas[name], found)
         found.uses[name] = set(formula.names).union(*(found.uses.get(other, ()) for other in formula.names))
         if set(formula.names) & {*found.optimised, *found.following}:
             if isinstance(item, Statistic):
@@ -217,7 +274,7 @@ def read_inputs(
             continue
         used = {other: found.arguments[other] for other in formula.names if other in numeric}
         sizes = _spanned(name, used.values(), order)
-        values = formulas[name].values(_spread(used, sizes))[0].astype(np.float64)
+        values = formulas[name].values(_spread(used, sizes))[0].astype(object if item.along else np.float64)
         found.arguments[name] = Argument(item, tuple(sizes), values.shape, values, formula=formula.text)
     found.tried = _tried(found, order, has_constraints)
     found.arguments = {name: found.arguments[name] for name in (*supplied, *plain) if name in found.arguments}
@@ -239,19 +296,22 @@ def _tried(inputs: Inputs, order: list[str], has_constraints: bool) -> dict[str,
     }
     sizes = _spanned(next(iter(inputs.optimised)), used.values(), order)
     count = _TRIED_IN_A_RANGE if prod(sizes.values()) <= 10**4 else 2
-    grids = np.meshgrid(*(each.some_values(count) for each in inputs.optimised.values()))
+    axes = [each.some_values(count) for each in inputs.optimised.values()]
+    grids = np.meshgrid(*axes) if len(axes) <= MOST_SCANNED else axes
     known, tried = _spread(used, sizes), dict[str, list[Array]]()
     for trial in zip(*(grid.ravel() for grid in grids), strict=True):
         values = dict(zip(inputs.optimised, map(np.array, trial), strict=True))
         inside = dict(values)
         for name, each in inputs.following.items():
-            values[name], is_inside = each.values(known | values, has_constraints)
+            try:
+                values[name], is_inside = each.values(known | values, has_constraints)
+            except InputError as error:
+                raise error.advising(
+                    " Narrow the ranges, or rule that place out with `subject_to`."
+                ) from None
             inside[name] = values[name][is_inside]
         for name, row in inside.items():
             tried.setdefault(name, []).extend([np.array([row.min(), row.max()])] if row.size else [])
     for name in (name for name, rows in tried.items() if not rows):
         inputs.following[name].values(known | values)
-    return {
-        name: np.unique(rows).astype(np.int64 if inputs.searched[name].declared.integer else np.float64)
-        for name, rows in tried.items()
-    }
+    return {name: np.unique(rows) for name, rows in tried.items()}

@@ -3,14 +3,15 @@
 import ast
 import itertools
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial, reduce
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from secpipe.core.vectors import Dimension, lengths_before_padding, unpacked
 from secpipe.engine.inputs.values import read_number
 from secpipe.numerics.arrays import Array, Floats
 from secpipe.support.errors import InputError, unknown
@@ -45,6 +46,8 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Floats], int]] = {
     "qfunc": (lambda x: special.ndtr(-x), 1),
     "besselj": (special.jv, 2),
 }
+# With one argument, these reduce a vector.
+_REDUCTIONS: dict[str, Callable[..., Floats]] = {"sum": np.sum, "mean": np.mean, "min": np.min, "max": np.max}
 _OSCILLATING = (np.sin, np.cos, np.tan, np.mod, special.jv, special.gamma)
 Interval = tuple[Array, Array]
 
@@ -60,6 +63,54 @@ class Formula:
     text: str
     tree: ast.expr
     names: tuple[str, ...]
+    vectors: Mapping[str, Dimension] = field(default_factory=dict)
+    """The names that are vectors. Their entries lie along a last axis, and so do those of its value."""
+
+    def with_vectors(self, vectors: Mapping[str, Dimension]) -> "Formula":
+        formula = replace(self, vectors={name: vectors[name] for name in self.names if name in vectors})
+        formula._dimension_of(self.tree)
+        return formula
+
+    @cached_property
+    def along(self) -> Dimension | None:
+        """The dimension of its value, if that is a vector."""
+        return self._dimension_of(self.tree)
+
+    @property
+    def terms(self) -> tuple[str, tuple[str, ...]]:
+        """The same for two formulas that differ only in spelling."""
+        return ast.dump(self.tree), self.names
+
+    def inside(self, reduction: str) -> "Formula":
+        """The vector whose `min` or `max` this formula is, or else the formula itself."""
+        match self.tree:
+            case ast.Call(func=ast.Name(id=name), args=[vector]) if name == reduction:
+                return replace(self, tree=vector)
+        return self
+
+    def _name_of(self, marked: str) -> str:
+        return self.names[int(marked.removeprefix(_PREFIX))]
+
+    def _dimension_of(self, node: ast.AST) -> Dimension | None:
+        match node:
+            case ast.Name(id=marked):
+                return self.vectors.get(self._name_of(marked))
+            case ast.Call(func=ast.Name(id=name), args=[vector]) if name in _REDUCTIONS:
+                if not self._dimension_of(vector):
+                    other = ", or two or more arguments" * (name in _FUNCTIONS)
+                    raise InputError(f'in "{self.text}": {name} takes one vector{other}.')
+                return None
+        operands = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
+        return common_dimension(map(self._dimension_of, operands), self.text)
+
+    def _operand(self, name: str, values: Array) -> Floats:
+        if name in self.vectors:
+            return unpacked(np.asarray(values), self.vectors[name].size)
+        numbers = np.asarray(values, dtype=np.float64)
+        return numbers[..., None] if self.vectors else numbers
+
+    def _value(self, walked: Array) -> Floats:
+        return np.asarray(walked[..., 0] if self.vectors and not self.along else walked)
 
     def _walk(self, leaf: Callable[[Any], Any], apply: Callable[..., Any], values: Mapping[str, Any]) -> Any:
         def walk(node: ast.expr) -> Any:
@@ -67,12 +118,14 @@ class Formula:
                 case ast.Constant(value=float(number)):
                     return leaf(number)
                 case ast.Name(id=marked):
-                    name = self.names[int(marked.removeprefix(_PREFIX))]
+                    name = self._name_of(marked)
                     return values[name] if name in values else leaf(CONSTANTS[name])
                 case ast.UnaryOp(op=operator, operand=operand):
                     return apply(_OPERATORS[type(operator)], walk(operand))
                 case ast.BinOp(left=left, op=operator, right=right):
                     return apply(_OPERATORS[type(operator)], walk(left), walk(right))
+                case ast.Call(func=ast.Name(id=name), args=[vector]) if name in _REDUCTIONS:
+                    return apply(partial(reduced, name, self._dimension_of(vector)), walk(vector))
                 case ast.Call(func=ast.Name(id=name), args=arguments):
                     function, count = _FUNCTIONS[name]
                     operands = list(map(walk, arguments))
@@ -83,18 +136,37 @@ class Formula:
             return walk(self.tree)
 
     def evaluate(self, values: Mapping[str, Array]) -> Floats:
-        floats = {name: np.asarray(values[name], dtype=np.float64) for name in self.names if name in values}
-        return np.asarray(self._walk(np.array, lambda function, *operands: function(*operands), floats))
+        floats = {name: self._operand(name, values[name]) for name in self.names if name in values}
+        return self._value(self._walk(np.array, lambda function, *operands: function(*operands), floats))
 
     def enclose(self, ranges: Mapping[str, Interval]) -> Interval:
         """Its least and greatest value, by interval arithmetic. A name that occurs twice widens them."""
         floats = {
-            name: np.array(np.broadcast_arrays(*ranges[name]), np.float64)
+            name: np.array(np.broadcast_arrays(*(self._operand(name, end) for end in ranges[name])))
             for name in self.names
             if name in ranges
         }
         low, high = self._walk(lambda number: (number, number), _over_intervals, floats)
-        return np.asarray(low), np.asarray(high)
+        return self._value(low), self._value(high)
+
+
+def common_dimension(dimensions: Iterable[Dimension | None], text: str) -> Dimension | None:
+    distinct = list(dict.fromkeys(filter(None, dimensions)))
+    if len(distinct) > 1:
+        problem = (
+            f'in "{text}": vectors along {distinct[0].name} and along {distinct[1].name} do not combine.'
+        )
+        raise InputError(f"{problem} Reduce one with sum, mean, min or max.")
+    return distinct[0] if distinct else None
+
+
+def reduced(name: str, dimension: Dimension | None, rows: Floats) -> Floats:
+    """A NaN gives NaN, unless it is padding."""
+    is_entry = np.ones(rows.shape, dtype=bool)
+    if dimension and dimension.is_ragged:
+        is_entry = np.arange(dimension.size) < np.maximum(lengths_before_padding(rows), 1)[..., None]
+    start = {"min": {"initial": np.inf}, "max": {"initial": -np.inf}}.get(name, {})
+    return _REDUCTIONS[name](rows, axis=-1, keepdims=True, where=is_entry, **start)
 
 
 def _over_intervals(function: Callable[..., Floats], *operands: Interval) -> Interval:
@@ -117,8 +189,8 @@ def _for_the_parser(text: str, names: list[str]) -> str:
         if token["number"]:
             word = repr(float(read_number(word)))
         elif token["name"] and text[place:].lstrip().startswith("("):
-            if word not in _FUNCTIONS:
-                raise InputError(f"{unknown('function', word, _FUNCTIONS)} To multiply, write *.")
+            if word not in (known := {*_FUNCTIONS, *_REDUCTIONS}):
+                raise InputError(f"{unknown('function', word, known)} To multiply, write *.")
         elif token["name"]:
             names += [word] * (word not in names)
             word = f"{_PREFIX}{names.index(word)}"
@@ -148,6 +220,10 @@ def _checked(node: ast.expr, source: str, chains_leftward: bool, depth: int = 1)
             return inner(ast.BinOp(first, ast.Pow(), right.right))
         case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
             return ast.BinOp(inner(left), operator, inner(right))
+        case ast.Call(func=ast.Name(id=name) as function, args=[vector]) if name in _REDUCTIONS:
+            return ast.Call(function, [inner(vector)], [])
+        case ast.Call(func=ast.Name(id=name)) if name in _REDUCTIONS.keys() - _FUNCTIONS.keys():
+            raise InputError(f"{name} takes one vector.")
         case ast.Call(func=ast.Name(id=name) as function, args=arguments, keywords=[]) if name in _FUNCTIONS:
             count = _FUNCTIONS[name][1]
             if len(arguments) != count if count else len(arguments) < 2:

@@ -3,10 +3,11 @@
 import xarray as xr
 
 from secpipe.report.figures.related import shown_for
-from secpipe.report.figures.view import MOST_VALUES, find_kind
+from secpipe.report.figures.view import MOST_VALUES, find_kind, selected
+from secpipe.results.entries import along_own_entries
 from secpipe.results.formatting import in_a_sentence, name_of
 from secpipe.results.meanings import default_variable, meanings_of
-from secpipe.results.selection import Results, select
+from secpipe.results.selection import Results
 from secpipe.study.schema import Figure
 from secpipe.support.errors import InputError
 
@@ -18,18 +19,20 @@ def automatic_figures(results: Results) -> dict[str, Figure]:
     return {
         name: _figure(name, result)
         for name, result in results.items()
-        if max(result.sizes.values(), default=0) > 1
+        if max(along_own_entries(result, [default_variable(result)]).sizes.values(), default=0) > 1
     }
 
 
 def with_roles_chosen(spec: Figure, result: xr.Dataset) -> Figure:
     """A figure that names no dimension, with a role for each. None of them is thinned, or fixed unasked."""
-    selected = select(result, spec.select)
-    if max(selected.sizes.values(), default=0) < 2:
+    data = selected(
+        spec if spec.y or spec.z else spec.model_copy(update={"y": [default_variable(result)]}), result
+    )
+    if max(data.sizes.values(), default=0) < 2:
         raise InputError("this result is a single point. Sweep a parameter, as with alpha=[1, 2, 5].", "x")
     are_curves = bool(spec.layers or spec.simulation or (spec.y and len(spec.y) > 1))
     is_map = "y" in find_kind(spec).axes if are_curves or "kind" in spec.model_fields_set else None
-    chosen = _figure("", selected, is_map).model_dump(exclude_unset=True)
+    chosen = _figure("", data, is_map).model_dump(exclude_unset=True)
     own = spec.model_dump(exclude_unset=True)
     if chosen["kind"] == "heatmap" and spec.y and spec.y[0] in result.data_vars:
         own["z"] = own.pop("y")[0]
@@ -39,12 +42,13 @@ def with_roles_chosen(spec: Figure, result: xr.Dataset) -> Figure:
 def _figure(name: str, result: xr.Dataset, is_map: bool | None = None) -> Figure:
     variable = default_variable(result)
     variable = shown_for(result, meanings_of(result)[variable].about or variable) or variable
+    result = along_own_entries(result, [variable]) if name else result
     dims = [str(dim) for dim, size in result.sizes.items() if size > 1]
     dims.sort(key=lambda dim: (result[dim].dtype.kind in "UO", -result.sizes[dim]))
     if is_map is None:
         is_map = len(dims) > 1 and result.sizes[dims[1]] > 8 and result[dims[1]].dtype.kind not in "UO"
     axes = dict(zip(("x", "y") if is_map else ("x",), dims, strict=False))
-    selected: dict[str, object] = {
+    picks: dict[str, object] = {
         dim: {"every": -(-result.sizes[dim] // _MOST_ON_AN_AXIS[len(axes)])}
         for dim in axes.values()
         if result.sizes[dim] > _MOST_ON_AN_AXIS[len(axes)]
@@ -53,18 +57,18 @@ def _figure(name: str, result: xr.Dataset, is_map: bool | None = None) -> Figure
     for dim in dims[len(axes) :]:
         values = result[dim].values.tolist()
         if not free:
-            selected[dim] = values[len(values) // 2]
+            picks[dim] = values[len(values) // 2]
             continue
         series[role := free.pop(0)] = dim
         if len(values) > (most := _FEW[role]):
-            selected[dim] = [values[i * (len(values) - 1) // (most - 1)] for i in range(most)]
+            picks[dim] = [values[i * (len(values) - 1) // (most - 1)] for i in range(most)]
     against = " and ".join(name_of(result[dim]) for dim in axes.values())
     return Figure.model_validate(
         {
             "kind": "heatmap" if is_map else "line",
             "experiment": name,
             "z" if is_map else "y": variable,
-            "select": selected,
+            "select": picks,
             "caption": f"{name_of(result[variable])} against {in_a_sentence(against)}.",
             **axes,
             **series,

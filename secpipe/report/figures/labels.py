@@ -82,8 +82,8 @@ def value_labels(coordinate: xr.DataArray) -> list[str]:
 
 def _usual_labels(coordinate: xr.DataArray) -> list[str]:
     values = coordinate.values.tolist()
-    if kind := meaning_of(coordinate).plugin_kind:
-        return [literal(formatting.plugin_title(kind, value)) for value in values]
+    if titles := formatting.titles(coordinate, values):
+        return list(map(literal, titles))
     if coordinate.dtype.kind in "UO":
         names = [Path(value).name for value in values]
         if coordinate.name == DESIGN_FOR.name:

@@ -13,10 +13,11 @@ from secpipe.report.figures.base import ABSCISSA, VARIABLES, FigureKind, View
 from secpipe.report.figures.curve_styles import Looks
 from secpipe.report.figures.dimensions import SERIES, along_formulas
 from secpipe.report.figures.names import with_own_names
-from secpipe.report.figures.view import MOST_POINTS, find_kind, slice_of
+from secpipe.report.figures.view import MOST_POINTS, find_kind, selected, slice_of
 from secpipe.report.points.columns import SEVERAL_CURVES
 from secpipe.report.points.matching import Rows, read_rows
 from secpipe.results import formatting
+from secpipe.results.entries import along_own_entries
 from secpipe.results.selection import Results, positions_of, result_named, select
 from secpipe.study.schema import Figure, Layer, Points, validated
 from secpipe.support.errors import InputError
@@ -85,8 +86,8 @@ def _of_experiment(view: View, layer: Layer, figures_own: str, results: Results)
     name, result = result_named(results, layer.experiment or figures_own)
     swept = {str(key) for key, values in result.coords.items() if values.ndim}
     picks = {key: value for key, value in view.spec.select.items() if key in swept} | layer.select
-    data = select(result, picks)
     names = layer.y or list(view.shown)
+    data = along_own_entries(select(result, picks), names)
     dims = {str(key) for key, values in data.coords.items() if values.ndim}
     dims |= {VARIABLES} if set(names) <= set(view.shown) or len(names) > 1 else set()
     # A layer that fixes the panels' parameter at one panel's value is drawn in that panel alone.
@@ -113,7 +114,7 @@ def _of_experiment(view: View, layer: Layer, figures_own: str, results: Results)
 
 def _of_file(view: View, layer: Layer, results: Results) -> View:
     spec, x = view.spec, view.spec.x or ""
-    curves = along_formulas(spec, select(result_named(results, spec.experiment)[1], spec.select))
+    curves = along_formulas(spec, selected(spec, result_named(results, spec.experiment)[1]))
     own = [dim for dim in (layer.color, layer.style) if dim and dim != "variable"]
     series = [dim for role, dim in view.roles.items() if role in SERIES and dim != VARIABLES]
     source = Points.model_validate(layer.model_dump(include=set(Points.model_fields)))

@@ -9,6 +9,7 @@ from secpipe.core.variables import Variable, simulated
 from secpipe.report.figures.base import ABSCISSA, ENDINGS, VALUES, VARIABLES
 from secpipe.report.figures.dimensions import along_formulas, stacked
 from secpipe.results import formatting
+from secpipe.results.entries import along_own_entries
 from secpipe.results.meanings import bounds_in, meanings_of
 from secpipe.results.selection import Results, positions_of, result_named, within
 from secpipe.study.schema import Figure
@@ -33,7 +34,10 @@ def markers_of(
         wanted = ", ".join(variable.name for variable in simulated(exact))
         raise InputError(f"it has no {wanted}. Simulate that variable, and keep it.", "simulation")
     if spec.simulation is not None:
-        source = _of_the_same_designs(spec, source, data, roles)
+        shown_names = [name for twin in twins for name in twin.values()]
+        source = _of_the_same_designs(
+            spec, along_own_entries(source, [*shown_names, *variables]), data, roles
+        )
 
     def part(name: str, end: str) -> str:
         """What is not simulated, such as a rate, is the design's own."""
@@ -81,6 +85,17 @@ def _is_settled(name: str, data: xr.Dataset, markers: xr.Dataset) -> bool:
     return True
 
 
+def _refuse_other_followers(markers: xr.Dataset, data: xr.Dataset, x: str) -> None:
+    """Vectors, and the parameters that cases set, lie along axes of other names."""
+    for name in data.coords.keys() & markers.coords.keys() - {*data.dims, *markers.dims}:
+        ours, theirs = (xr.DataArray(side[name].variable) for side in (data, markers))
+        is_comparable = ours.ndim and ours.sizes == theirs.sizes and "formula" not in ours.attrs
+        is_aligned = x not in ours.dims or np.array_equal(data[x], markers[x])
+        if is_comparable and is_aligned and not ours.broadcast_equals(theirs):
+            problem = f"its {name} is {formatting.span(theirs)}, and the curves' is {formatting.span(ours)}."
+            raise InputError(f"{problem} Make them the same.", "simulation")
+
+
 def _of_the_same_designs(
     spec: Figure, markers: xr.Dataset, data: xr.Dataset, roles: Mapping[str, str]
 ) -> xr.Dataset:
@@ -101,6 +116,7 @@ def _of_the_same_designs(
                 {name: [int(at[0]) for at in found] if data[name].ndim else found[0][0]},
                 missing_dims="ignore",
             )
+    _refuse_other_followers(markers, data, roles["x"])
     if roles["x"] in spec.select and roles["x"] in markers.dims and data[roles["x"]].dtype.kind not in "UO":
         shown = data[roles["x"]].values
         x = markers[roles["x"]].values

@@ -16,7 +16,8 @@ from secpipe.report.figures.dimensions import SERIES, along_formulas, spread, st
 from secpipe.report.figures.markers import markers_of
 from secpipe.report.figures.related import related_to, shown_for
 from secpipe.results import formatting
-from secpipe.results.meanings import bounds_in, meanings_of
+from secpipe.results.entries import along_own_entries
+from secpipe.results.meanings import bounds_in, main_variable, meanings_of
 from secpipe.results.mismatch import shows_rayleigh_values
 from secpipe.results.selection import Results, result_named, select, variable_named
 from secpipe.study.schema import Figure
@@ -34,6 +35,15 @@ def find_kind(spec: Figure) -> FigureKind:
         raise error.under("kind") from None
 
 
+def selected(spec: Figure, result: xr.Dataset) -> xr.Dataset:
+    """What the figure selects, along the dimensions of the variables that it draws."""
+    names = [shown_for(result, name) for name in (*(spec.y or ()), spec.z) if name]
+    return along_own_entries(
+        select(result, spec.select),
+        [*(names or [main_variable(result)]), spec.x if spec.x in result.data_vars else None],
+    )
+
+
 def slice_of(spec: Figure, results: Results, kind: FigureKind) -> View:
     """The figure without its layers. Only labels are checked, so the results need not have values yet."""
     value_role = "z" if "y" in kind.axes else "y"
@@ -42,7 +52,7 @@ def slice_of(spec: Figure, results: Results, kind: FigureKind) -> View:
         if key in spec.model_fields_set and key not in allowed:
             raise InputError(f"a {kind.name} figure does not take it. It takes: {', '.join(allowed)}.", key)
     _, result = result_named(results, spec.experiment)
-    data = along_formulas(spec, select(result, spec.select))
+    data = along_formulas(spec, selected(spec, result))
     roles = _roles(spec, kind, data)
     has_abscissa = roles["x"] != spec.x
     names = [

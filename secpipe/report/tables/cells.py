@@ -11,7 +11,6 @@ import xarray as xr
 from secpipe.numerics.arrays import Array
 from secpipe.report.tables.layout import Column, Layout
 from secpipe.results import formatting
-from secpipe.results.meanings import meaning_of
 from secpipe.results.mismatch import RAYLEIGH_NOTE
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "\u207b\u2070\xb9\xb2\xb3\u2074\u2075\u2076\u2077\u2078\u2079")
@@ -67,8 +66,8 @@ class Cells:
     def _labels(self, quantity: xr.DataArray, values: Array) -> list[str]:
         """The labels of some values, with as many digits as tell them apart."""
         listed = values.ravel().tolist()
-        if kind := meaning_of(quantity).plugin_kind:
-            return [self._notation.text(formatting.plugin_title(kind, value)) for value in listed]
+        if titles := formatting.titles(quantity, listed):
+            return list(map(self._notation.text, titles))
         if values.dtype.kind in "UO":
             short = [Path(value).name if Path(value).is_absolute() else value for value in listed]
             return list(map(self._notation.text, short if len(set(short)) == len(set(listed)) else listed))

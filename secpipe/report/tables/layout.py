@@ -11,6 +11,8 @@ import xarray as xr
 
 from secpipe.numerics.arrays import Array, Bools
 from secpipe.report.figures.csv_table import distinct, heading_of
+from secpipe.report.figures.dimensions import spread
+from secpipe.results.entries import along_own_entries
 from secpipe.results.meanings import bounds_in, default_variable, meanings_of
 from secpipe.results.mismatch import shows_rayleigh_values
 from secpipe.results.rows import csv_cells, dimensions
@@ -102,6 +104,7 @@ def lay_out(spec: Table, result: xr.Dataset) -> Layout:
         name if name in numeric else variable_named(result, name, "variables")
         for name in spec.variables or [default]
     ]
+    data = along_own_entries(data, names)
     across = _axis(data, spec.columns, "columns") if spec.columns else None
     rows = _row_names(spec, data, across)
     for name in spec.headings:
@@ -114,8 +117,7 @@ def lay_out(spec: Table, result: xr.Dataset) -> Layout:
 
     def cells(name: str) -> Array:
         """As (rows, columns)."""
-        spread = data[name].compute().broadcast_like(data[default])
-        return spread.transpose(*sizes, ...).values.reshape(height, width)
+        return spread(data[name].compute(), data).transpose(*sizes, ...).values.reshape(height, width)
 
     infeasible = (
         ~cells("feasible").astype(bool) if "feasible" in data.data_vars else np.zeros((height, width), bool)

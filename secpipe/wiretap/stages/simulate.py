@@ -114,6 +114,9 @@ class _Protocol(Simulation):
 
         return link_observer(self.stage, case, points, observe)
 
+    def scale(self, mean: Variable) -> Floats | float:
+        return 1 / (1 + self.case.setting["overhead"]) if mean is PERFORMANCE[0] else 1.0
+
     def intervals(self, sums: Sequence[Sums], blocks: Array, worths: Floats) -> list[Estimate]:
         if not self.case.setting.options.uses_importance:
             return self._from_counts(sums, blocks, worths)
