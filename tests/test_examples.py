@@ -8,6 +8,7 @@ import secpipe
 from secpipe.core import registry
 
 EXAMPLES = ROOT / "examples"
+VECTORS = {"power_split": {"distance": [10, 20], "share": [0.3, 0.7]}, "surface_snr": {"level_db": [0, 5]}}
 
 
 @pytest.mark.parametrize(
@@ -15,11 +16,12 @@ EXAMPLES = ROOT / "examples"
     [path for path in sorted(EXAMPLES.glob("*/*.py")) if path.stem == path.parent.name],
     ids=lambda path: path.stem,
 )
+@pytest.mark.filterwarnings("ignore:model (phases|surface_snr). nothing was compared")
 def test_an_example_is_short_and_keeps_its_contract(source):
     assert len(source.read_text().splitlines()) <= 35
     load_plugins(source)
     (theirs,) = [e for kind in registry.KINDS for e in registry.available(kind) if e.origin == str(source)]
-    secpipe.testing.check_plugin(theirs.plugin)
+    secpipe.testing.check_plugin(theirs.plugin, **VECTORS.get(source.stem, {}))
 
 
 @pytest.mark.parametrize(
