@@ -54,6 +54,8 @@ class Meaning:
     """For a formula that is not exact, its key in `RELATIONS`."""
     about: str = ""
     """The output that it bounds or approaches."""
+    subject: str = ""
+    """The description of that output, which a result may not hold."""
     within: float = 0.0
     """The relative error that an approximation claims, if it claims one."""
 

@@ -102,6 +102,8 @@ class ModelAdapter(SimulatingAdapter):
         """Trial runs tell which outputs have a formula, and which are simulated."""
         names = {each.name for each in self.means}
         points = trial_points(request, [item.name for item in self.plugin.parameters])
+        for numbers in points:
+            self.methods.lengths(numbers, {})
         exact = self._with_formulas(points) if "formula" in self.methods else set()
         drawn = self._simulated(request, points) if request.simulates else {}
         if request.simulates and (missing := names - exact - drawn.keys()):
@@ -112,7 +114,11 @@ class ModelAdapter(SimulatingAdapter):
             raise InputError(problem, "blocks")
         if request.simulates and "one_block" in self.methods:
             self._events = {name for name, is_event in drawn.items() if is_event}
-        means = [marked(each, probability=drawn.get(each.name, False)) for each in self.means]
+        words = {each.name: each.description for each in self.means}
+        means = [
+            marked(each, probability=drawn.get(each.name, False), subject=words.get(each.meaning.about, ""))
+            for each in self.means
+        ]
         return tuple(variables_of(means, exact, drawn))
 
     def _measured(self, numbers: Numbers, found: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -60,6 +60,8 @@ class ModelSimulation(Simulation):
             p.name: np.broadcast_to(setting[p.name], shape).ravel().tolist() for p in methods.model.parameters
         }
         self.numbers = [{name: row[at] for name, row in rows.items()} for at in range(prod(shape))]
+        for numbers in self.numbers if methods.along else ():
+            methods.lengths(numbers, {})
 
     def exact(self) -> Arrays:
         setting, methods = self.setting, self.methods

@@ -13,7 +13,11 @@ from secpipe.support.errors import LawError
 
 def _solved(methods: Methods, supply: Mapping[str, object]) -> dict[str, Array]:
     """The outputs of one block, each as an array with one row."""
-    found = named_outputs(methods.model, methods.call("one_block", supply), "one_block")
+    returned = methods.call("one_block", supply)
+    # If the first output is a vector, a list of numbers can only be that vector.
+    is_vector = isinstance(returned, list) and not any(map(np.ndim, returned))
+    returned = [returned] if is_vector and methods.model.outputs[0].along else returned
+    found = named_outputs(methods.model, returned, "one_block")
     rows = {name: np.asanyarray(value) for name, value in found.items()}
     for name, row in rows.items():
         along = methods.along.get(name)

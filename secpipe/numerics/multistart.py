@@ -116,5 +116,6 @@ def best_from_starts(measure: Measure, size: int, step: float) -> tuple[Floats, 
                 break
         ends.append(best)
     best, second, *_ = sorted(ends)
-    is_confirmed = second.violation == 0 and second.depth - best.depth <= same * abs(best.depth)
+    is_level = second.depth - best.depth <= same * abs(best.depth)
+    is_confirmed = second.violation == 0 and (is_level or np.allclose(second.place, best.place, 0, 1e-3))
     return np.array(best.place), bool(is_confirmed or best.violation > 0)

@@ -91,3 +91,17 @@ def test_a_best_value_that_one_start_alone_reached_is_reported():
 
     with pytest.warns(UserWarning, match="only one start"):
         secpipe.run_stage(secpipe.register(Rough).name, x={"optimise": [0, 1], "size": 8}, minimise="y")
+
+
+def test_four_numbers_find_a_least_value_of_zero():
+    class Bowl(Model):
+        name = "bowl"
+        parameters = tuple(Parameter(name, name) for name in "abcd")
+        outputs = (Variable("y", "Y"),)
+
+        def formula(self, a, b, c, d):
+            return {"y": (a - 1) ** 2 + (b - 0.5) ** 2 + (c + 1) ** 2 + d**2}
+
+    ranges = {name: {"optimise": [-2, 2]} for name in "abcd"}
+    result = secpipe.run_stage(secpipe.register(Bowl).name, minimise="y", **ranges)
+    np.testing.assert_allclose([result[name] for name in "abcd"], [1, 0.5, -1, 0], atol=1e-5)

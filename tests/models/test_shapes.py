@@ -71,7 +71,7 @@ def test_cases_serve_every_stage():
     [
         ({"scheme": "Far"}, 'scheme: unknown choice "Far". Did you mean "far"'),
         ({"distance": [[1, 2], [3, 4]]}, "distance: it is one vector.*`cases`"),
-        ({"distance": [1, -2]}, "distance: -2 is not allowed"),
+        ({"distance": [1, -2]}, "^distance: -2 is not allowed"),
         ({"distance": "= 2 * snr_db"}, "gives one number, and must give a vector along user"),
         ({"snr_db": "= distance"}, "gives a vector along user, and must give one number"),
         ({"layout": {"cases": {"A": {"distance": 1}, "B": {"distance": 1, "level": 2}}}}, '"B" sets level'),
@@ -99,6 +99,13 @@ def test_vectors_along_one_dimension_have_one_length():
     )
     with pytest.raises(InputError, match='"x" has 2 entries along user, and "d" has 3'):
         secpipe.run_stage(name, d=[1, 2, 3], blocks=10)
+    with pytest.raises(InputError, match='"share" has 2 entries along user, and "gain" has 3'):
+        secpipe.run_stage("shares", gain=[1, 2, 3], share=[0.5, 0.5])
+
+
+def test_one_block_may_give_its_history_as_a_list():
+    name = model((Variable("x", "X", along="step"),), one_block=lambda self: [1.0, 2.0, 4.0])
+    assert secpipe.run_stage(name, blocks=5).sim_x.values.tolist() == [1, 2, 4]
 
 
 def test_formulas_give_and_reduce_vectors():

@@ -198,3 +198,30 @@ def test_stopping_early_keeps_both_promises():
     assert count("disagrees", snr=[3, 30, 100]) <= 2
     assert count("agrees", snr=100, slip=1.05) <= 10
     assert count("agrees", snr=100, slip=0.95) <= 10
+
+
+def legend_of(figure):
+    (legend,) = figure.legends or [figure.axes[0].get_legend()]
+    return [text.get_text() for text in legend.get_texts()]
+
+
+def test_related_formulas_are_drawn_with_their_output():
+    model = with_formula(
+        lambda self, snr: {"outage": -np.expm1(-1 / snr), "low": 1 / (1 + snr), "slope": 1 / snr},
+        Variable("low", "Bound", lower_bound_of="outage"),
+        Variable("slope", "Asymptote", asymptote_of="outage"),
+    )
+    result = secpipe.run_stage(secpipe.register(model).name, snr=[0.01, 1, 10], blocks=1000)
+    figure = secpipe.plot(result, x="snr", y="outage", yscale="log")
+    assert legend_of(figure) == ["Exact", "Bound", "Asymptote", "Simulated, 95% CI"]
+    styles = {
+        line.get_linestyle(): line.get_ydata() for line in figure.axes[0].lines if len(line.get_ydata()) == 3
+    }
+    np.testing.assert_allclose([styles["--"], styles[":"]], [result.low, result.slope])
+    assert figure.axes[0].get_ylim()[1] < 2
+
+
+def test_a_bound_alone_is_named_in_the_legend_and_its_output_on_the_axis():
+    result = secpipe.run_stage(secpipe.register(related(upper_bound_of="outage")).name, snr=[1, 10])
+    figure = secpipe.plot(result, x="snr", y="outage")
+    assert (figure.axes[0].get_ylabel(), legend_of(figure)) == ("Outage", ["Other"])

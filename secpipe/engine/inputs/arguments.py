@@ -125,7 +125,7 @@ def read_argument(declared: Input, value: object) -> Argument:
     try:
         return _read(declared, value)
     except InputError as error:
-        raise error.under(declared.name) from None
+        raise (error if error.key == declared.name else error.under(declared.name)) from None
 
 
 def _read_cases(declared: Input, cases: PerCase) -> Argument:

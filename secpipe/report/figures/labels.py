@@ -114,7 +114,9 @@ def value_axis(view: View) -> xr.DataArray:
         {exact[name]: each for name, each in _variables(view).items() if exact[name] in computed}.values()
     )
     if len(own) == 1:
-        return own[0]
+        # A bound's own name is in the legend, and the markers around it are of its output.
+        subject = meaning_of(own[0]).subject
+        return own[0].assign_attrs(long_name=subject) if subject else own[0]
     units = {formatting.unit_of(each) for each in own}
     attributes = {"units": (units.pop() if len(units) == 1 else "") or "1"}
     if any(OWN_NAME in each.attrs for each in own):

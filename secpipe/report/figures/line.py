@@ -104,10 +104,10 @@ class Line(FigureKind):
 
 def draw_related(panel: ViewPanel, curve: Curve, x_ruler: Ruler, y_ruler: Ruler) -> None:
     view, dashes = curve.view, itertools.cycle(_RELATED_DASHES)
-    if view.related and len(view.shown) == 1:
+    if len(view.shown) == 1:
         ((name, attributes),) = view.shown.items()
-        if not view.meanings[name].simulated:
-            label = literal(attributes["long_name"]) if view.meanings[name].relation else "Exact"
+        if (meaning := view.meanings[name]).relation or (view.related and not meaning.simulated):
+            label = literal(attributes["long_name"]) if meaning.relation else "Exact"
             panel.legend.marks[label] = Line2D([], [], color=NEUTRAL)
     for related in view.related:
         y = curve.data[related.key].values
