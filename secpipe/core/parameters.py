@@ -70,7 +70,7 @@ class Parameter(Quantity):
         return admitted & (values == np.floor(values)) if self.integer else admitted
 
     def check(self, values: Array) -> None:
-        values = all_numbers(values)
+        values = all_numbers(values) if self.along else values
         # The extremes decide, and they are NaN if any value is.
         tested = values if self.integer else np.array([values.min(), values.max()])
         refused = tested[~self.admits(tested)]

@@ -1,6 +1,6 @@
 """Vectors as values. An array of points holds each as one object, so it broadcasts as numbers do."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -41,11 +41,6 @@ def dimensions_of(lengths: Iterable[tuple[str, int]]) -> dict[str, Dimension]:
     for name, length in lengths:
         seen.setdefault(name, set()).add(length)
     return {name: Dimension(name, max(sizes), len(sizes) > 1) for name, sizes in seen.items()}
-
-
-def lengths_in(values: Mapping[str, Array], along: Mapping[str, str]) -> list[tuple[str, int]]:
-    """The dimension and the length of each vector among `values`. `along` has the dimensions by name."""
-    return [(along[name], len(each.entries)) for name in values if along[name] for each in values[name].flat]
 
 
 def packed(rows: Array, is_whole: bool = False) -> Array:

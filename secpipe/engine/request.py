@@ -75,7 +75,8 @@ class Request:
     @cached_property
     def dimensions(self) -> dict[str, Dimension]:
         """Those that the entries of vectors lie along. They are no axes of the grid."""
-        return dimensions_of([*self.inputs.lengths, *self.adapter.lengths_of(self)])
+        lengths = [*self.inputs.lengths, *self.adapter.lengths_of(self)]
+        return dimensions_of(lengths) if lengths else {}
 
     def entries_of(self, quantity: Quantity) -> tuple[int, ...]:
         """The shape of its value at one point."""

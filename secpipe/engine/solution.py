@@ -39,8 +39,9 @@ def _evaluated(request: Request, group: Group, tallies: Floats | None, needed: S
     )
     if adapter.counts_of(request):
         found = {**found, **adapter.counts(group)}
-    # Where a stage gives no covariances, derived variables do without.
-    found = {each.name: np.array(np.nan) for each in pairing_variables(request.paired)} | dict(found)
+    if request.paired:
+        # Where a stage gives no covariances, derived variables do without.
+        found = {each.name: np.array(np.nan) for each in pairing_variables(request.paired)} | dict(found)
     if missing := [variable.name for variable in needed if variable.name not in found]:
         raise LawError(f"the stage {request.stage.name} gave no {', '.join(missing)}")
     return found

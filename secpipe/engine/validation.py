@@ -13,11 +13,11 @@ from secpipe.core.parameters import (
 )
 from secpipe.core.plugin import Plugin
 from secpipe.engine.adapter import Adapter, find_stage, possible_inputs
-from secpipe.engine.inputs.arguments import Argument
+from secpipe.engine.inputs.arguments import Argument, PerCase
 from secpipe.engine.inputs.cases import CaseNames, case_axes, refuse_half_replaced, spread_cases
 from secpipe.engine.inputs.derived import free_input, is_derived, names_in_formulas, read_inputs
 from secpipe.engine.inputs.problem import PROBLEM_KEYS, read_statement
-from secpipe.engine.inputs.values import search_key
+from secpipe.engine.inputs.values import is_cases, search_key
 from secpipe.engine.request import Request
 from secpipe.engine.search import GOALS
 from secpipe.engine.selection import Selection
@@ -35,8 +35,10 @@ def resolve(
     theirs_elsewhere: Collection[str] = (),
 ) -> Request:
     """Validates a call. `Selection` explains the arguments."""
-    given, offered = spread_cases(given), spread_cases(offered or {})
-    refuse_half_replaced(given, offered)
+    offered = offered or {}
+    if any(map(is_cases, (*given.values(), *offered.values()))):
+        given, offered = spread_cases(given), spread_cases(offered)
+        refuse_half_replaced(given, offered)
     request = _read(adapter.selection(adapter, given, offered, theirs_elsewhere), keep)
     _refuse_formulas_left_behind(request)
     adapter.check(request, given)
@@ -65,7 +67,8 @@ def _read(selection: Selection, keep: Sequence[str] | None) -> Request:
     )
     stated = [name for name in statement.names if name in supplied and name not in results]
     inputs = taken + _further_inputs(taken, supplied, stated)
-    inputs += case_axes(inputs, supplied)
+    if any(isinstance(value, CaseNames | PerCase) for value in supplied.values()):
+        inputs += case_axes(inputs, supplied)
     _refuse_unused(given, keys | {declared.name for declared in inputs}, adapter)
     # Two plugins may declare one name. Its values suit both, and are whole numbers if either asks for that.
     declared: dict[str, Input] = {}

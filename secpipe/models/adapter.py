@@ -17,6 +17,7 @@ from secpipe.core.parameters import (
     SAMPLING,
     SEED,
     Input,
+    Named,
     Parameter,
 )
 from secpipe.core.plugin import Plugin, own_inputs
@@ -50,6 +51,29 @@ from secpipe.support.notices import gathering, warning_once
 from secpipe.support.tracebacks import naming_plugin_lines
 
 _RESERVED = (BLOCKS.name, SEED.name, CONFIDENCE.name, SAMPLING.name)
+
+
+def model_inputs(model: AnyStage) -> tuple[Input, ...]:
+    return tuple(_named(item) if getattr(item, "choices", ()) else item for item in model.parameters)
+
+
+def _named(declared: Any) -> Named:
+    """A parameter with `choices`, as the option that it is."""
+    choices = declared.choices
+    labels = dict(choices) if isinstance(choices, Mapping) else {name: name for name in choices}
+    if isinstance(choices, str) or not all(
+        isinstance(text, str) and text for text in (*labels, *labels.values())
+    ):
+        raise InputError("`choices` is a list of names, or a dictionary of names and labels.", declared.name)
+    if declared.along or len(set(labels.values())) < len(choices):
+        raise InputError("`choices` must differ from each other, and do not go with `along`.", declared.name)
+    return Named(
+        declared.name,
+        declared.description,
+        words=tuple(labels),
+        labels=tuple(labels.values()),
+        default=declared.default,
+    )
 
 
 class ModelAdapter(SimulatingAdapter):

@@ -3,11 +3,9 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from secpipe.core.parameters import Input, Named
 from secpipe.core.plugin import own_inputs, shown_name
 from secpipe.engine.adapter import AnyStage, adapter_of
-from secpipe.models.adapter import ModelAdapter
-from secpipe.support.errors import InputError
+from secpipe.models.adapter import ModelAdapter, model_inputs
 
 
 class Model(AnyStage):
@@ -44,32 +42,9 @@ class Model(AnyStage):
 
 
 adapter_of.register(Model, ModelAdapter)
+own_inputs.register(Model, model_inputs)
 
 
 @shown_name.register
 def _model_name(model: Model) -> str:
     return f"model {model.name}"
-
-
-@own_inputs.register
-def _model_inputs(model: Model) -> tuple[Input, ...]:
-    return tuple(_named(item) if getattr(item, "choices", ()) else item for item in model.parameters)
-
-
-def _named(declared: Any) -> Named:
-    """A parameter with `choices`, as the option that it is."""
-    choices = declared.choices
-    labels = dict(choices) if isinstance(choices, Mapping) else {name: name for name in choices}
-    if isinstance(choices, str) or not all(
-        isinstance(text, str) and text for text in (*labels, *labels.values())
-    ):
-        raise InputError("`choices` is a list of names, or a dictionary of names and labels.", declared.name)
-    if declared.along or len(set(labels.values())) < len(choices):
-        raise InputError("`choices` must differ from each other, and do not go with `along`.", declared.name)
-    return Named(
-        declared.name,
-        declared.description,
-        words=tuple(labels),
-        labels=tuple(labels.values()),
-        default=declared.default,
-    )

@@ -16,7 +16,6 @@ from secpipe.engine.request import Request
 from secpipe.engine.solution import optimum_of
 from secpipe.models.simulation import SimulatingAdapter
 from secpipe.numerics.arrays import Array, Arrays, Floats
-from secpipe.results.meanings import meaning_of
 from secpipe.sampling.draws import Run
 from secpipe.sampling.observer import summaries
 from secpipe.sampling.sums import Observed
@@ -75,7 +74,7 @@ def draws(stage: str, /, **parameters: object) -> xr.Dataset:
     It takes what `run_stage` takes, with `blocks`, and its means are that call's simulated values.
     An event is 0 or 1. An output is NaN in the blocks that its `given` leaves out.
     """
-    adapter, variables = find_stage(stage), dict[str, xr.Variable]()
+    adapter, variables, placeholders = find_stage(stage), dict[str, xr.Variable](), list[str]()
     if not isinstance(adapter, SimulatingAdapter):
         raise InputError(f"the {shown_name(adapter.plugin)} simulates nothing.", "stage")
 
@@ -105,9 +104,9 @@ def draws(stage: str, /, **parameters: object) -> xr.Dataset:
                 dims, found[each.name] if request.shape else found[each.name][0], attributes
             )
         variables[_BLOCK] = xr.Variable(_BLOCK, np.arange(1, count + 1), {"long_name": "Block"})
+        # The usual result is built only for its coordinates.
+        placeholders.extend(each.name for each in request.outputs)
         return request, blank_results(request)
 
     with notebook.showing_progress(stage):
-        labelled = solve(adapter, parameters, compute)
-    followers = [name for name, values in labelled.coords.items() if meaning_of(values).follows_search]
-    return labelled.drop_vars([*labelled.data_vars, *followers]).assign(variables)
+        return solve(adapter, parameters, compute).drop_vars(placeholders).assign(variables)

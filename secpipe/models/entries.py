@@ -1,6 +1,6 @@
 """A model's vectors as the simulator sees them: one mean for each entry."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -32,8 +32,7 @@ class Entries:
     def __init__(self, means: Sequence[Variable], widths: Sequence[int]) -> None:
         self._means, self._widths, self._conditions = means, widths, conditions_of(means)
 
-    def observed(self, found: Mapping[str, Array], size: int, has_targets: bool) -> Observed:
-        rows = [found.get(each.name) for each in self._means]
+    def observed(self, rows: Sequence[Array | None], size: int, has_targets: bool) -> Observed:
         if has_targets:
             return self._one_by_one(rows, size)
         means = list(observed_outputs(rows, self._conditions, size, False).means)

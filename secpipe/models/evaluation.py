@@ -18,7 +18,7 @@ from secpipe.models.entries import Entries
 from secpipe.models.methods import Methods, Numbers, uneven
 from secpipe.models.nan_comparisons import warn_of_compared_nan
 from secpipe.models.one_block import solve_blocks
-from secpipe.models.outputs import checked_outputs
+from secpipe.models.outputs import checked_outputs, conditions_of, observed_outputs
 from secpipe.models.simulation import Simulation
 from secpipe.models.trials import trial_draw
 from secpipe.numerics.arrays import Array, Arrays, Floats
@@ -70,7 +70,7 @@ class ModelSimulation(Simulation):
             for mean, width in zip(self.means, self.widths, strict=True)
         }
         found = {
-            mean.name: rows[mean.name].reshape(*setting.shape, *([-1] if mean.along else []))
+            mean.name: rows[mean.name].reshape((*setting.shape, -1) if mean.along else setting.shape)
             for mean in self.means
         }
         if "formula" not in methods or setting.options.skips_formulas:
@@ -138,7 +138,7 @@ class ModelSimulation(Simulation):
         statistics = {name: np.broadcast_to(setting[name], setting.shape) for name in ("blocks", "seed")}
         is_dear = setting.options.has_small_batches
         runs = each_point(Setting(statistics, Options(has_small_batches=is_dear)))
-        entries, suspects, examined = Entries(self.means, self.widths), set[int](), set[int]()
+        conditions, suspects, examined = conditions_of(self.means), set[int](), set[int]()
 
         def drawn(at: int, blocks: PointBlocks) -> dict[str, Array]:
             return blocks.draws.latest(named[at], lambda: methods.draw(blocks, self.numbers[at]))
@@ -160,8 +160,11 @@ class ModelSimulation(Simulation):
 
         def observe(at: int, blocks: PointBlocks) -> Observed:
             found, size = (one_by_one if is_dear else all_at_once)(at, blocks)
+            rows, has_targets = [found.get(each.name) for each in self.means], setting.options.uses_importance
+            if not methods.along:
+                return observed_outputs(rows, conditions, size, has_targets)
             self._check_lengths(at, found)
-            return entries.observed(found, size, setting.options.uses_importance)
+            return Entries(self.means, self.widths).observed(rows, size, has_targets)
 
         return Observer(
             RAYLEIGH,

@@ -85,7 +85,7 @@ def test_formulas_read_as_in_matlab(text, value):
         ({"alpha": over(1, 2), "maximise": "p_tx", "minimise": "p_co"}, "one variable"),
         ({"maximise": "p_tx"}, "nothing is optimised"),
         ({"samples": 100, "seed": over(1, 9)}, "cannot be optimised"),
-        (dict.fromkeys(("alpha", "delta", "epsilon", "overhead"), over(0.1, 1)), "3 can be optimised"),
+        ({"alpha": over(1, 2) | {"size": 3}}, "`size` needs a parameter with `along`"),
     ],
 )
 def test_bad_values_are_refused(given, message):

@@ -178,9 +178,14 @@ def test_a_constraint_on_two_estimates_keeps_its_risk(two_events):
 
 
 def test_two_estimates_share_the_risk_of_their_formulas_interval(two_events):
-    result = two_events(s=0.3, t=0.5, derive={"gap": "sim_second - sim_first"}, blocks=1e6)
+    call = {"s": 0.3, "t": 0.5, "derive": {"gap": "sim_second - sim_first"}, "blocks": 1e6}
+    paired = two_events(**call)
+    assert paired.gap_high - paired.gap == pytest.approx(1.96e-3 * (0.21 + 0.25) ** 0.5, rel=0.01)
+    # Weighted blocks give no covariances.
+    result = two_events(**call, sampling="importance")
+    widths = [result[f"sim_{name}_high"] - result[f"sim_{name}_low"] for name in ("first", "second")]
     # Each is taken at 97.5%, whose normal quantile is 2.2414.
-    assert result.gap_high - result.gap == pytest.approx(2.2414e-3 * (0.21**0.5 + 0.5), rel=0.01)
+    assert result.gap_high - result.gap == pytest.approx(2.2414 / 1.96 * sum(widths).item() / 2, rel=0.01)
 
 
 def test_too_few_blocks_certify_nothing_and_rank_nothing(two_events):
@@ -255,7 +260,10 @@ def test_the_command_line_states_a_problem(cli):
             {"subject_to": ["p_s0 <= 1"]},
             r'subject_to: in "p_s0 <= 1": unknown name "p_s0". Did you mean "p_so"',
         ),
-        ({"subject_to": ["p_so < 1"]}, r'subject_to: "p_so < 1" is not a formula, <= or >=, and a formula'),
+        (
+            {"subject_to": ["p_so < 1"]},
+            r'subject_to: "p_so < 1" is not a formula, <=, >= or ==, and a formula',
+        ),
         ({"subject_to": ["0 <= p_so <= 1"]}, "subject_to: .* two constraints"),
         ({"subject_to": ["p_so <="]}, "subject_to: in 'p_so <='"),
         ({"derive": {"a": "b", "b": "a"}}, r"derive\.\w: the formulas go in a circle"),

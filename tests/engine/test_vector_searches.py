@@ -105,3 +105,10 @@ def test_four_numbers_find_a_least_value_of_zero():
     ranges = {name: {"optimise": [-2, 2]} for name in "abcd"}
     result = secpipe.run_stage(secpipe.register(Bowl).name, minimise="y", **ranges)
     np.testing.assert_allclose([result[name] for name in "abcd"], [1, 0.5, -1, 0], atol=1e-5)
+
+
+def test_four_parameters_of_a_design_are_optimised_at_once():
+    call = {"scenario": 3, "scheme": "non_adaptive", "snr_bob_db": 10, "snr_eve_db": 0}
+    best = {"alpha": 1, "delta": 0.1, "epsilon": 0.3, "overhead": 0.01}
+    ranges = {name: {"optimise": [0.01, 0.5 if name == "overhead" else end]} for name, end in best.items()}
+    assert secpipe.design(**call, **ranges).throughput >= secpipe.design(**call, **best).throughput - 1e-9

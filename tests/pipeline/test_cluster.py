@@ -188,3 +188,11 @@ def test_the_tutorials_study_goes_to_the_cluster_from_python(tmp_path):
     assert record["results"]["best"]["executors"] == ["slurm"]
     for name, local in secpipe.run(study, out=tmp_path / "local").items():
         xr.testing.assert_identical(remote[name], local)
+
+
+@needs_accounting
+def test_a_solver_on_each_block_goes_to_the_cluster(tmp_path):
+    study, shards = ROOT / "examples" / "phases" / "phases.yaml", "experiments.schemes.shards=3"
+    remote = secpipe.run(study, shards, "executor=slurm", "executor.poll_seconds=1", out=tmp_path)["schemes"]
+    assert remote.sim_progress.dims == ("elements", "scheme", "iteration")
+    xr.testing.assert_allclose(remote, secpipe.run(study, out=tmp_path / "local")["schemes"], rtol=1e-11)

@@ -7,9 +7,9 @@ from secpipe.core.parameters import CaseAxis, Input
 from secpipe.engine.inputs.arguments import Argument, PerCase, json_of
 from secpipe.engine.inputs.derived import is_derived, undeclared
 from secpipe.engine.inputs.problem import PROBLEM_KEYS
+from secpipe.engine.inputs.values import CASES, is_cases
 from secpipe.support.errors import InputError
 
-CASES = "cases"
 _FORM = "give {cases: {Strong: {a: 2.3}, Weak: {a: 11.6}}}: a name for each case, and its parameters."
 
 
@@ -17,7 +17,7 @@ class CaseNames(list[str]):
     """What stands under the name of the axis, once its cases have been spread."""
 
 
-def _settings(axis: str, typed: Mapping[Any, Any]) -> dict[str, Mapping[str, object]]:
+def _settings(axis: str, typed: Any) -> dict[str, Mapping[str, object]]:
     cases = typed[CASES]
     if len(typed) > 1 or not (cases and isinstance(cases, Mapping)):
         raise InputError(_FORM, axis)
@@ -40,7 +40,7 @@ def spread_cases(typed: Mapping[str, object]) -> dict[str, object]:
     """The same inputs, with a key of its own for each parameter that cases set."""
     spread: dict[str, object] = {}
     for axis, value in typed.items():
-        if not (isinstance(value, Mapping) and CASES in value) or axis in PROBLEM_KEYS:
+        if not is_cases(value) or axis in PROBLEM_KEYS:
             spread[axis] = value
             continue
         settings = _settings(axis, value)

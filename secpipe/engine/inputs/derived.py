@@ -15,7 +15,7 @@ from secpipe.core.parameters import (
     Statistic,
 )
 from secpipe.core.setting import Setting
-from secpipe.core.vectors import Dimension, dimensions_of, lengths_in, packed, unpacked
+from secpipe.core.vectors import Dimension, dimensions_of, packed, unpacked
 from secpipe.engine.inputs.arguments import MAX_AXIS, Argument, read_argument, sizes_of
 from secpipe.engine.inputs.formulas import CONSTANTS, Formula, read_formula
 from secpipe.engine.inputs.values import is_formula, read_number, read_values, search_key
@@ -119,12 +119,10 @@ class Inputs:
     @property
     def lengths(self) -> list[tuple[str, int]]:
         """The dimension and the length of each vector."""
-        given = lengths_in(
-            {name: each.values for name, each in self.arguments.items() if each.declared.along}, self.along
-        )
-        return given + [
-            (each.declared.along, each.size) for each in self.optimised.values() if each.declared.along
-        ]
+        found = [(each.declared.along, each.size) for each in self.optimised.values() if each.declared.along]
+        for each in (each for each in self.arguments.values() if each.declared.along):
+            found += [(each.declared.along, len(vector.entries)) for vector in each.values.flat]
+        return found
 
     def vectors(self, dimensions: Mapping[str, Dimension]) -> dict[str, Dimension]:
         return {name: dimensions[dim] for name, dim in self.along.items() if dim}

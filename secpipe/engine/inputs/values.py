@@ -14,6 +14,7 @@ from secpipe.support.errors import InputError
 
 Number = int | float
 RANGE_KEYS = ("start", "stop", "step", "num", "scale")
+CASES = "cases"
 SEARCH_KEYS = ("optimise", "optimize")
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
@@ -223,3 +224,7 @@ def spec_of(piece: Number | Range) -> object:
 
 def is_formula(value: object) -> bool:
     return isinstance(value, str) and value.lstrip().startswith("=")
+
+
+def is_cases(value: object) -> bool:
+    return isinstance(value, Mapping) and CASES in value
