@@ -81,7 +81,8 @@ class ModelAdapter(SimulatingAdapter):
         super().__init__(model)
         self.methods = Methods(model)
         self._events: set[str] | None = None
-        self._lengths: list[tuple[str, int]] = []
+        self._lengths: dict[tuple[str, tuple[Any, ...]], int] = {}
+        """By dimension and point of the trial."""
 
     def is_event(self, name: str, numbers: Numbers) -> bool:
         """Whether `per_block` gives true or false for this output, even if nothing is simulated."""
@@ -146,14 +147,20 @@ class ModelAdapter(SimulatingAdapter):
         return tuple(variables_of(means, exact, drawn))
 
     def _measured(self, numbers: Numbers, found: Mapping[str, Any]) -> Mapping[str, Any]:
-        self._lengths += self.methods.lengths(numbers, found).items()
+        for along, length in self.methods.lengths(numbers, found).items():
+            if (exact := self._lengths.setdefault((along, tuple(numbers.values())), length)) != length:
+                problem = (
+                    f"along {along}, formula gives {exact} entries and {self.methods.simulator} {length}."
+                )
+                raise LawError(f"{problem} They must have one length.", self.methods.owner)
         return found
 
     def lengths_of(self, request: Request) -> list[tuple[str, int]]:
         # The trial measures them. A vector that it never saw is given one entry, which is NaN.
         unseen = {each.along for each in (*request.stage_outputs, *self.means)} - {""}
-        unseen -= {along for along, _ in (*self._lengths, *request.inputs.lengths)}
-        return [*self._lengths, *((along, 1) for along in sorted(unseen))]
+        seen = [(along, length) for (along, _), length in self._lengths.items()]
+        unseen -= {along for along, _ in (*seen, *request.inputs.lengths)}
+        return [*seen, *((along, 1) for along in sorted(unseen))]
 
     def _with_formulas(self, points: Sequence[Numbers]) -> set[str]:
         """The outputs that `formula` gives. If it fails at all of these points, it may give any."""

@@ -135,9 +135,8 @@ def check_one_block(
     uses_global = _global_states() != before
     again = solve_blocks(methods, drawn, numbers, 0, range(1)) if twice or uses_global else found
     for name, row in found.items():
-        if np.shape(again.get(name, ())) != row.shape or not np.allclose(
-            row, again[name], rtol=1e-4, atol=1e-9
-        ):
+        other = np.asarray(again.get(name, ()))
+        if other.shape != row.shape or not np.allclose(row, other, rtol=1e-4, atol=1e-9):
             problem = f'one_block gives another "{name}" each time for the same block'
             advice = "Name `rng` among its arguments, and draw from that"
             if uses_global:
@@ -155,13 +154,9 @@ def trial_points(request: Request, names: Sequence[str]) -> list[dict[str, Any]]
     axes = [*request.shape, *(values.size for values in tried.values())]
 
     def point(place: Sequence[int]) -> tuple[tuple[str, Any], ...]:
-        values = {
-            name: row[at] for (name, row), at in zip(tried.items(), place[len(request.shape) :], strict=True)
-        }
-        for name in set(names) - tried.keys():
-            values[name] = np.broadcast_to(request.grid[name], request.shape)[
-                tuple(place[: len(request.shape)])
-            ]
+        on_grid, in_search = tuple(place[: len(request.shape)]), place[len(request.shape) :]
+        values = {name: np.broadcast_to(row, request.shape)[on_grid] for name, row in request.grid.items()}
+        values |= {name: row[at] for (name, row), at in zip(tried.items(), in_search, strict=True)}
         return tuple((name, np.asarray(values[name]).item()) for name in names)
 
     places = [[0] * len(axes), [-1] * len(axes)]

@@ -96,10 +96,8 @@ def paired_interval(
     def change(step: Floats) -> Floats:
         return np.asarray(function(list(np.moveaxis(value + step, -1, 0))) - centre)
 
-    centre, steps = (
-        function(list(np.moveaxis(value, -1, 0))),
-        [1e-3 * errors * unit for unit in np.eye(len(names))],
-    )
+    centre = function(list(np.moveaxis(value, -1, 0)))
+    steps = [1e-3 * errors * unit for unit in np.eye(len(names))]
     slopes = np.stack([change(step) - change(-step) for step in steps], axis=-1) / (2e-3 * errors)
     steepest = np.einsum("...ij,...i->...j", root, slopes)
     error = np.linalg.norm(steepest, axis=-1)

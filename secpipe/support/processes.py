@@ -50,6 +50,8 @@ def _attempt(item: Any) -> tuple[Any, list[Any], Warned]:
             outcomes = [_work[0](item)]
         except Exception:
             return item, [], []
+    # A worker is killed in the end, and would lose what the user's code printed.
+    sys.stdout.flush()
     kinds = (RuntimeWarning, DeprecationWarning, FutureWarning, Warning)
     # A user's own class of warning may not survive pickling.
     warned = [
@@ -63,12 +65,13 @@ def in_processes(work: Callable[[Item], Outcome], items: Iterable[Item], count: 
     if count == 1 or not can_fork():
         yield from map(work, items)
         return
-    others = set(multiprocessing.active_children())
+    others, workers = set(multiprocessing.active_children()), set[BaseProcess]()
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _start, (work,))
     try:
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             # This forks all the workers, which Python 3.12 warns of wherever there are threads.
             pool.submit(int)
+        workers = set(multiprocessing.active_children()) - others
         for item, outcomes, warned in a_few_ahead(
             (partial(pool.submit, _attempt, each) for each in items), count
         ):
@@ -81,6 +84,6 @@ def in_processes(work: Callable[[Item], Outcome], items: Iterable[Item], count: 
             "a process crashed in one_block, or ran out of memory. Try cores=1 to see why."
         ) from None
     finally:
-        for worker in set(multiprocessing.active_children()) - others:
+        for worker in workers:
             worker.kill()
         pool.shutdown(cancel_futures=True)

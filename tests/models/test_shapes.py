@@ -101,6 +101,10 @@ def test_vectors_along_one_dimension_have_one_length():
         secpipe.run_stage(name, d=[1, 2, 3], blocks=10)
     with pytest.raises(InputError, match='"share" has 2 entries along user, and "gain" has 3'):
         secpipe.run_stage("shares", gain=[1, 2, 3], share=[0.5, 0.5])
+    outputs = (Variable("x", "X", along="user"),)
+    name = model(outputs, per_block=lambda self, h: h, formula=lambda self: {"x": [1, 1, 1]})
+    with pytest.raises(InputError, match="along user, formula gives 3 entries and per_block 2"):
+        secpipe.run_stage(name, blocks=10)
 
 
 def test_one_block_may_give_its_history_as_a_list():

@@ -16,18 +16,16 @@ _FEW = {"color": 5, "style": MOST_VALUES["style"] - 2, "panel": 4}
 
 
 def automatic_figures(results: Results) -> dict[str, Figure]:
+    shown = {name: along_own_entries(each, [default_variable(each)]) for name, each in results.items()}
     return {
-        name: _figure(name, result)
-        for name, result in results.items()
-        if max(along_own_entries(result, [default_variable(result)]).sizes.values(), default=0) > 1
+        name: _figure(name, each) for name, each in shown.items() if max(each.sizes.values(), default=0) > 1
     }
 
 
 def with_roles_chosen(spec: Figure, result: xr.Dataset) -> Figure:
     """A figure that names no dimension, with a role for each. None of them is thinned, or fixed unasked."""
-    data = selected(
-        spec if spec.y or spec.z else spec.model_copy(update={"y": [default_variable(result)]}), result
-    )
+    named = spec if spec.y or spec.z else spec.model_copy(update={"y": [default_variable(result)]})
+    data = selected(named, result)
     if max(data.sizes.values(), default=0) < 2:
         raise InputError("this result is a single point. Sweep a parameter, as with alpha=[1, 2, 5].", "x")
     are_curves = bool(spec.layers or spec.simulation or (spec.y and len(spec.y) > 1))
@@ -42,7 +40,6 @@ def with_roles_chosen(spec: Figure, result: xr.Dataset) -> Figure:
 def _figure(name: str, result: xr.Dataset, is_map: bool | None = None) -> Figure:
     variable = default_variable(result)
     variable = shown_for(result, meanings_of(result)[variable].about or variable) or variable
-    result = along_own_entries(result, [variable]) if name else result
     dims = [str(dim) for dim, size in result.sizes.items() if size > 1]
     dims.sort(key=lambda dim: (result[dim].dtype.kind in "UO", -result.sizes[dim]))
     if is_map is None:

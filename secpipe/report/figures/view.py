@@ -38,10 +38,8 @@ def find_kind(spec: Figure) -> FigureKind:
 def selected(spec: Figure, result: xr.Dataset) -> xr.Dataset:
     """What the figure selects, along the dimensions of the variables that it draws."""
     names = [shown_for(result, name) for name in (*(spec.y or ()), spec.z) if name]
-    return along_own_entries(
-        select(result, spec.select),
-        [*(names or [main_variable(result)]), spec.x if spec.x in result.data_vars else None],
-    )
+    abscissa = spec.x if spec.x in result.data_vars else None
+    return along_own_entries(select(result, spec.select), [*(names or [main_variable(result)]), abscissa])
 
 
 def slice_of(spec: Figure, results: Results, kind: FigureKind) -> View:
