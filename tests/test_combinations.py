@@ -10,7 +10,8 @@ from helpers import LINK, RATES, ROOT, rayleigh_gains
 
 import secpipe
 from secpipe.core import registry
-from secpipe.engine.datasets import solve
+from secpipe.engine.adapter import find_stage
+from secpipe.engine.datasets import compute_all, solve
 
 KINDS = ("channel", "scenario", "link", "scheme")
 BUILT_IN = {
@@ -65,8 +66,13 @@ def found(combination):
 
     def method(**changes):
         requests = []
+
+        def compute(request):
+            requests.append(request)
+            return compute_all(request)
+
         try:
-            result = solve("design", call | changes, requests.append)
+            result = solve(find_stage("design"), call | changes, compute)
         except secpipe.InputError:
             return None
         (case,) = requests[0].groups

@@ -39,7 +39,7 @@ def test_the_notebook_runs_and_prints_what_it_says(tmp_path, cli):
         assert cell.stderr == ""
         if stated := re.findall(r"^print\(.*\) +# (.*)$", code, re.MULTILINE):
             assert cell.stdout.splitlines() == stated
-        assert ("slip" in cell.stdout) == ("class Slip" in code)
+        assert ("by formula" in str(cell.displays)) == ("class Slip" in code)
         assert any("image/png" in shown for shown in cell.displays) == ("secpipe.plot" in code)
     assert b"/FontFile2" in (tmp_path / "jamming.pdf").read_bytes()
     report = tmp_path / "reports" / "jamming"

@@ -76,8 +76,9 @@ def test_the_paper_study(tmp_path):
         "gap_exceptions": "known difference",
     }
     page = (report / "index.html").read_text()
-    for expected in ("2.28", "2.25483", "0.5598575", "0.5598495", "simulation agrees with the formulas"):
+    for expected in ("2.28", "2.25483", "0.5598575", "0.5598495", "Simulation agrees with the formulas"):
         assert expected in page
+    assert "factor of 1.5" not in page.split("fig1.", 1)[0] and "e14 blocks" not in page
     assert all((report / link).is_file() for link in re.findall(r'<a href="([^#"]+)"', page))
     for name in ("fig1", "fig2", "fig3", "fig6"):
         assert any(
@@ -133,7 +134,7 @@ def test_the_other_shipped_studies_keep_their_claims(quick_cli, tmp_path, monkey
     monkeypatch.setattr(render, "METADATA", {"svg": render.METADATA["svg"]})
     quick_cli("run", name, "--strict")
     report = tmp_path / "reports" / name
-    assert "simulation agrees with the formulas" in (report / "index.html").read_text()
+    assert "Simulation agrees with the formulas" in (report / "index.html").read_text()
     assert set(json.loads((report / "provenance.json").read_text())["claims"].values()) == {"holds"}
 
 
