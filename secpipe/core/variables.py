@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from math import inf, nan
 from numbers import Real
 from typing import Any, Literal
@@ -111,7 +111,7 @@ class Meaning:
         return (0, inf) if self.learned_with else (-inf, inf)
 
     def to_json(self) -> str:
-        return json.dumps({key: value for key, value in asdict(self).items() if value})
+        return json.dumps({key: value for key, value in vars(self).items() if value})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -84,11 +84,16 @@ class ModelSimulation(Simulation):
                     raise
                 self._warn_at(at, _GAP, error.problem)
                 continue
-            self._check_lengths(at, values)
+            if methods.along:
+                self._check_lengths(at, values)
             for name, value in values.items():
-                entries = value.tolist() if name in methods.along else [value]
-                rows[name][at, : len(entries)] = entries
-                self._check_formula(at, name, entries)
+                if name in methods.along:
+                    rows[name][at, : value.size] = value
+                    self._check_formula(at, name, value.tolist())
+                else:
+                    rows[name][at, 0] = value
+                    if not 0 <= value <= 1:
+                        self._check_formula(at, name, [value])
             progress.report(1 if setting.options.sampling else (at + 1) / len(self.numbers))
         return found
 

@@ -139,7 +139,8 @@ class Methods:
             if name not in names:
                 problem = f"formula gives an {unknown('output', name, names)} Declare each under `outputs`."
                 raise LawError(problem, self.owner)
-            found[name] = self._real(name, value)
+            is_number = isinstance(value, float) and name not in self.along
+            found[name] = float(value) if is_number else self._real(name, value)
         return found
 
     def _real(self, name: str, value: Any) -> float | Array:
