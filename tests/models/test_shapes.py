@@ -157,7 +157,7 @@ def test_one_block_runs_once_a_block_in_processes_and_extends(tmp_path):
     def one_block(self, h, t, rng):
         with (tmp_path / "calls").open("a") as file:
             print(os.getpid(), file=file)
-        return t * h[0], rng.random()
+        return t * h[1], rng.random()
 
     name = model((Variable("x", "X"), Variable("u", "U")), (Parameter("t", "T"),), one_block=one_block)
     result = secpipe.run_stage(name, t=[1, 2], blocks=201, cores=2)
