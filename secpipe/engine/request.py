@@ -97,6 +97,11 @@ class Request:
     def simulates(self) -> bool:
         return self.has(BLOCKS, OPTIONAL_BLOCKS)
 
+    @property
+    def uses_importance(self) -> bool:
+        """Whether the call asks for importance sampling at some point."""
+        return self.has(SAMPLING) and "importance" in self.values[SAMPLING.name]
+
     @cached_property
     def grid(self) -> dict[str, Array]:
         """Each argument with an axis for every dimension, of length 1 where it does not vary."""

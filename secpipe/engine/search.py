@@ -37,6 +37,8 @@ GOALS = {
 # Constraints, which also guide the search, leave it fewer still.
 _SAMPLES, _ROUGH_SAMPLES, _GUIDED_SAMPLES = (33, 17, 13), (19, 13, 7), (19, 7, 5)
 _REFINING_STEPS = 14
+# A local search makes about this many trials for each start and number.
+_LOCAL_TRIALS = 50
 _LOG_RATIO = 100
 # The safe candidate keeps this many standard errors beyond what certifying it takes.
 _SAFETY = 4.5
@@ -184,12 +186,8 @@ class Search:
     def seconds(self, group: Group) -> float:
         """The search's rough cost at one point."""
         if self.is_local:
-            return (
-                STARTS
-                * 50
-                * len(self.inputs.numbers)
-                * self.adapter.seconds_per_point(self._trial_group(group))
-            )
+            count = STARTS * _LOCAL_TRIALS * len(self.inputs.numbers)
+            return count * self.adapter.seconds_per_point(self._trial_group(group))
         steps = _REFINING_STEPS * (1 + self._has_constraints)
         trials: float = prod(
             min(axis.high[0] - axis.low[0] + 1, 130) if axis.is_whole else axis.samples + steps

@@ -108,7 +108,7 @@ class ModelAdapter(SimulatingAdapter):
         if "one_block" in methods:
             if "per_block" in methods:
                 raise LawError("it has both `per_block` and `one_block`. Keep one.", methods.owner)
-            if request.has(SAMPLING) and "importance" in request.values[SAMPLING.name]:
+            if request.uses_importance:
                 raise InputError(
                     "importance sampling cannot steer `one_block`. Use sampling=plain.", "sampling"
                 )
@@ -189,7 +189,7 @@ class ModelAdapter(SimulatingAdapter):
                     checked_outputs(self.plugin, found)
                     # SciPy's functions give NaN without raising NumPy's flag, which the run itself goes by.
                     warn_of_compared_nan(methods, numbers, trial_blocks(), found)
-        if request.has(SAMPLING) and "importance" in request.values[SAMPLING.name]:
+        if request.uses_importance:
             with suppress(UndefinedValue):
                 Space(RAYLEIGH, Setting({})).survey(lambda blocks: methods.draw(blocks, points[0]))
         return is_event or {each.name: False for each in self.means if not each.meaning.relation}

@@ -56,7 +56,7 @@ def _refuse_other_than_plain(request: Request) -> None:
         raise InputError("give the number of blocks, as in blocks=1000.", BLOCKS.name)
     if request.arguments[BLOCKS.name].dims:
         raise InputError("give one number.", BLOCKS.name)
-    if request.has(PRECISION) or (request.has(SAMPLING) and "importance" in request.values[SAMPLING.name]):
+    if request.has(PRECISION) or request.uses_importance:
         key = PRECISION.name if request.has(PRECISION) else SAMPLING.name
         raise InputError("`draws` takes a fixed number of plain blocks. Remove it.", key)
     if _BLOCK in {
